@@ -1,0 +1,217 @@
+//! Finds the symbol that an `EXPORT` statement means among the modules bound by copy.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::demangle::{canonical, demangle, readable, without_parameters};
+use super::message::Message;
+use super::module::{Definition, Module, Strength, Symbol};
+use super::syntax::Export;
+use super::wildcard::Wildcard;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::wording;
+
+#[derive(Clone, Copy)]
+struct Entry<'a> {
+    module: &'a Module,
+    definition: &'a Definition,
+    /// The linker takes the narrowest visibility that any module gives a symbol.
+    is_hidden: bool,
+}
+
+/// C++ symbols by their canonical demangled name.
+struct Demangled<'a> {
+    full: BTreeMap<String, Vec<&'a str>>,
+    /// The full names by their part before the parameters.
+    short: FxHashMap<String, Vec<String>>,
+}
+
+pub struct Catalog<'a> {
+    modules: &'a [&'a Module],
+    entries: BTreeMap<&'a str, Entry<'a>>,
+    demangled: OnceCell<Demangled<'a>>,
+}
+
+impl<'a> Catalog<'a> {
+    pub fn new(modules: &'a [&'a Module]) -> Self {
+        let mut entries = BTreeMap::new();
+        for &module in modules {
+            for definition in &module.definitions {
+                let new = Entry { module, definition, is_hidden: definition.is_hidden };
+                let entry: &mut Entry =
+                    entries.entry(definition.symbol.name.as_str()).or_insert(new);
+                let is_hidden = entry.is_hidden || new.is_hidden;
+                *entry = Entry {
+                    is_hidden,
+                    ..if definition.strength > entry.definition.strength { new } else { *entry }
+                };
+            }
+        }
+        Self { modules, entries, demangled: OnceCell::new() }
+    }
+
+    pub fn exportable(&self) -> impl Iterator<Item = &'a Symbol> {
+        self.entries
+            .values()
+            .filter(|entry| objection(entry).is_none())
+            .map(|entry| &entry.definition.symbol)
+    }
+
+    /// The symbols of a current export.
+    pub fn symbols(&self, export: &Export) -> Result<Vec<Symbol>> {
+        let entries =
+            Vec::from_iter(self.names(export)?.into_iter().map(|name| &self.entries[name]));
+        let allowed = entries.iter().filter(|entry| objection(entry).is_none());
+        let symbols = Vec::from_iter(allowed.map(|entry| entry.definition.symbol.clone()));
+        match entries.first().and_then(|entry| objection(entry)) {
+            Some(objection) if symbols.is_empty() => Err(objection),
+            _ => Ok(symbols),
+        }
+    }
+
+    /// The defined symbols that an export names, whether or not they may be exported.
+    pub fn names(&self, export: &Export) -> Result<Vec<&'a str>> {
+        if let Some(wildcard) = &export.wildcard {
+            return self.match_wildcard(wildcard, &export.name);
+        }
+        if let Some((&name, _)) = self.entries.get_key_value(export.name.as_str()) {
+            return Ok(vec![name]);
+        }
+        let (demangled, wanted) = (self.demangled(), canonical(&export.name));
+        match (demangled.full.get(&wanted), demangled.short.get(&wanted).map(Vec::as_slice)) {
+            (Some(names), _) => Ok(names.clone()),
+            (None, Some([only])) => Ok(demangled.full[only].clone()),
+            (None, Some(overloads)) => Err(Message::SymbolNotDefined
+                .with(format!("`{}` is overloaded", export.name))
+                .help(format!("write one of {}", self.overloads(overloads)))),
+            (None, None) => Err(self.explain_absence(export)),
+        }
+    }
+
+    fn demangled(&self) -> &Demangled<'a> {
+        self.demangled.get_or_init(|| {
+            let mut full: BTreeMap<String, Vec<&str>> = BTreeMap::new();
+            for &name in self.entries.keys() {
+                if let Some(plain) = demangle(name) {
+                    full.entry(canonical(&plain)).or_default().push(name);
+                }
+            }
+            let mut short: FxHashMap<String, Vec<String>> = FxHashMap::default();
+            for name in full.keys() {
+                if let Some(head) = without_parameters(name) {
+                    short.entry(head.to_owned()).or_default().push(name.clone());
+                }
+            }
+            Demangled { full, short }
+        })
+    }
+
+    fn overloads(&self, canonical_names: &[String]) -> String {
+        wording::list(canonical_names.iter().map(|name| readable(self.demangled().full[name][0])))
+    }
+
+    /// Symbol names are tried first, and only then demangled ones.
+    fn match_wildcard(&self, wildcard: &Wildcard, written: &str) -> Result<Vec<&'a str>> {
+        let mut matches = Vec::from_iter(
+            self.entries.keys().filter(|name| wildcard.matches(name)).map(|&name| vec![name]),
+        );
+        if matches.is_empty() {
+            let compact =
+                Wildcard { pieces: wildcard.pieces.iter().map(|piece| canonical(piece)).collect() };
+            matches.extend(
+                self.demangled()
+                    .full
+                    .iter()
+                    .filter(|(name, _)| compact.matches(name))
+                    .map(|(_, names)| names.clone()),
+            );
+        }
+        let is_available = |names: &Vec<&str>| objection(&self.entries[names[0]]).is_none();
+        if matches.iter().any(is_available) {
+            matches.retain(is_available);
+        }
+        match matches.as_slice() {
+            [only] => Ok(only.clone()),
+            [] => Err(Message::NoWildcardMatch
+                .with(format!("`{written}` fits no symbol of the service's modules"))
+                .help("check its spelling and letter case")),
+            several => Err(Message::MultipleWildcardMatches
+                .with(format!(
+                    "`{written}` fits {}",
+                    wording::list(several.iter().map(|names| readable(names[0])))
+                ))
+                .help("an EXPORT fills one slot: write more of the name")),
+        }
+    }
+
+    fn explain_absence(&self, export: &Export) -> Diagnostic {
+        let name = export.name.as_str();
+        let is_it = |symbol: &str| {
+            symbol == name
+                || demangle(symbol).is_some_and(|plain| canonical(&plain) == canonical(name))
+        };
+        if let Some(module) = self
+            .modules
+            .iter()
+            .find(|module| module.imports.iter().any(|import| is_it(&import.name)))
+        {
+            return Message::SymbolNotAllowed
+                .with(format!("`{name}` is only imported, by {}", module.name))
+                .help("a service exports what its own modules define: add the module that defines it, or remove the export");
+        }
+        let missing = Message::SymbolNotDefined.with(format!("`{name}`"));
+        if let Some(module) =
+            self.modules.iter().find(|module| module.locals.iter().any(|local| is_it(local)))
+        {
+            return missing
+                .help(format!("it is static in {}; remove `static` to export it", module.name));
+        }
+        let wanted = canonical(name);
+        if let Some(overloads) =
+            without_parameters(&wanted).and_then(|head| self.demangled().short.get(head))
+        {
+            return missing
+                .help(format!("with other parameters there is {}", self.overloads(overloads)));
+        }
+        let known = Vec::from_iter(self.entries.keys().map(|name| readable(name)));
+        let spellings = known.iter().map(AsRef::as_ref).chain(self.entries.keys().copied());
+        missing.help(
+            match wording::nearest(
+                name,
+                spellings.chain(self.demangled().short.keys().map(String::as_str)),
+            ) {
+                Some(near) if !export.is_quoted && near.eq_ignore_ascii_case(name) => {
+                    format!("a name without quotes is folded to upper case; write SYMBOL('{near}')")
+                }
+                Some(near) => format!("did you mean '{near}'?"),
+                None => {
+                    "add the module that defines it to the service, or remove the export".to_owned()
+                }
+            },
+        )
+    }
+}
+
+/// Why a defined symbol cannot be exported.
+fn objection(entry: &Entry) -> Option<Diagnostic> {
+    let Entry { module, definition: Definition { symbol, strength, .. }, is_hidden } = entry;
+    let (cause, help) = if *is_hidden {
+        (
+            "has hidden visibility",
+            "give it default visibility, or drop -fvisibility=hidden: the binder source hides all that it does not list",
+        )
+    } else if *strength == Strength::Weak && !symbol.is_procedure() {
+        ("is weak data", "define it without the weak attribute")
+    } else if symbol.name.contains(['@', '"']) {
+        ("has a name that an ELF symbol version cannot hold", "rename it without `@` and `\"`")
+    } else {
+        return None;
+    };
+    Some(
+        Message::SymbolNotAllowed
+            .with(format!("`{}` of {} {cause}", readable(&symbol.name), module.name))
+            .help(help),
+    )
+}

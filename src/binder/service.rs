@@ -1,0 +1,110 @@
+//! A service program's public interface, and its mapping to ELF symbol versions.
+
+use std::fmt::Write;
+
+use serde::{Deserialize, Serialize};
+
+use super::module::Symbol;
+use super::signature::Signature;
+
+/// Stored in each library's note, so fields may be added but not changed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Interface {
+    pub service: String,
+    pub signature: Signature,
+    pub slots: Vec<Slot>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub previous: Vec<PreviousBlock>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Slot {
+    /// As the binder source has it.
+    pub name: String,
+    /// One symbol, or the several variants of a C++ constructor or destructor.
+    pub symbols: Vec<Symbol>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub was: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PreviousBlock {
+    pub signature: Signature,
+    pub exports: Vec<String>,
+}
+
+/// A name under which old clients reach a current procedure.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Alias {
+    pub name: String,
+    pub signature: Signature,
+    pub procedure: String,
+}
+
+impl Interface {
+    pub fn soname(service: &str) -> String {
+        format!("lib{service}.so")
+    }
+
+    /// Each exported symbol, once.
+    pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
+        let mut seen = rustc_hash::FxHashSet::default();
+        self.slots
+            .iter()
+            .flat_map(|slot| &slot.symbols)
+            .filter(move |symbol| seen.insert(&symbol.name))
+    }
+
+    /// The current signature first.
+    pub fn signatures(&self) -> impl Iterator<Item = Signature> {
+        std::iter::once(self.signature).chain(self.previous.iter().map(|block| block.signature))
+    }
+
+    pub fn version(&self, signature: Signature) -> String {
+        format!("{}_{signature}", self.version_prefix())
+    }
+
+    /// Data has one version for good: an alias in a second version would get a second copy relocation.
+    pub fn data_version(&self) -> String {
+        format!("{}_DATA", self.version_prefix())
+    }
+
+    fn version_prefix(&self) -> String {
+        let letters = self
+            .service
+            .chars()
+            .map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' });
+        let lead = self.service.starts_with(|c: char| c.is_ascii_digit()).then_some('_');
+        lead.into_iter().chain(letters).collect()
+    }
+
+    /// A symbol in the signature's version, by which a client that imports only data comes to
+    /// depend on that signature. A service without data needs none.
+    pub fn anchor(&self, signature: Signature) -> Option<String> {
+        let has_data =
+            self.slots.iter().flat_map(|slot| &slot.symbols).any(|symbol| !symbol.is_procedure());
+        has_data.then(|| format!("__bindery_{}", self.version(signature)))
+    }
+
+    pub fn version_script(&self) -> String {
+        let globals = |names: Vec<&str>| {
+            let lines = String::from_iter(names.iter().map(|name| format!("    \"{name}\";\n")));
+            if names.is_empty() { lines } else { format!("  global:\n{lines}") }
+        };
+        let named = |procedures: bool| {
+            Vec::from_iter(
+                self.symbols()
+                    .filter(|symbol| symbol.is_procedure() == procedures)
+                    .map(|symbol| symbol.name.as_str()),
+            )
+        };
+        let anchor = self.anchor(self.signature);
+        let current = named(true).into_iter().chain(anchor.as_deref()).collect();
+        let mut script = format!("{} {{\n{}}};\n", self.version(self.signature), globals(current));
+        for block in &self.previous {
+            let _ = writeln!(script, "{} {{ }};", self.version(block.signature));
+        }
+        // In a signature's own node, `local: *` would hide that signature's aliases.
+        script + &format!("{} {{\n{}  local: *;\n}};\n", self.data_version(), globals(named(false)))
+    }
+}

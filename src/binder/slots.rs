@@ -1,0 +1,199 @@
+//! Fills a service program's slots, and works out how each old client reaches them.
+//!
+//! On IBM i a client calls by slot number. ELF finds a symbol by name and version, so every name
+//! that a slot ever had becomes an alias for the procedure now in it.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::catalog::Catalog;
+use super::demangle::readable;
+use super::ebcdic;
+use super::message::{Log, Message};
+use super::module::{Module, Symbol};
+use super::service::{Alias, Interface, PreviousBlock, Slot};
+use super::signature::Signature;
+use super::syntax::{BinderSource, Block, Export, Signing};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::source::Text;
+
+/// `EXPORT(*ALL)`: every symbol that can be exported, in EBCDIC order.
+pub fn export_all(service: &str, modules: &[&Module]) -> Result<Interface> {
+    let mut symbols = Vec::from_iter(Catalog::new(modules).exportable());
+    if symbols.is_empty() {
+        let detail = format!("the modules of `{service}` define nothing that can be exported");
+        return Err(Message::CurrentBlockEmpty
+            .with(detail)
+            .help("remove `static` or hidden visibility from what clients need"));
+    }
+    symbols.sort_by_cached_key(|symbol| Vec::from_iter(ebcdic::encode(&symbol.name)));
+    let slot = |symbol: &&Symbol| Slot {
+        name: symbol.name.clone(),
+        symbols: vec![(*symbol).clone()],
+        was: Vec::new(),
+    };
+    Ok(Interface {
+        service: service.to_owned(),
+        signature: Signature::generate(symbols.iter().map(|symbol| &symbol.name)),
+        slots: symbols.iter().map(slot).collect(),
+        previous: Vec::new(),
+    })
+}
+
+/// `None` if there is an error among the messages that it adds to `report`.
+pub fn fill_slots(
+    service: &str,
+    (text, source): (&Text, &BinderSource),
+    modules: &[&Module],
+    report: &mut Vec<Diagnostic>,
+) -> Option<(Interface, Vec<Alias>)> {
+    let mut log = Log::new(text, report);
+    let catalog = Catalog::new(modules);
+    let mut slots = Vec::new();
+    for export in &source.current.exports {
+        match catalog.symbols(export) {
+            Ok(symbols) => {
+                slots.push(Slot { name: export.name.clone(), symbols, was: export.was.clone() })
+            }
+            Err(error) => log.add(&export.span, error),
+        }
+        if log.is_full() {
+            break;
+        }
+    }
+    if log.has_errors {
+        return None;
+    }
+
+    let mut seen = FxHashSet::default();
+    let blocks = Vec::from_iter(source.blocks().filter(|block| seen.insert(block.signature)));
+    let previous = blocks[1..].iter().map(|block| PreviousBlock {
+        signature: block.signature,
+        exports: block.names().map(String::from).collect(),
+    });
+    let interface = Interface {
+        service: service.to_owned(),
+        signature: source.current.signature,
+        slots,
+        previous: previous.collect(),
+    };
+    let data = interface
+        .symbols()
+        .filter(|symbol| !symbol.is_procedure())
+        .map(|symbol| symbol.name.as_str())
+        .collect();
+    let router = Router { interface: &interface, catalog: &catalog, data };
+    let aliases = blocks.iter().flat_map(|block| router.aliases(block, &mut log)).collect();
+    (!log.has_errors).then_some((interface, aliases))
+}
+
+struct Router<'a> {
+    interface: &'a Interface,
+    catalog: &'a Catalog<'a>,
+    data: FxHashSet<&'a str>,
+}
+
+impl Router<'_> {
+    fn aliases(&self, block: &Block, log: &mut Log) -> Vec<Alias> {
+        let slots = || block.exports.iter().zip(&self.interface.slots).zip(1..);
+        let mut aliases = Vec::new();
+        // The procedure and slot that each name leads to under this signature.
+        let mut routes: FxHashMap<String, (&str, usize)> = FxHashMap::default();
+        // The block's own names go first: of two equal ones the first counts, and none gives way to a former name.
+        let own = slots().map(|((export, slot), number)| (export.clone(), slot, number, false));
+        // A generated signature changes with the names, so its clients never knew a former one.
+        let former = slots().filter(|_| block.signing != Signing::Generated).flat_map(
+            |((export, slot), number)| {
+                export.was.iter().map(move |name| {
+                    (
+                        Export { name: name.clone(), wildcard: None, ..export.clone() },
+                        slot,
+                        number,
+                        true,
+                    )
+                })
+            },
+        );
+        for (export, slot, number, is_former) in own.chain(former) {
+            let pairs = self.pairs(&export, slot, number).unwrap_or_else(|error| {
+                log.add(&export.span, error);
+                Vec::new()
+            });
+            for (name, procedure) in pairs {
+                match routes.get(&name) {
+                    None => {
+                        routes.insert(name.clone(), (procedure, number));
+                        if is_former || block.signature != self.interface.signature {
+                            aliases.push(Alias {
+                                name,
+                                signature: block.signature,
+                                procedure: procedure.to_owned(),
+                            });
+                        }
+                    }
+                    Some(&(other, other_number)) if is_former && other != procedure => {
+                        log.add(&export.span, name_reused(&name, number, other_number));
+                    }
+                    Some(_) => {}
+                }
+            }
+        }
+        aliases
+    }
+
+    /// The symbols that clients of `old` ask for, each with the procedure that must answer.
+    fn pairs<'s>(
+        &self,
+        old: &Export,
+        slot: &'s Slot,
+        number: usize,
+    ) -> Result<Vec<(String, &'s str)>> {
+        let procedures = slot
+            .symbols
+            .iter()
+            .filter(|symbol| symbol.is_procedure())
+            .map(|symbol| symbol.name.as_str());
+        if old.name == slot.name {
+            return Ok(procedures.map(|name| (name.to_owned(), name)).collect());
+        }
+        let old_names = self.old_symbols(old)?;
+        if old_names.iter().all(|name| slot.symbols.iter().any(|symbol| symbol.name == *name)) {
+            return Ok(procedures
+                .filter(|name| old_names.iter().any(|old| old == name))
+                .map(|name| (name.to_owned(), name))
+                .collect());
+        }
+        if !slot.symbols[0].is_procedure() || self.data.contains(old_names[0].as_str()) {
+            return Err(data_renamed(&old.name, &slot.name, number));
+        }
+        Ok(old_names.into_iter().zip(procedures.cycle()).collect())
+    }
+
+    /// An old export need not be defined any more, as long as its symbol's name can be told.
+    fn old_symbols(&self, old: &Export) -> Result<Vec<String>> {
+        let is_symbol_name =
+            old.wildcard.is_none() && !old.name.contains(['(', ':', ' ', '@', '"']);
+        match self.catalog.names(old) {
+            Ok(names) => Ok(names.into_iter().map(String::from).collect()),
+            Err(_) if is_symbol_name => Ok(vec![old.name.clone()]),
+            Err(error) => Err(error
+                .note("old clients ask for this slot by a symbol name that can no longer be worked out")
+                .help("write that name, mangled, and keep the block's signature with SIGNATURE(X'..'); `bindery signature` prints it")),
+        }
+    }
+}
+
+fn name_reused(name: &str, old_slot: usize, new_slot: usize) -> Diagnostic {
+    Diagnostic::error(format!("`{}` was slot {old_slot} and is now slot {new_slot}, under one signature", readable(name)))
+        .code("name-reused")
+        .note("the loader finds a symbol by name and signature, so it cannot tell old callers from new ones")
+        .help("keep the old block as PGMLVL(*PRV) with the old signature, and give the current block a new one")
+}
+
+fn data_renamed(old: &str, new: &str, slot: usize) -> Diagnostic {
+    Diagnostic::error(format!(
+        "slot {slot} was `{old}` and is now `{new}`, and one of the two is data"
+    ))
+    .code("data-renamed")
+    .note("the loader finds data by its name alone, so old clients cannot be led to another name")
+    .help(format!("keep `{old}` in slot {slot}, and add `{new}` at the end of the current block"))
+}

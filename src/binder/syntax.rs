@@ -1,0 +1,67 @@
+//! Binder source, parsed.
+
+use super::signature::Signature;
+use super::wildcard::Wildcard;
+use crate::source::Span;
+
+#[derive(Debug)]
+pub struct BinderSource {
+    pub current: Block,
+    /// In the order written.
+    pub previous: Vec<Block>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signing {
+    Generated,
+    Explicit(Signature),
+    /// `LVLCHK(*NO)`.
+    Unchecked,
+}
+
+/// `STRPGMEXP` to `ENDPGMEXP`.
+#[derive(Debug)]
+pub struct Block {
+    /// The `STRPGMEXP` statement.
+    pub start: Span,
+    pub signature: Signature,
+    pub signing: Signing,
+    pub exports: Vec<Export>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Export {
+    /// The symbol's name; for a wildcard, the specification without its quotes.
+    pub name: String,
+    pub wildcard: Option<Wildcard>,
+    pub is_quoted: bool,
+    /// What this slot was called before, from a comment `/* was: NAME */`.
+    pub was: Vec<String>,
+    pub span: Span,
+}
+
+impl BinderSource {
+    /// The current block first.
+    pub fn blocks(&self) -> impl Iterator<Item = &Block> {
+        std::iter::once(&self.current).chain(&self.previous)
+    }
+
+    /// A line for each block: its signature, its level, and how many exports it has.
+    pub fn signature_lines(&self) -> String {
+        let levels = std::iter::once("*CURRENT").chain(std::iter::repeat("*PRV"));
+        let line = |(block, level): (&Block, &str)| {
+            format!(
+                "{}  {level:8}  {}\n",
+                block.signature,
+                crate::wording::count(block.exports.len(), "export")
+            )
+        };
+        self.blocks().zip(levels).map(line).collect()
+    }
+}
+
+impl Block {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.exports.iter().map(|export| export.name.as_str())
+    }
+}

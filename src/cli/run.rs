@@ -1,0 +1,64 @@
+//! `bindery run`
+
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::{Context, Exit, build};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::manifest::{Project, Selected, TargetId};
+use crate::plan::layout::Layout;
+use crate::wording;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The program [default: the only one]
+    program: Option<String>,
+    #[command(flatten)]
+    options: build::Options,
+    /// Arguments for the program
+    #[arg(last = true, value_name = "ARGS")]
+    arguments: Vec<OsString>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    // The program starts where the user is, so that its arguments mean what they seem to.
+    let start = std::env::current_dir()
+        .unwrap_or_default()
+        .join(context.directory.clone().unwrap_or_default());
+    let mut path = PathBuf::new();
+    let status = arguments.options.build(context, false, |project| {
+        let id = find_program(project, arguments.program.as_deref())?;
+        let product = Layout::new(arguments.options.profile.name()).product(project.target(id));
+        path = std::path::absolute(&product).map_err(Diagnostic::io("find", &product))?;
+        Ok(vec![Selected::Target(id)])
+    });
+    if status != 0 {
+        return Ok(status);
+    }
+    let error =
+        std::process::Command::new(&path).args(&arguments.arguments).current_dir(start).exec();
+    Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
+}
+
+fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {
+    let programs =
+        Vec::from_iter(project.programs().map(|id| (id, project.target(id).name.as_str())));
+    let names = programs.iter().map(|&(_, name)| name);
+    match (wanted.map(|name| name.strip_prefix("program:").unwrap_or(name)), programs.as_slice()) {
+        (None, [(only, _)]) => Ok(*only),
+        (None, []) => {
+            Err(Diagnostic::error("the project has no program").help("add a [program.NAME] table"))
+        }
+        (None, _) => Err(Diagnostic::error("the project has several programs")
+            .help(format!("name one of {}", wording::list(names)))),
+        (Some(wanted), _) => {
+            programs.iter().find(|&&(_, name)| name == wanted).map(|&(id, _)| id).ok_or_else(|| {
+                Diagnostic::error(format!("there is no program `{wanted}`"))
+                    .help(wording::suggestion(wanted, "programs", names))
+            })
+        }
+    }
+}

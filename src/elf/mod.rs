@@ -1,0 +1,11 @@
+//! ELF files: reading modules, and writing the small files that make a linker do ILE's binding.
+
+mod glue;
+mod module;
+mod note;
+mod stub;
+
+pub use glue::Glue;
+pub use module::{Machine, read_module};
+pub use note::{Note, Used};
+pub use stub::write_stub;

@@ -1,0 +1,42 @@
+//! The note that bindery leaves in each program and service program.
+//!
+//! It is an allocated ELF note, so no kind of stripping removes it. Its owner is `bindery`, its
+//! type is the version of the format, and its content is the JSON form of `Note`.
+
+use object::{Endian, Endianness};
+use serde::{Deserialize, Serialize};
+
+use crate::binder::{Interface, Signature};
+
+pub const SECTION: &str = ".note.bindery";
+const OWNER: &[u8; 8] = b"bindery\0";
+const FORMAT: u32 = 1;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Note {
+    pub name: String,
+    /// The sources of the modules bound by copy.
+    pub modules: Vec<String>,
+    pub uses: Vec<Used>,
+    /// `None` in a program.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interface: Option<Interface>,
+}
+
+/// A service program bound by reference.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Used {
+    pub service: String,
+    pub signature: Signature,
+}
+
+impl Note {
+    pub(super) fn to_section(&self, endianness: Endianness) -> Vec<u8> {
+        let content = serde_json::to_vec(self).expect("a note holds only plain data");
+        let header = [OWNER.len() as u32, content.len() as u32, FORMAT]
+            .map(|word| endianness.write_u32(word));
+        let mut section = [header.as_flattened(), OWNER, &content].concat();
+        section.resize(section.len().next_multiple_of(4), 0);
+        section
+    }
+}

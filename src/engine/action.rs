@@ -1,0 +1,264 @@
+//! Actions: the units of work, as data.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use bindery_cache::Digest;
+use serde::Serialize;
+
+use super::fact::Subject;
+use super::files::{Files, Name};
+use crate::diagnostic::{Diagnostic, Result};
+
+/// Part of every key. Raise it when the same recipe and facts no longer promise the same bytes,
+/// as when an observer learns of a kind of input that older entries missed.
+const KEY_VERSION: &str = "1";
+
+/// What an action is called in reports. The engine treats all kinds alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Compile,
+    Check,
+    Resolve,
+    Bind,
+    Write,
+}
+
+impl Kind {
+    pub fn verb(self) -> &'static str {
+        match self {
+            Self::Compile => "compile",
+            Self::Resolve => "resolve",
+            Self::Check => "check",
+            Self::Bind => "bind",
+            Self::Write => "write",
+        }
+    }
+}
+
+pub struct Action {
+    pub kind: Kind,
+    /// What it works on, for people.
+    pub title: Name,
+    pub work: Work,
+    pub inputs: Vec<Name>,
+    /// Outputs of other actions that must be made first, but count only if the work is seen to read them.
+    pub after: Vec<Name>,
+    /// Never empty. The first one identifies the action from build to build.
+    pub outputs: Vec<Output>,
+    /// A guess at the milliseconds that it takes. A command's history replaces it.
+    pub estimate: u32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Output {
+    /// Written under another name, and renamed into place when the work has succeeded.
+    Staged(Name),
+    /// A file that the tool names by itself and may leave out.
+    Side(Name),
+}
+
+impl Output {
+    pub fn path(self) -> Name {
+        let (Self::Staged(path) | Self::Side(path)) = self;
+        path
+    }
+}
+
+pub enum Work {
+    Command(Arc<Command>),
+    /// Runs inside bindery. It is quick, so it is not worth caching.
+    Step {
+        recipe: Recipe,
+        step: Box<dyn Step>,
+    },
+}
+
+impl Work {
+    /// `settings` must tell all that the step's result depends on, besides its inputs.
+    pub fn step(files: &Files, settings: &str, step: impl Step + 'static) -> Self {
+        let bindery = files.status(files.name("/proc/self/exe"));
+        let recipe = Recipe::new(files, format!("tool bindery {bindery:?}\0settings {settings}\0"));
+        Self::Step { recipe, step: Box::new(step) }
+    }
+}
+
+pub trait Step: Send + Sync {
+    /// The content of each output, or `None` after an error in `report`.
+    fn run(&self, files: &Files, report: &mut Vec<Diagnostic>) -> Option<Vec<Vec<u8>>>;
+}
+
+/// All that decides what a piece of work makes of its inputs.
+#[derive(Clone, Copy)]
+pub struct Recipe {
+    /// NUL-ended lines, kept so that a change can be named and not just noticed.
+    pub(super) text: Name,
+    digest: Digest,
+}
+
+impl Recipe {
+    fn new(files: &Files, text: String) -> Self {
+        Self { digest: Digest::of(text.as_bytes()), text: files.name(&text) }
+    }
+}
+
+/// Commands hold places for an action's own files, so that thousands of actions share one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Piece {
+    Text(String),
+    /// The first input.
+    Input,
+    /// Where the first output is staged.
+    Output,
+    /// A file for the tool's word to the observer, deleted afterwards.
+    Scratch,
+}
+
+pub type Word = Vec<Piece>;
+
+/// The whole environment of a tool.
+#[derive(Clone, Default)]
+pub struct Environment {
+    pub keyed: Vec<(String, String)>,
+    /// Variables such as `PATH`, whose effect on the result is tracked in some other way.
+    pub ambient: Vec<(String, String)>,
+}
+
+impl Environment {
+    /// A process with these variables and no others.
+    pub fn command(&self, program: &str) -> std::process::Command {
+        let mut command = std::process::Command::new(program);
+        command
+            .env_clear()
+            .envs(self.ambient.iter().chain(&self.keyed).map(|(name, value)| (name, value)));
+        command
+    }
+}
+
+pub struct Command {
+    words: Vec<Word>,
+    pub environment: Environment,
+    pub(super) observer: Box<dyn Observer>,
+    recipe: Recipe,
+}
+
+impl Command {
+    /// `tools` identifies, by content, the programs behind the first word.
+    pub fn new(
+        files: &Files,
+        words: Vec<Word>,
+        environment: Environment,
+        tools: &[(String, Digest)],
+        observer: impl Observer + 'static,
+    ) -> Self {
+        let mut text = String::new();
+        for (tool, digest) in tools {
+            let _ = write!(text, "tool {tool} {digest}\0");
+        }
+        for (name, value) in &environment.keyed {
+            let _ = write!(text, "variable {name}={value}\0");
+        }
+        for word in &words {
+            text += "argument ";
+            for piece in word {
+                text += &match piece {
+                    Piece::Text(literal) => literal.replace('{', "{{"),
+                    place => format!("{{{place:?}}}"),
+                };
+            }
+            text.push('\0');
+        }
+        Self { words, environment, observer: Box::new(observer), recipe: Recipe::new(files, text) }
+    }
+
+    pub fn arguments(&self, action: &Action, files: &Files) -> Vec<String> {
+        fill_words(&self.words, action, files)
+    }
+}
+
+pub fn fill_words(words: &[Word], action: &Action, files: &Files) -> Vec<String> {
+    let fill = |piece: &Piece| match piece {
+        Piece::Text(text) => text.clone(),
+        Piece::Input => as_argument(files.text(action.inputs[0])),
+        Piece::Output => staged(files.text(action.id())),
+        Piece::Scratch => action.scratch(files),
+    };
+    words.iter().map(|word| word.iter().map(fill).collect()).collect()
+}
+
+/// Tells what a command depended on besides its declared inputs.
+pub trait Observer: Send + Sync {
+    /// Called after the command has succeeded.
+    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered>;
+}
+
+pub struct Discovered {
+    /// Repeats are dropped.
+    pub subjects: Vec<Subject>,
+    /// False if the result depends on something that no fact can state, such as the time of day.
+    pub is_cacheable: bool,
+}
+
+impl Action {
+    pub fn id(&self) -> Name {
+        self.outputs[0].path()
+    }
+
+    pub fn label(&self, files: &Files) -> String {
+        format!("{} {}", self.kind.verb(), files.text(self.title))
+    }
+
+    pub fn command(&self) -> Option<&Command> {
+        match &self.work {
+            Work::Command(command) => Some(command),
+            Work::Step { .. } => None,
+        }
+    }
+
+    pub fn read_scratch(&self, files: &Files) -> Result<String> {
+        let path = self.scratch(files);
+        let bytes =
+            std::fs::read(&path).map_err(Diagnostic::io("read the list of inputs", &path))?;
+        String::from_utf8(bytes).map_err(|_| {
+            Diagnostic::error(format!(
+                "`{}` read a file whose name is not UTF-8",
+                self.label(files)
+            ))
+            .help("rename that file")
+        })
+    }
+
+    pub(super) fn scratch(&self, files: &Files) -> String {
+        format!("{}~d", files.text(self.id()))
+    }
+
+    pub(super) fn recipe(&self) -> Recipe {
+        match &self.work {
+            Work::Command(command) => command.recipe,
+            Work::Step { recipe, .. } => *recipe,
+        }
+    }
+
+    /// The cache key: the recipe, the names of inputs and outputs, and the inputs' content.
+    pub(super) fn key(&self, files: &Files, inputs: &[Digest]) -> Digest {
+        let recipe = self.recipe().digest;
+        let names =
+            self.inputs.iter().copied().chain(self.outputs.iter().map(|output| output.path()));
+        let head = [KEY_VERSION.as_bytes(), recipe.as_ref()].into_iter();
+        Digest::of_parts(
+            head.chain(inputs.iter().map(Digest::as_ref))
+                .chain(names.map(|name| files.text(name).as_bytes())),
+        )
+    }
+}
+
+/// The suffix holds no dot, so a compiler derives the same side outputs from either name.
+pub(super) fn staged(path: &str) -> String {
+    format!("{path}~")
+}
+
+/// Keeps a file's name from being read as an option or a response file.
+pub fn as_argument(path: &str) -> String {
+    if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
+}

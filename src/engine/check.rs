@@ -1,0 +1,84 @@
+//! Decides which actions are up to date.
+
+use bindery_cache::Blob;
+use rayon::prelude::*;
+
+use super::action::Action;
+use super::fact::Subject;
+use super::files::{Files, Name};
+use super::graph::{ActionId, Graph};
+use super::history::{FactId, History, Records};
+
+/// An action that the build has to look at again.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pending {
+    /// It only comes after pending actions, and reads nothing of theirs.
+    Waiting,
+    /// It runs if a pending action changes what it reads.
+    Downstream,
+    Stale,
+}
+
+/// Those of `wanted`, which is in running order, that are not sure to be up to date.
+pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
+    let (files, records) = (&history.files, &*history.records());
+    // Modules share most of their facts, and nothing writes files meanwhile: judge each fact once.
+    let verdicts: Vec<std::sync::OnceLock<bool>> =
+        records.facts.iter().map(|_| Default::default()).collect();
+    let holds = |id: FactId| *verdicts[id.0 as usize].get_or_init(|| files.holds(records.fact(id)));
+    let current: Vec<bool> =
+        wanted.par_iter().map(|&id| is_current(&graph[id], files, records, holds)).collect();
+
+    let mut states = vec![None; graph.len()];
+    for (&id, is_current) in wanted.iter().zip(current) {
+        let state_of = |file: Name| states[graph.producer(file)?.index()];
+        states[id.index()] = if !is_current {
+            Some(Pending::Stale)
+        } else if graph.dependencies(id).all(|dependency| states[dependency.index()].is_none()) {
+            None
+        } else if files_read(records, &graph[id])
+            .any(|file| state_of(file) > Some(Pending::Waiting))
+        {
+            Some(Pending::Downstream)
+        } else {
+            Some(Pending::Waiting)
+        };
+    }
+    wanted.iter().filter_map(|&id| Some((id, states[id.index()]?))).collect()
+}
+
+fn files_read(records: &Records, action: &Action) -> impl Iterator<Item = Name> + use<> {
+    let facts = records.by_id.get(&action.id()).into_iter().flat_map(|record| &record.facts);
+    let read = facts.filter_map(|&id| match records.fact(id).subject {
+        Subject::Content(file) => Some(file),
+        _ => None,
+    });
+    Vec::from_iter(read).into_iter()
+}
+
+pub(super) fn is_current(
+    action: &Action,
+    files: &Files,
+    records: &Records,
+    holds: impl Fn(FactId) -> bool,
+) -> bool {
+    records.by_id.get(&action.id()).is_some_and(|record| {
+        let declared =
+            record.facts.iter().take(record.declared as usize).map(|&id| records.fact(id).subject);
+        record.recipe == Some(action.recipe().text)
+            && declared.eq(action.inputs.iter().map(|&input| Subject::Content(input)))
+            && record
+                .outputs
+                .iter()
+                .map(|&(path, _)| path)
+                .eq(action.outputs.iter().map(|output| output.path()))
+            && record.facts.iter().all(|&id| holds(id))
+            && record.outputs.iter().all(|&(path, blob)| blob_at(files, path) == blob)
+    })
+}
+
+/// The file as the cache would describe it.
+pub(super) fn blob_at(files: &Files, path: Name) -> Option<Blob> {
+    let stamp = files.status(path).stamp()?;
+    Some(Blob { digest: files.digest(path)?, size: stamp.size, executable: stamp.executable })
+}

@@ -1,0 +1,149 @@
+//! Facts: the things about the world that an action's result depends on.
+
+use std::os::unix::ffi::OsStrExt;
+
+use bindery_cache::Digest;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::files::{Files, Name};
+use super::stamp::{Moment, Status};
+use crate::source;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Subject {
+    Content(Name),
+    /// Whether a path is a file, a folder or nothing.
+    Presence(Name),
+    /// The first of some folders (see `Files::folders`) to hold a file of this name. One fact
+    /// covers all the places where the file is not.
+    Search {
+        folders: Name,
+        name: Name,
+    },
+    /// A variable of bindery's own environment.
+    Variable(Name),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Value {
+    Absent,
+    Digest(Digest),
+    File,
+    Folder,
+    Position(u32),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Fact {
+    pub subject: Subject,
+    pub value: Value,
+}
+
+impl Fact {
+    /// The same fact in another table of names.
+    pub fn translate(self, mut to: impl FnMut(Name) -> Option<Name>) -> Option<Self> {
+        let subject = match self.subject {
+            Subject::Content(name) => Subject::Content(to(name)?),
+            Subject::Presence(name) => Subject::Presence(to(name)?),
+            Subject::Search { folders, name } => {
+                Subject::Search { folders: to(folders)?, name: to(name)? }
+            }
+            Subject::Variable(name) => Subject::Variable(to(name)?),
+        };
+        Some(Self { subject, ..self })
+    }
+}
+
+impl Files {
+    /// Interns a search path.
+    pub fn folders<T: AsRef<str>>(&self, folders: &[T]) -> Name {
+        self.name(&String::from_iter(folders.iter().flat_map(|folder| [folder.as_ref(), "\0"])))
+    }
+
+    /// The paths that a search tries, in order.
+    pub fn candidates(&self, folders: Name, name: Name) -> impl Iterator<Item = Name> {
+        let folders = self.text(folders).split_terminator('\0');
+        folders.map(move |folder| self.name(&source::join(folder, self.text(name))))
+    }
+
+    /// The file that a search finds.
+    pub fn search(&self, folders: Name, name: Name) -> Option<Name> {
+        self.candidates(folders, name).find(|&path| self.status(path).stamp().is_some())
+    }
+
+    pub(super) fn observe(&self, subject: Subject) -> Fact {
+        let fact = self.observe_with(subject, |file| Some(self.status(file)));
+        fact.unwrap_or(Fact { subject, value: Value::Absent })
+    }
+
+    pub(super) fn holds(&self, fact: &Fact) -> bool {
+        self.observe(fact.subject) == *fact
+    }
+
+    /// The fact as a command that began at `started` saw it; `None` if that cannot be known,
+    /// because a file changed meanwhile.
+    pub(super) fn observe_since(&self, subject: Subject, started: Moment) -> Option<Fact> {
+        self.observe_with(subject, |file| self.status_since(file, started))
+    }
+
+    fn observe_with(
+        &self,
+        subject: Subject,
+        status: impl Fn(Name) -> Option<Status>,
+    ) -> Option<Fact> {
+        let value = match subject {
+            Subject::Content(file) => Value::Digest(status(file).and_then(|_| self.digest(file))?),
+            Subject::Presence(path) => match status(path)? {
+                Status::Absent => Value::Absent,
+                Status::Folder => Value::Folder,
+                Status::File(_) => Value::File,
+            },
+            Subject::Search { folders, name } => {
+                let mut value = Value::Absent;
+                for (position, path) in (0..).zip(self.candidates(folders, name)) {
+                    if status(path)?.stamp().is_some() {
+                        value = Value::Position(position);
+                        break;
+                    }
+                }
+                value
+            }
+            Subject::Variable(name) => std::env::var_os(self.text(name))
+                .map_or(Value::Absent, |value| Value::Digest(Digest::of(value.as_bytes()))),
+        };
+        Some(Fact { subject, value })
+    }
+
+    /// The path or variable that a subject is about.
+    pub(super) fn describe(&self, subject: Subject) -> &str {
+        let (Subject::Content(name)
+        | Subject::Presence(name)
+        | Subject::Search { name, .. }
+        | Subject::Variable(name)) = subject;
+        self.text(name)
+    }
+
+    /// Facts with their own table of names, so that another checkout can read them.
+    pub(super) fn export_facts(&self, facts: &[Fact]) -> Vec<u8> {
+        let mut texts = Vec::new();
+        let mut numbers = FxHashMap::default();
+        let mut number = |name| {
+            Some(*numbers.entry(name).or_insert_with(|| {
+                texts.push(self.text(name));
+                Name(texts.len() as u32 - 1)
+            }))
+        };
+        let facts = Vec::from_iter(facts.iter().filter_map(|fact| fact.translate(&mut number)));
+        postcard::to_stdvec(&(texts, facts)).expect("facts hold only plain data")
+    }
+
+    pub(super) fn import_facts(&self, bytes: &[u8]) -> Option<Vec<Fact>> {
+        let (texts, facts): (Vec<&str>, Vec<Fact>) = postcard::from_bytes(bytes).ok()?;
+        let names = Vec::from_iter(texts.into_iter().map(|text| self.name(text)));
+        facts
+            .into_iter()
+            .map(|fact| fact.translate(|number| names.get(number.0 as usize).copied()))
+            .collect()
+    }
+}

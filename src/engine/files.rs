@@ -1,0 +1,164 @@
+//! The build's view of the file system: each path is interned, examined once, and hashed only
+//! when its stamp has changed.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::time::{Duration, SystemTime};
+
+use bindery_cache::Digest;
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::locked;
+use super::stamp::{Moment, Stamp, Status};
+
+/// An interned string: most often a path, relative to the project or absolute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Name(pub(super) u32);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Trust {
+    /// Hashed too soon after a write for the stamp to vouch for it. Good for this pass only.
+    Fleeting,
+    Unsaved,
+    Saved,
+}
+
+#[derive(Clone, Copy)]
+struct Hashed {
+    stamp: Stamp,
+    digest: Digest,
+    trust: Trust,
+}
+
+#[derive(Default)]
+struct State {
+    status: Option<Status>,
+    hashed: Option<Hashed>,
+    /// The stamp that this build left on a file of its own making.
+    produced: Option<Stamp>,
+}
+
+pub struct Files {
+    slots: boxcar::Vec<(Arc<str>, Mutex<State>)>,
+    names: RwLock<FxHashMap<Arc<str>, Name>>,
+    opened: Moment,
+}
+
+impl Files {
+    pub fn new() -> Self {
+        Self { slots: boxcar::Vec::new(), names: RwLock::default(), opened: Moment::precise() }
+    }
+
+    pub fn name(&self, text: &str) -> Name {
+        if let Some(&name) = self.names.read().unwrap_or_else(PoisonError::into_inner).get(text) {
+            return name;
+        }
+        let text = Arc::<str>::from(text);
+        let mut names = self.names.write().unwrap_or_else(PoisonError::into_inner);
+        *names
+            .entry(text.clone())
+            .or_insert_with(|| Name(self.slots.push((text, Mutex::default())) as u32))
+    }
+
+    pub fn text(&self, name: Name) -> &str {
+        &self.slots[name.0 as usize].0
+    }
+
+    fn state(&self, file: Name) -> std::sync::MutexGuard<'_, State> {
+        locked(&self.slots[file.0 as usize].1)
+    }
+
+    pub fn status(&self, file: Name) -> Status {
+        *self.state(file).status.get_or_insert_with(|| Status::of(self.text(file)))
+    }
+
+    /// Looks at the file again.
+    pub fn refresh(&self, file: Name) -> Status {
+        let mut state = self.state(file);
+        state.hashed.take_if(|hashed| hashed.trust == Trust::Fleeting);
+        *state.status.insert(Status::of(self.text(file)))
+    }
+
+    /// `None` unless it is a file that can be read.
+    pub fn digest(&self, file: Name) -> Option<Digest> {
+        let path = self.text(file);
+        let mut state = self.state(file);
+        let stamp = state.status.get_or_insert_with(|| Status::of(path)).stamp()?;
+        if let Some(hashed) = state.hashed.filter(|hashed| hashed.stamp == stamp) {
+            return Some(hashed.digest);
+        }
+        let started = Moment::of_file_clock();
+        let digest = Digest::of_file(Path::new(path)).ok()?;
+        let is_sure = stamp.is_before(started) && Status::of(path) == Status::File(stamp);
+        state.hashed = Some(Hashed {
+            stamp,
+            digest,
+            trust: if is_sure { Trust::Unsaved } else { Trust::Fleeting },
+        });
+        Some(digest)
+    }
+
+    /// Takes note of a file that this build has just written.
+    pub(super) fn produced(&self, file: Name, digest: Digest) {
+        let path = self.text(file);
+        // The file clock never shows this exact time, so even a write in the same tick changes
+        // the stamp, and the next build need not hash the file again.
+        let is_marked =
+            File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok();
+        let status = Status::of(path);
+        let hashed = status.stamp().map(|stamp| {
+            let trust =
+                if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };
+            Hashed { stamp, digest, trust }
+        });
+        *self.state(file) = State { status: Some(status), hashed, produced: status.stamp() };
+    }
+
+    /// The moment at which a command starts. Waits out the tick in which the build began, so
+    /// that a file saved just before it is not taken for one saved during the command.
+    pub(super) fn start_of_run(&self) -> Moment {
+        while (Moment::of_file_clock()..=Moment::precise()).contains(&self.opened) {
+            std::thread::sleep(Duration::from_micros(500));
+        }
+        Moment::of_file_clock()
+    }
+
+    /// Looks at the file again; `None` if someone else may have written it since `started`.
+    pub(super) fn status_since(&self, file: Name, started: Moment) -> Option<Status> {
+        let (earlier, produced) = {
+            let state = self.state(file);
+            (state.status, state.produced)
+        };
+        let status = self.refresh(file);
+        let is_steady = status.stamp().is_none_or(|stamp| {
+            stamp.is_before(started)
+                || produced == Some(stamp)
+                // Another machine's clock cannot be compared with ours, but its stamps can with each other.
+                || (stamp.is_from_the_future() && earlier.is_none_or(|earlier| earlier == status))
+        });
+        is_steady.then_some(status)
+    }
+
+    pub(super) fn load_hash(&self, file: Name, stamp: Stamp, digest: Digest) {
+        self.state(file).hashed = Some(Hashed { stamp, digest, trust: Trust::Saved });
+    }
+
+    /// The hashes that can be trusted in a later build: the new ones, or with `again` all of them.
+    pub(super) fn hashes_to_save(&self, again: bool) -> Vec<(Name, Stamp, Digest)> {
+        let slots = self.slots.iter();
+        slots
+            .filter_map(|(index, (_, state))| {
+                let mut state = locked(state);
+                let hashed = state.hashed.as_mut()?;
+                let is_wanted =
+                    hashed.trust == Trust::Unsaved || (again && hashed.trust == Trust::Saved);
+                is_wanted.then(|| {
+                    hashed.trust = Trust::Saved;
+                    (Name(index as u32), hashed.stamp, hashed.digest)
+                })
+            })
+            .collect()
+    }
+}

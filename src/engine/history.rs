@@ -1,0 +1,210 @@
+//! What earlier builds did: for each action, its recipe, the facts that it depended on, and what it made.
+
+use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use bindery_cache::{Blob, Digest};
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::fact::{Fact, Subject};
+use super::files::{Files, Name};
+use super::graph::Graph;
+use super::journal::Journal;
+use super::locked;
+use crate::diagnostic::{Diagnostic, Result};
+
+/// The journal is rewritten once it holds twice the live records, and this many more.
+const SLACK_RECORDS: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FactId(pub u32);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Record {
+    /// `None` if the run must not count, though its outputs are still ours to remove.
+    pub recipe: Option<Name>,
+    /// The declared inputs in order, then what was discovered.
+    pub facts: Vec<FactId>,
+    pub declared: u32,
+    pub outputs: Vec<(Name, Option<Blob>)>,
+    pub millis: u32,
+    /// The result of a question; empty for an action.
+    pub answer: Vec<u8>,
+}
+
+impl Record {
+    pub fn translate(
+        mut self,
+        mut name: impl FnMut(Name) -> Option<Name>,
+        mut fact: impl FnMut(FactId) -> Option<FactId>,
+    ) -> Option<Self> {
+        for slot in self.recipe.iter_mut().chain(self.outputs.iter_mut().map(|(path, _)| path)) {
+            *slot = name(*slot)?;
+        }
+        for slot in &mut self.facts {
+            *slot = fact(*slot)?;
+        }
+        Some(self)
+    }
+}
+
+#[derive(Default)]
+pub struct Records {
+    pub by_id: FxHashMap<Name, Record>,
+    pub facts: Vec<Fact>,
+    /// Filled on first need: a build with nothing to do never adds a fact.
+    fact_ids: FxHashMap<Fact, FactId>,
+}
+
+impl Records {
+    pub fn fact(&self, id: FactId) -> &Fact {
+        &self.facts[id.0 as usize]
+    }
+
+    fn intern(&mut self, fact: Fact) -> FactId {
+        if self.fact_ids.is_empty() {
+            self.fact_ids.extend(self.facts.iter().copied().zip((0..).map(FactId)));
+        }
+        *self.fact_ids.entry(fact).or_insert_with(|| {
+            self.facts.push(fact);
+            FactId(self.facts.len() as u32 - 1)
+        })
+    }
+}
+
+/// The result of a question that planning asks of a tool.
+pub struct Answer<T> {
+    pub value: T,
+    /// What it depends on; `None` if that cannot be told, and it must be asked in every build.
+    pub subjects: Option<Vec<Subject>>,
+}
+
+pub struct History {
+    pub files: Files,
+    records: RwLock<Records>,
+    journal: Mutex<Journal>,
+    questions: Mutex<FxHashSet<Name>>,
+    path: String,
+}
+
+impl History {
+    pub fn load(path: String) -> Self {
+        let files = Files::new();
+        let mut records = Records::default();
+        let journal = Journal::load(path.clone(), &files, &mut records);
+        Self {
+            files,
+            records: RwLock::new(records),
+            journal: Mutex::new(journal),
+            questions: Mutex::default(),
+            path,
+        }
+    }
+
+    pub(super) fn records(&self) -> RwLockReadGuard<'_, Records> {
+        self.records.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn records_mut(&self) -> RwLockWriteGuard<'_, Records> {
+        self.records.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Stores a record, whose facts are given apart. It reaches the disk with the next `commit`.
+    pub(super) fn record(&self, id: Name, mut record: Record, facts: &[Fact]) {
+        let mut records = self.records_mut();
+        record.facts = facts.iter().map(|&fact| records.intern(fact)).collect();
+        locked(&self.journal).add_record(&self.files, &records.facts, id, &record);
+        records.by_id.insert(id, record);
+    }
+
+    pub(super) fn commit(&self) -> Result<()> {
+        locked(&self.journal).commit().map_err(Diagnostic::io("write", &self.path))
+    }
+
+    /// Answers from the history while the facts behind the last answer hold, and otherwise asks.
+    pub fn remember<T: Serialize + DeserializeOwned>(
+        &self,
+        question: &str,
+        ask: impl FnOnce() -> Result<Answer<T>>,
+    ) -> Result<T> {
+        let files = &self.files;
+        // Another bindery may ask, or encode the answer, in another way.
+        let asker = files.status(files.name("/proc/self/exe"));
+        let id = files.name(&format!("?{}", Digest::of(format!("{asker:?}{question}").as_bytes())));
+        locked(&self.questions).insert(id);
+        let records = self.records();
+        let valid = records
+            .by_id
+            .get(&id)
+            .filter(|record| record.facts.iter().all(|&id| files.holds(records.fact(id))));
+        if let Some(value) = valid.and_then(|record| postcard::from_bytes(&record.answer).ok()) {
+            return Ok(value);
+        }
+        drop(records);
+        let started = files.start_of_run();
+        let Answer { value, subjects } = ask()?;
+        let observe = |subjects: Vec<Subject>| -> Option<Vec<Fact>> {
+            subjects.into_iter().map(|subject| files.observe_since(subject, started)).collect()
+        };
+        if let Some(facts) = subjects.and_then(observe) {
+            let answer = postcard::to_stdvec(&value).expect("answers hold only plain data");
+            let record = Record {
+                recipe: None,
+                facts: Vec::new(),
+                declared: 0,
+                outputs: Vec::new(),
+                millis: 0,
+                answer,
+            };
+            self.record(id, record, &facts);
+        }
+        Ok(value)
+    }
+
+    /// Deletes what earlier builds made and this plan no longer has.
+    pub fn prune(&self, graph: &Graph) {
+        let questions = locked(&self.questions);
+        self.records_mut().by_id.retain(|&id, record| {
+            for &(path, _) in
+                record.outputs.iter().filter(|(path, _)| graph.producer(*path).is_none())
+            {
+                remove_with_empty_folders(self.files.text(path));
+                self.files.refresh(path);
+            }
+            let is_live = questions.contains(&id)
+                || graph.producer(id).is_some_and(|action| graph[action].id() == id);
+            if !is_live {
+                locked(&self.journal).add_forget(&self.files, id);
+            }
+            is_live
+        });
+    }
+
+    /// Writes out the new file hashes, and sheds replaced records when they have piled up.
+    pub fn save(&self) -> Result<()> {
+        let records = self.records();
+        let mut journal = locked(&self.journal);
+        let is_bloated = journal.records_written > 2 * records.by_id.len() + SLACK_RECORDS;
+        let mut hashes = self.files.hashes_to_save(is_bloated);
+        if is_bloated {
+            *journal = journal.emptied();
+            for (&id, record) in &records.by_id {
+                journal.add_record(&self.files, &records.facts, id, record);
+            }
+            hashes.retain(|&(file, ..)| journal.mentions(file));
+        }
+        for (file, stamp, digest) in hashes {
+            journal.add_hash(&self.files, file, stamp, digest);
+        }
+        drop(journal);
+        self.commit()
+    }
+}
+
+fn remove_with_empty_folders(path: &str) {
+    if std::fs::remove_file(path).is_ok() {
+        let mut folders = std::path::Path::new(path).ancestors().skip(1);
+        while folders.next().is_some_and(|folder| std::fs::remove_dir(folder).is_ok()) {}
+    }
+}

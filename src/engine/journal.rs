@@ -1,0 +1,203 @@
+//! The file that holds a profile's history.
+//!
+//! After a header line come frames: length, CRC-32, items. Frames are only appended, so a build
+//! that is killed loses at most the last one. Names and facts are written once and then referred
+//! to by their position, which keeps the header lists of thousands of modules small. The file
+//! holds nothing that a build cannot work out again: one of another version is just discarded.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, Write};
+
+use bindery_cache::Digest;
+use serde::{Deserialize, Serialize};
+
+use super::fact::Fact;
+use super::files::{Files, Name};
+use super::history::{FactId, Record, Records};
+use super::stamp::Stamp;
+
+const HEADER: &[u8] = b"bindery history 1\n";
+
+#[derive(Serialize, Deserialize)]
+enum Item<'a> {
+    Name(&'a str),
+    Fact(Fact),
+    Hash(Name, Stamp, Digest),
+    Record(Name, Record),
+    Forget(Name),
+}
+
+/// Numbers in memory, mapped to positions in the file.
+#[derive(Default)]
+struct Positions {
+    of: Vec<Option<u32>>,
+    count: u32,
+}
+
+impl Positions {
+    fn get(&self, number: u32) -> Option<u32> {
+        self.of.get(number as usize).copied().flatten()
+    }
+
+    fn assign(&mut self, number: u32) -> u32 {
+        if self.of.len() <= number as usize {
+            self.of.resize(number as usize + 1, None);
+        }
+        self.of[number as usize] = Some(self.count);
+        self.count += 1;
+        self.count - 1
+    }
+}
+
+#[derive(Default)]
+pub struct Journal {
+    path: String,
+    file: Option<File>,
+    /// The length of the sound part of the file.
+    length: u64,
+    names: Positions,
+    facts: Positions,
+    frame: Vec<u8>,
+    /// Records written since the file began, those since replaced included.
+    pub records_written: usize,
+}
+
+impl Journal {
+    /// Reads as much of the file as is sound.
+    pub fn load(path: String, files: &Files, records: &mut Records) -> Self {
+        let bytes = fs::read(&path).unwrap_or_default();
+        let mut journal = Self { path, ..Self::default() };
+        let Some(mut rest) = bytes.strip_prefix(HEADER) else { return journal };
+        let mut names = Vec::new();
+        while let Some((frame, after)) = split_frame(rest) {
+            if journal.load_frame(frame, files, &mut names, records).is_none() {
+                // Sound bytes that make no sense: positions can no longer be relied on.
+                *records = Records::default();
+                return journal.emptied();
+            }
+            rest = after;
+        }
+        journal.length = (bytes.len() - rest.len()) as u64;
+        journal
+    }
+
+    fn load_frame(
+        &mut self,
+        mut frame: &[u8],
+        files: &Files,
+        names: &mut Vec<Name>,
+        records: &mut Records,
+    ) -> Option<()> {
+        while !frame.is_empty() {
+            let item;
+            (item, frame) = postcard::take_from_bytes(frame).ok()?;
+            let name = |position: Name| names.get(position.0 as usize).copied();
+            match item {
+                Item::Name(text) => {
+                    let name = files.name(text);
+                    self.names.assign(name.0);
+                    names.push(name);
+                }
+                Item::Fact(fact) => {
+                    self.facts.assign(records.facts.len() as u32);
+                    records.facts.push(fact.translate(name)?);
+                }
+                Item::Hash(file, stamp, digest) => files.load_hash(name(file)?, stamp, digest),
+                Item::Record(id, record) => {
+                    let known = |fact: FactId| (fact.0 < self.facts.count).then_some(fact);
+                    records.by_id.insert(name(id)?, record.translate(name, known)?);
+                    self.records_written += 1;
+                }
+                Item::Forget(id) => drop(records.by_id.remove(&name(id)?)),
+            }
+        }
+        Some(())
+    }
+
+    /// A journal that will replace this one's file.
+    pub fn emptied(&self) -> Self {
+        Self { path: self.path.clone(), ..Self::default() }
+    }
+
+    pub fn mentions(&self, name: Name) -> bool {
+        self.names.get(name.0).is_some()
+    }
+
+    pub fn add_record(&mut self, files: &Files, facts: &[Fact], id: Name, record: &Record) {
+        let positions = Vec::from_iter(
+            record.facts.iter().map(|&id| self.fact(files, id, facts[id.0 as usize])),
+        );
+        let mut positions = positions.into_iter();
+        let record =
+            record.clone().translate(|name| Some(self.name(files, name)), |_| positions.next());
+        let item =
+            Item::Record(self.name(files, id), record.expect("every name and fact has a position"));
+        self.add(&item);
+        self.records_written += 1;
+    }
+
+    pub fn add_hash(&mut self, files: &Files, file: Name, stamp: Stamp, digest: Digest) {
+        let item = Item::Hash(self.name(files, file), stamp, digest);
+        self.add(&item);
+    }
+
+    pub fn add_forget(&mut self, files: &Files, id: Name) {
+        let item = Item::Forget(self.name(files, id));
+        self.add(&item);
+    }
+
+    fn name(&mut self, files: &Files, name: Name) -> Name {
+        Name(self.names.get(name.0).unwrap_or_else(|| {
+            self.add(&Item::Name(files.text(name)));
+            self.names.assign(name.0)
+        }))
+    }
+
+    fn fact(&mut self, files: &Files, id: FactId, fact: Fact) -> FactId {
+        FactId(self.facts.get(id.0).unwrap_or_else(|| {
+            let fact = fact
+                .translate(|name| Some(self.name(files, name)))
+                .expect("every name has a position");
+            self.add(&Item::Fact(fact));
+            self.facts.assign(id.0)
+        }))
+    }
+
+    fn add(&mut self, item: &Item) {
+        postcard::to_io(item, &mut self.frame).expect("items hold only plain data");
+    }
+
+    /// Writes the items added so far as one frame. After a failure they wait for the next try.
+    pub fn commit(&mut self) -> io::Result<()> {
+        if self.frame.is_empty() {
+            return Ok(());
+        }
+        let head = [self.frame.len() as u32, crc32fast::hash(&self.frame)].map(u32::to_le_bytes);
+        let header = if self.length == 0 { HEADER } else { &[] };
+        let bytes = [header, head.as_flattened(), &self.frame].concat();
+        if self.length == 0 {
+            super::execute::write_atomically(&self.path, &bytes)?;
+        } else {
+            let mut file = self.file.take().map_or_else(|| self.open_at_end(), Ok)?;
+            file.write_all(&bytes)?;
+            self.file = Some(file);
+        }
+        self.length += bytes.len() as u64;
+        self.frame.clear();
+        Ok(())
+    }
+
+    /// Cuts off a frame that was left half written.
+    fn open_at_end(&self) -> io::Result<File> {
+        let file = OpenOptions::new().append(true).open(&self.path)?;
+        file.set_len(self.length)?;
+        Ok(file)
+    }
+}
+
+fn split_frame(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (length, bytes) = bytes.split_first_chunk()?;
+    let (checksum, bytes) = bytes.split_first_chunk()?;
+    let (frame, rest) = bytes.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+    (crc32fast::hash(frame) == u32::from_le_bytes(*checksum)).then_some((frame, rest))
+}

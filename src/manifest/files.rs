@@ -1,0 +1,60 @@
+//! The files that a manifest names.
+
+use std::path::Path;
+
+use rustc_hash::FxHashSet;
+
+use super::reader::Setting;
+use crate::diagnostic::Result;
+use crate::source::glob::Pattern;
+use crate::source::{self, Text};
+
+/// Expands patterns in order; one with a leading `!` takes away from those before it.
+/// Each file comes once, with the span of the pattern that found it.
+pub fn expand(text: &Text, patterns: &[Setting]) -> Result<Vec<Setting>> {
+    let mut files: Vec<Setting> = Vec::new();
+    let mut seen = FxHashSet::default();
+    for Setting { value, span } in patterns {
+        let refuse = |message: String| text.error(span.clone(), message);
+        let excluded = value.strip_prefix('!');
+        let pattern = Pattern::new(excluded.unwrap_or(value)).map_err(|cause| {
+            refuse(format!("`{value}` is not a valid pattern: {cause}"))
+                .help("write a literal `[` as `[[]`")
+        })?;
+        let found = || {
+            pattern.files().map_err(|cause| refuse(format!("cannot search for `{value}`: {cause}")))
+        };
+        if excluded.is_some() {
+            let before = files.len();
+            files.retain(|file| !(pattern.matches(&file.value) && seen.remove(&file.value)));
+            if files.len() == before {
+                let is_elsewhere = !found()?.is_empty();
+                let help = if is_elsewhere {
+                    "put it after the pattern that it narrows, or remove it".to_owned()
+                } else {
+                    pattern.advice()
+                };
+                return Err(refuse(format!("`{value}` excludes nothing")).help(help));
+            }
+            continue;
+        }
+        let found = found()?;
+        if found.is_empty() {
+            return Err(refuse(format!("`{value}` matches no file")).help(pattern.advice()));
+        }
+        let new = found.into_iter().filter(|path| seen.insert(path.clone()));
+        files.extend(new.map(|value| Setting { value, span: span.clone() }));
+    }
+    Ok(files)
+}
+
+/// One file, named without wildcards.
+pub fn single(text: &Text, file: Setting) -> Result<Setting> {
+    let path = source::tidy(&file.value).to_owned();
+    if Path::new(&path).is_file() {
+        return Ok(Setting { value: path, ..file });
+    }
+    Err(text
+        .error(file.span, format!("there is no file `{path}`"))
+        .help(Pattern::Literal(path).advice()))
+}

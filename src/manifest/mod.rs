@@ -1,0 +1,15 @@
+//! Turns `build.toml` into a validated `Project` that remembers where each thing was written.
+
+mod files;
+mod options;
+mod profile;
+mod project;
+pub mod reader;
+mod targets;
+
+pub use options::{List, Options};
+pub use profile::{BUILT_IN_PROFILES, Profile};
+pub use project::{Exports, Member, ModuleId, Project, Role, Selected, Target, TargetId};
+pub use reader::Setting;
+
+pub const FILE_NAME: &str = "build.toml";

@@ -1,0 +1,159 @@
+//! Plans the compile of each module, once for each set of flags that it is wanted with.
+
+use std::collections::BTreeSet;
+use std::collections::hash_map::Entry;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::Planner;
+use super::layout::folder_name;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::{Action, ActionId, Kind, Name, Output, Work};
+use crate::manifest::{Member, ModuleId, Options, Selected, Setting};
+use crate::source::Language;
+use crate::toolchain::Compile;
+
+/// Rough costs, in milliseconds, that order the first build.
+const C_START: u64 = 30;
+const CXX_START: u64 = 500;
+const BYTES_PER_MILLISECOND: u64 = 100;
+
+#[derive(Clone)]
+pub struct PlannedModule {
+    pub action: ActionId,
+    pub source: Name,
+    pub object: Name,
+    pub compile: Rc<Compile>,
+}
+
+#[derive(Default)]
+pub struct Compiled {
+    pub modules: Vec<PlannedModule>,
+    /// Equal flags share one `Compile`, so its address stands for them.
+    places: FxHashMap<(Name, *const Compile), usize>,
+}
+
+impl Compiled {
+    pub fn languages(&self) -> BTreeSet<Language> {
+        languages(&self.modules)
+    }
+}
+
+pub fn languages(modules: &[PlannedModule]) -> BTreeSet<Language> {
+    modules.iter().map(|module| module.compile.language).collect()
+}
+
+impl Planner<'_> {
+    /// `options` are those of the target, which is `owner`.
+    pub(super) fn add_members(
+        &mut self,
+        owner: &str,
+        members: &[Member],
+        options: &Options,
+    ) -> Result<Vec<PlannedModule>> {
+        let mut shared: FxHashMap<Language, Rc<Compile>> = FxHashMap::default();
+        let mut planned = Vec::new();
+        for member in members {
+            planned.push(match member.module {
+                Some(module) => self.add_named_module(module, options, Some(owner))?,
+                None => {
+                    let language = self.language_of(&member.source, options)?;
+                    let compile = match shared.entry(language) {
+                        Entry::Occupied(known) => known.into_mut(),
+                        Entry::Vacant(new) => {
+                            new.insert(self.toolchain.compile(language, options)?)
+                        }
+                    };
+                    self.add_module(owner, &member.source.value, compile.clone())
+                }
+            });
+        }
+        Ok(planned)
+    }
+
+    /// A named module that no target binds is still compiled: nothing in a manifest is idle.
+    pub(super) fn add_unbound_modules(&mut self) -> Result<()> {
+        for id in (0..self.project.modules.len()).map(ModuleId) {
+            if !self.plan.goals.contains_key(&Selected::Module(id)) {
+                self.add_named_module(id, &self.profile.options, None)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add_named_module(
+        &mut self,
+        id: ModuleId,
+        outer: &Options,
+        target: Option<&str>,
+    ) -> Result<PlannedModule> {
+        let module = self.project.module(id);
+        let options = outer.overlaid(&module.options);
+        let language = self.language_of(&module.source, &options)?;
+        let compile = self.toolchain.compile(language, &options)?;
+        // One target may hold several modules that are made from one file.
+        let own_folder = folder_name("module", &module.name);
+        let owner = target.map_or(own_folder.clone(), |target| format!("{own_folder}/{target}"));
+        let planned = self.add_module(&owner, &module.source.value, compile);
+        if !self.plan.goals.contains_key(&Selected::Module(id)) {
+            self.warn_of_idle_options(&module.options, &BTreeSet::from([language]));
+        }
+        self.plan.goals.entry(Selected::Module(id)).or_default().push(planned.action);
+        Ok(planned)
+    }
+
+    fn add_module(&mut self, owner: &str, path: &str, compile: Rc<Compile>) -> PlannedModule {
+        let (files, source) = (self.files, self.files.name(path));
+        let next = self.compiled.modules.len();
+        let place = *self.compiled.places.entry((source, Rc::as_ptr(&compile))).or_insert(next);
+        if place == next {
+            let stem = self.layout.object_stem(owner, path);
+            let output = |extension: &str| files.name(&format!("{stem}.{extension}"));
+            let object = output("o");
+            let side_outputs =
+                compile.side_outputs.iter().map(|extension| Output::Side(output(extension)));
+            let start = if compile.language == Language::Cxx { CXX_START } else { C_START };
+            let size = files.status(source).stamp().map_or(0, |stamp| stamp.size);
+            let action = self.plan.graph.add(Action {
+                kind: Kind::Compile,
+                title: source,
+                work: Work::Command(compile.command.clone()),
+                inputs: [&[source], compile.inputs.as_slice()].concat(),
+                after: Vec::new(),
+                outputs: [Output::Staged(object)].into_iter().chain(side_outputs).collect(),
+                estimate: (start + size / BYTES_PER_MILLISECOND).try_into().unwrap_or(u32::MAX),
+            });
+            self.compiled.modules.push(PlannedModule { action, source, object, compile });
+        }
+        self.compiled.modules[place].clone()
+    }
+
+    fn language_of(&self, source: &Setting, options: &Options) -> Result<Language> {
+        let path = &source.value;
+        options.language_of(path).ok_or_else(|| {
+            let error = |message| self.project.manifest.error(source.span.clone(), message);
+            if path.ends_with(".C") {
+                return error(format!("{path} could be C or C++")).help("add `language = \"c\"` or `language = \"c++\"`");
+            }
+            error(format!("{path} is not a C, C++ or assembler source"))
+                .note("sources end in .c, .cc, .cpp, .cxx, .s or .S")
+                .help(format!("narrow the pattern, add \"!{path}\" after it, or say what the file is with `language`"))
+        })
+    }
+
+    pub(super) fn warn_of_idle_options(&mut self, options: &Options, present: &BTreeSet<Language>) {
+        for (language, setting) in
+            options.language_bound().filter(|(language, _)| !present.contains(language))
+        {
+            let message = format!(
+                "this has no effect: no module that it applies to is {}",
+                language.name().to_uppercase()
+            );
+            let location = self.project.manifest.locate(setting.span.clone());
+            self.plan.warnings.push(
+                Diagnostic::warning(message).code("no-effect").at(location).help("remove it"),
+            );
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Where things lie under `out/`.
+//!
+//! A profile's folder holds only what is the same in every checkout. All that depends on the
+//! checkout's place or past lies beside it.
+
+use crate::binder::Interface;
+use crate::manifest::{Role, Target};
+pub use crate::source::glob::OUT;
+
+pub const HISTORIES: &str = "out/.history";
+pub const COMPILE_COMMANDS: &str = "out/compile_commands.json";
+
+#[derive(Clone)]
+pub struct Layout {
+    pub root: String,
+    pub history: String,
+}
+
+/// The files between a target's modules and its link.
+pub struct BindFiles {
+    pub modules: String,
+    pub glue: String,
+    pub version_script: String,
+    pub signatures: String,
+    pub interface: String,
+    pub stub: String,
+}
+
+impl Layout {
+    pub fn new(profile: &str) -> Self {
+        Self { root: format!("{OUT}/{profile}"), history: format!("{HISTORIES}/{profile}") }
+    }
+
+    pub fn product(&self, target: &Target) -> String {
+        match target.role {
+            Role::Program => format!("{}/bin/{}", self.root, target.name),
+            Role::Service { .. } => {
+                format!("{}/lib/{}", self.root, Interface::soname(&target.name))
+            }
+        }
+    }
+
+    pub fn bind_files(&self, target: &Target) -> BindFiles {
+        let file = |name: &str| {
+            format!("{}/bind/{}/{name}", self.root, folder_name(target.kind(), &target.name))
+        };
+        BindFiles {
+            modules: file("modules.rsp"),
+            glue: file("glue.o"),
+            version_script: file("exports.map"),
+            signatures: file("signatures.txt"),
+            interface: file("interface.json"),
+            stub: file("stub.so"),
+        }
+    }
+
+    /// An object's path without its extension. `owner` is the first to need the module.
+    pub fn object_stem(&self, owner: &str, source: &str) -> String {
+        let mut path = format!("{}/obj/{owner}", self.root);
+        for (at, component) in source.split('/').enumerate() {
+            // `+` marks what could lead out of the folder, or be read as a response file.
+            match component {
+                "" if at == 0 => path += "/+root",
+                "" | "." => {}
+                ".." => path += "/+up",
+                name => {
+                    path.extend(["/", if name.starts_with(['+', '@']) { "+" } else { "" }, name])
+                }
+            }
+        }
+        path
+    }
+}
+
+/// A service, a program and a module may share a name.
+pub fn folder_name(kind: &str, name: &str) -> String {
+    format!("{kind}.{name}")
+}

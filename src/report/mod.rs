@@ -1,0 +1,60 @@
+//! Shows a build: progress and messages on standard error, JSON Lines on standard output.
+
+mod diagnostic;
+mod json;
+mod progress;
+mod terminal;
+
+use std::io::Write;
+use std::time::Duration;
+
+use crate::engine::{Event, Listener, Summary};
+use terminal::Terminal;
+
+pub struct Reporter {
+    terminal: Terminal,
+    is_json: bool,
+}
+
+/// How a build ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    Succeeded,
+    DryRun,
+    Failed,
+    /// An error came before any work.
+    Refused,
+    Interrupted,
+}
+
+impl Reporter {
+    pub fn new(is_verbose: bool, is_json: bool) -> Self {
+        Self { terminal: Terminal::new(is_verbose), is_json }
+    }
+
+    pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {
+        self.terminal.finished(profile, ending, summary, time);
+        if self.is_json {
+            json::finished(profile, ending, summary, time);
+        }
+    }
+}
+
+impl Listener for Reporter {
+    fn on(&self, event: Event) {
+        self.terminal.show(&event);
+        if self.is_json {
+            json::show(&event);
+        }
+    }
+}
+
+/// Writes to standard output. A reader that has gone away, as `head` does, is no error of ours.
+pub fn print(text: &str) {
+    let mut stdout = std::io::stdout().lock();
+    let _ = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+}
+
+pub fn print_json(value: &impl serde::Serialize) {
+    print(&(serde_json::to_string(value).expect("reports hold only plain data") + "\n"));
+}

@@ -1,0 +1,146 @@
+//! A build for people: a live display on a terminal, plain lines anywhere else.
+
+use std::io::{IsTerminal, Write};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use anstyle::{AnsiColor, Style};
+
+use super::Ending;
+use super::diagnostic::render;
+use super::progress::Progress;
+use crate::engine::{Action, Event, Files, Outcome, Summary, locked};
+use crate::wording;
+
+const GOOD: Style = AnsiColor::Green.on_default().bold();
+const BAD: Style = AnsiColor::Red.on_default().bold();
+
+pub struct Terminal {
+    is_verbose: bool,
+    /// Held while writing, so that one action's messages never mix with another's.
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    progress: Option<Progress>,
+    done: usize,
+    total: usize,
+}
+
+impl State {
+    fn write(&self, text: &str) {
+        let write = || _ = anstream::stderr().lock().write_all(text.as_bytes());
+        match &self.progress {
+            _ if text.is_empty() => {}
+            Some(progress) => progress.suspend(write),
+            None => write(),
+        }
+    }
+}
+
+impl Terminal {
+    pub fn new(is_verbose: bool) -> Self {
+        Self { is_verbose, state: Mutex::default() }
+    }
+
+    pub fn show(&self, event: &Event) {
+        let mut state = locked(&self.state);
+        match *event {
+            Event::Began { commands } => {
+                let is_live = std::io::stderr().is_terminal()
+                    && std::env::var("TERM").is_ok_and(|term| term != "dumb");
+                *state = State {
+                    progress: (is_live && commands > 0).then(|| Progress::new(commands)),
+                    done: 0,
+                    total: commands,
+                };
+            }
+            Event::WouldRun { action, files, is_certain } => {
+                let mood = if is_certain { "would" } else { "might" };
+                state.write(&format!(
+                    "{mood} {}\n{}",
+                    action.label(files),
+                    self.command_line(action, files)
+                ));
+            }
+            Event::Started { action, files } => {
+                state.write(&self.command_line(action, files));
+                if let Some(progress) = &mut state.progress {
+                    progress.start(action.id(), action.label(files));
+                }
+            }
+            Event::Ended { action, files, outcome, messages, diagnostics, .. } => {
+                let mut text = String::new();
+                if action.command().is_some() {
+                    state.done += 1;
+                    state.progress.iter_mut().for_each(|progress| progress.end(action.id()));
+                    let is_listed = match outcome {
+                        Outcome::Ran | Outcome::Failed => {
+                            state.progress.is_none() || self.is_verbose
+                        }
+                        Outcome::Restored => self.is_verbose,
+                        Outcome::UpToDate | Outcome::Interrupted => false,
+                    };
+                    if is_listed || !messages.is_empty() {
+                        let source =
+                            if outcome == Outcome::Restored { " (from the cache)" } else { "" };
+                        text = format!(
+                            "[{}/{}] {}{source}\n{messages}",
+                            state.done,
+                            state.total,
+                            action.label(files)
+                        );
+                        text.extend((!text.ends_with('\n')).then_some('\n'));
+                    }
+                }
+                text.extend(diagnostics.iter().map(render));
+                state.write(&text);
+            }
+            Event::Diagnostic(diagnostic) => state.write(&render(diagnostic)),
+        }
+    }
+
+    fn command_line(&self, action: &Action, files: &Files) -> String {
+        let command = action.command().filter(|_| self.is_verbose);
+        command.map_or(String::new(), |command| {
+            wording::command_line(&command.arguments(action, files)) + "\n"
+        })
+    }
+
+    pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {
+        let mut state = locked(&self.state);
+        state.progress = None;
+        let (style, word) = match ending {
+            Ending::Succeeded => (GOOD, "Finished"),
+            Ending::Failed => (BAD, "Failed"),
+            Ending::Interrupted => (BAD, "Interrupted"),
+            Ending::DryRun | Ending::Refused => return,
+        };
+        let Summary { compiled, bound, restored, downloaded, failed } = summary;
+        let counts = [
+            (failed, "failed"),
+            (compiled, "compiled"),
+            (bound, "bound"),
+            (restored, "restored"),
+            (downloaded, "downloaded"),
+        ];
+        let mut work = Vec::from_iter(
+            counts
+                .iter()
+                .filter(|(count, _)| *count > 0)
+                .map(|(count, what)| format!("{count} {what}")),
+        );
+        if work.is_empty() {
+            work.push(
+                if ending == Ending::Succeeded { "up to date" } else { "nothing was built" }
+                    .to_owned(),
+            );
+        }
+        state.write(&format!(
+            "{style}{word}{style:#} {profile} in {:.2}s: {}\n",
+            time.as_secs_f64(),
+            work.join(", ")
+        ));
+    }
+}

@@ -1,0 +1,108 @@
+//! Works out where the compiler looked for each header before it found it, so that a file which
+//! later appears in such a place is noticed.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::scan::{Header, Scan};
+use crate::engine::{Files, Name, Status, Subject};
+use crate::source;
+
+#[derive(Clone, Copy)]
+pub struct SearchPath {
+    /// For `#include "x"`, after the including file's own folder.
+    pub quoted: Name,
+    pub angled: Name,
+}
+
+/// A file of a translation unit; the command line counts as one in the project's folder.
+pub struct Includer<'a> {
+    pub folder: &'a str,
+    pub scan: Arc<Scan>,
+}
+
+/// Adds the look-ups of a translation unit that consists of the files `read`.
+pub fn add_lookups(
+    files: &Files,
+    path: SearchPath,
+    read: &[Name],
+    includers: &[Includer],
+    subjects: &mut Vec<Subject>,
+) {
+    let base_name = |path| source::split(path).1;
+    // A directive for a file that was never read lies in inactive code.
+    let read_names: FxHashSet<&str> =
+        read.iter().map(|&file| base_name(files.text(file))).collect();
+    let is_testing_by_macro = includers.iter().any(|includer| includer.scan.tests_by_macro);
+    for Includer { folder, scan } in includers {
+        let mut look_up = |header: &Header| look_up(files, path, folder, header, subjects);
+        let active =
+            scan.included.iter().filter(|header| read_names.contains(base_name(&header.name)));
+        // `#pragma once` can keep a file out of the depfile as a copy of another, until it is edited.
+        let found = Vec::from_iter(active.filter_map(&mut look_up));
+        let possible = scan.macro_values.iter().filter(|_| is_testing_by_macro);
+        scan.tested.iter().chain(possible).for_each(|header| _ = look_up(header));
+        if scan.includes_by_macro {
+            possible_spellings(files, path, folder, read)
+                .iter()
+                .for_each(|header| _ = look_up(header));
+        }
+        subjects.extend(found.into_iter().map(Subject::Content));
+    }
+}
+
+/// Every name under which `#include MACRO` could have led to one of the files read.
+fn possible_spellings(
+    files: &Files,
+    path: SearchPath,
+    own_folder: &str,
+    read: &[Name],
+) -> Vec<Header> {
+    let roots = Vec::from_iter(files.text(path.quoted).split_terminator('\0').chain([own_folder]));
+    let relative = |file: &str, root: &str| match root {
+        "." => (!file.starts_with('/')).then(|| file.to_owned()),
+        _ => Some(file.strip_prefix(root.trim_end_matches('/'))?.strip_prefix('/')?.to_owned()),
+    };
+    let names = read
+        .iter()
+        .flat_map(|&file| roots.iter().filter_map(move |root| relative(files.text(file), root)));
+    names
+        .flat_map(|name| {
+            [true, false].map(|is_quoted| Header { name: name.clone(), is_quoted, is_next: false })
+        })
+        .collect()
+}
+
+/// Adds the facts that decide one look-up, and returns the file that it finds.
+fn look_up(
+    files: &Files,
+    path: SearchPath,
+    own_folder: &str,
+    header: &Header,
+    subjects: &mut Vec<Subject>,
+) -> Option<Name> {
+    let name = files.name(&header.name);
+    let folders = if header.is_quoted { path.quoted } else { path.angled };
+    if header.is_next {
+        subjects.extend(files.candidates(path.quoted, name).map(Subject::Presence));
+        return None;
+    }
+    if header.is_quoted || header.name.starts_with('/') {
+        // One missing subfolder stands for all the headers that would lie in it.
+        let subfolder = header
+            .name
+            .split_once('/')
+            .map(|(first, _)| files.name(&source::join(own_folder, first)));
+        let missing = subfolder.filter(|&folder| {
+            files.status(folder) == Status::Absent && !header.name.starts_with('/')
+        });
+        let beside = missing.unwrap_or_else(|| files.name(&source::join(own_folder, &header.name)));
+        subjects.push(Subject::Presence(beside));
+        if files.status(beside).stamp().is_some() {
+            return Some(beside);
+        }
+    }
+    subjects.push(Subject::Search { folders, name });
+    files.search(folders, name)
+}

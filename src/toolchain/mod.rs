@@ -1,0 +1,75 @@
+//! Finds and identifies compilers, turns options into commands by the rule files, and learns
+//! from each finished command which files it read.
+
+mod compile;
+mod compiler;
+mod depfile;
+mod embedded;
+mod flags;
+mod headers;
+mod link;
+mod pkg_config;
+mod probe;
+mod rules;
+mod scan;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use compile::Compile;
+pub use link::{LinkRequest, Product, response_file};
+
+use crate::diagnostic::Result;
+use crate::engine::History;
+use crate::manifest::Project;
+use compiler::{Compiler, Driver};
+use rules::Rules;
+
+/// The tools of one build. Each is looked for, and asked about itself, only when first needed.
+pub struct Toolchain<'a> {
+    project: &'a Project,
+    history: &'a History,
+    rules: Vec<Arc<Rules>>,
+    scans: Arc<scan::Scans>,
+    compilers: Memo<Driver, Compiler>,
+    probes: Memo<Vec<String>, probe::Probe>,
+    packages: Memo<Vec<String>, Vec<String>>,
+    compiles: Memo<(crate::source::Language, Vec<String>), Compile>,
+}
+
+impl<'a> Toolchain<'a> {
+    pub fn new(project: &'a Project, history: &'a History) -> Result<Self> {
+        Ok(Self {
+            project,
+            history,
+            rules: rules::load(&project.rule_files)?,
+            scans: Arc::default(),
+            compilers: Memo::default(),
+            probes: Memo::default(),
+            packages: Memo::default(),
+            compiles: Memo::default(),
+        })
+    }
+}
+
+struct Memo<K, V>(RefCell<FxHashMap<K, Rc<V>>>);
+
+impl<K, V> Default for Memo<K, V> {
+    fn default() -> Self {
+        Self(RefCell::default())
+    }
+}
+
+impl<K: std::hash::Hash + Eq + Clone, V> Memo<K, V> {
+    fn get_or(&self, key: &K, make: impl FnOnce() -> Result<V>) -> Result<Rc<V>> {
+        if let Some(value) = self.0.borrow().get(key) {
+            return Ok(value.clone());
+        }
+        let value = Rc::new(make()?);
+        self.0.borrow_mut().insert(key.clone(), value.clone());
+        Ok(value)
+    }
+}

@@ -1,0 +1,201 @@
+//! Rule files: all that bindery knows about a compiler's flags.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use crate::diagnostic::Result;
+use crate::engine::{Piece, Word};
+use crate::manifest::Setting;
+use crate::manifest::reader::{Document, Value};
+use crate::source::{Language, Text};
+use crate::wording;
+
+const FORMAT: &str = "1";
+const ROOT: &str = include_str!("../../rules/gcc.toml");
+const EXTENSIONS: [(&str, &str); 1] = [("clang", include_str!("../../rules/clang.toml"))];
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Rules {
+    pub detect: Detect,
+    pub environment: Environment,
+    pub probe: Probe,
+    pub compile: Compile,
+    pub language: BTreeMap<Language, LanguageRules>,
+    pub choice: BTreeMap<String, BTreeMap<String, Vec<String>>>,
+    pub list: BTreeMap<String, Vec<String>>,
+    pub link: Link,
+    pub flags: Flags,
+    pub side_output: BTreeMap<String, Patterns>,
+}
+
+#[derive(Deserialize)]
+pub struct Detect {
+    pub version: String,
+    pub drivers: Vec<String>,
+    pub pair: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Environment {
+    pub keyed: Patterns,
+    pub ambient: Patterns,
+    pub fixed: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Probe {
+    pub compile: Vec<String>,
+    pub link: Vec<String>,
+    pub compile_helpers: Vec<String>,
+    pub link_helpers: Vec<String>,
+    pub file_lines: Vec<String>,
+    pub noise: Patterns,
+}
+
+#[derive(Deserialize)]
+pub struct Compile {
+    pub always: Vec<String>,
+    pub plumbing: Vec<String>,
+    pub depfile: Vec<String>,
+    pub files: Vec<String>,
+    pub preprocess: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub struct LanguageRules {
+    pub flags: Vec<String>,
+    pub options: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Link {
+    pub always: Vec<String>,
+    pub program: Vec<String>,
+    pub service: Vec<String>,
+    pub resolve_all: Vec<String>,
+    pub files: Vec<String>,
+    pub before_services: Vec<String>,
+    pub after_services: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Flags {
+    pub reserved: Patterns,
+    pub with_value: Patterns,
+    pub r#macro: Patterns,
+    pub forced_include: Patterns,
+    pub link_too: Patterns,
+    pub leave_unresolved: Patterns,
+    pub untracked_output: Patterns,
+}
+
+/// Words to recognize; a final `*` stands for any ending.
+#[derive(Deserialize)]
+pub struct Patterns(Vec<String>);
+
+impl Patterns {
+    pub fn matches(&self, word: &str) -> bool {
+        self.0.iter().any(|pattern| {
+            pattern.strip_suffix('*').map_or(pattern == word, |start| word.starts_with(start))
+        })
+    }
+
+    pub fn matches_any(&self, words: &[String]) -> bool {
+        words.iter().any(|word| self.matches(word))
+    }
+}
+
+impl Rules {
+    /// The flags for one item of a list option.
+    pub fn list_item(&self, key: &str, item: &str) -> impl Iterator<Item = String> {
+        self.list[key].iter().map(move |template| template.replace("{}", item))
+    }
+}
+
+/// Fills the `{name}` places of a rule's words. What is filled in is never read for places again.
+pub fn fill(templates: &[String], places: &[(&str, Piece)]) -> Vec<Word> {
+    let fill_word = |mut rest: &str| {
+        let mut word = Vec::new();
+        let find = |text: &str, name: &str| text.find(&format!("{{{name}}}"));
+        while let Some((at, (name, piece))) = places
+            .iter()
+            .filter_map(|place| Some((find(rest, place.0)?, place)))
+            .min_by_key(|&(at, _)| at)
+        {
+            word.extend([Piece::Text(rest[..at].to_owned()), piece.clone()]);
+            rest = &rest[at + name.len() + 2..];
+        }
+        word.push(Piece::Text(rest.to_owned()));
+        word
+    };
+    templates.iter().map(|template| fill_word(template)).collect()
+}
+
+/// Words that hold no places, whatever they look like.
+pub fn literal(words: &[String]) -> Vec<Word> {
+    words.iter().map(|word| vec![Piece::Text(word.clone())]).collect()
+}
+
+/// All rules, in the order in which to try them on a compiler: the project's first.
+pub fn load(project_files: &[Setting]) -> Result<Vec<Arc<Rules>>> {
+    let mut bases =
+        vec![("gcc", ROOT.parse::<toml::Table>().expect("the built-in rules are TOML"))];
+    for (name, content) in EXTENSIONS {
+        bases.push((name, extend(&Text::decode(name, content.as_bytes())?, &bases)?));
+    }
+    let own = project_files.iter().map(|file| extend(&Text::read(&file.value)?, &bases));
+    let tables = own
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .chain(bases.into_iter().rev().map(|(_, table)| table));
+    Ok(tables
+        .map(|table| Arc::new(table.try_into().expect("an extension keeps the shape of its base")))
+        .collect())
+}
+
+fn extend(text: &Text, bases: &[(&str, toml::Table)]) -> Result<toml::Table> {
+    let document = Document::parse(text)?;
+    let root = document.root();
+    let keys = Vec::from_iter(bases[0].1.keys().map(String::as_str).chain(["extends"]));
+    let head = root.table(&keys)?;
+    let format = head.require("format", &format!("`format = {FORMAT}` as its first line"))?;
+    format.choice(&[FORMAT]).map_err(|error| error.note("a later format needs a later bindery"))?;
+    let extends =
+        head.require("extends", "`extends = \"gcc\"` or `extends = \"clang\"` below `format`")?;
+    let name = extends.string()?.value;
+    let Some((_, base)) = bases.iter().find(|(known, _)| *known == name) else {
+        let help =
+            wording::suggestion(&name, "built-in rules", bases.iter().map(|&(known, _)| known));
+        return Err(extends.error(format!("there are no rules called `{name}`")).help(help));
+    };
+    let mut table = base.clone();
+    for entry in root.entries()?.iter().filter(|entry| !["format", "extends"].contains(&entry.key))
+    {
+        replace(&mut table[entry.key], entry)?;
+    }
+    Ok(table)
+}
+
+/// Tables merge; strings and lists replace.
+fn replace(base: &mut toml::Value, new: &Value) -> Result<()> {
+    match base {
+        toml::Value::Table(table) => {
+            new.table(&Vec::from_iter(table.keys().map(String::as_str)))?;
+            return new
+                .entries()?
+                .iter()
+                .try_for_each(|entry| replace(&mut table[entry.key], entry));
+        }
+        toml::Value::Array(items) => {
+            *items = new.strings()?.into_iter().map(|item| item.value.into()).collect()
+        }
+        other => *other = new.string()?.value.into(),
+    }
+    Ok(())
+}

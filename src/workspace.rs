@@ -1,0 +1,92 @@
+//! The project's folder: finding it, and preparing and removing its `out/`.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::Path;
+
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::{BuildLock, Listener};
+use crate::manifest::{BUILT_IN_PROFILES, FILE_NAME};
+use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, OUT};
+
+/// clangd looks for this in the folders above a source file.
+const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
+const IGNORE_FILE: &str = "out/.gitignore";
+const IGNORE_ALL: &str = "# Written by bindery.\n*\n";
+
+/// Makes the nearest folder with a manifest the current one. Every path after this is relative
+/// to it, which is what lets checkouts share results.
+pub fn enter() -> Result<()> {
+    let start = std::env::current_dir().map_err(Diagnostic::io("find", "the current folder"))?;
+    let Some(root) = start.ancestors().find(|folder| folder.join(FILE_NAME).exists()) else {
+        let help = match crate::source::glob::respell(FILE_NAME) {
+            Some(near) => format!("rename {near} to {FILE_NAME}"),
+            None => "write one, or name the project's folder with -C".to_owned(),
+        };
+        return Err(Diagnostic::error(format!(
+            "there is no {FILE_NAME} in {} or above it",
+            start.display()
+        ))
+        .help(help));
+    };
+    std::env::set_current_dir(root).map_err(Diagnostic::io("enter", &root.to_string_lossy()))
+}
+
+/// Takes the folder for one build.
+pub fn lock(listener: &dyn Listener) -> Result<BuildLock> {
+    if fs::create_dir(OUT).is_ok() {
+        fs::write(IGNORE_FILE, IGNORE_ALL).map_err(Diagnostic::io("write", IGNORE_FILE))?;
+    }
+    BuildLock::acquire(OUT, listener)
+}
+
+/// Leaves a file of that name alone: it is not ours.
+pub fn link_compile_commands() {
+    let _ = std::os::unix::fs::symlink(COMPILE_COMMANDS, COMPILE_COMMANDS_LINK);
+}
+
+/// Removes what bindery made for one profile, or for all. Other tools may use `out/` too, so it
+/// removes only folders that it has a history of.
+pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
+    if !Path::new(OUT).exists() {
+        return Ok(());
+    }
+    let lock = BuildLock::acquire(OUT, listener)?;
+    if let Ok(histories) = fs::read_dir(HISTORIES) {
+        let known = histories.flatten().filter_map(|entry| entry.file_name().into_string().ok());
+        for name in known
+            .chain(BUILT_IN_PROFILES.map(String::from))
+            .filter(|name| profile.is_none_or(|only| only == name))
+        {
+            let layout = Layout::new(&name);
+            remove(&layout.root, |path| fs::remove_dir_all(path))?;
+            remove(&layout.history, |path| fs::remove_file(path))?;
+        }
+    }
+    if profile.is_some() {
+        return Ok(());
+    }
+    if fs::remove_dir(HISTORIES).is_ok() {
+        remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;
+    }
+    if fs::read_link(COMPILE_COMMANDS_LINK)
+        .is_ok_and(|target| target == Path::new(COMPILE_COMMANDS))
+    {
+        remove(COMPILE_COMMANDS_LINK, |path| fs::remove_file(path))?;
+    }
+    if fs::read(IGNORE_FILE).is_ok_and(|content| content == IGNORE_ALL.as_bytes()) {
+        remove(IGNORE_FILE, |path| fs::remove_file(path))?;
+    }
+    lock.dissolve();
+    let _ = fs::remove_dir(OUT);
+    Ok(())
+}
+
+fn remove(path: &str, how: impl Fn(&str) -> std::io::Result<()>) -> Result<()> {
+    match how(path) {
+        Err(error) if error.kind() != ErrorKind::NotFound => {
+            Err(Diagnostic::io("remove", path)(error))
+        }
+        _ => Ok(()),
+    }
+}
