@@ -1,0 +1,181 @@
+//! `build`, `run` and `clean`, their flags, and what they print.
+
+use serde_json::Value;
+
+use crate::support::{MAIN, Project};
+
+#[test]
+fn run_passes_arguments_folder_and_exit_status() {
+    let main = "#include <stdio.h>\nint main(int n, char **v) { printf(\"%s|%d\", v[1], !!fopen(\"here\", \"r\")); return 7; }";
+    let project = Project::program("", main);
+    project.write("sub/here", "");
+    assert_eq!(
+        project.bindery(&["run", "-C", "sub", "app", "--", "-v $x"]).exits(7).stdout,
+        "-v $x|1"
+    );
+    project.bindery(&["run", "ap"]).exits(2).says("did you mean `app`?");
+}
+
+#[test]
+fn only_the_named_targets_are_built() {
+    let project = Project::calculator();
+    project.try_build(&["calc"]).succeeds().did([2, 1, 0]);
+    assert!(!project.has("out/dev/bin/app"));
+    project.try_build(&["clac"]).exits(2).says("did you mean `calc`?");
+}
+
+#[test]
+fn a_dry_run_lists_work_and_changes_nothing() {
+    let project = Project::calculator();
+    assert_eq!(project.try_build(&["-n"]).succeeds().events("would-run").len(), 5);
+    assert!(!project.has("out") && !project.has("../cache"));
+    project.build();
+    project.edit("main.c", "20", "21");
+    assert_eq!(
+        project.bindery(&["build", "-n"]).succeeds().stderr,
+        "would compile main.c\nmight bind app\n"
+    );
+    project.build().did([1, 1, 0]);
+}
+
+#[test]
+fn keep_going_builds_what_it_can_and_keeps_messages_apart() {
+    let project = Project::new(
+        "[program.bad]\nsources = [\"bad/*.c\"]\n[program.good]\nsources = [\"main.c\"]\n",
+        &[("main.c", MAIN)],
+    );
+    for name in ["a", "b", "c", "d"] {
+        project.write(&format!("bad/{name}.c"), format!("#error in_{name}\n").repeat(300));
+    }
+    let stopped = project.try_build(&["-j1"]).exits(1);
+    assert_eq!(stopped.events("finished")[0]["failed"], 1);
+
+    let run = project
+        .try_build(&["-k", "-j4"])
+        .exits(1)
+        .says("compile bad/a.c failed")
+        .never_says("\x1b");
+    assert!(project.has("out/dev/bin/good") && !project.has("out/dev/bin/bad"));
+    let mut speakers = Vec::from_iter(
+        run.stderr.lines().filter_map(|line| line.split_once("#error in_")).map(|(_, name)| name),
+    );
+    speakers.dedup();
+    assert_eq!(speakers.len(), 4);
+}
+
+#[test]
+fn jobs_bounds_the_commands_that_run_at_once() {
+    let project = Project::new("[program.app]\nsources = [\"*.c\"]\n", &[("main.c", MAIN)]);
+    (0..8).for_each(|number| project.write(&format!("m{number}.c"), format!("int m{number};")));
+    project.script("cc", "case \"$*\" in *' -c '*) sleep 0.1;; esac; exec gcc \"$@\"");
+    let run = project.with("CC", "./cc").try_build(&["-j3"]).succeeds();
+    let steps = run.stdout.lines().map(|line| {
+        i32::from(line.contains("\"started\"")) - i32::from(line.contains("\"ended\""))
+    });
+    let running = steps.scan(0, |running, step| {
+        *running += step;
+        Some(*running)
+    });
+    assert_eq!(running.max(), Some(3));
+}
+
+#[test]
+fn the_longest_path_starts_first() {
+    let project = Project::new(
+        "[program.quick]\nsources = [\"main.c\"]\n[program.slow]\nsources = [\"slow.c\"]\n",
+        &[("main.c", &format!("{MAIN}/*{}*/", " ".repeat(5000))), ("slow.c", MAIN)],
+    );
+    project.script("cc", "case \"$*\" in *' -c slow.c'*) sleep 2;; esac; exec gcc \"$@\"");
+    let first_started = |project: Project| {
+        project.with("CC", "./cc").try_build(&["-j1"]).succeeds().events("started")[0]["name"]
+            .clone()
+    };
+    // By size at first, then by the times measured.
+    assert_eq!(first_started(project.clone()), "main.c");
+    assert_eq!(first_started(project.with("CFLAGS", "-DAGAIN")), "slow.c");
+}
+
+#[test]
+fn json_ends_with_one_finished_line_whatever_happens() {
+    let project = Project::program("", MAIN);
+    let last = |status| {
+        serde_json::from_str::<Value>(
+            project.try_build(&[]).exits(status).stdout.lines().last().unwrap(),
+        )
+        .unwrap()
+    };
+    let finished = last(0);
+    assert_eq!(
+        (&finished["event"], &finished["ok"], &finished["downloaded"]),
+        (&"finished".into(), &true.into(), &0.into())
+    );
+    project.write("main.c", "broken");
+    assert_eq!(last(1)["ok"], false);
+    project.write("build.toml", "broken");
+    assert_eq!(last(2)["ok"], false);
+}
+
+#[test]
+fn verbose_shows_commands_as_a_shell_would_take_them() {
+    let run =
+        Project::program("define = ['NAME=\"it is\"']", MAIN).bindery(&["build", "-v"]).succeeds();
+    assert_eq!(run.says(" '-DNAME=\"it is\"' ").stdout, "");
+}
+
+#[test]
+fn clean_leaves_what_is_not_binderys() {
+    let project = Project::program("", MAIN);
+    project.write("out/notes/keep.txt", "mine");
+    project.build();
+    project.try_build(&["--release"]).succeeds();
+    project.bindery(&["clean", "--release"]).succeeds();
+    assert!(project.has("out/dev/bin/app") && !project.has("out/release"));
+    project.bindery(&["clean", "--profile", "../.."]).exits(2);
+    project.bindery(&["clean"]).succeeds();
+    assert_eq!(
+        Vec::from_iter(project.files("").into_keys()),
+        ["build.toml", "main.c", "out/notes/keep.txt"]
+    );
+    assert!(project.path("compile_commands.json").symlink_metadata().is_err());
+}
+
+#[test]
+fn compile_commands_are_written_even_when_the_code_is_broken_and_can_be_run() {
+    let project = Project::calculator();
+    project.edit("main.c", "printf", "}");
+    project.try_build(&["-k"]).exits(1);
+    let entries: Vec<Value> = serde_json::from_str(&project.read("compile_commands.json")).unwrap();
+    assert_eq!(
+        Vec::from_iter(entries.iter().map(|entry| entry["file"].as_str().unwrap())),
+        ["calc/add.c", "calc/twice.c", "main.c"]
+    );
+    assert_eq!(entries[0]["directory"], project.root.canonicalize().unwrap().to_str().unwrap());
+    let words = Vec::from_iter(
+        entries[0]["arguments"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()),
+    );
+    project.run(words[0], &words[1..]).succeeds();
+}
+
+#[test]
+#[ignore = "needs clangd"]
+fn clangd_finds_the_flags() {
+    let project = Project::calculator();
+    project.run("clangd", &["--check=calc/add.c"]).says("'calc.h' file not found");
+    project.build();
+    project.run("clangd", &["--check=calc/add.c"]).succeeds().says("0 errors");
+}
+
+#[test]
+#[ignore = "needs script(1) for a terminal"]
+fn a_terminal_shows_the_running_jobs_in_colour() {
+    let project = Project::program("warnings = \"all\"", "int main(void) { int unused; }");
+    project.script("cc", "case \"$*\" in *' -c '*) sleep 0.5;; esac; exec gcc \"$@\"");
+    let project = project
+        .with("TERM", "xterm")
+        .with("CC", "./cc")
+        .with("BINDERY", env!("CARGO_BIN_EXE_bindery"));
+    let screen = project
+        .run("script", &["-qec", "stty cols 80 rows 24; \"$BINDERY\" build", "/dev/null"])
+        .succeeds();
+    screen.prints(" 0/2 ").prints("s compile main.c").prints("\x1b[01;35m\x1b[Kwarning");
+}

@@ -1,0 +1,113 @@
+//! A build does what a change needs, and no more.
+
+use proptest::prelude::*;
+
+use crate::support::{MAIN, Project, Tools, block, seeded};
+
+with_each_linker!(a_body_edit_compiles_one_module_and_binds_one_library);
+
+fn a_body_edit_compiles_one_module_and_binds_one_library(tools: Tools) {
+    let project = Project::calculator().using(tools);
+    project.build().did([3, 2, 0]);
+    project.build().did([0, 0, 0]);
+    // A new import from the C library too, which a linker would notice in the real library.
+    project.edit("calc/add.c", "return a + b;", "int getpid(void); return a + b + (getpid() > 0);");
+    project.build().did([1, 1, 0]).says("bind libcalc.so");
+    assert_eq!(project.app_output(), "44");
+
+    let clean = project.checkout("clean");
+    clean.try_build(&["--no-cache"]).succeeds().did([3, 2, 0]);
+    project.assert_same_outputs(&clean, "out/dev");
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn a_second_build_starts_no_process() {
+    let project = Project::calculator();
+    project.build();
+    project
+        .run(
+            "strace",
+            &["-f", "-e", "trace=execve", "-o", "../trace", env!("CARGO_BIN_EXE_bindery"), "build"],
+        )
+        .succeeds();
+    assert_eq!(project.read("../trace").matches("execve(").count(), 1);
+}
+
+#[test]
+fn a_header_edit_reaches_its_users_and_stops_at_unchanged_objects() {
+    let project = Project::calculator();
+    project.write("calc/alone.c", "int alone;");
+    project.build();
+    project.write("include/calc.h", project.read("include/calc.h") + "/* a remark */\n");
+    project.build().did([3, 0, 0]);
+}
+
+#[test]
+fn a_new_export_rebinds_the_clients() {
+    let project = Project::calculator();
+    project.write("calc/more.c", "void more(void) {}");
+    project.build();
+    project.write("calc.bnd", block("", &["add", "twice", "more"]));
+    project.build().did([0, 2, 0]);
+    assert_eq!(project.app_output(), "42");
+}
+
+#[test]
+fn a_module_compiles_once_for_each_set_of_options() {
+    let project = Project::new(
+        "[program.one]\nsources = [\"main.c\", \"shared.c\"]\n[program.two]\nsources = [\"main.c\"]\nmodules = [\"shared\"]\n\
+         [service.three]\nsources = [\"shared.c\"]\nexports = \"all\"\n\
+         [program.four]\nsources = [\"main.c\", \"shared.c\"]\ndefine = [\"X\"]\n[module.shared]\nsource = \"shared.c\"\n",
+        &[("main.c", MAIN), ("shared.c", "int shared;")],
+    );
+    project.build().did([4, 4, 0]);
+}
+
+#[test]
+fn a_target_that_leaves_the_manifest_leaves_out() {
+    let project = Project::calculator();
+    project.build();
+    project.edit("build.toml", "[program.app]", "[program.renamed]");
+    project.build();
+    let clean = project.checkout("clean");
+    clean.build();
+    project.assert_same_outputs(&clean, "out/dev");
+    assert!(!project.has("out/dev/obj/program.app"));
+}
+
+#[test]
+fn the_history_does_not_grow_without_bound() {
+    let sources = Vec::from_iter(
+        (0..40).map(|number| (format!("m{number}.c"), format!("int m{number} = N;"))),
+    );
+    let project = Project::program("", MAIN);
+    sources.iter().for_each(|(path, content)| project.write(path, content));
+    let sizes = Vec::from_iter((0..16).map(|round| {
+        project.manifest(&format!(
+            "[program.app]\nsources = [\"*.c\"]\ndefine = [\"N={}\"]\n",
+            round % 2
+        ));
+        project.build();
+        project.path("out/.history/dev").metadata().unwrap().len()
+    }));
+    assert!(sizes.windows(2).any(|pair| pair[1] < pair[0]), "{sizes:?}");
+    project.build().did([0, 0, 0]);
+}
+
+proptest! {
+    #![proptest_config(seeded(12))]
+
+    #[test]
+    fn a_history_cut_or_altered_anywhere_costs_only_time(place in any::<prop::sample::Index>(), is_cut in any::<bool>()) {
+        let project = Project::calculator();
+        project.build();
+        let mut history = std::fs::read(project.path("out/.history/dev")).unwrap();
+        let at = place.index(history.len());
+        if is_cut { history.truncate(at) } else { history[at] ^= 0x10 }
+        project.write("out/.history/dev", history);
+        project.edit("calc/add.c", "a + b", "a - b");
+        prop_assert_eq!(project.app_output(), "-2");
+        project.build().did([0, 0, 0]);
+    }
+}

@@ -1,0 +1,16 @@
+//! End-to-end tests: each writes a small project, runs the real binary with real compilers, and
+//! looks at what a user would see.
+
+#[macro_use]
+mod support;
+
+mod binder_forms;
+mod binder_messages;
+mod cache;
+mod commands;
+mod incremental;
+mod manifest_errors;
+mod options;
+mod real_projects;
+mod services;
+mod signatures;

@@ -1,0 +1,142 @@
+//! Lua, zlib and the bank example. The first two come from dev-dependencies.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::{Project, Tools, block};
+
+with_each_compiler!(lua_runs_a_script, zlib_makes_a_round_trip);
+
+const REPOSITORY: &str = env!("CARGO_MANIFEST_DIR");
+
+fn crate_folder(name: &str) -> PathBuf {
+    let cargo = |arguments: &[&str]| {
+        Command::new(env!("CARGO")).args(arguments).current_dir(REPOSITORY).output().unwrap().stdout
+    };
+    let version = String::from_utf8(cargo(&["-vV"])).unwrap();
+    let host = version.lines().find_map(|line| line.strip_prefix("host: ")).unwrap();
+    let metadata: Value = serde_json::from_slice(&cargo(&[
+        "metadata",
+        "--format-version=1",
+        "--filter-platform",
+        host,
+    ]))
+    .unwrap();
+    let package = metadata["packages"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|package| package["name"] == name)
+        .unwrap();
+    Path::new(package["manifest_path"].as_str().unwrap()).parent().unwrap().to_owned()
+}
+
+fn copy_sources(from: &Path, project: &Project, to: &str) {
+    for path in fs::read_dir(from).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.extension().is_some_and(|extension| extension == "c" || extension == "h") {
+            project.write(
+                &format!("{to}/{}", path.file_name().unwrap().display()),
+                fs::read(&path).unwrap(),
+            );
+        }
+    }
+}
+
+/// The service `lua`, and a program `app` that runs the script named by its argument.
+pub fn lua() -> Project {
+    let project = Project::new(
+        "[defaults]\ninclude = [\"lua\"]\ndefine = [\"LUA_USE_POSIX\"]\n\
+         [service.lua]\nsources = [\"lua/*.c\"]\nexports = \"lua.bnd\"\nlibs = [\"m\"]\n\
+         headers = [\"lua/lua.h\", \"lua/luaconf.h\", \"lua/lauxlib.h\", \"lua/lualib.h\"]\n\
+         [program.app]\nsources = [\"main.c\"]\nuses = [\"lua\"]\n",
+        &[(
+            "main.c",
+            "#include \"lauxlib.h\"\n#include \"lualib.h\"\nint main(int count, char **words) {\n\
+             lua_State *state = luaL_newstate();\n luaL_openlibs(state);\n return count < 2 || luaL_dofile(state, words[1]);\n}\n",
+        )],
+    );
+    let versions =
+        fs::read_dir(crate_folder("lua-src")).unwrap().map(|entry| entry.unwrap().path());
+    let folder = versions
+        .filter(|path| path.file_name().unwrap().to_string_lossy().starts_with("lua-5.4"))
+        .max()
+        .unwrap();
+    copy_sources(&folder, &project, "lua");
+    // Its headers declare each procedure on a line that starts with a mark; the names of types have capitals.
+    let headers = String::from_iter(
+        ["lua.h", "lauxlib.h", "lualib.h"].map(|name| project.read(&format!("lua/{name}"))),
+    );
+    let declarations = headers.lines().filter(|line| {
+        ["LUA_API", "LUALIB_API", "LUAMOD_API"].iter().any(|mark| line.starts_with(mark))
+    });
+    let name = |line: &str| {
+        let mut words = line.split(['(', ')', ' ', '*', '\t']);
+        words
+            .find(|word| {
+                word.starts_with("lua") && !word.replace("luaL_", "").contains(char::is_uppercase)
+            })
+            .map(String::from)
+    };
+    let names = Vec::from_iter(declarations.filter_map(name).chain(["lua_ident".to_owned()]));
+    assert!(names.len() > 150, "{names:?}");
+    project.write(
+        "lua.bnd",
+        block("SIGNATURE('LUA 5.4')", &Vec::from_iter(names.iter().map(String::as_str))),
+    );
+    project
+}
+
+/// The service `z`, and a program `app` that compresses and restores a megabyte.
+pub fn zlib() -> Project {
+    let main = "#include <stdio.h>\n#include <string.h>\n#include \"zlib.h\"\n\
+        static Bytef text[1 << 20], packed[1 << 20], again[1 << 20];\nint main(void) {\n\
+        uLongf small = sizeof packed, large = sizeof again;\n for (size_t at = 0; at < sizeof text; at++) text[at] = at * at % 251;\n\
+        if (compress2(packed, &small, text, sizeof text, 9) || uncompress(again, &large, packed, small)) return 1;\n\
+        printf(\"%d %d %lx\", small < sizeof text / 50, large == sizeof text && !memcmp(text, again, large), crc32(0, (Bytef *)\"123456789\", 9));\n}\n";
+    let names = "zlibVersion compress compress2 compressBound uncompress crc32 adler32 deflateInit_ deflateInit2_ deflate deflateEnd \
+        deflateSetHeader inflateInit_ inflateInit2_ inflate inflateEnd inflateBack gzopen gzread gzwrite gzprintf gzseek gzclose zError";
+    let project = Project::new(
+        "[defaults]\ninclude = [\"zlib\"]\ndefine = [\"HAVE_UNISTD_H\"]\n\
+         [service.z]\nsources = [\"zlib/*.c\"]\nexports = \"zlib.bnd\"\nheaders = [\"zlib/zlib.h\", \"zlib/zconf.h\"]\n\
+         [program.app]\nsources = [\"main.c\"]\nuses = [\"z\"]\n",
+        &[
+            ("main.c", main),
+            ("zlib.bnd", &block("SIGNATURE('ZLIB')", &Vec::from_iter(names.split(' ')))),
+        ],
+    );
+    copy_sources(&crate_folder("libz-sys").join("src/zlib"), &project, "zlib");
+    project
+}
+
+fn lua_runs_a_script(tools: Tools) {
+    let project = lua().using(tools);
+    project.write(
+        "script.lua",
+        "local squares = coroutine.wrap(function() for n = 1, 4 do coroutine.yield(n * n) end end)\n\
+         local seen = {}\nfor square in squares do seen[#seen + 1] = math.floor(math.sqrt(square)) end\n\
+         print(_VERSION, table.concat(seen, ','), select(2, pcall(error, 'caught')))\n",
+    );
+    assert_eq!(
+        project.bindery(&["run", "--", "script.lua"]).succeeds().stdout,
+        "Lua 5.4\t1,2,3,4\tcaught\n"
+    );
+}
+
+fn zlib_makes_a_round_trip(tools: Tools) {
+    let project = zlib().using(tools);
+    assert_eq!(project.app_output(), "1 1 cbf43926");
+    project.run("readelf", &["-V", "out/dev/bin/app"]).prints("Z_E9D3C9C2404040404040404040404040");
+}
+
+#[test]
+fn the_bank_example_builds_without_a_warning_and_runs() {
+    let project = Project::empty();
+    let (manifest, examples) =
+        (format!("{REPOSITORY}/build.toml"), format!("{REPOSITORY}/examples"));
+    project.run("cp", &["-r", &manifest, &examples, "."]).succeeds();
+    project.bindery(&["run", "banker"]).succeeds().never_says("warning").prints("466.08 a month");
+    project.bindery(&["run", "banker", "--", "--self-test"]).succeeds();
+}
