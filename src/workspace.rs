@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{BuildLock, Listener};
-use crate::manifest::{BUILT_IN_PROFILES, FILE_NAME};
+use crate::manifest::FILE_NAME;
 use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, OUT};
 
 /// clangd looks for this in the folders above a source file.
@@ -54,10 +54,7 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
     let lock = BuildLock::acquire(OUT, listener)?;
     if let Ok(histories) = fs::read_dir(HISTORIES) {
         let known = histories.flatten().filter_map(|entry| entry.file_name().into_string().ok());
-        for name in known
-            .chain(BUILT_IN_PROFILES.map(String::from))
-            .filter(|name| profile.is_none_or(|only| only == name))
-        {
+        for name in known.filter(|name| profile.is_none_or(|only| only == name)) {
             let layout = Layout::new(&name);
             remove(&layout.root, |path| fs::remove_dir_all(path))?;
             remove(&layout.history, |path| fs::remove_file(path))?;

@@ -250,8 +250,9 @@ fn report_disagreement(current: &Block, previous: &Block, log: &mut Log) {
         );
     }
     let slots = previous.exports.iter().zip(&current.exports).zip(1..);
-    let mut differing =
-        slots.filter(|((old, new), _)| old.name != new.name && !new.was.contains(&old.name));
+    let mut differing = slots.filter(|((old, new), _)| {
+        old.name != new.name && !new.was.iter().any(|former| old.means(former))
+    });
     if let Some(((old, new), slot)) = differing.next() {
         let mut warning = Diagnostic::warning(format!(
             "slot {slot} is `{}` here, but `{}` in the current block",

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::demangle::{canonical, demangle, readable, without_parameters};
+use super::demangle::{canonical, readable, spellings, without_parameters};
 use super::message::Message;
 use super::module::{Definition, Module, Strength, Symbol};
 use super::syntax::Export;
@@ -24,7 +24,7 @@ struct Entry<'a> {
 /// C++ symbols by their canonical demangled name.
 struct Demangled<'a> {
     full: BTreeMap<String, Vec<&'a str>>,
-    /// The full names by their part before the parameters.
+    /// The full names by their forms without result type or parameters.
     short: FxHashMap<String, Vec<String>>,
 }
 
@@ -93,17 +93,18 @@ impl<'a> Catalog<'a> {
     fn demangled(&self) -> &Demangled<'a> {
         self.demangled.get_or_init(|| {
             let mut full: BTreeMap<String, Vec<&str>> = BTreeMap::new();
-            for &name in self.entries.keys() {
-                if let Some(plain) = demangle(name) {
-                    full.entry(canonical(&plain)).or_default().push(name);
-                }
-            }
             let mut short: FxHashMap<String, Vec<String>> = FxHashMap::default();
-            for name in full.keys() {
-                if let Some(head) = without_parameters(name) {
-                    short.entry(head.to_owned()).or_default().push(name.clone());
+            for &name in self.entries.keys() {
+                let Some([whole, shorter @ ..]) = spellings(name) else { continue };
+                for form in shorter.into_iter().filter(|form| *form != whole) {
+                    let overloads = short.entry(form).or_default();
+                    if !overloads.contains(&whole) {
+                        overloads.push(whole.clone());
+                    }
                 }
+                full.entry(whole).or_default().push(name);
             }
+            short.values_mut().for_each(|overloads| overloads.sort());
             Demangled { full, short }
         })
     }
@@ -148,10 +149,7 @@ impl<'a> Catalog<'a> {
 
     fn explain_absence(&self, export: &Export) -> Diagnostic {
         let name = export.name.as_str();
-        let is_it = |symbol: &str| {
-            symbol == name
-                || demangle(symbol).is_some_and(|plain| canonical(&plain) == canonical(name))
-        };
+        let is_it = |symbol: &str| export.means(symbol);
         if let Some(module) = self
             .modules
             .iter()

@@ -10,14 +10,19 @@ const SPECIAL: [(&str, &str); 4] = [
     ("_ZTS", "typeinfo name for "),
 ];
 
-/// What the standard library's names expand to, without blanks, and how people write them.
-const SHORT_FORMS: [(&str, &str); 6] = [
+/// Spellings, without blanks, that differ between people and demanglers, and the one that we keep.
+const SHORT_FORMS: [(&str, &str); 11] = [
     ("[abi:cxx11]", ""),
     ("std::__cxx11::", "std::"),
     ("std::__1::", "std::"),
+    ("(void)", "()"),
+    ("decltype(nullptr)", "std::nullptr_t"),
+    ("&&&", "&"),
     ("std::basic_string<char,std::char_traits<char>,std::allocator<char>>", "std::string"),
     ("std::basic_string_view<char,std::char_traits<char>>", "std::string_view"),
     ("std::basic_ostream<char,std::char_traits<char>>", "std::ostream"),
+    ("std::basic_istream<char,std::char_traits<char>>", "std::istream"),
+    ("std::basic_iostream<char,std::char_traits<char>>", "std::iostream"),
 ];
 
 /// `None` if the name is not a mangled one.
@@ -46,9 +51,45 @@ pub fn readable(name: &str) -> Cow<'_, str> {
 
 /// A form in which different spellings of one demangled name are equal.
 pub fn canonical(demangled: &str) -> String {
-    let compact =
-        String::from_iter(east_const(demangled).split_whitespace()).replace("(void)", "()");
+    let compact = plain_numbers(&String::from_iter(east_const(demangled).split_whitespace()));
     SHORT_FORMS.iter().fold(compact, |name, (long, short)| name.replace(long, short))
+}
+
+/// The canonical names that stand for a mangled one: in full, without its result type, and
+/// without its parameters too.
+pub fn spellings(symbol: &str) -> Option<[String; 3]> {
+    let full = demangle(symbol)?;
+    let short = |options| {
+        let parsed =
+            cpp_demangle::Symbol::new(symbol).ok().filter(|_| !symbol.starts_with("_ZT"))?;
+        parsed.demangle_with_options(&options).ok()
+    };
+    let bare = cpp_demangle::DemangleOptions::new().no_return_type();
+    Some(
+        [None, short(bare), short(bare.no_params())]
+            .map(|name| canonical(name.as_ref().unwrap_or(&full))),
+    )
+}
+
+pub fn is_written_as(symbol: &str, written: &str) -> bool {
+    symbol == written || spellings(symbol).is_some_and(|names| names.contains(&canonical(written)))
+}
+
+/// A template argument's `3ul` and `(unsigned long)3` both become `3`.
+fn plain_numbers(name: &str) -> String {
+    let plain = |piece: &'_ str| {
+        let after_cast = piece
+            .strip_prefix('(')
+            .and_then(|cast| cast.split_once(')'))
+            .map_or(piece, |(_, rest)| rest);
+        let digits =
+            after_cast.find(|c: char| !c.is_ascii_digit() && c != '-').unwrap_or(after_cast.len());
+        match after_cast.split_at(digits) {
+            ("", _) => piece.to_owned(),
+            (number, rest) => format!("{number}{}", rest.trim_start_matches(['u', 'l'])),
+        }
+    };
+    name.split_inclusive(['<', ',']).map(plain).collect()
 }
 
 /// Moves each leading `const` behind its type, where a demangler puts it.
@@ -99,10 +140,16 @@ mod tests {
                 "log(const std::string &)",
             ),
             ("_ZNK4bank7Account7balanceEv", "bank::Account::balance() const"),
+            ("_Z4readRSi", "read(std::istream&)"),
+            ("_Z3sumSt5arrayIiLm3EE", "sum(std::array<int, 3ul>)"),
+            ("_Z4nullDn", "null(decltype(nullptr))"),
+            ("_ZN1k2twIiEET_S1_", "k::tw<int>"),
+            ("_ZN1k2twIiEET_S1_", "k::tw<int>(int)"),
+            ("_ZN1k2twIiEET_S1_", "int k::tw<int>(int)"),
             ("_ZTVN4bank5ErrorE", "vtable for bank::Error"),
             ("_ZTIN4bank5ErrorE", "typeinfo for bank::Error"),
         ] {
-            assert_eq!(canonical(&demangle(mangled).unwrap()), canonical(written));
+            assert!(is_written_as(mangled, written), "{written}: {:?}", spellings(mangled));
         }
     }
 

@@ -14,8 +14,8 @@ mod slots;
 mod syntax;
 mod wildcard;
 
-pub use module::{Definition, Import, Module, Strength, Symbol, SymbolKind};
+pub use module::{Definition, Import, Module, Placement, Strength, Symbol, SymbolKind};
 pub use parser::parse;
-pub use service::{Alias, Interface};
+pub use service::Interface;
 pub use signature::Signature;
 pub use slots::{export_all, fill_slots};

@@ -16,6 +16,16 @@ pub struct Symbol {
     pub name: String,
     #[serde(flatten)]
     pub kind: SymbolKind,
+    #[serde(skip)]
+    pub placement: Placement,
+}
+
+/// What a client that copies exported data must keep. It may vary with the compiler, so it is
+/// neither stored nor compared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Placement {
+    pub alignment: u64,
+    pub is_read_only: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

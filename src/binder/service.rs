@@ -15,6 +15,9 @@ pub struct Interface {
     pub slots: Vec<Slot>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub previous: Vec<PreviousBlock>,
+    /// Only for slots that have been renamed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<Alias>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,7 +37,7 @@ pub struct PreviousBlock {
 }
 
 /// A name under which old clients reach a current procedure.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Alias {
     pub name: String,
     pub signature: Signature,
@@ -58,6 +61,25 @@ impl Interface {
     /// The current signature first.
     pub fn signatures(&self) -> impl Iterator<Item = Signature> {
         std::iter::once(self.signature).chain(self.previous.iter().map(|block| block.signature))
+    }
+
+    /// Every name besides the current ones under which a procedure can be called.
+    pub fn all_aliases(&self) -> Vec<Alias> {
+        let mut aliases = self.aliases.clone();
+        for PreviousBlock { signature, exports } in &self.previous {
+            let kept = exports.iter().zip(&self.slots).filter(|(name, slot)| **name == slot.name);
+            let procedures =
+                kept.flat_map(|(_, slot)| &slot.symbols).filter(|symbol| symbol.is_procedure());
+            aliases.extend(procedures.map(|symbol| Alias {
+                name: symbol.name.clone(),
+                signature: *signature,
+                procedure: symbol.name.clone(),
+            }));
+        }
+        // Where a block lists a name twice, the first counts.
+        let mut seen = rustc_hash::FxHashSet::default();
+        aliases.retain(|alias| seen.insert((alias.name.clone(), alias.signature)));
+        aliases
     }
 
     pub fn version(&self, signature: Signature) -> String {

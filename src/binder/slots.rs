@@ -36,6 +36,7 @@ pub fn export_all(service: &str, modules: &[&Module]) -> Result<Interface> {
         signature: Signature::generate(symbols.iter().map(|symbol| &symbol.name)),
         slots: symbols.iter().map(slot).collect(),
         previous: Vec::new(),
+        aliases: Vec::new(),
     })
 }
 
@@ -45,7 +46,7 @@ pub fn fill_slots(
     (text, source): (&Text, &BinderSource),
     modules: &[&Module],
     report: &mut Vec<Diagnostic>,
-) -> Option<(Interface, Vec<Alias>)> {
+) -> Option<Interface> {
     let mut log = Log::new(text, report);
     let catalog = Catalog::new(modules);
     let mut slots = Vec::new();
@@ -75,6 +76,7 @@ pub fn fill_slots(
         signature: source.current.signature,
         slots,
         previous: previous.collect(),
+        aliases: Vec::new(),
     };
     let data = interface
         .symbols()
@@ -83,7 +85,7 @@ pub fn fill_slots(
         .collect();
     let router = Router { interface: &interface, catalog: &catalog, data };
     let aliases = blocks.iter().flat_map(|block| router.aliases(block, &mut log)).collect();
-    (!log.has_errors).then_some((interface, aliases))
+    (!log.has_errors).then_some(Interface { aliases, ..interface })
 }
 
 struct Router<'a> {
@@ -122,7 +124,7 @@ impl Router<'_> {
                 match routes.get(&name) {
                     None => {
                         routes.insert(name.clone(), (procedure, number));
-                        if is_former || block.signature != self.interface.signature {
+                        if export.name != slot.name {
                             aliases.push(Alias {
                                 name,
                                 signature: block.signature,
@@ -155,7 +157,7 @@ impl Router<'_> {
         if old.name == slot.name {
             return Ok(procedures.map(|name| (name.to_owned(), name)).collect());
         }
-        let old_names = self.old_symbols(old)?;
+        let old_names = self.old_symbols(old, slot)?;
         if old_names.iter().all(|name| slot.symbols.iter().any(|symbol| symbol.name == *name)) {
             return Ok(procedures
                 .filter(|name| old_names.iter().any(|old| old == name))
@@ -168,16 +170,30 @@ impl Router<'_> {
         Ok(old_names.into_iter().zip(procedures.cycle()).collect())
     }
 
-    /// An old export need not be defined any more, as long as its symbol's name can be told.
-    fn old_symbols(&self, old: &Export) -> Result<Vec<String>> {
-        let is_symbol_name =
-            old.wildcard.is_none() && !old.name.contains(['(', ':', ' ', '@', '"']);
+    /// The symbols that a renamed slot had. A wildcard, or a C++ name without parameters, may by
+    /// now fit another procedure, so those count only while they still fit this slot's.
+    fn old_symbols(&self, old: &Export, slot: &Slot) -> Result<Vec<String>> {
+        let is_symbol_name = |name: &str| !name.contains(['(', ':', '<', '>', ' ', '@', '"']);
+        let stated = Vec::from_iter(
+            slot.was
+                .iter()
+                .filter(|&name| *name != old.name && is_symbol_name(name) && old.means(name))
+                .cloned(),
+        );
+        if !stated.is_empty() {
+            return Ok(stated);
+        }
+        let is_precise =
+            |name: &str| name == old.name || old.wildcard.is_none() && old.name.contains('(');
         match self.catalog.names(old) {
-            Ok(names) => Ok(names.into_iter().map(String::from).collect()),
-            Err(_) if is_symbol_name => Ok(vec![old.name.clone()]),
-            Err(error) => Err(error
-                .note("old clients ask for this slot by a symbol name that can no longer be worked out")
-                .help("write that name, mangled, and keep the block's signature with SIGNATURE(X'..'); `bindery signature` prints it")),
+            Ok(names) if is_precise(names[0]) || slot.symbols.iter().any(|symbol| symbol.name == names[0]) => {
+                Ok(names.into_iter().map(String::from).collect())
+            }
+            Err(_) if is_symbol_name(&old.name) => Ok(vec![old.name.clone()]),
+            _ => Err(Diagnostic::error(format!("the symbol that `{}` stood for can no longer be worked out", old.name))
+                .code("old-symbol-unknown")
+                .note("old clients ask the loader for it by its full, mangled name; `nm -D` on the old library shows it")
+                .help(format!("add `/* was: MANGLED_NAME */` to the export of `{}`", slot.name))),
         }
     }
 }

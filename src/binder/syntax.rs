@@ -1,5 +1,6 @@
 //! Binder source, parsed.
 
+use super::demangle;
 use super::signature::Signature;
 use super::wildcard::Wildcard;
 use crate::source::Span;
@@ -57,6 +58,16 @@ impl BinderSource {
             )
         };
         self.blocks().zip(levels).map(line).collect()
+    }
+}
+
+impl Export {
+    /// Whether this is a way of writing the symbol, or of writing another export's name.
+    pub fn means(&self, symbol: &str) -> bool {
+        match &self.wildcard {
+            Some(wildcard) => symbol == self.name || wildcard.matches(symbol),
+            None => demangle::is_written_as(symbol, &self.name),
+        }
     }
 }
 

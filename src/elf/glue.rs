@@ -14,7 +14,7 @@ use object::{
 
 use super::module::Machine;
 use super::note::{self, Note};
-use crate::binder::{Alias, Interface};
+use crate::binder::Interface;
 use crate::diagnostic::{Diagnostic, Result};
 
 /// A tail call. It starts with a landing pad for indirect branches, and the module says so in a
@@ -47,7 +47,6 @@ const AARCH64: Jump = Jump {
 
 pub struct Glue<'a> {
     pub note: &'a Note,
-    pub aliases: &'a [Alias],
     /// The anchors of the used services from which the target imports data.
     pub needed_anchors: &'a [String],
 }
@@ -77,7 +76,7 @@ impl Glue<'_> {
         }
         if let Some(interface) = &self.note.interface {
             define_anchors(&mut object, interface);
-            for alias in self.aliases {
+            for alias in interface.all_aliases() {
                 let jump = jump.as_ref().ok_or_else(|| {
                     Diagnostic::error(format!(
                         "previous signatures are not served on {:?}",

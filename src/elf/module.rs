@@ -5,7 +5,7 @@ use object::{
     Architecture, Endianness, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolFlags, elf,
 };
 
-use crate::binder::{Definition, Import, Module, Strength, Symbol, SymbolKind};
+use crate::binder::{Definition, Import, Module, Placement, Strength, Symbol, SymbolKind};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// What the files that we write must share with the modules that they are linked with.
@@ -61,6 +61,12 @@ fn read<Header: FileHeader<Endian = Endianness>>(
         }
         let section = symbol.section_index().and_then(|index| file.section_by_index(index).ok());
         let is_code = section.as_ref().is_some_and(|section| section.kind() == SectionKind::Text);
+        let placement = section.as_ref().map_or(Placement::default(), |section| Placement {
+            alignment: section.align().min(1 << symbol.address().trailing_zeros().min(32)),
+            is_read_only: section
+                .name()
+                .is_ok_and(|name| name.starts_with(".rodata") || name.starts_with(".data.rel.ro")),
+        });
         let is_grouped = section.is_some_and(|section| {
             matches!(section.flags(), object::SectionFlags::Elf { sh_flags, .. } if sh_flags.contains(elf::SHF_GROUP))
         });
@@ -77,7 +83,11 @@ fn read<Header: FileHeader<Endian = Endianness>>(
             (false, false) => Strength::Strong,
         };
         let is_hidden = matches!(st_other.visibility(), elf::STV_HIDDEN | elf::STV_INTERNAL);
-        module.definitions.push(Definition { symbol: Symbol { name, kind }, strength, is_hidden });
+        module.definitions.push(Definition {
+            symbol: Symbol { name, kind, placement },
+            strength,
+            is_hidden,
+        });
     }
     let (header, endianness) = (file.elf_header(), file.endian());
     let machine = Machine {

@@ -13,17 +13,20 @@ use super::module::Machine;
 use crate::binder::{Interface, Symbol, SymbolKind};
 use crate::diagnostic::Result;
 
-/// A linker derives the alignment of copied data from its address; this is enough for any vector type.
+/// A linker derives the alignment of copied data from its address. Giving all data at least this
+/// keeps the stub the same when a neighbour in the real library moves.
 const ALIGNMENT: u64 = 64;
 /// Version 1 is the file itself.
 const SIGNATURE_VERSION: u16 = 2;
 const DATA_VERSION: u16 = 3;
-const SECTION_NAMES: [&str; 3] = [".text", ".bss", ".tbss"];
+const SECTION_NAMES: [&str; 4] = [".text", ".rodata", ".bss", ".tbss"];
 
 pub fn write_stub(interface: &Interface, machine: Machine) -> Result<Vec<u8>> {
-    let anchor = interface
-        .anchor(interface.signature)
-        .map(|name| Symbol { name, kind: SymbolKind::Data { size: 1 } });
+    let anchor = interface.anchor(interface.signature).map(|name| Symbol {
+        name,
+        kind: SymbolKind::Data { size: 1 },
+        placement: Default::default(),
+    });
     let version_of =
         |symbol: &Symbol| if symbol.is_procedure() { SIGNATURE_VERSION } else { DATA_VERSION };
     let exports = interface.symbols().map(|symbol| (symbol, version_of(symbol)));
@@ -38,11 +41,12 @@ pub fn write_stub(interface: &Interface, machine: Machine) -> Result<Vec<u8>> {
 }
 
 /// The place in `SECTION_NAMES`, the ELF type and the size of a symbol.
-fn layout(kind: SymbolKind) -> (usize, elf::SymbolType, u64) {
-    match kind {
+fn layout(symbol: &Symbol) -> (usize, elf::SymbolType, u64) {
+    match symbol.kind {
         SymbolKind::Procedure => (0, elf::STT_FUNC, 0),
-        SymbolKind::Data { size } => (1, elf::STT_OBJECT, size),
-        SymbolKind::ThreadData { size } => (2, elf::STT_TLS, size),
+        SymbolKind::Data { size } if symbol.placement.is_read_only => (1, elf::STT_OBJECT, size),
+        SymbolKind::Data { size } => (2, elf::STT_OBJECT, size),
+        SymbolKind::ThreadData { size } => (3, elf::STT_TLS, size),
     }
 }
 
@@ -54,7 +58,7 @@ fn write(
     let mut bytes = Vec::new();
     let mut writer = Writer::new(machine.endianness, machine.is_64, &mut bytes);
     writer.reserve_file_header();
-    writer.reserve_program_headers(2);
+    writer.reserve_program_headers(3);
     let sections = SECTION_NAMES
         .map(|name| (writer.add_section_name(name.as_bytes()), writer.reserve_section_index()));
     writer.reserve_dynsym_section_index();
@@ -80,15 +84,20 @@ fn write(
     writer.reserve_section_headers();
     let file_size = writer.reserved_len();
 
-    let mut end = file_size.next_multiple_of(ALIGNMENT);
+    let alignment_of = |symbol: &Symbol| {
+        if symbol.is_procedure() { ALIGNMENT } else { symbol.placement.alignment.max(ALIGNMENT) }
+    };
+    let widest = symbols.iter().map(|(symbol, _)| alignment_of(symbol)).max().unwrap_or(ALIGNMENT);
+    let mut end = file_size;
     let mut addresses = vec![0; symbols.len()];
-    let extents = [0, 1, 2].map(|section| {
+    let extents = [0, 1, 2, 3].map(|section| {
+        end = end.next_multiple_of(widest);
         let start = end;
         for (address, (symbol, _)) in addresses.iter_mut().zip(symbols) {
-            let (its_section, _, size) = layout(symbol.kind);
+            let (its_section, _, size) = layout(symbol);
             if its_section == section {
-                *address = end;
-                end += size.max(1).next_multiple_of(ALIGNMENT);
+                *address = end.next_multiple_of(alignment_of(symbol));
+                end = *address + size.max(1);
             }
         }
         start..end
@@ -103,14 +112,16 @@ fn write(
         e_flags: machine.flags,
     })?;
     writer.write_align_program_headers();
-    for (p_type, start, p_filesz, p_memsz) in
-        [(elf::PT_LOAD, 0, file_size, end), (elf::PT_DYNAMIC, dynamic, dynamic_size, dynamic_size)]
-    {
-        let p_flags = elf::PF_R | elf::PF_W;
+    let writable = extents[2].start;
+    for (p_type, p_flags, start, p_filesz, p_memsz) in [
+        (elf::PT_LOAD, elf::PF_R, 0, file_size, writable),
+        (elf::PT_LOAD, elf::PF_R | elf::PF_W, writable, 0, end - writable),
+        (elf::PT_DYNAMIC, elf::PF_R, dynamic, dynamic_size, dynamic_size),
+    ] {
         writer.write_program_header(&ProgramHeader {
             p_type,
             p_flags,
-            p_offset: start,
+            p_offset: start.min(file_size & !3),
             p_vaddr: start,
             p_paddr: start,
             p_filesz,
@@ -120,7 +131,7 @@ fn write(
     }
     writer.write_null_dynamic_symbol();
     for (((symbol, _), name), st_value) in symbols.iter().zip(names).zip(addresses) {
-        let (section, kind, st_size) = layout(symbol.kind);
+        let (section, kind, st_size) = layout(symbol);
         writer.write_dynamic_symbol(&Sym {
             section: Some(sections[section].1.0),
             st_name: writer.dynamic_string_offset(Some(name)),
@@ -153,7 +164,8 @@ fn write(
     writer.write_shstrtab();
 
     writer.write_null_section_header();
-    let flags = [elf::SHF_EXECINSTR, elf::SHF_WRITE, elf::SHF_WRITE | elf::SHF_TLS];
+    let flags =
+        [elf::SHF_EXECINSTR, Default::default(), elf::SHF_WRITE, elf::SHF_WRITE | elf::SHF_TLS];
     for (((name, _), extent), flags) in sections.into_iter().zip(extents).zip(flags) {
         writer.write_section_header(&SectionHeader {
             sh_name: writer.section_name_offset(Some(name)),
@@ -164,7 +176,7 @@ fn write(
             sh_size: extent.end - extent.start,
             sh_link: 0,
             sh_info: 0,
-            sh_addralign: ALIGNMENT,
+            sh_addralign: widest,
             sh_entsize: 0,
         });
     }

@@ -196,8 +196,17 @@ pub trait Observer: Send + Sync {
 pub struct Discovered {
     /// Repeats are dropped.
     pub subjects: Vec<Subject>,
-    /// False if the result depends on something that no fact can state, such as the time of day.
-    pub is_cacheable: bool,
+    pub reuse: Reuse,
+}
+
+/// How far a result can be relied on again while its facts hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reuse {
+    /// It read something that no fact states.
+    Never,
+    /// It stays up to date, but is not for the cache: it holds the time of day, say.
+    InPlace,
+    Anywhere,
 }
 
 impl Action {

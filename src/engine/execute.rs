@@ -8,7 +8,7 @@ use std::time::Instant;
 use bindery_cache::{Blob, Digest, Entry};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Command, Discovered, Output, Step, Work, staged};
+use super::action::{Action, Command, Discovered, Output, Reuse, Step, Work, staged};
 use super::check::{blob_at, is_current};
 use super::event::{Event, Outcome};
 use super::fact::{Fact, Subject, Value};
@@ -180,15 +180,17 @@ impl Job<'_> {
                 exit.status
             )));
         }
-        let Discovered { mut subjects, is_cacheable } =
+        let Discovered { mut subjects, reuse } =
             command.observer.discover(command, action, files)?;
         let mut seen = FxHashSet::from_iter(action.inputs.iter().copied().map(Subject::Content));
         subjects.retain(|&subject| seen.insert(subject));
         let _ = fs::remove_file(action.scratch(files));
-        let (outputs, discovered) = self.conclude(inputs, &subjects, started)?;
+        let (outputs, discovered) = self.conclude(inputs, &subjects, reuse, started)?;
         cache.with(|cache| {
             cache.note_miss();
-            let Some(discovered) = discovered.filter(|_| is_cacheable) else { return Ok(()) };
+            let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) else {
+                return Ok(());
+            };
             let conditions = files.export_facts(&discovered);
             let entry = Entry {
                 conditions,
@@ -213,7 +215,7 @@ impl Job<'_> {
             let path = self.workplace(output);
             fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
         }
-        self.conclude(inputs, &[], started)?;
+        self.conclude(inputs, &[], Reuse::InPlace, started)?;
         Ok(Outcome::Ran)
     }
 
@@ -222,6 +224,7 @@ impl Job<'_> {
         &mut self,
         inputs: &[Digest],
         subjects: &[Subject],
+        reuse: Reuse,
         started: Moment,
     ) -> Result<Concluded> {
         let files = self.files;
@@ -252,7 +255,11 @@ impl Job<'_> {
         }
         self.publish(&outputs)?;
         self.record(
-            discovered.as_deref().ok().map(|facts| (inputs, facts)),
+            discovered
+                .as_deref()
+                .ok()
+                .filter(|_| reuse > Reuse::Never)
+                .map(|facts| (inputs, facts)),
             &outputs,
             self.millis(),
         )?;

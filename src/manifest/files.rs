@@ -49,7 +49,7 @@ pub fn expand(text: &Text, patterns: &[Setting]) -> Result<Vec<Setting>> {
 }
 
 /// One file, named without wildcards.
-pub fn single(text: &Text, file: Setting) -> Result<Setting> {
+pub fn existing_file(text: &Text, file: Setting) -> Result<Setting> {
     let path = source::tidy(&file.value).to_owned();
     if Path::new(&path).is_file() {
         return Ok(Setting { value: path, ..file });

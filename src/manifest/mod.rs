@@ -7,8 +7,9 @@ mod project;
 pub mod reader;
 mod targets;
 
+pub use files::existing_file;
 pub use options::{List, Options};
-pub use profile::{BUILT_IN_PROFILES, Profile};
+pub use profile::Profile;
 pub use project::{Exports, Member, ModuleId, Project, Role, Selected, Target, TargetId};
 pub use reader::Setting;
 

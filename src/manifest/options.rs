@@ -77,7 +77,7 @@ pub struct Options {
 
 impl Options {
     /// `own`, and after them the keys of the options.
-    pub(super) fn keys_with(own: &[&'static str]) -> Vec<&'static str> {
+    pub fn keys_with(own: &[&'static str]) -> Vec<&'static str> {
         let lists = LISTS.iter().filter(|(list, _)| *list != List::Warnings).map(|&(_, key)| key);
         own.iter().copied().chain(CHOICES.iter().map(|&(_, key, _)| key)).chain(lists).collect()
     }

@@ -5,7 +5,7 @@ use super::reader::{Setting, Value};
 use crate::diagnostic::Result;
 use crate::wording;
 
-pub const BUILT_IN_PROFILES: [&str; 2] = ["dev", "release"];
+const BUILT_IN_PROFILES: [&str; 2] = ["dev", "release"];
 /// Folders of `out/` that are not profiles.
 const RESERVED: [&str; 2] = ["package", "compile_commands.json"];
 

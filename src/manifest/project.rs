@@ -20,7 +20,6 @@ pub struct ModuleId(pub usize);
 pub struct Project {
     pub manifest: Text,
     pub rule_files: Vec<Setting>,
-    pub defaults: Options,
     pub profiles: Vec<Profile>,
     /// In the order written.
     pub targets: Vec<Target>,
@@ -95,7 +94,7 @@ impl Project {
         about.require("name", "`name = \"...\"`")?.string()?;
         about.string("version")?;
         let rule_files =
-            about.strings("rules")?.into_iter().map(|file| files::single(&manifest, file));
+            about.strings("rules")?.into_iter().map(|file| files::existing_file(&manifest, file));
         let rule_files = rule_files.collect::<Result<_>>()?;
         let defaults = match root.get("defaults") {
             Some(table) => Options::read(&table.table(&Options::keys_with(&[]))?)?,
@@ -105,7 +104,7 @@ impl Project {
         let (targets, modules) = targets::read(&root)?;
         let build_order = targets::build_order(&manifest, &targets)?;
         drop(document);
-        Ok(Self { manifest, rule_files, defaults, profiles, targets, build_order, modules })
+        Ok(Self { manifest, rule_files, profiles, targets, build_order, modules })
     }
 
     pub fn target(&self, id: TargetId) -> &Target {

@@ -60,8 +60,10 @@ pub(super) fn read(root: &Table) -> Result<(Vec<Target>, Vec<Module>)> {
 
 fn read_module(value: &Value) -> Result<Module> {
     let table = value.table(&Options::keys_with(&["source"]))?;
-    let source =
-        files::single(value.text, table.require("source", "`source = \"src/FILE.c\"`")?.string()?)?;
+    let source = files::existing_file(
+        value.text,
+        table.require("source", "`source = \"src/FILE.c\"`")?.string()?,
+    )?;
     Ok(Module { name: value.key.to_owned(), source, options: Options::read(&table)? })
 }
 
@@ -95,7 +97,7 @@ impl Scope<'_> {
             .string()?;
         let exports = match exports.value.to_ascii_lowercase().as_str() {
             "all" | "*all" => Exports::All,
-            _ => Exports::BinderSource(files::single(self.text, exports)?.value),
+            _ => Exports::BinderSource(files::existing_file(self.text, exports)?.value),
         };
         files::expand(self.text, &table.strings("headers")?)?;
         Ok(Role::Service { exports })

@@ -7,9 +7,9 @@ use super::compile::{PlannedModule, languages};
 use super::layout::folder_name;
 use super::resolve::{CheckSource, Resolve};
 use crate::binder::Interface;
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, Kind, Name, Output, Work};
-use crate::manifest::{Exports, Options, Role, Selected, Target, TargetId};
+use crate::manifest::{Exports, List, Options, Role, Selected, Target, TargetId};
 use crate::toolchain::{Compile, LinkRequest, Product};
 
 /// A rough cost in milliseconds, to which each module adds one.
@@ -27,6 +27,22 @@ impl Planner<'_> {
         let options =
             named.fold(options, |all, module| all.overlaid(&self.project.module(module).options));
 
+        for library in options.list(List::Libs) {
+            if self
+                .project
+                .select(&format!("service:{}", library.value))
+                .is_ok_and(|own| own != [Selected::Target(id)])
+            {
+                let warning = Diagnostic::warning(format!(
+                    "`libs` takes `{}` from the system, not from this project",
+                    library.value
+                ));
+                let location = self.project.manifest.locate(library.span.clone());
+                self.plan
+                    .warnings
+                    .push(warning.at(location).help("list the project's own service in `uses`"));
+            }
+        }
         let link_files = self.add_resolve(target, &modules);
         self.add_link(id, &modules, link_files, &options)
     }

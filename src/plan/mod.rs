@@ -55,7 +55,7 @@ impl Plan {
             planner.add_target(target)?;
         }
         planner.add_unbound_modules()?;
-        planner.warn_of_idle_options(&project.defaults, &planner.compiled.languages());
+        planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
         planner.add_compile_commands()?;
         Ok(planner.plan)
     }

@@ -5,7 +5,7 @@ use std::fs;
 
 use rustc_hash::FxHashSet;
 
-use crate::binder::{self, Alias, Interface, Module};
+use crate::binder::{self, Interface, Module};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::elf::{self, Glue, Machine, Note, Used};
 use crate::engine::{Files, Step};
@@ -59,11 +59,11 @@ impl Resolve {
         });
         let services: Vec<Interface> = services.collect::<Result<_>>()?;
 
-        let (interface, aliases) = match &self.exports {
-            None => (None, Vec::new()),
+        let interface = match &self.exports {
+            None => None,
             Some(exports) => match self.export(exports, &modules, report)? {
-                Some((interface, aliases)) => (Some(interface), aliases),
                 None => return Ok(None),
+                filled => filled,
             },
         };
         let note = Note {
@@ -75,11 +75,7 @@ impl Resolve {
                 .collect(),
             interface,
         };
-        let glue = Glue {
-            note: &note,
-            aliases: &aliases,
-            needed_anchors: &needed_anchors(&modules, &services),
-        };
+        let glue = Glue { note: &note, needed_anchors: &needed_anchors(&modules, &services) };
         let objects = self.modules.iter().map(|(_, object)| object).chain([&self.glue]);
         let mut outputs =
             vec![response_file(objects.map(String::as_str)).into_bytes(), glue.write(machines[0])?];
@@ -100,9 +96,9 @@ impl Resolve {
         exports: &Exports,
         modules: &[&Module],
         report: &mut Vec<Diagnostic>,
-    ) -> Result<Option<(Interface, Vec<Alias>)>> {
+    ) -> Result<Option<Interface>> {
         let Exports::BinderSource(path) = exports else {
-            return Ok(Some((binder::export_all(&self.name, modules)?, Vec::new())));
+            return binder::export_all(&self.name, modules).map(Some);
         };
         let text = Text::read(path)?;
         // `CheckSource` has shown these already, unless the file has been broken since.

@@ -52,7 +52,13 @@ impl Listener for Reporter {
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error of ours.
 pub fn print(text: &str) {
     let mut stdout = std::io::stdout().lock();
-    let _ = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+    let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+    if let Some(error) =
+        written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe)
+    {
+        let _ = writeln!(std::io::stderr(), "error: cannot write to standard output: {error}");
+        std::process::exit(crate::diagnostic::EXIT_FAILED.into());
+    }
 }
 
 pub fn print_json(value: &impl serde::Serialize) {

@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::compiler::{Compiler, Driver};
 use super::flags::{grouped, named_files, without};
-use super::headers::{Includer, SearchPath, add_lookups};
+use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
 use super::probe::Question;
 use super::rules::{Rules, fill, literal};
 use super::scan::{Scan, Scans, scan};
 use super::{Toolchain, depfile, embedded};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
-    Action, Command, Discovered, Files, Name, Observer, Piece, Subject, Word, fill_words,
+    Action, Command, Discovered, Files, Name, Observer, Piece, Reuse, Subject, Word, fill_words,
 };
 use crate::manifest::{List, Options};
 use crate::source::{self, Language};
@@ -105,7 +105,7 @@ impl Toolchain<'_> {
             )),
             preprocess: is_preprocessed.then(|| command(&[], &rules.compile.preprocess)),
             heeds_epoch: probe.heeds_epoch,
-            has_untracked_output: rules.flags.untracked_output.matches_any(flags),
+            reuse: rules.reuse(flags),
         };
         let side_outputs =
             rules.side_output.iter().filter(|(_, patterns)| patterns.matches_any(flags));
@@ -170,13 +170,13 @@ struct CompileObserver {
     /// `None` for plain assembler, which is not preprocessed.
     preprocess: Option<Vec<Word>>,
     heeds_epoch: bool,
-    has_untracked_output: bool,
+    reuse: Reuse,
 }
 
 impl Observer for CompileObserver {
     fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
         let mut subjects = Vec::new();
-        let mut is_cacheable = !self.has_untracked_output;
+        let mut reuse = self.reuse;
         let Some(preprocess) = &self.preprocess else {
             let text = std::fs::read(files.text(action.inputs[0])).unwrap_or_default();
             embedded::add_embedded(
@@ -185,7 +185,7 @@ impl Observer for CompileObserver {
                 &String::from_utf8_lossy(&text),
                 &mut subjects,
             );
-            return Ok(Discovered { subjects, is_cacheable });
+            return Ok(Discovered { subjects, reuse });
         };
 
         let depfile = action.read_scratch(files)?;
@@ -201,6 +201,9 @@ impl Observer for CompileObserver {
             includers.chain([Includer { folder: ".", scan: self.command_line.clone() }]),
         );
         add_lookups(files, self.path, &read, &includers, &mut subjects);
+        for first in [includers.first(), includers.last()].into_iter().flatten() {
+            reuse = reuse.min(add_precompiled(files, self.path, &read, first, &mut subjects));
+        }
 
         let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
         if any(|scan| scan.embeds) {
@@ -221,10 +224,12 @@ impl Observer for CompileObserver {
         }
         if any(|scan| scan.reads_clock) {
             subjects.push(Subject::Variable(files.name(EPOCH)));
-            is_cacheable &=
-                self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
         }
-        is_cacheable &= !any(|scan| scan.reads_file_time);
-        Ok(Discovered { subjects, is_cacheable })
+        let has_fixed_clock =
+            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
+        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
+            reuse = reuse.min(Reuse::InPlace);
+        }
+        Ok(Discovered { subjects, reuse })
     }
 }

@@ -48,7 +48,7 @@ impl Toolchain<'_> {
         for variable in variables {
             flags.extend(variable_flags(variable, rules)?);
         }
-        Ok(flags)
+        Ok(without(&flags, rules, &[&rules.flags.program_only]))
     }
 
     pub(super) fn manifest_flags(
@@ -116,21 +116,32 @@ pub fn without(flags: &[String], rules: &Rules, unwanted: &[&Patterns]) -> Vec<S
 /// The existing files that flags name, whichever flags those are: specs, plugins, linker scripts,
 /// libraries. Taking too many only costs a needless rebuild.
 pub fn named_files(flags: &[String], rules: &Rules, files: &Files) -> Vec<Name> {
-    let flags = without(flags, rules, &[&rules.flags.r#macro, &rules.flags.untracked_output]);
-    let parts = flags.iter().flat_map(|flag| {
-        let after_equals = flag.split_once('=').map(|(_, value)| value);
-        flag.split([',', '=']).chain([flag.as_str()]).chain(after_equals)
-    });
-    let paths =
-        parts.map(|part| part.strip_prefix("-T").or(part.strip_prefix('@')).unwrap_or(part));
-    let names = paths
-        .filter(|path| !path.is_empty() && !path.starts_with('-'))
-        .map(|path| files.name(source::tidy(path)));
     let mut named = Vec::new();
-    for name in names.filter(|&name| files.status(name).stamp().is_some()) {
-        if !named.contains(&name) {
-            named.push(name);
+    let tracked = grouped(flags, rules).filter(|flag| {
+        !rules.flags.r#macro.matches(&flag[0]) && !rules.flags.untracked_output.matches_any(flag)
+    });
+    tracked.flatten().for_each(|flag| add_named_files(flag, files, &mut named));
+    named
+}
+
+fn add_named_files(flag: &str, files: &Files, named: &mut Vec<Name>) {
+    let after_equals = flag.split_once('=').map(|(_, value)| value);
+    for part in flag.split([',', '=']).chain([flag]).chain(after_equals) {
+        let path = part.strip_prefix("-T").or(part.strip_prefix('@')).unwrap_or(part);
+        if path.is_empty() || path.starts_with('-') {
+            continue;
+        }
+        let file = files.name(source::tidy(path));
+        if files.status(file).stamp().is_none() || named.contains(&file) {
+            continue;
+        }
+        named.push(file);
+        // The linker's own response files, which the driver passes on unread.
+        if let Some(text) = part.starts_with('@').then(|| Text::read(path).ok()).flatten() {
+            shlex::split(&text.content)
+                .iter()
+                .flatten()
+                .for_each(|word| add_named_files(word, files, named));
         }
     }
-    named
 }

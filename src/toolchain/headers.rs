@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::scan::{Header, Scan};
-use crate::engine::{Files, Name, Status, Subject};
+use crate::engine::{Files, Name, Reuse, Status, Subject};
 use crate::source;
 
 #[derive(Clone, Copy)]
@@ -50,6 +50,31 @@ pub fn add_lookups(
         }
         subjects.extend(found.into_iter().map(Subject::Content));
     }
+}
+
+/// GCC takes `NAME.gch` in place of the first header of a source or command line, and then lists
+/// neither in the depfile.
+pub fn add_precompiled(
+    files: &Files,
+    path: SearchPath,
+    read: &[Name],
+    includer: &Includer,
+    subjects: &mut Vec<Subject>,
+) -> Reuse {
+    for header in &includer.scan.included {
+        let precompiled = Header { name: format!("{}.gch", header.name), ..header.clone() };
+        let taken = look_up(files, path, includer.folder, &precompiled, subjects);
+        subjects.extend(taken.map(Subject::Content));
+        let Some(found) = look_up(files, path, includer.folder, header, subjects) else { continue };
+        if read.contains(&found) {
+            break;
+        }
+        // A folder of that name holds several to choose from.
+        if files.status(files.name(&format!("{}.gch", files.text(found)))) == Status::Folder {
+            return Reuse::Never;
+        }
+    }
+    Reuse::Anywhere
 }
 
 /// Every name under which `#include MACRO` could have led to one of the files read.

@@ -4,17 +4,20 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use object::ReadRef;
+use object::read::archive::ArchiveFile;
+
 use super::compile::Compile;
 use super::compiler::Driver;
 use super::flags::{named_files, variable_flags, without};
 use super::probe::Question;
-use super::rules::{fill, literal};
+use super::rules::{Rules, fill, literal};
 use super::{Toolchain, depfile};
 use crate::diagnostic::Result;
 use crate::engine::{
-    Action, Command, Discovered, Files, Name, Observer, Piece, Subject, as_argument,
+    Action, Command, Discovered, Files, Name, Observer, Piece, Reuse, Subject, as_argument,
 };
-use crate::manifest::{List, Options, Setting};
+use crate::manifest::{self, List, Options, Setting};
 use crate::source::{self, Language};
 
 pub enum Product<'a> {
@@ -47,19 +50,18 @@ impl Toolchain<'_> {
                 carried.push(flag);
             }
         }
-        let before = Vec::from_iter(
-            carried.into_iter().flatten().cloned().chain(variable_flags("LDFLAGS", rules)?),
-        );
+        let mut before = variable_flags("LDFLAGS", rules)?;
         // These may name libraries, which count only after the modules that need them.
-        let mut after = self.manifest_flags(List::LinkFlags, options, rules)?;
-        for Setting { value, .. } in options.list(List::Libs) {
-            if names_a_file(value) {
-                after.push(as_argument(value))
-            } else {
-                after.extend(rules.list_item("libs", value))
-            }
+        let mut after = Vec::from_iter(carried.into_iter().flatten().cloned());
+        after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
+        for library in options.list(List::Libs) {
+            after.extend(self.library_flags(library, rules)?);
         }
         after.extend(self.package_flags("--libs", options)?);
+        if let Product::Service { .. } = request.product {
+            [before, after] =
+                [before, after].map(|flags| without(&flags, rules, &[&rules.flags.program_only]));
+        }
         let flags = [before.as_slice(), &after].concat();
 
         let chosen_linkers = flags
@@ -109,9 +111,10 @@ impl Toolchain<'_> {
         }
         words.extend(literal(&after));
 
-        let has_untracked_output = rules.flags.untracked_output.matches_any(&flags);
-        let observer =
-            LinkObserver { folders: files.folders(&probe.library_folders), has_untracked_output };
+        let observer = LinkObserver {
+            folders: files.folders(&probe.library_folders),
+            reuse: rules.reuse(&flags),
+        };
         let command = Command::new(
             files,
             words,
@@ -121,11 +124,30 @@ impl Toolchain<'_> {
         );
         Ok((Arc::new(command), named_files(&flags, rules, files)))
     }
-}
 
-fn names_a_file(library: &str) -> bool {
-    !library.starts_with(':')
-        && (library.contains('/') || [".a", ".so", ".o"].iter().any(|end| library.ends_with(end)))
+    fn library_flags(&self, library: &Setting, rules: &Rules) -> Result<Vec<String>> {
+        let path = source::tidy(&library.value);
+        let is_path = library.value.contains('/')
+            || [".a", ".so", ".o"].iter().any(|end| path.ends_with(end));
+        if !is_path || path.starts_with(':') {
+            return Ok(rules.list_item("libs", path).collect());
+        }
+        manifest::existing_file(&self.project.manifest, library.clone())?;
+        let (folder, name) = source::split(path);
+        if !name.ends_with(".so") && !name.contains(".so.") {
+            return Ok(vec![as_argument(path)]);
+        }
+        // Products lie three folders below the project's.
+        let run_folder = source::join("$ORIGIN/../../..", folder);
+        let places = [("{folder}", folder), ("{name}", name), ("{run-folder}", &run_folder)];
+        let fill = |word: &String| {
+            places
+                .iter()
+                .find(|(place, _)| word.contains(place))
+                .map_or(word.clone(), |(place, text)| word.replace(place, text))
+        };
+        Ok(rules.link.library_file.iter().map(fill).collect())
+    }
 }
 
 /// File names for `@file`, which GCC and Clang both split at unescaped blanks.
@@ -144,7 +166,7 @@ pub fn response_file<'a>(paths: impl IntoIterator<Item = &'a str>) -> String {
 
 struct LinkObserver {
     folders: Name,
-    has_untracked_output: bool,
+    reuse: Reuse,
 }
 
 impl Observer for LinkObserver {
@@ -160,6 +182,9 @@ impl Observer for LinkObserver {
         {
             let file = files.name(source::tidy(path));
             subjects.push(Subject::Content(file));
+            subjects.extend(
+                thin_members(path).iter().map(|member| Subject::Content(files.name(member))),
+            );
             // A library of the same name in an earlier folder, static or shared, would take its place.
             let name = source::split(path).1;
             if let Some(stem) = name
@@ -171,6 +196,20 @@ impl Observer for LinkObserver {
                 subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
             }
         }
-        Ok(Discovered { subjects, is_cacheable: !self.has_untracked_output })
+        Ok(Discovered { subjects, reuse: self.reuse })
     }
+}
+
+/// A thin archive only names its members, and GNU ld and lld do not list those.
+fn thin_members(path: &str) -> Vec<String> {
+    let members = || {
+        let data = object::ReadCache::new(std::fs::File::open(path).ok()?);
+        data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
+        let names = ArchiveFile::parse(&data)
+            .ok()?
+            .members()
+            .map(|member| Some(str::from_utf8(member.ok()?.name()).ok()?.to_owned()));
+        Some(names.flatten().map(|name| source::join(source::split(path).0, &name)).collect())
+    };
+    members().unwrap_or_default()
 }

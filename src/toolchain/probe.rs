@@ -179,6 +179,7 @@ impl Toolchain<'_> {
         let mut error = Diagnostic::error(format!("the compiler refuses its flags: {complaint}"));
         let is_named = |value: &str| {
             complaint.contains(value)
+                || value.starts_with('-') && value.contains(" -")
                 || value
                     .split_once('=')
                     .is_some_and(|(_, tail)| complaint.contains(&format!("'{tail}'")))

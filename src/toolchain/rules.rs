@@ -6,9 +6,9 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::diagnostic::Result;
-use crate::engine::{Piece, Word};
-use crate::manifest::Setting;
+use crate::engine::{Piece, Reuse, Word};
 use crate::manifest::reader::{Document, Value};
+use crate::manifest::{Options, Setting};
 use crate::source::{Language, Text};
 use crate::wording;
 
@@ -77,6 +77,7 @@ pub struct Link {
     pub always: Vec<String>,
     pub program: Vec<String>,
     pub service: Vec<String>,
+    pub library_file: Vec<String>,
     pub resolve_all: Vec<String>,
     pub files: Vec<String>,
     pub before_services: Vec<String>,
@@ -87,11 +88,13 @@ pub struct Link {
 #[serde(rename_all = "kebab-case")]
 pub struct Flags {
     pub reserved: Patterns,
+    pub program_only: Patterns,
     pub with_value: Patterns,
     pub r#macro: Patterns,
     pub forced_include: Patterns,
     pub link_too: Patterns,
     pub leave_unresolved: Patterns,
+    pub untracked_input: Patterns,
     pub untracked_output: Patterns,
 }
 
@@ -106,12 +109,35 @@ impl Patterns {
         })
     }
 
+    /// Also looks at each part of `-Wl,a,b` and its kin, and at `-Xlinker a` as `-Wl,a`.
     pub fn matches_any(&self, words: &[String]) -> bool {
+        let passed_on = words
+            .windows(2)
+            .filter(|pair| pair[0] == "-Xlinker")
+            .map(|pair| format!("-Wl,{}", pair[1]));
+        let lists = words
+            .iter()
+            .filter_map(|word| word.split_once(','))
+            .filter(|(head, _)| head.starts_with("-W"));
+        let parts = lists
+            .flat_map(|(head, list)| list.split(',').map(move |part| format!("{head},{part}")));
         words.iter().any(|word| self.matches(word))
+            || passed_on.chain(parts).any(|word| self.matches(&word))
     }
 }
 
 impl Rules {
+    /// How far the result of a command with these flags can be relied on again.
+    pub fn reuse(&self, flags: &[String]) -> Reuse {
+        if self.flags.untracked_input.matches_any(flags) {
+            Reuse::Never
+        } else if self.flags.untracked_output.matches_any(flags) {
+            Reuse::InPlace
+        } else {
+            Reuse::Anywhere
+        }
+    }
+
     /// The flags for one item of a list option.
     pub fn list_item(&self, key: &str, item: &str) -> impl Iterator<Item = String> {
         self.list[key].iter().map(move |template| template.replace("{}", item))
@@ -193,6 +219,11 @@ fn replace(base: &mut toml::Value, new: &Value) -> Result<()> {
                 .try_for_each(|entry| replace(&mut table[entry.key], entry));
         }
         toml::Value::Array(items) => {
+            if new.key == "options" {
+                new.items()?
+                    .iter()
+                    .try_for_each(|item| item.choice(&Options::keys_with(&[])).map(drop))?;
+            }
             *items = new.strings()?.into_iter().map(|item| item.value.into()).collect()
         }
         other => *other = new.string()?.value.into(),

@@ -125,16 +125,16 @@ fn verbose_shows_commands_as_a_shell_would_take_them() {
 #[test]
 fn clean_leaves_what_is_not_binderys() {
     let project = Project::program("", MAIN);
-    project.write("out/notes/keep.txt", "mine");
     project.build();
     project.try_build(&["--release"]).succeeds();
     project.bindery(&["clean", "--release"]).succeeds();
     assert!(project.has("out/dev/bin/app") && !project.has("out/release"));
+    project.write("out/release/keep.txt", "mine");
     project.bindery(&["clean", "--profile", "../.."]).exits(2);
     project.bindery(&["clean"]).succeeds();
     assert_eq!(
         Vec::from_iter(project.files("").into_keys()),
-        ["build.toml", "main.c", "out/notes/keep.txt"]
+        ["build.toml", "main.c", "out/release/keep.txt"]
     );
     assert!(project.path("compile_commands.json").symlink_metadata().is_err());
 }

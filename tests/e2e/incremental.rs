@@ -111,3 +111,42 @@ proptest! {
         project.build().did([0, 0, 0]);
     }
 }
+
+#[test]
+fn a_precompiled_header_is_tracked() {
+    let project = Project::program("", "#include \"h.h\"\nint main(void) { return V; }");
+    for value in [1, 2] {
+        project.write("h.h", format!("#define V {value}\n"));
+        project.run("gcc", &["-fPIC", "-g", "-x", "c-header", "h.h"]).succeeds();
+        project.bindery(&["run"]).exits(value);
+    }
+    project.write("h.h", "#define V 3\n");
+    project.remove("h.h.gch");
+    project.bindery(&["run"]).exits(3);
+}
+
+#[test]
+fn the_members_of_a_thin_archive_are_tracked() {
+    let project = Project::program(
+        "libs = [\"vendor/libf.a\"]",
+        "int f(void); int main(void) { return f(); }",
+    );
+    project.try_build(&[]).exits(2).says("there is no file `vendor/libf.a`");
+    for value in [1, 2] {
+        project.write("vendor/f.c", format!("int f(void) {{ return {value}; }}"));
+        project.run("gcc", &["-c", "vendor/f.c", "-o", "vendor/f.o"]).succeeds();
+        project.run("ar", &["rcT", "vendor/libf.a", "vendor/f.o"]).succeeds();
+        project.bindery(&["run"]).exits(value);
+    }
+}
+
+#[test]
+fn flags_with_untracked_files_are_never_trusted() {
+    let reading = Project::program("flags = [\"-fprofile-use\"]", MAIN);
+    reading.build();
+    reading.build().did([1, 0, 0]);
+    let writing = Project::program("link-flags = [\"-Wl,--gc-sections,-Map=app.map\"]", MAIN);
+    writing.build();
+    writing.build().did([0, 0, 0]);
+    writing.checkout("second").build().did([0, 1, 1]);
+}

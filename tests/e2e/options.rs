@@ -172,3 +172,21 @@ fn pkg_config_gives_compile_and_link_flags() {
     project.edit("pc/cubes.pc", "CUBE=8", "CUBE=64");
     assert_eq!(project.app_output(), "4 ");
 }
+
+#[test]
+fn hardening_flags_do_not_break_services() {
+    let project = Project::calculator().with("CFLAGS", "-fPIE").with("LDFLAGS", "-pie");
+    project.write("calc/data.c", "extern char **environ; char **all(void) { return environ; }");
+    assert_eq!(project.app_output(), "42");
+}
+
+#[test]
+fn a_shared_library_named_by_its_path_is_found_at_run_time() {
+    let project = Project::program(
+        "libs = [\"vendor/libf.so\"]",
+        "int f(void); int main(void) { return f(); }",
+    );
+    project.write("vendor/f.c", "int f(void) { return 5; }");
+    project.run("gcc", &["-shared", "vendor/f.c", "-o", "vendor/libf.so"]).succeeds();
+    project.bindery(&["run", "-C", "vendor"]).exits(5);
+}

@@ -7,6 +7,7 @@ with_each_linker!(
     the_four_binder_examples,
     an_explicit_signature_serves_appended_and_renamed_exports,
     a_client_of_data_alone_still_depends_on_the_signature,
+    copied_data_keeps_its_alignment_and_protection,
 );
 
 const SERVICE: &str = "[service.financial]\nsources = [\"src/*.c\"]\nexports = \"FINANCIAL.bnd\"\n";
@@ -169,4 +170,51 @@ fn old_slots_are_served_on_aarch64() {
     let emulated =
         ["-L", "/usr/aarch64-linux-gnu", "-E", "LD_LIBRARY_PATH=out/dev/lib", "shipped/first"];
     assert_eq!(project.run("qemu-aarch64", &emulated).succeeds().stdout, "Old_Rate ");
+}
+
+fn copied_data_keeps_its_alignment_and_protection(tools: Tools) {
+    let client = "extern char page[8]; extern const int fixed; char *volatile at;\n\
+        int main(int count, char **words) { at = page; if (count > 1) { at = (char *)&fixed; *at = 1; } return (long)at % 4096 != 0; }";
+    let project = Project::new(
+        &format!(
+            "{SERVICE}{CLIENT}flags = [\"-fno-pic\"]\nlink-flags = [\"-no-pie\", \"-Wl,-z,relro\"]"
+        ),
+        &[
+            ("src/all.c", "int first; _Alignas(4096) char page[8]; const int fixed = 3;"),
+            ("banker.c", client),
+        ],
+    );
+    project.write("FINANCIAL.bnd", block("", &["first", "page", "fixed"]));
+    project.using(tools).bindery(&["run"]).succeeds();
+    assert_eq!(project.run("out/dev/bin/banker", &["write"]).status, None, "a signal ends it");
+}
+
+#[test]
+fn a_renamed_cxx_export_needs_its_old_mangled_name() {
+    let tables = SERVICE.replace("*.c", "*.cpp");
+    let project =
+        Project::new(&tables, &[("src/k.cpp", "namespace k { int rate(int) { return 1; } }")]);
+    project.write("FINANCIAL.bnd", block("", &["k::rate"]));
+    project.build();
+    project.write("old.cpp", "namespace k { int rate(int); } int main() { return k::rate(0); }");
+    project.write("shipped/.keep", "");
+    project
+        .run("g++", &["old.cpp", "-Lout/dev/lib", "-lfinancial", "-o", "shipped/old"])
+        .succeeds();
+
+    project.write(
+        "src/k.cpp",
+        "namespace k { int old_rate(int) { return 2; } int rate(int, int) { return 3; } }",
+    );
+    project.write(
+        "FINANCIAL.bnd",
+        block("", &["k::old_rate", "k::rate"]) + &block("*PRV", &["k::rate"]),
+    );
+    project
+        .try_build(&[])
+        .exits(1)
+        .says("add `/* was: MANGLED_NAME */` to the export of `k::old_rate`");
+    project.edit("FINANCIAL.bnd", "old_rate')", "old_rate') /* was: _ZN1k4rateEi */");
+    project.build().never_says("warning");
+    run_shipped(&project, "old").exits(2);
 }
