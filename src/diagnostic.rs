@@ -31,11 +31,14 @@ pub struct Diagnostic {
     pub severity: Severity,
     /// A name that scripts can rely on.
     pub code: Option<&'static str>,
-    pub message: String,
+    pub message: Box<str>,
     #[serde(flatten)]
     pub location: Option<Box<Location>>,
     pub notes: Vec<String>,
     pub help: Option<String>,
+    /// Further keys for programs to read.
+    #[serde(flatten)]
+    pub details: Option<Box<serde_json::Value>>,
 }
 
 impl Diagnostic {
@@ -43,10 +46,11 @@ impl Diagnostic {
         Self {
             severity,
             code: None,
-            message: message.into(),
+            message: message.into().into(),
             location: None,
             notes: Vec::new(),
             help: None,
+            details: None,
         }
     }
 
@@ -67,8 +71,12 @@ impl Diagnostic {
         Self { code: Some(code), ..self }
     }
 
-    pub fn at(self, location: Location) -> Self {
-        Self { location: Some(Box::new(location)), ..self }
+    pub fn at(self, location: impl Into<Option<Location>>) -> Self {
+        Self { location: location.into().map(Box::new), ..self }
+    }
+
+    pub fn details(self, object: serde_json::Value) -> Self {
+        Self { details: Some(Box::new(object)), ..self }
     }
 
     pub fn note(mut self, note: impl Into<String>) -> Self {

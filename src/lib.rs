@@ -8,11 +8,15 @@ mod cli;
 mod diagnostic;
 mod elf;
 mod engine;
+mod freeze;
+mod interface;
+mod listing;
 mod manifest;
 mod plan;
 mod report;
 mod source;
 mod toolchain;
+mod types;
 mod wording;
 mod workspace;
 
@@ -23,4 +27,18 @@ pub use cli::main;
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};
     Config { cases, rng_seed: RngSeed::Fixed(400), failure_persistence: None, ..Config::default() }
+}
+
+/// The entry point of the fuzzer in `.ci/fuzz`: parses, and checks what must hold of any binder source.
+#[cfg(fuzzing)]
+pub fn fuzz_binder_source(bytes: &[u8]) {
+    let Ok(text) = source::Text::decode("fuzz.bnd", bytes) else { return };
+    let mut report = Vec::new();
+    let parsed = binder::parse(&text, &mut report);
+    assert_eq!(parsed.is_none(), report.iter().any(diagnostic::Diagnostic::is_error));
+    report.iter().take(3).for_each(|diagnostic| drop(report::render(diagnostic)));
+    let Some(parsed) = parsed else { return };
+    let declared = binder::Interface::declared("fuzz", &parsed);
+    assert!(interface::compare(&declared, &declared, interface::Held::All).is_empty());
+    drop((binder::retrieve(&declared), binder::add_exports(&text, &parsed, &["added"])));
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{BuildLock, Listener};
 use crate::manifest::FILE_NAME;
-use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, OUT};
+use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, OUT, TYPE_MEMOS};
 
 /// clangd looks for this in the folders above a source file.
 const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
@@ -57,12 +57,14 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
         for name in known.filter(|name| profile.is_none_or(|only| only == name)) {
             let layout = Layout::new(&name);
             remove(&layout.root, |path| fs::remove_dir_all(path))?;
+            remove(&layout.type_memos, |path| fs::remove_dir_all(path))?;
             remove(&layout.history, |path| fs::remove_file(path))?;
         }
     }
     if profile.is_some() {
         return Ok(());
     }
+    let _ = fs::remove_dir(TYPE_MEMOS);
     if fs::remove_dir(HISTORIES).is_ok() {
         remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;
     }

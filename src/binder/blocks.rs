@@ -127,7 +127,7 @@ impl Blocks {
         }
     }
 
-    pub fn end(&mut self, span: &Span, log: &mut Log) {
+    pub fn end(&mut self, span: &Span, extent: Span, log: &mut Log) {
         let Some(OpenBlock { span: start_span, start, exports, has_faults }) = self.open.take()
         else {
             if !self.is_unsure {
@@ -159,7 +159,7 @@ impl Blocks {
             }
             None => (Signing::Unchecked, Signature::UNCHECKED),
         };
-        let block = Block { start: start_span, signature, signing, exports };
+        let block = Block { start: start_span, end: extent, signature, signing, exports };
         report_duplicate_symbols(&block, log);
         if start.is_current { self.current = Some(block) } else { self.previous.push(block) }
     }

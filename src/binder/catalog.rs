@@ -59,6 +59,19 @@ impl<'a> Catalog<'a> {
             .map(|entry| &entry.definition.symbol)
     }
 
+    /// Whether any symbol fits. Unlike `names`, it spends nothing on saying why not.
+    pub fn has(&self, export: &Export) -> bool {
+        if let Some(wildcard) = &export.wildcard {
+            return !self.wildcard_matches(wildcard).is_empty();
+        }
+        let is_cxx_name = |Demangled { full, short }: &Demangled| {
+            !full.is_empty()
+                && Some(canonical(&export.name))
+                    .is_some_and(|name| full.contains_key(&name) || short.contains_key(&name))
+        };
+        self.entries.contains_key(export.name.as_str()) || is_cxx_name(self.demangled())
+    }
+
     /// The symbols of a current export.
     pub fn symbols(&self, export: &Export) -> Result<Vec<Symbol>> {
         let entries =
@@ -114,7 +127,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// Symbol names are tried first, and only then demangled ones.
-    fn match_wildcard(&self, wildcard: &Wildcard, written: &str) -> Result<Vec<&'a str>> {
+    fn wildcard_matches(&self, wildcard: &Wildcard) -> Vec<Vec<&'a str>> {
         let mut matches = Vec::from_iter(
             self.entries.keys().filter(|name| wildcard.matches(name)).map(|&name| vec![name]),
         );
@@ -129,6 +142,11 @@ impl<'a> Catalog<'a> {
                     .map(|(_, names)| names.clone()),
             );
         }
+        matches
+    }
+
+    fn match_wildcard(&self, wildcard: &Wildcard, written: &str) -> Result<Vec<&'a str>> {
+        let mut matches = self.wildcard_matches(wildcard);
         let is_available = |names: &Vec<&str>| objection(&self.entries[names[0]]).is_none();
         if matches.iter().any(is_available) {
             matches.retain(is_available);

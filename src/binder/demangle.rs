@@ -49,6 +49,13 @@ pub fn readable(name: &str) -> Cow<'_, str> {
     })
 }
 
+/// The identifier by which a source file would mention a symbol.
+pub fn identifier(symbol: &str) -> String {
+    let bare = spellings(symbol).map_or(symbol.to_owned(), |[.., bare]| bare);
+    let last = bare.split('<').next().unwrap_or_default().rsplit("::").next();
+    last.unwrap_or_default().to_owned()
+}
+
 /// A form in which different spellings of one demangled name are equal.
 pub fn canonical(demangled: &str) -> String {
     let compact = plain_numbers(&String::from_iter(east_const(demangled).split_whitespace()));

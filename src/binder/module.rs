@@ -1,5 +1,7 @@
 //! A compiled module, as the binder sees it: what it defines and what it imports.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,7 +30,8 @@ pub struct Placement {
     pub is_read_only: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Strength {
     /// Gives way to any other definition.
     Weak,
@@ -48,12 +51,41 @@ pub struct Definition {
 #[derive(Clone, Debug)]
 pub struct Import {
     pub name: String,
+    /// It may stay unresolved.
+    pub is_weak: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ModuleName {
+    /// That of its `[module.*]` table, or else its file's without the extension.
+    pub name: String,
+    pub source: String,
+}
+
+impl ModuleName {
+    pub fn new(name: Option<&str>, source: &str) -> Self {
+        Self { name: name.unwrap_or(stem(source)).to_owned(), source: source.to_owned() }
+    }
+}
+
+fn stem(path: &str) -> &str {
+    let (_, file) = crate::source::split(path);
+    file.rsplit_once('.').map_or(file, |(stem, _)| stem)
+}
+
+impl fmt::Display for ModuleName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.name == stem(&self.source) {
+            f.write_str(&self.source)
+        } else {
+            write!(f, "{} ({})", self.name, self.source)
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Module {
-    /// The path of its source.
-    pub name: String,
+    pub name: ModuleName,
     pub definitions: Vec<Definition>,
     pub imports: Vec<Import>,
     /// The names of its `static` procedures and data.
@@ -63,5 +95,21 @@ pub struct Module {
 impl Symbol {
     pub fn is_procedure(&self) -> bool {
         self.kind == SymbolKind::Procedure
+    }
+}
+
+impl Module {
+    pub fn definition(&self, symbol: &str) -> Option<&Definition> {
+        self.definitions.iter().find(|definition| definition.symbol.name == symbol)
+    }
+}
+
+impl fmt::Display for SymbolKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Procedure => f.write_str("a procedure"),
+            Self::Data { size } => write!(f, "data of {size} bytes"),
+            Self::ThreadData { size } => write!(f, "thread-local data of {size} bytes"),
+        }
     }
 }

@@ -26,6 +26,8 @@ type Result<T> = std::result::Result<T, Fault>;
 struct Statement {
     tokens: Vec<Token>,
     comments: Vec<String>,
+    /// From its first token or comment to the end of its line.
+    extent: Span,
 }
 
 /// The tokens of one parameter's value.
@@ -49,8 +51,22 @@ pub fn parse(text: &Text, report: &mut Vec<Diagnostic>) -> Option<BinderSource> 
     blocks.finish(&mut log)
 }
 
+/// For a file whose messages are not the point: only its first error is told.
+pub fn parse_quietly(text: &Text) -> std::result::Result<BinderSource, Diagnostic> {
+    let mut report = Vec::new();
+    let source = parse(text, &mut report);
+    source.ok_or_else(|| {
+        report
+            .into_iter()
+            .find(Diagnostic::is_error)
+            .unwrap_or_else(|| Message::Syntax.with(&text.name))
+    })
+}
+
 fn next_statement(tokens: &mut Peekable<Lexer>, text: &Text) -> Statement {
-    let mut statement = Statement { tokens: Vec::new(), comments: Vec::new() };
+    let start = tokens.peek().map_or(0, |token| token.span.start);
+    let mut statement =
+        Statement { tokens: Vec::new(), comments: Vec::new(), extent: start..start };
     // A comment or a stray `+` can carry a finished statement over to the line of the next one.
     let starts_another = |last: &Token, token: &Token| {
         matches!(&token.kind, Kind::Word(word) if COMMANDS.contains(&word.as_str()))
@@ -60,6 +76,7 @@ fn next_statement(tokens: &mut Peekable<Lexer>, text: &Text) -> Statement {
     while let Some(token) = tokens
         .next_if(|token| !statement.tokens.last().is_some_and(|last| starts_another(last, token)))
     {
+        statement.extent.end = token.span.end;
         match token.kind {
             Kind::EndOfLine => break,
             Kind::Comment(comment) => statement.comments.push(comment),
@@ -88,7 +105,7 @@ fn read_statement(statement: &Statement, blocks: &mut Blocks, log: &mut Log) -> 
         }
         Kind::Word(word) if word == "ENDPGMEXP" => {
             let end = check().and_then(|()| arguments(rest, []));
-            blocks.end(&span, log);
+            blocks.end(&span, statement.extent.clone(), log);
             end.map(drop)
         }
         other => {
@@ -382,4 +399,11 @@ fn former_names(comment: &str, keeps_case: bool) -> Vec<String> {
         .filter(|name| !name.is_empty())
     };
     names.map_while(read).collect()
+}
+
+/// Whether a file starts as binder source does, whatever its name.
+pub fn looks_like_binder_source(text: &Text) -> bool {
+    let first = Lexer::new(&text.content)
+        .find(|token| !matches!(token.kind, Kind::EndOfLine | Kind::Comment(_)));
+    first.is_some_and(|token| matches!(token.kind, Kind::Word(word) if word == COMMANDS[0]))
 }

@@ -6,6 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::module::Symbol;
 use super::signature::Signature;
+use super::syntax::BinderSource;
+use crate::types::Types;
+
+const ANCHOR_PREFIX: &str = "__bindery_";
 
 /// Stored in each library's note, so fields may be added but not changed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -18,13 +22,16 @@ pub struct Interface {
     /// Only for slots that have been renamed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub aliases: Vec<Alias>,
+    #[serde(default, skip_serializing_if = "Types::is_empty")]
+    pub types: Types,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Slot {
     /// As the binder source has it.
     pub name: String,
-    /// One symbol, or the several variants of a C++ constructor or destructor.
+    /// One symbol, or the several variants of a C++ constructor or destructor. None if only
+    /// the binder source is known.
     pub symbols: Vec<Symbol>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub was: Vec<String>,
@@ -45,6 +52,38 @@ pub struct Alias {
 }
 
 impl Interface {
+    /// As much as a binder source tells without the modules.
+    pub fn declared(service: &str, source: &BinderSource) -> Self {
+        let mut seen = rustc_hash::FxHashSet::from_iter([source.current.signature]);
+        let previous = source.previous.iter().filter(|block| seen.insert(block.signature));
+        Self {
+            service: service.to_owned(),
+            signature: source.current.signature,
+            slots: source
+                .current
+                .exports
+                .iter()
+                .map(|export| Slot {
+                    name: export.name.clone(),
+                    symbols: Vec::new(),
+                    was: export.was.clone(),
+                })
+                .collect(),
+            previous: previous
+                .map(|block| PreviousBlock {
+                    signature: block.signature,
+                    exports: block.names().map(String::from).collect(),
+                })
+                .collect(),
+            aliases: Vec::new(),
+            types: Types::default(),
+        }
+    }
+
+    pub fn is_built(&self) -> bool {
+        self.symbols().next().is_some()
+    }
+
     pub fn soname(service: &str) -> String {
         format!("lib{service}.so")
     }
@@ -105,7 +144,11 @@ impl Interface {
     pub fn anchor(&self, signature: Signature) -> Option<String> {
         let has_data =
             self.slots.iter().flat_map(|slot| &slot.symbols).any(|symbol| !symbol.is_procedure());
-        has_data.then(|| format!("__bindery_{}", self.version(signature)))
+        has_data.then(|| format!("{ANCHOR_PREFIX}{}", self.version(signature)))
+    }
+
+    pub fn is_anchor(symbol: &str) -> bool {
+        symbol.starts_with(ANCHOR_PREFIX)
     }
 
     pub fn version_script(&self) -> String {

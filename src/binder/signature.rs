@@ -36,6 +36,21 @@ impl Signature {
         Self(u128::from_be_bytes(bytes))
     }
 
+    /// As the value of a SIGNATURE parameter: text where it is text.
+    pub fn as_written(self) -> String {
+        let character = |byte: &u8| {
+            (' '..='z').find(|&c| {
+                ebcdic::is_invariant(c)
+                    && !"'\"".contains(c)
+                    && ebcdic::encode(&c.to_string()).eq([*byte])
+            })
+        };
+        match self.0.to_be_bytes().iter().map(character).collect::<Option<String>>() {
+            Some(text) if !text.trim_end().is_empty() => format!("'{}'", text.trim_end()),
+            _ => format!("X'{self}'"),
+        }
+    }
+
     /// Padded with zeros on the left, or cut on the right.
     pub fn from_hex(digits: &str) -> Option<Self> {
         let digits = digits.bytes().all(|digit| digit.is_ascii_hexdigit()).then_some(digits)?;

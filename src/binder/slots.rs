@@ -10,7 +10,7 @@ use super::demangle::readable;
 use super::ebcdic;
 use super::message::{Log, Message};
 use super::module::{Module, Symbol};
-use super::service::{Alias, Interface, PreviousBlock, Slot};
+use super::service::{Alias, Interface, Slot};
 use super::signature::Signature;
 use super::syntax::{BinderSource, Block, Export, Signing};
 use crate::diagnostic::{Diagnostic, Result};
@@ -37,6 +37,7 @@ pub fn export_all(service: &str, modules: &[&Module]) -> Result<Interface> {
         slots: symbols.iter().map(slot).collect(),
         previous: Vec::new(),
         aliases: Vec::new(),
+        types: Default::default(),
     })
 }
 
@@ -49,12 +50,10 @@ pub fn fill_slots(
 ) -> Option<Interface> {
     let mut log = Log::new(text, report);
     let catalog = Catalog::new(modules);
-    let mut slots = Vec::new();
-    for export in &source.current.exports {
+    let mut interface = Interface::declared(service, source);
+    for (export, slot) in source.current.exports.iter().zip(&mut interface.slots) {
         match catalog.symbols(export) {
-            Ok(symbols) => {
-                slots.push(Slot { name: export.name.clone(), symbols, was: export.was.clone() })
-            }
+            Ok(symbols) => slot.symbols = symbols,
             Err(error) => log.add(&export.span, error),
         }
         if log.is_full() {
@@ -67,17 +66,6 @@ pub fn fill_slots(
 
     let mut seen = FxHashSet::default();
     let blocks = Vec::from_iter(source.blocks().filter(|block| seen.insert(block.signature)));
-    let previous = blocks[1..].iter().map(|block| PreviousBlock {
-        signature: block.signature,
-        exports: block.names().map(String::from).collect(),
-    });
-    let interface = Interface {
-        service: service.to_owned(),
-        signature: source.current.signature,
-        slots,
-        previous: previous.collect(),
-        aliases: Vec::new(),
-    };
     let data = interface
         .symbols()
         .filter(|symbol| !symbol.is_procedure())

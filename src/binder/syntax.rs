@@ -25,6 +25,8 @@ pub enum Signing {
 pub struct Block {
     /// The `STRPGMEXP` statement.
     pub start: Span,
+    /// The `ENDPGMEXP` statement, with its comments and the end of its line.
+    pub end: Span,
     pub signature: Signature,
     pub signing: Signing,
     pub exports: Vec<Export>,

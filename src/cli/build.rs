@@ -6,11 +6,10 @@ use std::time::Instant;
 use clap::Args;
 
 use super::{Context, Exit, ProfileChoice};
-use crate::build::{Request, build};
-use crate::diagnostic::{Diagnostic, EXIT_FAILED, Result};
+use crate::build::{Request, Session};
+use crate::diagnostic::{Diagnostic, EXIT_FAILED, Failure, Result};
 use crate::engine::{self, Limits, Listener, Summary};
-use crate::manifest::{Project, Selected};
-use crate::report::Ending;
+use crate::report::{Ending, Reporter};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -25,7 +24,7 @@ pub struct Arguments {
 }
 
 /// The options of every subcommand that builds.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Options {
     #[command(flatten)]
     pub profile: ProfileChoice,
@@ -41,22 +40,30 @@ pub struct Options {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    let select = |project: &Project| {
-        let selected = arguments.targets.iter().map(|name| project.select(name));
-        Ok(selected.collect::<Result<Vec<_>>>()?.concat())
-    };
-    Ok(arguments.options.build(context, arguments.dry_run, select))
+    Ok(arguments.options.session(context, &context.reporter, arguments.dry_run, |session| {
+        let selected = arguments.targets.iter().map(|name| session.project.select(name));
+        session
+            .build(&selected.collect::<Result<Vec<_>>>().map_err(Diagnostic::usage)?.concat())
+            .map(drop)
+    }))
 }
 
 impl Options {
-    /// Builds and reports, up to the `finished` line, whatever goes wrong. Returns the exit status.
-    pub fn build(
+    pub fn keeping_going(&self) -> Self {
+        Self { keep_going: true, ..self.clone() }
+    }
+
+    /// Runs `job` on the project and reports, up to the `finished` line, whatever goes wrong.
+    /// Returns the exit status.
+    pub fn session(
         &self,
         context: &Context,
+        reporter: &Reporter,
         is_dry_run: bool,
-        select: impl FnOnce(&Project) -> Result<Vec<Selected>>,
+        job: impl FnOnce(&mut Session) -> Result<(), Failure>,
     ) -> u8 {
         let began = Instant::now();
+        let mut summary = Summary::default();
         let attempt = || {
             engine::catch_signals()
                 .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
@@ -71,22 +78,33 @@ impl Options {
                 cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
                 is_dry_run,
             };
-            build(&request, &context.reporter, select)
+            let mut session = Session::open(&request, reporter)?;
+            let result = job(&mut session);
+            summary = session.summary;
+            result
         };
-        let (summary, ending, status) = match (attempt(), engine::caught_signal()) {
-            (result, Some(signal)) => {
-                (result.unwrap_or_default(), Ending::Interrupted, 128 + signal)
-            }
-            (Ok(summary), None) if summary.failed > 0 => (summary, Ending::Failed, EXIT_FAILED),
-            (Ok(summary), None) => {
-                (summary, if is_dry_run { Ending::DryRun } else { Ending::Succeeded }, 0)
-            }
+        let (ending, status) = match (attempt(), engine::caught_signal()) {
+            (_, Some(signal)) => (Ending::Interrupted, 128 + signal),
+            (Ok(()), None) if summary.failed > 0 => (Ending::Failed, EXIT_FAILED),
+            (Ok(()), None) => (if is_dry_run { Ending::DryRun } else { Ending::Succeeded }, 0),
             (Err(failure), None) => {
-                context.reporter.diagnostic(&failure.diagnostic);
-                (Summary::default(), Ending::Refused, failure.status)
+                reporter.diagnostic(&failure.diagnostic);
+                (Ending::Refused, failure.status)
             }
         };
-        context.reporter.finished(self.profile.name(), ending, summary, began.elapsed());
+        reporter.finished(self.profile.name(), ending, summary, began.elapsed());
         status
+    }
+
+    /// For a subcommand whose standard output is its answer alone: the build reports only on standard error.
+    pub fn answer<T>(
+        &self,
+        context: &Context,
+        job: impl FnOnce(&mut Session) -> Result<Option<T>, Failure>,
+    ) -> Result<T, u8> {
+        let (reporter, mut answer) = (Reporter::new(context.is_verbose, false), None);
+        let status = self
+            .session(context, &reporter, false, |session| job(session).map(|found| answer = found));
+        answer.filter(|_| status == 0).ok_or(status)
     }
 }

@@ -2,9 +2,15 @@
 
 mod build;
 mod cache;
+mod check;
 mod clean;
+mod diff;
+mod exports;
+mod freeze;
 mod run;
+mod show;
 mod signature;
+mod verdict;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -47,6 +53,16 @@ enum Command {
     Run(run::Arguments),
     /// Remove what was built; the cache stays
     Clean(clean::Arguments),
+    /// List the modules, imports, exports and signatures of a target or a file
+    Show(show::Arguments),
+    /// Print a service's binder source, or add exports to it compatibly
+    Exports(exports::Arguments),
+    /// Record the released interfaces in interfaces.lock, which builds must then keep
+    Freeze(freeze::Arguments),
+    /// Tell whether clients of one binder source or library can run on another
+    Diff(diff::Arguments),
+    /// Find every break of interfaces.lock, or of the binder sources of a git revision
+    Check(check::Arguments),
     /// Print the signature of each export block of a binder source
     Signature(signature::Arguments),
     /// Inspect or trim the cache that all checkouts share
@@ -54,7 +70,7 @@ enum Command {
     Cache(cache::Command),
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 struct ProfileChoice {
     /// Use this profile
     #[arg(long, value_name = "NAME")]
@@ -78,6 +94,8 @@ impl ProfileChoice {
 struct Context {
     reporter: Reporter,
     is_json: bool,
+    is_verbose: bool,
+    /// Absolute, so that it can be entered from anywhere.
     directory: Option<PathBuf>,
     /// Read before any change of folder, and an error only to those who need it.
     cache: Result<CacheSettings>,
@@ -96,6 +114,21 @@ impl Context {
         crate::workspace::enter().map_err(Diagnostic::usage)
     }
 
+    /// Whether a word that may name a target or a file means the file. A target's name holds no `/`.
+    fn means_file(&self, word: &str) -> Result<bool, Failure> {
+        self.enter_directory()?;
+        let here = std::env::current_dir()
+            .map_err(|error| Diagnostic::io("find", "the current folder")(error).usage())?;
+        let is_file = word.contains('/')
+            || match crate::workspace::enter().and_then(|()| crate::manifest::Project::load()) {
+                Ok(project) => project.select(word).is_err() && here.join(word).exists(),
+                Err(_) => here.join(word).is_file() || word.contains('.'),
+            };
+        std::env::set_current_dir(&here)
+            .map_err(|error| Diagnostic::io("enter", &here.to_string_lossy())(error).usage())?;
+        Ok(is_file)
+    }
+
     fn cache_settings(&self) -> Result<CacheSettings, Failure> {
         self.cache.clone().map_err(Diagnostic::usage)
     }
@@ -110,13 +143,21 @@ pub fn main() -> ExitCode {
     let context = Context {
         reporter: Reporter::new(global.verbose, global.json),
         is_json: global.json,
-        directory: global.directory,
+        is_verbose: global.verbose,
+        directory: global
+            .directory
+            .map(|directory| std::path::absolute(&directory).unwrap_or(directory)),
         cache: CacheSettings::from_environment(),
     };
     let exit = match command {
         Command::Build(arguments) => build::run(&context, &arguments),
         Command::Run(arguments) => run::run(&context, &arguments),
         Command::Clean(arguments) => clean::run(&context, &arguments),
+        Command::Show(arguments) => show::run(&context, &arguments),
+        Command::Exports(arguments) => exports::run(&context, &arguments),
+        Command::Freeze(arguments) => freeze::run(&context, &arguments),
+        Command::Diff(arguments) => diff::run(&context, &arguments),
+        Command::Check(arguments) => check::run(&context, &arguments),
         Command::Signature(arguments) => signature::run(&context, &arguments),
         Command::Cache(command) => cache::run(&context, &command),
     };

@@ -9,7 +9,6 @@ use clap::Args;
 use super::{Context, Exit, build};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::manifest::{Project, Selected, TargetId};
-use crate::plan::layout::Layout;
 use crate::wording;
 
 #[derive(Args)]
@@ -29,11 +28,13 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         .unwrap_or_default()
         .join(context.directory.clone().unwrap_or_default());
     let mut path = PathBuf::new();
-    let status = arguments.options.build(context, false, |project| {
-        let id = find_program(project, arguments.program.as_deref())?;
-        let product = Layout::new(arguments.options.profile.name()).product(project.target(id));
-        path = std::path::absolute(&product).map_err(Diagnostic::io("find", &product))?;
-        Ok(vec![Selected::Target(id)])
+    let status = arguments.options.session(context, &context.reporter, false, |session| {
+        let id = find_program(&session.project, arguments.program.as_deref())
+            .map_err(Diagnostic::usage)?;
+        let product = session.layout.product(session.project.target(id));
+        path = std::path::absolute(&product)
+            .map_err(|error| Diagnostic::io("find", &product)(error).failed())?;
+        session.build(&[Selected::Target(id)]).map(drop)
     });
     if status != 0 {
         return Ok(status);

@@ -3,9 +3,11 @@
 mod glue;
 mod module;
 mod note;
+mod shipped;
 mod stub;
 
 pub use glue::Glue;
 pub use module::{Machine, read_module};
 pub use note::{Note, Used};
+pub use shipped::{Inspected, Shipped, inspect};
 pub use stub::write_stub;

@@ -5,7 +5,9 @@ use object::{
     Architecture, Endianness, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolFlags, elf,
 };
 
-use crate::binder::{Definition, Import, Module, Placement, Strength, Symbol, SymbolKind};
+use crate::binder::{
+    Definition, Import, Module, ModuleName, Placement, Strength, Symbol, SymbolKind,
+};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// What the files that we write must share with the modules that they are linked with.
@@ -18,8 +20,7 @@ pub struct Machine {
     pub flags: elf::FileFlags,
 }
 
-/// `name` is what messages call the module.
-pub fn read_module(name: &str, bytes: &[u8]) -> Result<(Module, Machine)> {
+pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)> {
     let unreadable =
         |cause: &str| Diagnostic::error(format!("cannot read the object file of {name}: {cause}"));
     let read = match object::File::parse(bytes) {
@@ -39,10 +40,10 @@ pub fn read_module(name: &str, bytes: &[u8]) -> Result<(Module, Machine)> {
 }
 
 fn read<Header: FileHeader<Endian = Endianness>>(
-    name: &str,
+    name: &ModuleName,
     file: &ElfFile<Header>,
 ) -> (Module, Machine) {
-    let mut module = Module { name: name.to_owned(), ..Module::default() };
+    let mut module = Module { name: name.clone(), ..Module::default() };
     for symbol in file.symbols() {
         let (Ok(name), SymbolFlags::Elf { st_info, st_other }) = (symbol.name(), symbol.flags())
         else {
@@ -50,7 +51,11 @@ fn read<Header: FileHeader<Endian = Endianness>>(
         };
         let name = name.to_owned();
         if symbol.is_undefined() {
-            module.imports.push(Import { name });
+            // The linker defines this one.
+            module.imports.extend(
+                (name != "_GLOBAL_OFFSET_TABLE_")
+                    .then(|| Import { name, is_weak: symbol.is_weak() }),
+            );
             continue;
         }
         if symbol.is_local() {

@@ -6,7 +6,8 @@
 use object::{Endian, Endianness};
 use serde::{Deserialize, Serialize};
 
-use crate::binder::{Interface, Signature};
+use crate::binder::{Interface, ModuleName, Signature};
+use crate::diagnostic::{Diagnostic, Result};
 
 pub const SECTION: &str = ".note.bindery";
 const OWNER: &[u8; 8] = b"bindery\0";
@@ -15,8 +16,11 @@ const FORMAT: u32 = 1;
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Note {
     pub name: String,
-    /// The sources of the modules bound by copy.
-    pub modules: Vec<String>,
+    /// Those bound by copy.
+    pub modules: Vec<ModuleName>,
+    /// The module with a program's `main`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub entry: Option<ModuleName>,
     pub uses: Vec<Used>,
     /// `None` in a program.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -31,6 +35,25 @@ pub struct Used {
 }
 
 impl Note {
+    /// `None` if the note is another owner's.
+    pub(super) fn from_parts(
+        owner: &[u8],
+        format: u32,
+        content: &[u8],
+        path: &str,
+    ) -> Option<Result<Self>> {
+        (OWNER.strip_suffix(b"\0") == Some(owner)).then(|| {
+            if format != FORMAT {
+                return Err(Diagnostic::error(format!("{path} was made by a later bindery"))
+                    .help("upgrade bindery"));
+            }
+            serde_json::from_slice(content).map_err(|error| {
+                Diagnostic::error(format!("the note in {path} is damaged: {error}"))
+                    .help("get a fresh copy of the file")
+            })
+        })
+    }
+
     pub(super) fn to_section(&self, endianness: Endianness) -> Vec<u8> {
         let content = serde_json::to_vec(self).expect("a note holds only plain data");
         let header = [OWNER.len() as u32, content.len() as u32, FORMAT]

@@ -71,22 +71,30 @@ pub enum Work {
     /// Runs inside bindery. It is quick, so it is not worth caching.
     Step {
         recipe: Recipe,
-        step: Box<dyn Step>,
+        step: Arc<dyn Step>,
     },
 }
 
 impl Work {
     /// `settings` must tell all that the step's result depends on, besides its inputs.
-    pub fn step(files: &Files, settings: &str, step: impl Step + 'static) -> Self {
+    pub fn step(files: &Files, settings: &str, step: Arc<dyn Step>) -> Self {
+        let settings = Digest::of(settings.as_bytes());
         let bindery = files.status(files.name("/proc/self/exe"));
         let recipe = Recipe::new(files, format!("tool bindery {bindery:?}\0settings {settings}\0"));
-        Self::Step { recipe, step: Box::new(step) }
+        Self::Step { recipe, step }
     }
 }
 
 pub trait Step: Send + Sync {
-    /// The content of each output, or `None` after an error in `report`.
-    fn run(&self, files: &Files, report: &mut Vec<Diagnostic>) -> Option<Vec<Vec<u8>>>;
+    /// The content of each output, or `None` after an error in the report.
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>>;
+}
+
+pub struct StepContext<'a> {
+    pub files: &'a Files,
+    pub report: &'a mut Vec<Diagnostic>,
+    /// What the step depended on besides its declared inputs.
+    pub subjects: Vec<Subject>,
 }
 
 /// All that decides what a piece of work makes of its inputs.
@@ -191,6 +199,11 @@ pub fn fill_words(words: &[Word], action: &Action, files: &Files) -> Vec<String>
 pub trait Observer: Send + Sync {
     /// Called after the command has succeeded.
     fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered>;
+
+    /// Called after the command has failed. It may put diagnostics in the place of the tool's messages.
+    fn explain(&self, _messages: &mut String, _files: &Files) -> Vec<Diagnostic> {
+        Vec::new()
+    }
 }
 
 pub struct Discovered {

@@ -76,3 +76,13 @@ impl Summary {
         }
     }
 }
+
+impl std::ops::AddAssign for Summary {
+    fn add_assign(&mut self, other: Self) {
+        self.compiled += other.compiled;
+        self.bound += other.bound;
+        self.restored += other.restored;
+        self.downloaded += other.downloaded;
+        self.failed += other.failed;
+    }
+}

@@ -1,14 +1,13 @@
 //! Brings one action up to date: from its record, from the cache, or by doing the work.
 
 use std::fs;
-use std::io;
 use std::path::Path;
 use std::time::Instant;
 
 use bindery_cache::{Blob, Digest, Entry};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Command, Discovered, Output, Reuse, Step, Work, staged};
+use super::action::{Action, Command, Discovered, Output, Reuse, Step, StepContext, Work, staged};
 use super::check::{blob_at, is_current};
 use super::event::{Event, Outcome};
 use super::fact::{Fact, Subject, Value};
@@ -174,18 +173,19 @@ impl Job<'_> {
         }
         self.messages = exit.messages;
         if !exit.status.success() {
+            self.diagnostics = command.observer.explain(&mut self.messages, files);
+            if self.messages.is_empty() && !self.diagnostics.is_empty() {
+                return Ok(Outcome::Failed);
+            }
             return Err(Diagnostic::error(format!(
                 "{} failed ({})",
                 action.label(files),
                 exit.status
             )));
         }
-        let Discovered { mut subjects, reuse } =
-            command.observer.discover(command, action, files)?;
-        let mut seen = FxHashSet::from_iter(action.inputs.iter().copied().map(Subject::Content));
-        subjects.retain(|&subject| seen.insert(subject));
+        let Discovered { subjects, reuse } = command.observer.discover(command, action, files)?;
         let _ = fs::remove_file(action.scratch(files));
-        let (outputs, discovered) = self.conclude(inputs, &subjects, reuse, started)?;
+        let (outputs, discovered) = self.conclude(inputs, subjects, reuse, started)?;
         cache.with(|cache| {
             cache.note_miss();
             let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) else {
@@ -208,14 +208,15 @@ impl Job<'_> {
 
     fn run_step(&mut self, step: &dyn Step, inputs: &[Digest]) -> Result<Outcome> {
         let started = self.files.start_of_run();
-        let Some(contents) = step.run(self.files, &mut self.diagnostics) else {
-            return Ok(Outcome::Failed);
-        };
+        let mut context =
+            StepContext { files: self.files, report: &mut self.diagnostics, subjects: Vec::new() };
+        let Some(contents) = step.run(&mut context)? else { return Ok(Outcome::Failed) };
+        let subjects = context.subjects;
         for (&output, content) in self.action.outputs.iter().zip(contents) {
             let path = self.workplace(output);
             fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
         }
-        self.conclude(inputs, &[], Reuse::InPlace, started)?;
+        self.conclude(inputs, subjects, Reuse::InPlace, started)?;
         Ok(Outcome::Ran)
     }
 
@@ -223,10 +224,13 @@ impl Job<'_> {
     fn conclude(
         &mut self,
         inputs: &[Digest],
-        subjects: &[Subject],
+        mut subjects: Vec<Subject>,
         reuse: Reuse,
         started: Moment,
     ) -> Result<Concluded> {
+        let mut seen =
+            FxHashSet::from_iter(self.action.inputs.iter().copied().map(Subject::Content));
+        subjects.retain(|&subject| seen.insert(subject));
         let files = self.files;
         let outputs = self
             .action
@@ -340,10 +344,3 @@ impl Job<'_> {
 }
 
 type Concluded = (Vec<Option<Blob>>, Option<Vec<Fact>>);
-
-/// Readers see the old content or the new, never a part.
-pub fn write_atomically(path: &str, content: &[u8]) -> io::Result<()> {
-    fs::create_dir_all(source::split(path).0)?;
-    let staged = staged(path);
-    fs::write(&staged, content).and_then(|()| fs::rename(&staged, path))
-}

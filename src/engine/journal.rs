@@ -176,7 +176,7 @@ impl Journal {
         let header = if self.length == 0 { HEADER } else { &[] };
         let bytes = [header, head.as_flattened(), &self.frame].concat();
         if self.length == 0 {
-            super::execute::write_atomically(&self.path, &bytes)?;
+            crate::source::replace_file(&self.path, &bytes)?;
         } else {
             let mut file = self.file.take().map_or_else(|| self.open_at_end(), Ok)?;
             file.write_all(&bytes)?;

@@ -21,8 +21,8 @@ mod schedule;
 mod stamp;
 
 pub use action::{
-    Action, Command, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step, Word,
-    Work, as_argument, fill_words,
+    Action, Command, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step,
+    StepContext, Word, Work, as_argument, fill_words,
 };
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};

@@ -127,6 +127,10 @@ impl Options {
         self.choices.iter().map(|(&choice, &value)| (choice, value))
     }
 
+    pub fn choice(&self, choice: Choice) -> Option<&'static str> {
+        self.choices.get(&choice).copied()
+    }
+
     pub fn list(&self, list: List) -> &[Setting] {
         self.lists.get(&list).map_or(&[], Vec::as_slice)
     }

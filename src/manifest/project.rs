@@ -3,12 +3,14 @@
 use super::options::Options;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
-use super::{FILE_NAME, files, targets};
+use super::{FILE_NAME, files, order, targets};
+use crate::binder::{Allow, Entry};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Span, Text};
 use crate::wording;
 
-const SECTIONS: [&str; 6] = ["project", "defaults", "profile", "service", "program", "module"];
+const SECTIONS: [&str; 7] =
+    ["project", "defaults", "profile", "service", "program", "module", "binding-directory"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TargetId(pub usize);
@@ -19,6 +21,7 @@ pub struct ModuleId(pub usize);
 #[derive(Debug)]
 pub struct Project {
     pub manifest: Text,
+    pub version: Option<String>,
     pub rule_files: Vec<Setting>,
     pub profiles: Vec<Profile>,
     /// In the order written.
@@ -26,6 +29,7 @@ pub struct Project {
     /// Every target after those that it uses.
     pub build_order: Vec<TargetId>,
     pub modules: Vec<Module>,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// A program or a service program.
@@ -37,13 +41,23 @@ pub struct Target {
     pub members: Vec<Member>,
     /// What is bound by reference.
     pub uses: Vec<(TargetId, Span)>,
+    /// The entries of its binding directories, each with its directory's name; none twice.
+    pub searched: Vec<(Candidate, String)>,
+    pub allow: Allow,
     pub options: Options,
 }
 
 #[derive(Debug)]
 pub enum Role {
-    Program,
-    Service { exports: Exports },
+    Program { entry: Entry },
+    Service { exports: Exports, headers: Vec<String> },
+}
+
+/// An entry of a binding directory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Candidate {
+    Module(ModuleId),
+    Service(TargetId),
 }
 
 #[derive(Clone, Debug)]
@@ -75,9 +89,25 @@ pub enum Selected {
 }
 
 impl Target {
+    /// The services that it may come to be bound to: `uses`, then those of its binding directories.
+    pub fn services(&self) -> impl Iterator<Item = TargetId> {
+        let searched = self.searched.iter().filter_map(|(candidate, _)| match candidate {
+            Candidate::Service(id) => Some(*id),
+            Candidate::Module(_) => None,
+        });
+        self.uses.iter().map(|&(id, _)| id).chain(searched)
+    }
+
+    pub fn exports(&self) -> Option<&Exports> {
+        match &self.role {
+            Role::Program { .. } => None,
+            Role::Service { exports, .. } => Some(exports),
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         match self.role {
-            Role::Program => "program",
+            Role::Program { .. } => "program",
             Role::Service { .. } => "service",
         }
     }
@@ -92,7 +122,7 @@ impl Project {
         let about = root.require("project", "a line `[project]`, and below it `name = \"...\"`")?;
         let about = about.table(&["name", "version", "rules"])?;
         about.require("name", "`name = \"...\"`")?.string()?;
-        about.string("version")?;
+        let version = about.string("version")?.map(|version| version.value);
         let rule_files =
             about.strings("rules")?.into_iter().map(|file| files::existing_file(&manifest, file));
         let rule_files = rule_files.collect::<Result<_>>()?;
@@ -101,10 +131,20 @@ impl Project {
             None => Options::default(),
         };
         let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
-        let (targets, modules) = targets::read(&root)?;
-        let build_order = targets::build_order(&manifest, &targets)?;
+        let mut warnings = Vec::new();
+        let (mut targets, modules) = targets::read(&root, &mut warnings)?;
+        let build_order = order::build_order(&manifest, &mut targets)?;
         drop(document);
-        Ok(Self { manifest, rule_files, profiles, targets, build_order, modules })
+        Ok(Self {
+            manifest,
+            version,
+            rule_files,
+            profiles,
+            targets,
+            build_order,
+            modules,
+            warnings,
+        })
     }
 
     pub fn target(&self, id: TargetId) -> &Target {
@@ -114,7 +154,31 @@ impl Project {
     pub fn programs(&self) -> impl Iterator<Item = TargetId> {
         (0..self.targets.len())
             .map(TargetId)
-            .filter(|&id| matches!(self.target(id).role, Role::Program))
+            .filter(|&id| matches!(self.target(id).role, Role::Program { .. }))
+    }
+
+    pub fn services(&self) -> impl Iterator<Item = TargetId> {
+        (0..self.targets.len()).map(TargetId).filter(|&id| self.target(id).exports().is_some())
+    }
+
+    pub fn service(&self, name: &str) -> Result<TargetId> {
+        let name = name.strip_prefix("service:").unwrap_or(name);
+        self.services().find(|&id| self.target(id).name == name).ok_or_else(|| {
+            let names = self.services().map(|id| self.target(id).name.as_str());
+            Diagnostic::error(format!("there is no service `{name}`"))
+                .help(wording::suggestion(name, "services", names))
+        })
+    }
+
+    /// The modules that a target may come to bind: its members, then those of its binding directories.
+    pub fn candidate_modules(&self, target: &Target) -> Vec<Member> {
+        let searched = target.searched.iter().filter_map(|&(candidate, _)| match candidate {
+            Candidate::Module(id) => {
+                Some(Member { source: self.module(id).source.clone(), module: Some(id) })
+            }
+            Candidate::Service(_) => None,
+        });
+        target.members.iter().cloned().chain(searched).collect()
     }
 
     pub fn module(&self, id: ModuleId) -> &Module {

@@ -1,95 +1,169 @@
-//! Plans a target's bind: check its binder source, resolve its symbols, then link.
+//! Plans a target's bind: check its binder source, resolve its symbols, compare it with what was
+//! released, then link.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Planner;
 use super::compile::{PlannedModule, languages};
+use super::job::{Job, ModuleFiles, PublicHeaders};
 use super::layout::folder_name;
-use super::resolve::{CheckSource, Resolve};
-use crate::binder::Interface;
+use super::resolve::CheckSource;
+use super::unresolved::Explainer;
+use crate::binder::{Interface, ModuleName, Order, Provider};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, Kind, Name, Output, Work};
-use crate::manifest::{Exports, List, Options, Role, Selected, Target, TargetId};
+use crate::manifest::{
+    Candidate, Choice, Exports, List, Member, Options, Role, Selected, Target, TargetId,
+};
+use crate::source;
 use crate::toolchain::{Compile, LinkRequest, Product};
 
 /// A rough cost in milliseconds, to which each module adds one.
 const LINK_START: u32 = 30;
 
 impl Planner<'_> {
+    /// Types cost debug data in every compile, so they are recorded only where they can be of use.
+    pub(super) fn records_types(&self, target: &Target) -> bool {
+        let Role::Service { headers, .. } = &target.role else { return false };
+        let debug =
+            target.options.choice(Choice::Debug).or(self.profile.options.choice(Choice::Debug));
+        !headers.is_empty()
+            || debug == Some("true")
+            || self.released.frozen.contains(target.name.as_str())
+    }
+
     pub(super) fn add_target(&mut self, id: TargetId) -> Result<()> {
         let target = self.project.target(id);
         let options = self.profile.options.overlaid(&target.options);
+        let members = self.project.candidate_modules(target);
         let modules =
-            self.add_members(&folder_name(target.kind(), &target.name), &target.members, &options)?;
+            self.add_members(&folder_name(target.kind(), &target.name), &members, &options)?;
         self.warn_of_idle_options(&target.options, &languages(&modules));
         // What a module needs from the link, the link must provide.
-        let named = target.members.iter().filter_map(|member| member.module);
+        let named = members.iter().filter_map(|member| member.module);
         let options =
             named.fold(options, |all, module| all.overlaid(&self.project.module(module).options));
+        self.warn_of_own_services_in_libs(id, &options);
 
-        for library in options.list(List::Libs) {
-            if self
-                .project
-                .select(&format!("service:{}", library.value))
-                .is_ok_and(|own| own != [Selected::Target(id)])
-            {
-                let warning = Diagnostic::warning(format!(
-                    "`libs` takes `{}` from the system, not from this project",
-                    library.value
-                ));
-                let location = self.project.manifest.locate(library.span.clone());
-                self.plan
-                    .warnings
-                    .push(warning.at(location).help("list the project's own service in `uses`"));
-            }
+        let mut compiles: Vec<Rc<Compile>> =
+            modules.iter().map(|module| module.compile.clone()).collect();
+        compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        let job = Arc::new(self.job(target, (&members, &modules), &compiles, &options)?);
+        self.plan.jobs.insert(id, job.clone());
+        let link_files = self.add_resolve(&job);
+        let verdict = target.exports().and_then(|_| self.add_verdict(&job));
+        self.add_link(id, (link_files, verdict), &compiles, &options)
+    }
+
+    fn warn_of_own_services_in_libs(&mut self, id: TargetId, options: &Options) {
+        for library in options
+            .list(List::Libs)
+            .iter()
+            .filter(|library| self.project.service(&library.value).is_ok_and(|own| own != id))
+        {
+            let warning = Diagnostic::warning(format!(
+                "`libs` takes `{}` from the system, not from this project",
+                library.value
+            ));
+            let location = self.project.manifest.locate(library.span.clone());
+            self.plan
+                .warnings
+                .push(warning.at(location).help("list the project's own service in `uses`"));
         }
-        let link_files = self.add_resolve(target, &modules);
-        self.add_link(id, &modules, link_files, &options)
+    }
+
+    fn job(
+        &self,
+        target: &Target,
+        (members, modules): (&[Member], &[PlannedModule]),
+        compiles: &[Rc<Compile>],
+        options: &Options,
+    ) -> Result<Job> {
+        let files = self.files;
+        let module_files = members.iter().zip(modules).map(|(member, module)| {
+            let object = files.text(module.object);
+            let is_split = module.compile.side_outputs.iter().any(|extension| extension == "dwo");
+            ModuleFiles {
+                name: ModuleName::new(
+                    member.module.map(|id| self.project.module(id).name.as_str()),
+                    &member.source.value,
+                ),
+                object: object.to_owned(),
+                split_debug: object
+                    .strip_suffix('o')
+                    .filter(|_| is_split)
+                    .map(|stem| format!("{stem}dwo")),
+            }
+        });
+        let headers =
+            if let Role::Service { headers, .. } = &target.role { headers.as_slice() } else { &[] };
+        let own_files = members
+            .iter()
+            .map(|member| &member.source.value)
+            .chain(headers)
+            .map(|path| source::split(path).0);
+        let own_folders =
+            own_files.chain(options.list(List::Include).iter().map(|folder| folder.value.as_str()));
+        let own_folders: BTreeSet<String> =
+            own_folders.filter(|folder| folder.starts_with('/')).map(source::normalize).collect();
+        let search_folders = compiles
+            .iter()
+            .max_by_key(|compile| compile.header_folders.len())
+            .map(|compile| compile.header_folders.clone());
+        Ok(Job {
+            name: target.name.clone(),
+            exports: target.exports().cloned(),
+            modules: module_files.collect(),
+            services: target
+                .services()
+                .map(|service| self.layout.bind_files(self.project.target(service)))
+                .collect(),
+            order: order(target),
+            files: self.layout.bind_files(target),
+            list_style: self.toolchain.list_style(compiles)?,
+            public: self.records_types(target).then(|| PublicHeaders {
+                headers: headers.to_vec(),
+                search_folders: search_folders.unwrap_or_default(),
+            }),
+            own_folders: own_folders.into_iter().collect(),
+            type_memo: format!(
+                "{}/{}",
+                self.layout.type_memos,
+                folder_name(target.kind(), &target.name)
+            ),
+        })
     }
 
     /// Returns the files that it writes for the target's own link.
-    fn add_resolve(&mut self, target: &Target, modules: &[PlannedModule]) -> Vec<Name> {
-        let (files, bind) = (self.files, self.layout.bind_files(target));
-        let used = target
-            .uses
+    fn add_resolve(&mut self, job: &Arc<Job>) -> Vec<Name> {
+        let (files, bind) = (self.files, &job.files);
+        let read = job
+            .modules
             .iter()
-            .map(|(used, _)| self.layout.bind_files(self.project.target(*used)).interface);
-        let step = Resolve {
-            name: target.name.clone(),
-            exports: match &target.role {
-                Role::Program => None,
-                Role::Service { exports, .. } => Some(exports.clone()),
-            },
-            modules: modules
-                .iter()
-                .map(|module| {
-                    [module.source, module.object].map(|name| files.text(name).to_owned()).into()
-                })
-                .collect(),
-            used_interfaces: used.collect(),
-            glue: bind.glue.clone(),
-        };
-        let mut inputs = Vec::from_iter(modules.iter().map(|module| module.object));
-        inputs.extend(step.used_interfaces.iter().map(|path| files.name(path)));
+            .map(|module| &module.object)
+            .chain(job.services.iter().map(|service| &service.offer));
+        let mut inputs = Vec::from_iter(read.map(|path| files.name(path)));
         let mut after = Vec::new();
-        if let Some(Exports::BinderSource(path)) = &step.exports {
+        if let Some(Exports::BinderSource(path)) = &job.exports {
             inputs.push(files.name(path));
             after.push(self.add_source_check(path, &bind.signatures));
         }
-        let (mut for_link, mut for_clients) = (vec![&bind.modules, &bind.glue], Vec::new());
-        if step.exports.is_some() {
+        let (mut for_link, mut for_others) = (vec![&bind.modules, &bind.glue], Vec::new());
+        if job.exports.is_some() {
             for_link.push(&bind.version_script);
-            for_clients.extend([&bind.interface, &bind.stub]);
+            for_others.extend([&bind.stub, &bind.offer, &bind.review]);
         }
         self.plan.graph.add(Action {
             kind: Kind::Resolve,
-            title: files.name(&target.name),
-            work: Work::step(files, &format!("{step:?}"), step),
+            title: files.name(&job.name),
+            work: Work::step(files, &format!("{job:?}"), job.clone()),
             inputs,
             after,
             outputs: for_link
                 .iter()
-                .chain(&for_clients)
+                .chain(&for_others)
                 .map(|path| Output::Staged(files.name(path)))
                 .collect(),
             estimate: 1,
@@ -104,7 +178,7 @@ impl Planner<'_> {
         self.plan.graph.add(Action {
             kind: Kind::Check,
             title: source,
-            work: Work::step(self.files, "", CheckSource { path: path.to_owned() }),
+            work: Work::step(self.files, "", Arc::new(CheckSource { path: path.to_owned() })),
             inputs: vec![source],
             after: Vec::new(),
             outputs: vec![Output::Staged(signatures)],
@@ -116,46 +190,88 @@ impl Planner<'_> {
     fn add_link(
         &mut self,
         id: TargetId,
-        modules: &[PlannedModule],
-        mut inputs: Vec<Name>,
+        (mut inputs, verdict): (Vec<Name>, Option<Name>),
+        compiles: &[Rc<Compile>],
         options: &Options,
     ) -> Result<()> {
-        let (files, target) = (self.files, self.project.target(id));
-        let (bind, soname) = (self.layout.bind_files(target), Interface::soname(&target.name));
-        let used = Vec::from_iter(target.uses.iter().map(|(used, _)| self.project.target(*used)));
-        let stubs = Vec::from_iter(used.iter().map(|service| self.layout.bind_files(service).stub));
-        let mut compiles: Vec<Rc<Compile>> =
-            modules.iter().map(|module| module.compile.clone()).collect();
-        compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        let (files, target, job) =
+            (self.files, self.project.target(id), self.plan.jobs[&id].clone());
+        let soname = Interface::soname(&target.name);
         let (product, title) = match target.role {
-            Role::Program => (Product::Program, &target.name),
+            Role::Program { .. } => {
+                (Product::Program { exports_all: self.has_open_service(target) }, &target.name)
+            }
             Role::Service { .. } => (
-                Product::Service { soname: &soname, version_script: &bind.version_script },
+                Product::Service { soname: &soname, version_script: &job.files.version_script },
                 &soname,
             ),
         };
-        let request = LinkRequest {
+        let unresolved = Box::new(Explainer { job: job.clone(), all_jobs: self.all_jobs.clone() });
+        let allows_unresolved = target.allow.unresolved;
+        let (command, named_files) = self.toolchain.link(LinkRequest {
             product,
-            modules: &bind.modules,
-            services: &stubs,
-            compiles: &compiles,
+            modules: &job.files.modules,
+            allows_unresolved,
+            unresolved,
+            compiles,
             options,
-        };
-        let (command, named_files) = self.toolchain.link(&request)?;
+        })?;
 
-        inputs.extend(modules.iter().map(|module| module.object));
-        inputs.extend(stubs.iter().map(|stub| files.name(stub)).chain(named_files));
+        let file_of = |provider: &Provider| match *provider {
+            Provider::Module(at) => files.name(&job.modules[at].object),
+            Provider::Service(at) => files.name(&job.services[at].stub),
+        };
+        inputs.extend(job.order.listed.iter().map(file_of).chain(named_files));
+        // The link reads only their stubs, but a client is of no use before its services exist.
+        let libraries = target
+            .services()
+            .map(|service| files.name(&self.layout.product(self.project.target(service))));
         let action = self.plan.graph.add(Action {
             kind: Kind::Bind,
             title: files.name(title),
             work: Work::Command(command),
             inputs,
-            // The link reads only their stubs, but a client is of no use before its services exist.
-            after: used.iter().map(|service| files.name(&self.layout.product(service))).collect(),
+            after: job
+                .order
+                .searched
+                .iter()
+                .map(|(provider, _)| file_of(provider))
+                .chain(libraries)
+                .chain(verdict)
+                .collect(),
             outputs: vec![Output::Staged(files.name(&self.layout.product(target)))],
-            estimate: LINK_START + modules.len() as u32,
+            estimate: LINK_START + job.modules.len() as u32,
         });
         self.plan.goals.insert(Selected::Target(id), vec![action]);
         Ok(())
     }
+
+    /// Whether any service that it loads leaves imports for the program to resolve.
+    fn has_open_service(&self, target: &Target) -> bool {
+        let mut is_open = vec![false; self.project.targets.len()];
+        for &id in &self.project.build_order {
+            let service = self.project.target(id);
+            is_open[id.0] =
+                service.allow.unresolved || service.services().any(|used| is_open[used.0]);
+        }
+        target.services().any(|used| is_open[used.0])
+    }
+}
+
+/// Counts as `Project::candidate_modules` and `Target::services` do.
+fn order(target: &Target) -> Order {
+    let (mut modules, mut services) = (target.members.len().., target.uses.len()..);
+    let listed = (0..modules.start)
+        .map(Provider::Module)
+        .chain((0..services.start).map(Provider::Service))
+        .collect();
+    let searched = target.searched.iter().filter_map(|(candidate, directory)| {
+        let provider = match candidate {
+            Candidate::Module(_) => Provider::Module(modules.next()?),
+            Candidate::Service(_) => Provider::Service(services.next()?),
+        };
+        Some((provider, directory.clone()))
+    });
+    let entry = if let Role::Program { entry } = target.role { Some(entry) } else { None };
+    Order { listed, searched: searched.collect(), entry, allow: target.allow }
 }

@@ -52,17 +52,18 @@ impl Planner<'_> {
         members: &[Member],
         options: &Options,
     ) -> Result<Vec<PlannedModule>> {
-        let mut shared: FxHashMap<Language, Rc<Compile>> = FxHashMap::default();
+        let mut shared: FxHashMap<(Language, bool), Rc<Compile>> = FxHashMap::default();
         let mut planned = Vec::new();
         for member in members {
             planned.push(match member.module {
                 Some(module) => self.add_named_module(module, options, Some(owner))?,
                 None => {
                     let language = self.language_of(&member.source, options)?;
-                    let compile = match shared.entry(language) {
+                    let records_types = self.typed_sources.contains(&member.source.value);
+                    let compile = match shared.entry((language, records_types)) {
                         Entry::Occupied(known) => known.into_mut(),
                         Entry::Vacant(new) => {
-                            new.insert(self.toolchain.compile(language, options)?)
+                            new.insert(self.toolchain.compile(language, options, records_types)?)
                         }
                     };
                     self.add_module(owner, &member.source.value, compile.clone())
@@ -91,7 +92,11 @@ impl Planner<'_> {
         let module = self.project.module(id);
         let options = outer.overlaid(&module.options);
         let language = self.language_of(&module.source, &options)?;
-        let compile = self.toolchain.compile(language, &options)?;
+        let compile = self.toolchain.compile(
+            language,
+            &options,
+            self.typed_sources.contains(&module.source.value),
+        )?;
         // One target may hold several modules that are made from one file.
         let own_folder = folder_name("module", &module.name);
         let owner = target.map_or(own_folder.clone(), |target| format!("{own_folder}/{target}"));

@@ -9,7 +9,9 @@ use serde::Serialize;
 use super::Planner;
 use super::layout::COMPILE_COMMANDS;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, Files, Kind, Name, Output, Piece, Step, Word, Work, as_argument};
+use crate::engine::{
+    Action, Kind, Name, Output, Piece, Step, StepContext, Word, Work, as_argument,
+};
 
 struct Database {
     directory: String,
@@ -52,7 +54,7 @@ impl Planner<'_> {
             work: Work::step(
                 files,
                 &Digest::of(&settings).to_string(),
-                Database { directory, modules },
+                Arc::new(Database { directory, modules }),
             ),
             inputs: Vec::new(),
             after: Vec::new(),
@@ -66,7 +68,8 @@ impl Planner<'_> {
 }
 
 impl Step for Database {
-    fn run(&self, files: &Files, _: &mut Vec<Diagnostic>) -> Option<Vec<Vec<u8>>> {
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let files = context.files;
         let lines = self.modules.iter().map(|(words, source, object)| {
             let (file, output) = (files.text(*source), files.text(*object));
             let fill = |piece: &Piece| match piece {
@@ -78,6 +81,6 @@ impl Step for Database {
             serde_json::to_string(&Entry { directory: &self.directory, file, arguments, output })
                 .expect("an entry holds only text")
         });
-        Some(vec![format!("[\n{}\n]\n", Vec::from_iter(lines).join(",\n")).into_bytes()])
+        Ok(Some(vec![format!("[\n{}\n]\n", Vec::from_iter(lines).join(",\n")).into_bytes()]))
     }
 }

@@ -8,32 +8,44 @@ use crate::manifest::{Role, Target};
 pub use crate::source::glob::OUT;
 
 pub const HISTORIES: &str = "out/.history";
+pub const TYPE_MEMOS: &str = "out/.types";
 pub const COMPILE_COMMANDS: &str = "out/compile_commands.json";
 
 #[derive(Clone)]
 pub struct Layout {
     pub root: String,
     pub history: String,
+    pub type_memos: String,
 }
 
 /// The files between a target's modules and its link.
+#[derive(Debug)]
 pub struct BindFiles {
     pub modules: String,
     pub glue: String,
     pub version_script: String,
     pub signatures: String,
-    pub interface: String,
+    /// For the binds of its clients.
+    pub offer: String,
+    /// For the comparison with interfaces.lock.
+    pub review: String,
+    /// Exists once that comparison has passed.
+    pub verdict: String,
     pub stub: String,
 }
 
 impl Layout {
     pub fn new(profile: &str) -> Self {
-        Self { root: format!("{OUT}/{profile}"), history: format!("{HISTORIES}/{profile}") }
+        Self {
+            root: format!("{OUT}/{profile}"),
+            history: format!("{HISTORIES}/{profile}"),
+            type_memos: format!("{TYPE_MEMOS}/{profile}"),
+        }
     }
 
     pub fn product(&self, target: &Target) -> String {
         match target.role {
-            Role::Program => format!("{}/bin/{}", self.root, target.name),
+            Role::Program { .. } => format!("{}/bin/{}", self.root, target.name),
             Role::Service { .. } => {
                 format!("{}/lib/{}", self.root, Interface::soname(&target.name))
             }
@@ -49,7 +61,9 @@ impl Layout {
             glue: file("glue.o"),
             version_script: file("exports.map"),
             signatures: file("signatures.txt"),
-            interface: file("interface.json"),
+            offer: file("offer.json"),
+            review: file("review.json"),
+            verdict: file("compatible"),
             stub: file("stub.so"),
         }
     }

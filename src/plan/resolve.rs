@@ -1,17 +1,18 @@
-//! The binder's own work before a link: it reads the modules and the binder source, and writes
-//! what the linker and the clients need.
-
-use std::fs;
+//! The binder's own work before a link: it resolves symbols, fills slots, and writes what the
+//! linker and the clients need.
 
 use rustc_hash::FxHashSet;
 
-use crate::binder::{self, Interface, Module};
+use super::declarations::mismatched_declarations;
+use super::job::{Job, Loaded, PublicHeaders, to_json};
+use super::verdict::Review;
+use crate::binder::{self, Binding, Interface, Module, Offer, Provider};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::elf::{self, Glue, Machine, Note, Used};
-use crate::engine::{Files, Step};
-use crate::manifest::Exports;
-use crate::source::Text;
-use crate::toolchain::response_file;
+use crate::elf::{self, Glue, Note, Used};
+use crate::engine::{Step, StepContext};
+use crate::source::{Text, find_word};
+use crate::toolchain::included_by;
+use crate::types::{self, Described, Types};
 
 /// Reports on a binder source by itself, and writes its signatures.
 pub struct CheckSource {
@@ -19,112 +20,146 @@ pub struct CheckSource {
 }
 
 impl Step for CheckSource {
-    fn run(&self, _: &Files, report: &mut Vec<Diagnostic>) -> Option<Vec<Vec<u8>>> {
-        let text = Text::read(&self.path).map_err(|error| report.push(error)).ok()?;
-        Some(vec![binder::parse(&text, report)?.signature_lines().into_bytes()])
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let source = binder::parse(&Text::read(&self.path)?, context.report);
+        Ok(source.map(|source| vec![source.signature_lines().into_bytes()]))
     }
 }
 
-#[derive(Debug)]
-pub struct Resolve {
-    pub name: String,
-    /// `None` for a program.
-    pub exports: Option<Exports>,
-    /// Each module's source and object.
-    pub modules: Vec<(String, String)>,
-    pub used_interfaces: Vec<String>,
-    pub glue: String,
+impl Step for Job {
+    /// The list of modules and the glue; for a service also the version script, stub, offer and review.
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let loaded = self.load(context.files)?;
+        let binding = loaded.bind(self);
+        let modules = Vec::from_iter(binding.bound_modules().map(|(_, module)| module));
+        context.report.extend(binding.conflicts(&self.name, &self.order, &|module, symbol| {
+            loaded.locate(module, symbol, false)
+        }));
+        context.report.extend(mismatched_declarations(&loaded, &binding));
+        let interface = match (&self.exports, &loaded.binder_source) {
+            (None, _) => None,
+            (Some(_), None) => Some(binder::export_all(&self.name, &modules)?),
+            (Some(_), Some((text, source))) => {
+                binder::fill_slots(&self.name, (text, source), &modules, context.report)
+            }
+        };
+        if context.report.iter().any(Diagnostic::is_error) {
+            return Ok(None);
+        }
+
+        let mut for_service = Vec::new();
+        let interface = interface
+            .map(|interface| {
+                self.describe_service(interface, (&loaded, &binding), context, &mut for_service)
+            })
+            .transpose()?;
+        let uses = binding.bound_services().map(|(_, Offer { interface, .. })| Used {
+            service: interface.service.clone(),
+            signature: interface.signature,
+        });
+        let note = Note {
+            name: self.name.clone(),
+            modules: modules.iter().map(|module| module.name.clone()).collect(),
+            entry: binding
+                .entry()
+                .filter(|_| interface.is_none())
+                .map(|module| module.name.clone()),
+            uses: uses.collect(),
+            interface,
+        };
+        let glue = Glue { note: &note, needed_anchors: &needed_anchors(&binding) }
+            .write(loaded.machine)?;
+        let objects = Vec::from_iter(
+            binding.modules.iter().map(|&at| &self.modules[at].object).chain([&self.files.glue]),
+        );
+        let stubs = Vec::from_iter(binding.services.iter().map(|&at| &self.services[at].stub));
+        let list = self.list_style.write(&objects, &stubs, !binding.duplicates().is_empty());
+        Ok(Some([vec![list.into_bytes(), glue], for_service].concat()))
+    }
 }
 
-impl Step for Resolve {
-    /// The list of modules and the glue; for a service also the version script, interface and stub.
-    fn run(&self, _: &Files, report: &mut Vec<Diagnostic>) -> Option<Vec<Vec<u8>>> {
-        self.resolve(report).unwrap_or_else(|error| {
-            report.push(error);
-            None
+impl Job {
+    /// Adds a service's own outputs, and returns its interface with the public types.
+    fn describe_service(
+        &self,
+        mut interface: Interface,
+        (loaded, binding): (&Loaded, &Binding),
+        context: &mut StepContext,
+        outputs: &mut Vec<Vec<u8>>,
+    ) -> Result<Interface> {
+        let mut described = Described::default();
+        if let Some(public) = &self.public {
+            let bound = Vec::from_iter(binding.modules.iter().map(|&at| &loaded.types[at]));
+            let symbols = interface.symbols().filter_map(|symbol| {
+                let Provider::Module(definer) = binding.providers[symbol.name.as_str()] else {
+                    return None;
+                };
+                Some((symbol.name.as_str(), binding.modules.iter().position(|&at| at == definer)?))
+            });
+            described = types::merge(&bound, symbols);
+            interface.types = self.public_types(public, &described, context);
+        }
+        let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
+        let exported: FxHashSet<&str> =
+            interface.symbols().map(|symbol| symbol.name.as_str()).collect();
+        let mut private_copies = Vec::from_iter(
+            binder::shared_variables(&modules)
+                .filter(|name| !exported.contains(name))
+                .map(String::from),
+        );
+        private_copies.sort_unstable();
+        private_copies.dedup();
+        let sources = modules.iter().map(|module| module.name.source.clone()).collect();
+        outputs.extend([
+            interface.version_script().into_bytes(),
+            elf::write_stub(&interface, loaded.machine)?,
+            to_json(&Offer { interface: interface.clone(), sources, private_copies }),
+            to_json(&Review {
+                interface: Interface { types: described.types, ..interface.clone() },
+                origins: described.origins,
+            }),
+        ]);
+        Ok(interface)
+    }
+
+    /// A type is private if the public headers name it, but neither they nor what they include define it.
+    fn public_types(
+        &self,
+        public: &PublicHeaders,
+        described: &Described,
+        context: &mut StepContext,
+    ) -> Types {
+        let is_followed = |path: &str| !self.is_system_header(path);
+        let headers = included_by(
+            context.files,
+            &public.headers,
+            &public.search_folders,
+            is_followed,
+            &mut context.subjects,
+        );
+        described.types.public_part(|name| {
+            let own_name = name
+                .split([' ', '<'])
+                .next()
+                .and_then(|plain| plain.rsplit("::").next())
+                .unwrap_or(name);
+            described.origins.layouts.get(name).is_some_and(|origin| {
+                is_followed(&origin.file)
+                    && headers.iter().all(|(path, _)| *path != origin.file)
+                    && headers.iter().any(|(_, text)| find_word(text, own_name).is_some())
+            })
         })
     }
 }
 
-impl Resolve {
-    fn resolve(&self, report: &mut Vec<Diagnostic>) -> Result<Option<Vec<Vec<u8>>>> {
-        let read = |path: &str| fs::read(path).map_err(Diagnostic::io("read", path));
-        let objects =
-            self.modules.iter().map(|(source, object)| elf::read_module(source, &read(object)?));
-        let (modules, machines): (Vec<Module>, Vec<Machine>) = objects.collect::<Result<_>>()?;
-        let modules = Vec::from_iter(&modules);
-        let services = self.used_interfaces.iter().map(|path| {
-            serde_json::from_slice(&read(path)?)
-                .map_err(|error| Diagnostic::io("read", path)(error.into()))
-        });
-        let services: Vec<Interface> = services.collect::<Result<_>>()?;
-
-        let interface = match &self.exports {
-            None => None,
-            Some(exports) => match self.export(exports, &modules, report)? {
-                None => return Ok(None),
-                filled => filled,
-            },
-        };
-        let note = Note {
-            name: self.name.clone(),
-            modules: modules.iter().map(|module| module.name.clone()).collect(),
-            uses: services
-                .iter()
-                .map(|used| Used { service: used.service.clone(), signature: used.signature })
-                .collect(),
-            interface,
-        };
-        let glue = Glue { note: &note, needed_anchors: &needed_anchors(&modules, &services) };
-        let objects = self.modules.iter().map(|(_, object)| object).chain([&self.glue]);
-        let mut outputs =
-            vec![response_file(objects.map(String::as_str)).into_bytes(), glue.write(machines[0])?];
-        if let Some(interface) = &note.interface {
-            let description =
-                serde_json::to_vec(interface).expect("an interface holds only plain data");
-            outputs.extend([
-                interface.version_script().into_bytes(),
-                description,
-                elf::write_stub(interface, machines[0])?,
-            ]);
-        }
-        Ok(Some(outputs))
-    }
-
-    fn export(
-        &self,
-        exports: &Exports,
-        modules: &[&Module],
-        report: &mut Vec<Diagnostic>,
-    ) -> Result<Option<Interface>> {
-        let Exports::BinderSource(path) = exports else {
-            return binder::export_all(&self.name, modules).map(Some);
-        };
-        let text = Text::read(path)?;
-        // `CheckSource` has shown these already, unless the file has been broken since.
-        let mut messages = Vec::new();
-        let Some(source) = binder::parse(&text, &mut messages) else {
-            report.append(&mut messages);
-            return Ok(None);
-        };
-        Ok(binder::fill_slots(&self.name, (&text, &source), modules, report))
-    }
-}
-
-fn needed_anchors(modules: &[&Module], services: &[Interface]) -> Vec<String> {
-    let imported: FxHashSet<&str> = modules
-        .iter()
-        .flat_map(|module| &module.imports)
-        .map(|import| import.name.as_str())
-        .collect();
+/// Data has no signature in its version, so its importer refers to the signature's anchor too.
+fn needed_anchors(binding: &Binding) -> Vec<String> {
+    let imported: FxHashSet<&str> = binding.imports().map(|(_, name)| name).collect();
+    let services = binding.bound_services().map(|(_, offer)| &offer.interface);
     let gives_data = |service: &&Interface| {
         service
             .symbols()
             .any(|symbol| !symbol.is_procedure() && imported.contains(symbol.name.as_str()))
     };
-    services
-        .iter()
-        .filter(gives_data)
-        .filter_map(|service| service.anchor(service.signature))
-        .collect()
+    services.filter(gives_data).filter_map(|service| service.anchor(service.signature)).collect()
 }

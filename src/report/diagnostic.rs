@@ -11,7 +11,7 @@ pub fn render(diagnostic: &Diagnostic) -> String {
         Severity::Warning => Level::WARNING,
         Severity::Error => Level::ERROR,
     };
-    let mut group = Group::with_title(level.primary_title(&diagnostic.message));
+    let mut group = Group::with_title(level.primary_title(&*diagnostic.message));
     if let Some(location) = &diagnostic.location {
         let snippet =
             Snippet::source(&location.text).path(&location.file).line_start(location.line);

@@ -3,17 +3,23 @@
 mod diagnostic;
 mod json;
 mod progress;
+pub mod sarif;
 mod terminal;
 
 use std::io::Write;
+use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::engine::{Event, Listener, Summary};
+use crate::diagnostic::Diagnostic;
+use crate::engine::{Event, Listener, Summary, locked};
+#[cfg(fuzzing)]
+pub use diagnostic::render;
 use terminal::Terminal;
 
 pub struct Reporter {
     terminal: Terminal,
     is_json: bool,
+    diagnostics: Mutex<Vec<Diagnostic>>,
 }
 
 /// How a build ended.
@@ -29,7 +35,12 @@ pub enum Ending {
 
 impl Reporter {
     pub fn new(is_verbose: bool, is_json: bool) -> Self {
-        Self { terminal: Terminal::new(is_verbose), is_json }
+        Self { terminal: Terminal::new(is_verbose), is_json, diagnostics: Mutex::default() }
+    }
+
+    /// All that it has shown so far.
+    pub fn take_diagnostics(&self) -> Vec<Diagnostic> {
+        std::mem::take(&mut locked(&self.diagnostics))
     }
 
     pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {
@@ -42,6 +53,13 @@ impl Reporter {
 
 impl Listener for Reporter {
     fn on(&self, event: Event) {
+        match event {
+            Event::Diagnostic(diagnostic) => locked(&self.diagnostics).push(diagnostic.clone()),
+            Event::Ended { diagnostics, .. } => {
+                locked(&self.diagnostics).extend_from_slice(diagnostics)
+            }
+            _ => {}
+        }
         self.terminal.show(&event);
         if self.is_json {
             json::show(&event);

@@ -2,10 +2,12 @@
 
 pub mod glob;
 mod language;
+mod replace;
 mod text;
 
 pub use language::Language;
-pub use text::{Span, Text};
+pub use replace::replace_file;
+pub use text::{MAX_BYTES, Span, Text, find_word};
 
 /// `folder/name`, where an empty folder is the project's own and an absolute name stands alone.
 ///
@@ -32,4 +34,15 @@ pub fn split(path: &str) -> (&str, &str) {
         Some(parts) => parts,
         None => (".", path),
     }
+}
+
+/// Folds `..` away. Only for telling whether two spellings mean one file, never for opening it.
+pub fn normalize(path: &str) -> String {
+    let mut parts: Vec<&str> = Vec::new();
+    for part in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
+        if part != ".." || parts.pop_if(|last| *last != "..").is_none() {
+            parts.push(part);
+        }
+    }
+    format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }

@@ -13,7 +13,8 @@ use crate::diagnostic::{Diagnostic, Location, Result};
 pub type Span = Range<usize>;
 
 /// The largest manifest, rule file or binder source.
-const MAX_BYTES: u64 = 16 << 20;
+pub const MAX_BYTES: u64 = 16 << 20;
+const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 /// DOS and IBM i transfers end a file with this.
 const END_OF_FILE: char = '\x1a';
 /// A longer line is shown only around the place in question.
@@ -34,6 +35,10 @@ pub struct Text {
     pub name: String,
     pub content: String,
     encoding: Encoding,
+    /// What `decode` took off or changed, for `encode` to put back.
+    has_mark: bool,
+    end_marks: usize,
+    has_bare_returns: bool,
     line_starts: OnceLock<Vec<usize>>,
 }
 
@@ -77,7 +82,7 @@ impl Text {
             Encoding::Utf16Le => utf16(u16::from_le_bytes)?,
             Encoding::Utf16Be => utf16(u16::from_be_bytes)?,
             Encoding::Legacy => bytes
-                .strip_prefix(b"\xef\xbb\xbf")
+                .strip_prefix(UTF8_MARK)
                 .unwrap_or(bytes)
                 .iter()
                 .map(|&byte| char::from(byte))
@@ -86,14 +91,51 @@ impl Text {
         if content.contains('\0') {
             return Err(not_text("holds NUL bytes, so it is binary or UTF-32"));
         }
+        let has_mark = content.starts_with('\u{feff}') || bytes.starts_with(UTF8_MARK);
         if content.starts_with('\u{feff}') {
             content.remove(0);
         }
-        content.truncate(content.trim_end_matches(END_OF_FILE).len());
-        if !content.contains('\n') {
+        let end_marks = content.len() - content.trim_end_matches(END_OF_FILE).len();
+        content.truncate(content.len() - end_marks);
+        let has_bare_returns = content.contains('\r') && !content.contains('\n');
+        if has_bare_returns {
             content = content.replace('\r', "\n");
         }
-        Ok(Self { name: name.to_owned(), content, encoding, line_starts: OnceLock::new() })
+        Ok(Self {
+            name: name.to_owned(),
+            content,
+            encoding,
+            has_mark,
+            end_marks,
+            has_bare_returns,
+            line_starts: OnceLock::new(),
+        })
+    }
+
+    /// New content for this file, saved in the way that the file was.
+    pub fn encode(&self, content: &str) -> Vec<u8> {
+        let mut content =
+            if self.has_bare_returns { content.replace('\n', "\r") } else { content.to_owned() };
+        content.extend(std::iter::repeat_n(END_OF_FILE, self.end_marks));
+        let marked = || {
+            self.has_mark
+                .then_some('\u{feff}')
+                .into_iter()
+                .chain(content.chars())
+                .collect::<String>()
+        };
+        match self.encoding {
+            Encoding::Utf8 => marked().into_bytes(),
+            Encoding::Utf16Le => marked().encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            Encoding::Utf16Be => marked().encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            Encoding::Legacy => {
+                let mark = if self.has_mark { UTF8_MARK } else { &[] };
+                mark.iter()
+                    .copied()
+                    .chain(content.chars().map(|c| u8::try_from(c).unwrap_or(b'?')))
+                    .collect()
+            }
+        }
     }
 
     /// Refuses a name or value whose characters depend on an unknown code page.
@@ -133,6 +175,21 @@ impl Text {
         }
     }
 
+    /// The place of `word` in a line, or else that of the whole line.
+    pub fn locate_in_line(&self, line: usize, word: &str) -> Option<Location> {
+        let start = *self.line_starts().get(line.checked_sub(1)?)?;
+        let text = self.content[start..].lines().next()?;
+        let shown =
+            Some(word).filter(|word| find_word(text, word).is_some()).unwrap_or(text.trim());
+        let at = start + find_word(text, shown).unwrap_or(0);
+        Some(self.locate(at..at + shown.len()))
+    }
+
+    /// The first place where `word` stands by itself.
+    pub fn locate_word(&self, word: &str) -> Option<Location> {
+        find_word(&self.content, word).map(|at| self.locate(at..at + word.len()))
+    }
+
     fn line_starts(&self) -> &[usize] {
         self.line_starts.get_or_init(|| {
             let ends = memchr::memchr_iter(b'\n', self.content.as_bytes());
@@ -151,4 +208,12 @@ impl Text {
 fn looks_like_ebcdic(bytes: &[u8]) -> bool {
     let count = |wanted: u8| bytes.iter().filter(|&&byte| byte == wanted).count();
     count(0x40) > count(b' ')
+}
+
+pub fn find_word(text: &str, word: &str) -> Option<usize> {
+    let is_letter = |c: char| c.is_alphanumeric() || c == '_';
+    let stands_alone = |&at: &usize| {
+        !text[..at].ends_with(is_letter) && !text[at + word.len()..].starts_with(is_letter)
+    };
+    text.match_indices(word).map(|(at, _)| at).find(stands_alone).filter(|_| !word.is_empty())
 }

@@ -32,30 +32,53 @@ pub struct Compile {
     pub side_outputs: Vec<String>,
     /// Those of its flags that a link of such a module needs too.
     pub link_flags: Vec<Vec<String>>,
+    pub debug_data: DebugData,
+    /// Where it looks for headers.
+    pub header_folders: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum DebugData {
+    None,
+    /// Made for the binder to read, and not to ship.
+    ForTypes,
+    Wanted,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Variant {
+    language: Language,
+    flags: Vec<String>,
+    records_types: bool,
 }
 
 impl Toolchain<'_> {
     /// Options that come to the same flags give the same `Rc`.
-    pub fn compile(&self, language: Language, options: &Options) -> Result<Rc<Compile>> {
+    pub fn compile(
+        &self,
+        language: Language,
+        options: &Options,
+        records_types: bool,
+    ) -> Result<Rc<Compile>> {
         let compiler = self.compiler(Driver::of(language))?;
         let rules = &compiler.rules;
         let raw = self.raw_compile_flags(language, options, rules)?;
-        let key = (
-            language,
+        let flags =
             [rules.compile.always.clone(), option_flags(language, options, rules), raw.clone()]
-                .concat(),
-        );
-        self.compiles.get_or(&key, || self.new_compile(&compiler, language, options, &key.1, &raw))
+                .concat();
+        let variant =
+            Variant { language, flags, records_types: records_types && !language.is_assembler() };
+        self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
     }
 
     fn new_compile(
         &self,
         compiler: &Compiler,
-        language: Language,
+        variant: &Variant,
         options: &Options,
-        flags: &[String],
         raw: &[String],
     ) -> Result<Compile> {
+        let (language, flags) = (variant.language, variant.flags.as_slice());
         let (files, rules) = (&self.history.files, &*compiler.rules);
         // Macros change neither the tools nor the search path, and leaving them out lets targets share a probe.
         let probed_language =
@@ -83,7 +106,24 @@ impl Toolchain<'_> {
         };
         let is_preprocessed = language != Language::Assembler;
         let depfile = if is_preprocessed { rules.compile.depfile.as_slice() } else { &[] };
-        let words = command(&[&rules.compile.plumbing, depfile].concat(), &rules.compile.files);
+        let is_debug = |flag: &&String| rules.flags.debug.matches(flag);
+        let wants_debug = flags
+            .iter()
+            .rfind(|flag| is_debug(flag) || *flag == "-g0")
+            .is_some_and(|last| is_debug(&last));
+        let (debug_data, type_flags) = match (wants_debug, variant.records_types) {
+            (true, true) => (DebugData::Wanted, rules.compile.types.clone()),
+            (true, false) => (DebugData::Wanted, Vec::new()),
+            (false, true) => (
+                DebugData::ForTypes,
+                [&rules.compile.types[..], &rules.compile.types_only].concat(),
+            ),
+            (false, false) => (DebugData::None, Vec::new()),
+        };
+        let words = command(
+            &[&rules.compile.plumbing, depfile].concat(),
+            &[type_flags, rules.compile.files.clone()].concat(),
+        );
 
         let quoted = [probe.quote_folders.clone(), probe.angle_folders.clone()].concat();
         let passed_on = flags
@@ -111,6 +151,8 @@ impl Toolchain<'_> {
             rules.side_output.iter().filter(|(_, patterns)| patterns.matches_any(flags));
         Ok(Compile {
             language,
+            debug_data,
+            header_folders: quoted,
             command: Arc::new(Command::new(
                 files,
                 words,

@@ -1,6 +1,7 @@
 //! Works out where the compiler looked for each header before it found it, so that a file which
 //! later appears in such a place is noticed.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
@@ -130,4 +131,32 @@ fn look_up(
     }
     subjects.push(Subject::Search { folders, name });
     files.search(folders, name)
+}
+
+/// `headers` and all that they may include, as far as `is_followed` admits. Each comes with its text.
+pub fn included_by(
+    files: &Files,
+    headers: &[String],
+    folders: &[String],
+    is_followed: impl Fn(&str) -> bool,
+    subjects: &mut Vec<Subject>,
+) -> Vec<(String, String)> {
+    let path = SearchPath { quoted: files.folders(folders), angled: files.folders(folders) };
+    let mut waiting = Vec::from_iter(headers.iter().map(|header| files.name(header)));
+    let mut found = BTreeMap::new();
+    while let Some(file) = waiting.pop() {
+        let Entry::Vacant(entry) = found.entry(source::normalize(files.text(file))) else {
+            continue;
+        };
+        subjects.push(Subject::Content(file));
+        let bytes = std::fs::read(files.text(file)).unwrap_or_default();
+        let folder = source::split(files.text(file)).0;
+        let included = super::scan::scan(&bytes).included;
+        let included = Vec::from_iter(
+            included.iter().filter_map(|header| look_up(files, path, folder, header, subjects)),
+        );
+        waiting.extend(included.into_iter().filter(|&header| is_followed(files.text(header))));
+        entry.insert(String::from_utf8_lossy(&bytes).into_owned());
+    }
+    found.into_iter().collect()
 }

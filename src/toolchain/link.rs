@@ -1,47 +1,101 @@
-//! The command that binds a program or service program, and what it turns out to have read.
+//! The command that binds a program or service program.
 
-use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use object::ReadRef;
-use object::read::archive::ArchiveFile;
-
-use super::compile::Compile;
-use super::compiler::Driver;
+use super::Toolchain;
+use super::compile::{Compile, DebugData};
+use super::compiler::{Compiler, Driver};
 use super::flags::{named_files, variable_flags, without};
+use super::link_observer::LinkObserver;
 use super::probe::Question;
 use super::rules::{Rules, fill, literal};
-use super::{Toolchain, depfile};
-use crate::diagnostic::Result;
-use crate::engine::{
-    Action, Command, Discovered, Files, Name, Observer, Piece, Reuse, Subject, as_argument,
-};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::{Command, Files, Name, Piece, as_argument};
 use crate::manifest::{self, List, Options, Setting};
 use crate::source::{self, Language};
 
 pub enum Product<'a> {
-    Program,
-    Service { soname: &'a str, version_script: &'a str },
+    /// `exports_all` if one of its services may import from it.
+    Program {
+        exports_all: bool,
+    },
+    Service {
+        soname: &'a str,
+        version_script: &'a str,
+    },
 }
 
 pub struct LinkRequest<'a> {
     pub product: Product<'a>,
-    /// A response file that lists the objects.
+    /// The response file that `ListStyle` writes.
     pub modules: &'a str,
-    /// The stubs of the service programs that it uses.
-    pub services: &'a [String],
+    pub allows_unresolved: bool,
+    pub unresolved: Box<dyn Unresolved>,
     /// How its modules are compiled.
     pub compiles: &'a [Rc<Compile>],
     pub options: &'a Options,
 }
 
+/// Tells the user about imports that the system's libraries did not resolve either.
+pub trait Unresolved: Send + Sync {
+    /// One diagnostic for each of the symbols that it knows of.
+    fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic>;
+}
+
+/// How to pass on to the linker what the binder has chosen.
+#[derive(Debug)]
+pub struct ListStyle {
+    first_definition_counts: Vec<String>,
+    around_services: [Vec<String>; 2],
+}
+
+impl ListStyle {
+    /// The text of a response file, which GCC and Clang both split at unescaped blanks.
+    pub fn write(&self, objects: &[&String], stubs: &[&String], has_duplicates: bool) -> String {
+        let [before, after] =
+            self.around_services.each_ref().map(|flags| flags.iter().filter(|_| !stubs.is_empty()));
+        let flags = self.first_definition_counts.iter().filter(|_| has_duplicates);
+        let mut text = String::new();
+        for word in flags
+            .chain(objects.iter().copied())
+            .chain(before)
+            .chain(stubs.iter().copied())
+            .chain(after)
+        {
+            for c in word.chars() {
+                text.extend(
+                    (c.is_whitespace() || "\\'\"".contains(c))
+                        .then_some('\\')
+                        .into_iter()
+                        .chain([c]),
+                );
+            }
+            text.push('\n');
+        }
+        text
+    }
+}
+
 impl Toolchain<'_> {
+    fn linker(&self, compiles: &[Rc<Compile>]) -> Result<Rc<Compiler>> {
+        let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx);
+        self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })
+    }
+
+    pub fn list_style(&self, compiles: &[Rc<Compile>]) -> Result<ListStyle> {
+        let link = &self.linker(compiles)?.rules.link;
+        let around_services = [link.before_services.clone(), link.after_services.clone()];
+        Ok(ListStyle {
+            first_definition_counts: link.first_definition_counts.clone(),
+            around_services,
+        })
+    }
+
     /// The command, and the files that its flags name.
-    pub fn link(&self, request: &LinkRequest) -> Result<(Arc<Command>, Vec<Name>)> {
+    pub fn link(&self, request: LinkRequest) -> Result<(Arc<Command>, Vec<Name>)> {
         let (files, options) = (&self.history.files, request.options);
-        let has_cxx = request.compiles.iter().any(|compile| compile.language == Language::Cxx);
-        let compiler = self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })?;
+        let compiler = self.linker(request.compiles)?;
         let rules = &*compiler.rules;
 
         let mut carried: Vec<&Vec<String>> = Vec::new();
@@ -83,16 +137,28 @@ impl Toolchain<'_> {
         let text = |text: &str| Piece::Text(text.to_owned());
         let mut words = literal(&[compiler.words.as_slice(), &rules.link.always].concat());
         match request.product {
-            Product::Program => words.extend(literal(&rules.link.program)),
+            Product::Program { exports_all } => {
+                words.extend(literal(&rules.link.program));
+                if request.allows_unresolved {
+                    words.extend(literal(&rules.link.allow_unresolved));
+                } else if exports_all {
+                    words.extend(literal(&rules.link.export_all));
+                }
+            }
             Product::Service { soname, version_script } => {
                 words.extend(fill(
                     &rules.link.service,
                     &[("soname", text(soname)), ("exports", text(version_script))],
                 ));
-                if !rules.flags.leave_unresolved.matches_any(&flags) {
+                if !request.allows_unresolved && !rules.flags.leave_unresolved.matches_any(&flags) {
                     words.extend(literal(&rules.link.resolve_all));
                 }
             }
+        }
+        if request.compiles.iter().map(|compile| compile.debug_data).max()
+            == Some(DebugData::ForTypes)
+        {
+            words.extend(literal(&rules.link.strip_debug));
         }
         words.extend(literal(&before));
         words.extend(fill(
@@ -103,17 +169,13 @@ impl Toolchain<'_> {
                 ("modules", text(request.modules)),
             ],
         ));
-        if !request.services.is_empty() {
-            words.extend(literal(
-                &[&rules.link.before_services, request.services, &rules.link.after_services]
-                    .concat(),
-            ));
-        }
         words.extend(literal(&after));
 
         let observer = LinkObserver {
             folders: files.folders(&probe.library_folders),
             reuse: rules.reuse(&flags),
+            unresolved_marks: rules.link.unresolved_marks.clone(),
+            unresolved: request.unresolved,
         };
         let command = Command::new(
             files,
@@ -148,68 +210,4 @@ impl Toolchain<'_> {
         };
         Ok(rules.link.library_file.iter().map(fill).collect())
     }
-}
-
-/// File names for `@file`, which GCC and Clang both split at unescaped blanks.
-pub fn response_file<'a>(paths: impl IntoIterator<Item = &'a str>) -> String {
-    let mut text = String::new();
-    for path in paths {
-        for c in path.chars() {
-            text.extend(
-                (c.is_whitespace() || "\\'\"".contains(c)).then_some('\\').into_iter().chain([c]),
-            );
-        }
-        text.push('\n');
-    }
-    text
-}
-
-struct LinkObserver {
-    folders: Name,
-    reuse: Reuse,
-}
-
-impl Observer for LinkObserver {
-    fn discover(&self, _: &Command, action: &Action, files: &Files) -> Result<Discovered> {
-        let exists = |path: &str| Path::new(path).exists();
-        // The driver's temporary files are gone by now.
-        let is_temporary =
-            |path: &str| Path::new(path).starts_with(std::env::temp_dir()) && !exists(path);
-        let mut subjects = Vec::new();
-        for path in depfile::linker_inputs(&action.read_scratch(files)?, exists)
-            .iter()
-            .filter(|path| !is_temporary(path))
-        {
-            let file = files.name(source::tidy(path));
-            subjects.push(Subject::Content(file));
-            subjects.extend(
-                thin_members(path).iter().map(|member| Subject::Content(files.name(member))),
-            );
-            // A library of the same name in an earlier folder, static or shared, would take its place.
-            let name = source::split(path).1;
-            if let Some(stem) = name
-                .strip_suffix(".a")
-                .or(name.strip_suffix(".so"))
-                .filter(|_| !action.inputs.contains(&file))
-            {
-                let names = ["so", "a"].map(|extension| files.name(&format!("{stem}.{extension}")));
-                subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
-            }
-        }
-        Ok(Discovered { subjects, reuse: self.reuse })
-    }
-}
-
-/// A thin archive only names its members, and GNU ld and lld do not list those.
-fn thin_members(path: &str) -> Vec<String> {
-    let members = || {
-        let data = object::ReadCache::new(std::fs::File::open(path).ok()?);
-        data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
-        let names = ArchiveFile::parse(&data)
-            .ok()?
-            .members()
-            .map(|member| Some(str::from_utf8(member.ok()?.name()).ok()?.to_owned()));
-        Some(names.flatten().map(|name| source::join(source::split(path).0, &name)).collect())
-    };
-    members().unwrap_or_default()
 }

@@ -8,6 +8,7 @@ mod embedded;
 mod flags;
 mod headers;
 mod link;
+mod link_observer;
 mod pkg_config;
 mod probe;
 mod rules;
@@ -20,7 +21,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use compile::Compile;
-pub use link::{LinkRequest, Product, response_file};
+pub use headers::included_by;
+pub use link::{LinkRequest, ListStyle, Product, Unresolved};
 
 use crate::diagnostic::Result;
 use crate::engine::History;
@@ -37,7 +39,7 @@ pub struct Toolchain<'a> {
     compilers: Memo<Driver, Compiler>,
     probes: Memo<Vec<String>, probe::Probe>,
     packages: Memo<Vec<String>, Vec<String>>,
-    compiles: Memo<(crate::source::Language, Vec<String>), Compile>,
+    compiles: Memo<compile::Variant, Compile>,
 }
 
 impl<'a> Toolchain<'a> {

@@ -57,9 +57,12 @@ pub struct Probe {
 }
 
 #[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Compile {
     pub always: Vec<String>,
     pub plumbing: Vec<String>,
+    pub types: Vec<String>,
+    pub types_only: Vec<String>,
     pub depfile: Vec<String>,
     pub files: Vec<String>,
     pub preprocess: Vec<String>,
@@ -79,6 +82,11 @@ pub struct Link {
     pub service: Vec<String>,
     pub library_file: Vec<String>,
     pub resolve_all: Vec<String>,
+    pub allow_unresolved: Vec<String>,
+    pub export_all: Vec<String>,
+    pub first_definition_counts: Vec<String>,
+    pub strip_debug: Vec<String>,
+    pub unresolved_marks: Vec<String>,
     pub files: Vec<String>,
     pub before_services: Vec<String>,
     pub after_services: Vec<String>,
@@ -90,6 +98,7 @@ pub struct Flags {
     pub reserved: Patterns,
     pub program_only: Patterns,
     pub with_value: Patterns,
+    pub debug: Patterns,
     pub r#macro: Patterns,
     pub forced_include: Patterns,
     pub link_too: Patterns,

@@ -34,6 +34,10 @@ const CASES: &[(&str, u32, &str, &str)] = &[
     ("[program.\"a/b\"]", 5, "cannot be the name of a program", "letters, digits"),
     ("[service]\nsources = []", 6, "belongs to a service with no name", "[service.NAME]"),
     ("[profile.a]\ninherits = \"a\"", 6, "inherits from itself", "`dev` or `release`"),
+    ("entry = \"mian\"", 5, "not among the program's modules", "did you mean `main`?"),
+    ("allow = [\"duplicates\"]", 5, "not a value of `allow`", "duplicate-procedures"),
+    ("binding-directories = [\"comon\"]\n[binding-directory.common]\nentries = []", 5, "there is no binding-directory `comon`", "did you mean `common`?"),
+    ("[binding-directory.d]\nentries = [\"dates\"]", 6, "an entry must say what it is", "\"module:dates\""),
     ("debug = tru", 5, "not valid TOML", "key = "),
     ("define = [“X”]", 5, "not valid TOML", "straight quotes"),
     (
@@ -64,7 +68,7 @@ fn faults_of_the_set_up_are_named() {
     Project::empty().bindery(&["build"]).exits(2).says("there is no build.toml");
     let project = Project::program("", MAIN);
     project.bindery(&["build", "--profile", "relase"]).exits(2).says("did you mean `release`?");
-    project.bindery(&["build", "-C", "nowhere"]).exits(2).says("cannot enter nowhere");
+    project.bindery(&["build", "-C", "nowhere"]).exits(2).says("cannot enter").says("nowhere");
     project.bindery(&["build", "-j0"]).exits(2);
     project
         .with("CC", "no-such-cc")

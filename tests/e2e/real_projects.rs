@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{Project, Tools, block};
+use crate::support::{CLANG, GCC, Project, Tools, block};
 
 with_each_compiler!(lua_runs_a_script, zlib_makes_a_round_trip);
 
@@ -129,6 +129,46 @@ fn zlib_makes_a_round_trip(tools: Tools) {
     let project = zlib().using(tools);
     assert_eq!(project.app_output(), "1 1 cbf43926");
     project.run("readelf", &["-V", "out/dev/bin/app"]).prints("Z_E9D3C9C2404040404040404040404040");
+}
+
+/// Frozen with the first compiler's dev build, then checked and frozen again with every build.
+fn assert_no_false_alarm(compilers: &[Tools]) {
+    for (project, public, private) in
+        [(lua(), "lua_Debug", "lua_State"), (zlib(), "z_stream_s", "internal_state")]
+    {
+        project.using(compilers[0]).bindery(&["freeze"]).succeeds();
+        let lock = project.read("interfaces.lock");
+        assert!(
+            lock.contains(&format!(".types.{public}]"))
+                && !lock.contains(&format!(".types.{private}]"))
+        );
+        for (&tools, profile) in
+            compilers.iter().flat_map(|tools| [(tools, "dev"), (tools, "release")])
+        {
+            let run = project
+                .using(tools)
+                .bindery(&["freeze", "--json", "--profile", profile])
+                .succeeds();
+            assert_eq!(
+                run.diagnostics().into_iter().filter(|found| !found.starts_with("info")).count(),
+                0,
+                "{}",
+                run.stderr
+            );
+            assert_eq!(project.read("interfaces.lock"), lock, "{} {profile}", tools.cc);
+        }
+    }
+}
+
+#[test]
+fn frozen_lua_and_zlib_pass_in_dev_and_release() {
+    assert_no_false_alarm(&[GCC]);
+}
+
+#[test]
+#[ignore = "needs Clang and lld"]
+fn frozen_lua_and_zlib_pass_with_either_compiler() {
+    assert_no_false_alarm(&[CLANG, GCC]);
 }
 
 #[test]

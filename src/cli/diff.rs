@@ -1,0 +1,76 @@
+//! `bindery diff`
+
+use clap::Args;
+
+use super::verdict::FormatChoice;
+use super::{Context, Exit};
+use crate::binder::{self, BinderSource, Interface};
+use crate::diagnostic::{Diagnostic, Failure, Severity};
+use crate::elf::{self, Inspected};
+use crate::interface::{Held, Sources, compare, report_findings, service_name};
+use crate::source::Text;
+use crate::wording::count;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The released binder source or service program
+    old: String,
+    /// The one to take its place
+    new: String,
+    #[command(flatten)]
+    format: FormatChoice,
+}
+
+struct Side {
+    interface: Interface,
+    binder: Option<(Text, BinderSource)>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    context.enter_directory()?;
+    let (mut old_messages, mut report) = (Vec::new(), Vec::new());
+    let (old, new) = (read(&arguments.old, &mut old_messages)?, read(&arguments.new, &mut report)?);
+    report.retain(|message| message.severity > Severity::Info);
+    report.extend(old_messages.into_iter().filter(Diagnostic::is_error));
+    let mut subject = format!("clients of {} on {}", arguments.old, arguments.new);
+    if let (Some(Side { interface: old, .. }), Some(Side { interface: new, binder })) = (&old, &new)
+    {
+        let sources =
+            Sources { binder: binder.as_ref().map(|(text, source)| (text, source)), origins: None };
+        report.extend(report_findings(&new.service, &compare(old, new, Held::Current), sources));
+        if let added @ 1.. = new.slots.len().saturating_sub(old.slots.len()) {
+            subject += &format!(", which has {} more", count(added, "export"));
+        }
+        let untyped = [(old, &arguments.old), (new, &arguments.new)]
+            .into_iter()
+            .find(|(side, _)| side.types.is_empty());
+        if let Some((_, path)) = untyped.filter(|_| old.is_built() && new.is_built()) {
+            let warning = Diagnostic::warning(format!(
+                "{path} records no types, so only slots and signatures are compared"
+            ))
+            .code("type-unknown");
+            report.push(warning.help("a service records them once it has `headers` or is frozen, and in any build with debug data"));
+        }
+    }
+    Ok(arguments.format.conclude(context, &report, &subject, Some(&arguments.new)))
+}
+
+/// `None` for a binder source with errors, which go to `report`.
+fn read(path: &str, report: &mut Vec<Diagnostic>) -> Result<Option<Side>, Failure> {
+    let refuse = |what: &str| {
+        Diagnostic::error(format!("{path} is {what}"))
+            .help("name a binder source or a service program")
+            .usage()
+    };
+    match elf::inspect(path).map_err(Diagnostic::usage)? {
+        Inspected::Text(text) => Ok(binder::parse(&text, report).map(|source| Side {
+            interface: Interface::declared(service_name(path), &source),
+            binder: Some((text, source)),
+        })),
+        Inspected::Shipped(shipped) => Ok(Some(Side {
+            interface: shipped.note.interface.ok_or_else(|| refuse("a program"))?,
+            binder: None,
+        })),
+        Inspected::Module(_) => Err(refuse("a module")),
+    }
+}

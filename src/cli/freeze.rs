@@ -1,0 +1,43 @@
+//! `bindery freeze`
+
+use clap::Args;
+use serde_json::json;
+
+use super::{Context, Exit, build};
+use crate::diagnostic::Diagnostic;
+use crate::freeze::{Freezing, freeze};
+use crate::interface::LOCK_FILE;
+use crate::report::{print, print_json};
+use crate::wording::count;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The services to freeze [default: all]
+    #[arg(value_name = "SERVICE")]
+    services: Vec<String>,
+    /// Record the interfaces even though they break those frozen before
+    #[arg(long)]
+    allow_break: bool,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    Ok(arguments.options.keeping_going().session(context, &context.reporter, false, |session| {
+        let freezing = Freezing { services: &arguments.services, allows_break: arguments.allow_break };
+        let Some((frozen, lock)) = freeze(session, &freezing, &context.reporter)? else { return Ok(()) };
+        let has_changed = lock.save().map_err(Diagnostic::failed)?;
+        for interface in frozen {
+            let (service, signature, exports) = (&interface.service, interface.signature, interface.slots.len());
+            if context.is_json {
+                print_json(&json!({"event": "frozen", "service": service, "signature": signature, "exports": exports}));
+            } else {
+                print(&format!("{signature}  {service}, {}\n", count(exports, "export")));
+            }
+        }
+        if !context.is_json {
+            print(&format!("{LOCK_FILE} {}\n", if has_changed { "is written; commit it" } else { "is unchanged" }));
+        }
+        Ok(())
+    }))
+}

@@ -1,0 +1,61 @@
+//! `bindery show`
+
+use clap::Args;
+
+use super::{Context, Exit, build};
+use crate::build::Session;
+use crate::diagnostic::{Diagnostic, Failure};
+use crate::listing::{Detail, Listing};
+use crate::manifest::Selected;
+use crate::report::{print, print_json};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A target, which is built first; or a program, service program, module or binder source
+    #[arg(value_name = "TARGET|FILE")]
+    subject: String,
+    /// How much to list
+    #[arg(long, value_enum, default_value = "basic")]
+    detail: Detail,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let listings = if context.means_file(&arguments.subject)? {
+        vec![Listing::of_file(&arguments.subject, arguments.detail).map_err(Diagnostic::usage)?]
+    } else {
+        match arguments.options.answer(context, |session| of_targets(session, arguments)) {
+            Ok(listings) => listings,
+            Err(status) => return Ok(status),
+        }
+    };
+    if context.is_json {
+        listings.iter().for_each(print_json);
+    } else {
+        print(&Vec::from_iter(listings.iter().map(Listing::to_text)).join("\n"));
+    }
+    Ok(0)
+}
+
+fn of_targets(
+    session: &mut Session,
+    arguments: &Arguments,
+) -> Result<Option<Vec<Listing>>, Failure> {
+    let selected = session.project.select(&arguments.subject).map_err(Diagnostic::usage)?;
+    let Some(plan) = session.build(&selected)? else { return Ok(None) };
+    let (files, detail) = (session.files(), arguments.detail);
+    let list = |&selected: &Selected| match selected {
+        Selected::Target(id) => Listing::of_target(
+            &session.layout.product(session.project.target(id)),
+            &plan.jobs[&id],
+            files,
+            detail,
+        ),
+        Selected::Module(id) => {
+            let listing = Listing::of_file(files.text(plan.product_of(selected)), detail)?;
+            Ok(Listing { name: session.project.module(id).name.clone(), ..listing })
+        }
+    };
+    selected.iter().map(list).collect::<Result<_, _>>().map(Some).map_err(Diagnostic::failed)
+}

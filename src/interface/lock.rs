@@ -1,0 +1,46 @@
+//! interfaces.lock: the interfaces that have been released.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::lock_format;
+use crate::binder::Interface;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::source::{self, MAX_BYTES, Text};
+
+pub const LOCK_FILE: &str = "interfaces.lock";
+
+#[derive(Clone, Default)]
+pub struct Lock {
+    pub services: BTreeMap<String, Frozen>,
+    /// A line for each break that was made on purpose, oldest first.
+    pub accepted_breaks: Vec<String>,
+}
+
+pub type Frozen = Arc<Interface>;
+
+impl Lock {
+    /// Empty if the project has none.
+    pub fn load() -> Result<Self> {
+        if Path::new(LOCK_FILE).symlink_metadata().is_err() {
+            return Ok(Self::default());
+        }
+        lock_format::parse(&Text::read(LOCK_FILE)?)
+    }
+
+    /// Returns whether the file changed.
+    pub fn save(&self) -> Result<bool> {
+        let content = lock_format::write(self);
+        if content.len() as u64 > MAX_BYTES {
+            return Err(Diagnostic::error(format!("{LOCK_FILE} would pass the limit of 16 MiB"))
+                .help("export less, or hide types with `headers`"));
+        }
+        if Text::read(LOCK_FILE).is_ok_and(|old| old.content.lines().eq(content.lines())) {
+            return Ok(false);
+        }
+        source::replace_file(LOCK_FILE, content.as_bytes())
+            .map(|()| true)
+            .map_err(Diagnostic::io("write", LOCK_FILE))
+    }
+}

@@ -1,0 +1,12 @@
+//! Released interfaces: interfaces.lock, and whether the clients of one interface can run on another.
+
+mod compatibility;
+mod finding;
+mod lock;
+mod lock_format;
+mod revision;
+
+pub use compatibility::{Held, compare};
+pub use finding::{Finding, Sources, report_findings};
+pub use lock::{Frozen, LOCK_FILE, Lock};
+pub use revision::{check_against, service_name};

@@ -1,0 +1,188 @@
+//! Explains an import that nothing resolves, and looks through the project for what would.
+//!
+//! The binder leaves an import to the system's libraries when no module or service has it. Only
+//! the linker knows all of those, so its failure is what brings the question here.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, OnceLock};
+
+use serde_json::json;
+
+use super::job::{Job, Loaded};
+use crate::binder::demangle::{identifier, readable};
+use crate::binder::{BinderSource, Binding, MAIN, Module};
+use crate::diagnostic::Diagnostic;
+use crate::engine::Files;
+use crate::toolchain::Unresolved;
+use crate::wording;
+
+/// Suggestions are slow in a large project, and more than this many have one cause.
+const MAX_ADVISED: usize = 20;
+
+pub struct Explainer {
+    pub job: Arc<Job>,
+    pub all_jobs: Arc<OnceLock<Vec<Arc<Job>>>>,
+}
+
+/// What can be seen of another service: its binder source, and the modules compiled so far.
+struct Neighbour<'a> {
+    job: &'a Job,
+    source: Option<BinderSource>,
+    modules: Vec<Module>,
+}
+
+impl Unresolved for Explainer {
+    fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic> {
+        let Ok(loaded) = self.job.load(files) else { return Vec::new() };
+        let binding = loaded.bind(&self.job);
+        let others =
+            self.all_jobs.get().into_iter().flatten().filter(|job| !Arc::ptr_eq(job, &self.job));
+        let neighbours = Vec::from_iter(others.map(|job| Neighbour {
+            job,
+            source: job.binder_source().ok().flatten().map(|(_, source)| source),
+            modules: job.compiled_modules(),
+        }));
+        let explain = |(at, &symbol): (usize, &&str)| {
+            let importers = Vec::from_iter(
+                binding.imports().filter(|&(_, name)| name == symbol).map(|(module, _)| module),
+            );
+            let Some(&first) = importers.first() else {
+                return (symbol == MAIN).then(|| self.no_main(&binding));
+            };
+            let names = Vec::from_iter(
+                importers.iter().map(|&module| loaded.candidates.modules[module].name.to_string()),
+            );
+            let error = Diagnostic::error(format!(
+                "unresolved import `{}` in `{}`",
+                readable(symbol),
+                self.job.name
+            ))
+            .code("unresolved-symbol")
+            .at(loaded.locate(first, symbol, true))
+            .note(format!("it is imported by {}", wording::list(&names)))
+            .details(json!({"target": self.job.name, "symbol": symbol, "modules": names}));
+            Some(if at < MAX_ADVISED {
+                error.help(self.advice(symbol, &loaded, &neighbours))
+            } else {
+                error
+            })
+        };
+        symbols.iter().enumerate().filter_map(explain).collect()
+    }
+}
+
+impl Explainer {
+    fn no_main(&self, binding: &Binding) -> Diagnostic {
+        let modules =
+            wording::list(binding.bound_modules().map(|(_, module)| module.name.to_string()));
+        Diagnostic::error(format!("program `{}` has no `main`", self.job.name))
+            .code("entry")
+            .note(format!("its modules are {modules}"))
+            .help("add the module that defines it; for a library, write [service.NAME] instead")
+    }
+
+    fn advice(&self, symbol: &str, loaded: &Loaded, neighbours: &[Neighbour]) -> String {
+        let definer = |modules: &'_ [Module]| {
+            modules
+                .iter()
+                .find(|module| module.definition(symbol).is_some())
+                .map(|module| module.name.clone())
+        };
+        let is_used = |name: &str| {
+            loaded.candidates.services.iter().any(|offer| offer.interface.service == name)
+        };
+        let services = || neighbours.iter().filter(|neighbour| neighbour.job.exports.is_some());
+        let exports_it = |service: &&Neighbour| match &service.source {
+            Some(source) => source.current.exports.iter().any(|export| export.means(symbol)),
+            None => definer(&service.modules).is_some(),
+        };
+        if let Some(service) =
+            services().filter(|service| !is_used(&service.job.name)).find(exports_it)
+        {
+            return format!("service {0} exports it: add \"{0}\" to `uses`", service.job.name);
+        }
+        if let Some((name, module)) = services()
+            .filter(|service| service.source.is_some())
+            .find_map(|service| Some((&service.job.name, definer(&service.modules)?)))
+        {
+            let command = wording::command_line(&["bindery", "exports", name, "--add", symbol]);
+            let then = if is_used(name) {
+                String::new()
+            } else {
+                format!(", and add \"{name}\" to `uses`")
+            };
+            return format!(
+                "service {name} defines it in {module}, but does not export it: run `{command}`{then}"
+            );
+        }
+        if let Some(module) = neighbours.iter().find_map(|neighbour| definer(&neighbour.modules)) {
+            return format!("{module} defines it: add that to `sources` or `modules`");
+        }
+        let all_modules = || {
+            loaded
+                .candidates
+                .modules
+                .iter()
+                .chain(neighbours.iter().flat_map(|neighbour| &neighbour.modules))
+        };
+        if let Some(module) =
+            all_modules().find(|module| module.locals.iter().any(|local| local == symbol))
+        {
+            return format!("it is static in {}; remove `static` to share it", module.name);
+        }
+        let defined = all_modules()
+            .flat_map(|module| &module.definitions)
+            .map(|found| found.symbol.name.as_str());
+        let known: BTreeSet<&str> = defined
+            .chain(
+                services()
+                    .filter_map(|service| service.source.as_ref())
+                    .flat_map(|source| source.current.names()),
+            )
+            .collect();
+        similar(
+            symbol,
+            &known,
+            services().filter_map(|service| Some((&service.job.name, service.source.as_ref()?))),
+        )
+        .unwrap_or_else(|| {
+            "define it, or add the library that has it to `libs` or `pkg-config`".to_owned()
+        })
+    }
+}
+
+fn similar<'a>(
+    symbol: &str,
+    known: &BTreeSet<&str>,
+    sources: impl Iterator<Item = (&'a String, &'a BinderSource)>,
+) -> Option<String> {
+    for (service, source) in sources {
+        if let Some(export) = source
+            .current
+            .exports
+            .iter()
+            .find(|export| !export.is_quoted && export.name.eq_ignore_ascii_case(symbol))
+        {
+            return Some(format!(
+                "service {service} exports `{0}`, as its binder source has the name without quotes: use `{0}`, or define `{symbol}` and write SYMBOL('{symbol}')",
+                export.name
+            ));
+        }
+    }
+    let word = identifier(symbol);
+    if let Some(&other) =
+        known.iter().find(|&&other| other.contains(&word) && identifier(other) == word)
+    {
+        return Some(match (symbol.starts_with("_Z"), other.starts_with("_Z")) {
+            (true, false) => format!("there is a C procedure `{other}`: declare it `extern \"C\"`"),
+            (false, true) => {
+                format!("there is a C++ procedure `{}`: define it `extern \"C\"`", readable(other))
+            }
+            _ => format!("did you mean `{}`?", readable(other)),
+        });
+    }
+    let near = wording::nearest(symbol, known.iter().copied())?;
+    let case =
+        if near.eq_ignore_ascii_case(symbol) { " Only the letter case differs." } else { "" };
+    Some(format!("did you mean `{}`?{case}", readable(near)))
+}

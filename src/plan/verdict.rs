@@ -1,0 +1,124 @@
+//! Plans the comparison of each frozen service with interfaces.lock. It comes before the link, so
+//! a break leaves the last good library in place.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Planner;
+use super::job::{Job, read_json, to_json};
+use crate::binder::Interface;
+use crate::diagnostic::Result;
+use crate::engine::{Action, Kind, Name, Output, Step, StepContext, Work};
+use crate::interface::{Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings};
+use crate::manifest::Exports;
+use crate::source::Text;
+use crate::types::Origins;
+
+/// A service's interface with its private types too: one that was public when it was frozen must
+/// still be compared.
+#[derive(Serialize, Deserialize)]
+pub struct Review {
+    pub interface: Interface,
+    pub origins: Origins,
+}
+
+impl Review {
+    pub fn of(job: &Job) -> Result<Self> {
+        read_json(&job.files.review)
+    }
+}
+
+struct Verdict {
+    frozen: Frozen,
+    /// `None` if the manifest no longer has the service.
+    job: Option<Arc<Job>>,
+}
+
+impl Planner<'_> {
+    /// Returns the file that exists once the service has passed.
+    pub(super) fn add_verdict(&mut self, job: &Arc<Job>) -> Option<Name> {
+        let frozen = self.released.held.services.get(&job.name)?.clone();
+        let inputs = vec![self.files.name(&job.files.review)];
+        Some(self.add_verdict_step(
+            Verdict { frozen, job: Some(job.clone()) },
+            inputs,
+            &job.files.verdict,
+        ))
+    }
+
+    pub(super) fn add_removed_services(&mut self) {
+        for (at, (name, frozen)) in self.released.held.services.iter().enumerate() {
+            if self.project.service(name).is_err() {
+                let output = format!("{}/bind/removed.{at}", self.layout.root);
+                let output = self.add_verdict_step(
+                    Verdict { frozen: frozen.clone(), job: None },
+                    Vec::new(),
+                    &output,
+                );
+                self.plan.always.extend(self.plan.graph.producer(output));
+            }
+        }
+    }
+
+    fn add_verdict_step(&mut self, verdict: Verdict, inputs: Vec<Name>, output: &str) -> Name {
+        let output = self.files.name(output);
+        self.plan.graph.add(Action {
+            kind: Kind::Check,
+            title: self.files.name(&format!("{} against {LOCK_FILE}", verdict.frozen.service)),
+            work: Work::step(
+                self.files,
+                &String::from_utf8_lossy(&to_json(&*verdict.frozen)),
+                Arc::new(verdict),
+            ),
+            inputs,
+            after: Vec::new(),
+            outputs: vec![Output::Staged(output)],
+            estimate: u32::MAX / 2,
+        });
+        output
+    }
+}
+
+impl Step for Verdict {
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let service = &self.frozen.service;
+        let mut report = match &self.job {
+            Some(job) => {
+                let (review, binder) = (Review::of(job)?, job.binder_source()?);
+                let sources = Sources {
+                    binder: binder.as_ref().map(|(text, source)| (text, source)),
+                    origins: Some(&review.origins),
+                };
+                report_findings(
+                    service,
+                    &compare(&self.frozen, &review.interface, Held::All),
+                    sources,
+                )
+            }
+            None => {
+                let location = Text::read(LOCK_FILE)?.locate_word(&format!("service.{service}"));
+                report_findings(service, &[Finding::removed()], Sources::default())
+                    .into_iter()
+                    .map(|found| found.at(location.clone()))
+                    .collect()
+            }
+        };
+        if self.job.as_ref().is_some_and(|job| matches!(job.exports, Some(Exports::All))) {
+            for found in
+                report.iter_mut().filter(|found| found.location.is_none() && found.is_error())
+            {
+                found.help = Some(format!(
+                    "`exports = \"all\"` cannot keep slots in place; use the binder source that `bindery exports {service}` prints"
+                ));
+            }
+        }
+        let last_break = report.iter_mut().rfind(|found| found.is_error());
+        let is_broken = last_break.is_some();
+        if let Some(last) = last_break {
+            last.notes.push(format!("{LOCK_FILE} holds this interface; if the break is meant, run `bindery freeze --allow-break`"));
+        }
+        context.report.append(&mut report);
+        Ok((!is_broken).then(|| vec![Vec::new()]))
+    }
+}
