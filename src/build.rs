@@ -1,21 +1,26 @@
 //! One build, from the manifest to `out/`.
 
+use std::time::Instant;
+
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{
-    self, ActionId, BuildLock, CacheSettings, Event, Files, History, Limits, Listener, Pending,
-    Runner, SharedCache, Summary,
+    self, ActionId, BuildLock, CacheSettings, Done, Event, Files, History, Limits, Listener,
+    Pending, Runner, SharedCache, Summary,
 };
 use crate::interface::Lock;
 use crate::manifest::{Project, Selected};
 use crate::plan::layout::Layout;
 use crate::plan::{Plan, Released};
-use crate::workspace;
+use crate::report::trace;
+use crate::{explain, source, workspace};
 
 pub struct Request {
     pub profile: String,
     pub limits: Limits,
     pub cache: Option<CacheSettings>,
     pub is_dry_run: bool,
+    /// Where to write a trace; an absolute path.
+    pub trace: Option<String>,
 }
 
 /// The project of the current folder, held for one command.
@@ -26,6 +31,9 @@ pub struct Session<'a> {
     pub lock: Lock,
     pub layout: Layout,
     pub summary: Summary,
+    /// What became of each action in the last run.
+    pub done: Vec<Done>,
+    opened: Instant,
     history: History,
     _folder: Option<BuildLock>,
 }
@@ -37,7 +45,8 @@ impl<'a> Session<'a> {
             .then(|| workspace::lock(listener))
             .transpose()
             .map_err(Diagnostic::failed)?;
-        let project = Project::load().map_err(Diagnostic::usage)?;
+        let opened = Instant::now();
+        let project = Project::load(&request.profile).map_err(Diagnostic::usage)?;
         let layout =
             Layout::new(&project.profile(&request.profile).map_err(Diagnostic::usage)?.name);
         let (lock, history) =
@@ -49,6 +58,8 @@ impl<'a> Session<'a> {
             lock,
             layout,
             summary: Summary::default(),
+            done: Vec::new(),
+            opened,
             history,
             _folder: folder,
         })
@@ -82,28 +93,78 @@ impl<'a> Session<'a> {
         Ok(self.run(&plan, &plan.actions_for(selected))?.then_some(plan))
     }
 
+    pub fn pending(&self, plan: &Plan, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
+        engine::pending(&plan.graph, &self.history, wanted)
+    }
+
+    pub fn with_runner<T>(
+        &self,
+        plan: &Plan,
+        uses_cache: bool,
+        job: impl FnOnce(&Runner) -> T,
+    ) -> T {
+        let cache =
+            SharedCache::new(self.request.cache.as_ref().filter(|_| uses_cache), self.listener);
+        job(&Runner {
+            graph: &plan.graph,
+            history: &self.history,
+            cache: &cache,
+            listener: self.listener,
+            limits: &self.request.limits,
+        })
+    }
+
     /// Brings the actions up to date, and tells whether all of them are.
     pub fn run(&mut self, plan: &Plan, wanted: &[ActionId]) -> Result<bool, Failure> {
-        let (graph, history, listener) = (&plan.graph, &self.history, self.listener);
+        self.run_with(plan, wanted, true)
+    }
+
+    pub fn run_with(
+        &mut self,
+        plan: &Plan,
+        wanted: &[ActionId],
+        uses_cache: bool,
+    ) -> Result<bool, Failure> {
+        let (graph, files) = (&plan.graph, &self.history.files);
         if self.request.is_dry_run {
-            for (id, state) in engine::pending(graph, history, wanted) {
+            for (id, state) in self.pending(plan, wanted) {
                 if state != Pending::Waiting && graph[id].command().is_some() {
-                    listener.on(Event::WouldRun {
+                    self.listener.on(Event::WouldRun {
                         action: &graph[id],
-                        files: &history.files,
+                        files,
                         is_certain: state == Pending::Stale,
                     });
                 }
             }
             return Ok(false);
         }
-        history.prune(graph);
+        self.history.prune(graph);
         workspace::link_compile_commands();
-        let cache = SharedCache::new(self.request.cache.as_ref(), listener);
-        let runner =
-            Runner { graph, history, cache: &cache, listener, limits: self.request.limits };
-        self.summary += runner.run(&engine::pending(graph, history, wanted));
-        history.save().map_err(Diagnostic::failed)?;
+        self.done =
+            self.with_runner(plan, uses_cache, |runner| runner.run(&self.pending(plan, wanted)));
+        self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
+        self.history
+            .save()
+            .and_then(|()| explain::remember(self, graph))
+            .map_err(Diagnostic::failed)?;
+        if let Some(path) = &self.request.trace {
+            let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();
+            std::fs::write(path, trace)
+                .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
+        }
         Ok(self.summary.failed == 0 && engine::caught_signal().is_none())
+    }
+
+    /// Starts the history afresh. Earlier plans are of no use after this.
+    pub fn forget_everything(&mut self) -> Result<()> {
+        source::replace_file(&self.layout.history, b"")
+            .map_err(Diagnostic::io("write", &self.layout.history))?;
+        self.history = History::load(self.layout.history.clone());
+        Ok(())
+    }
+
+    /// Makes the actions run again, though they are up to date.
+    pub fn distrust(&self, plan: &Plan, actions: &[ActionId]) {
+        actions.iter().for_each(|&id| self.history.distrust(plan.graph[id].id()));
     }
 }

@@ -2,12 +2,14 @@
 //!
 //! The product is the `bindery` command. ARCHITECTURE.md maps its phases to these modules.
 
+mod audit;
 mod binder;
 mod build;
 mod cli;
 mod diagnostic;
 mod elf;
 mod engine;
+mod explain;
 mod freeze;
 mod interface;
 mod listing;

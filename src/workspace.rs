@@ -4,10 +4,12 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
+use walkdir::WalkDir;
+
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{BuildLock, Listener};
 use crate::manifest::FILE_NAME;
-use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, OUT, TYPE_MEMOS};
+use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, NOTES, OUT};
 
 /// clangd looks for this in the folders above a source file.
 const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
@@ -32,12 +34,29 @@ pub fn enter() -> Result<()> {
     std::env::set_current_dir(root).map_err(Diagnostic::io("enter", &root.to_string_lossy()))
 }
 
-/// Takes the folder for one build.
+/// Takes the folder for one build, and sweeps up what a killed one left half written.
 pub fn lock(listener: &dyn Listener) -> Result<BuildLock> {
     if fs::create_dir(OUT).is_ok() {
         fs::write(IGNORE_FILE, IGNORE_ALL).map_err(Diagnostic::io("write", IGNORE_FILE))?;
     }
-    BuildLock::acquire(OUT, listener)
+    let lock = BuildLock::acquire(OUT, listener)?;
+    if lock.follows_a_crash {
+        let files =
+            built_profiles().flat_map(|name| WalkDir::new(Layout::new(&name).root)).flatten();
+        let is_unfinished = |name: &[u8]| name.ends_with(b"~") || name.ends_with(b"~d");
+        files
+            .filter(|file| is_unfinished(file.file_name().as_encoded_bytes()))
+            .for_each(|file| _ = fs::remove_file(file.path()));
+    }
+    Ok(lock)
+}
+
+fn built_profiles() -> impl Iterator<Item = String> {
+    fs::read_dir(HISTORIES)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().into_string().ok())
 }
 
 /// Leaves a file of that name alone: it is not ours.
@@ -52,19 +71,16 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
         return Ok(());
     }
     let lock = BuildLock::acquire(OUT, listener)?;
-    if let Ok(histories) = fs::read_dir(HISTORIES) {
-        let known = histories.flatten().filter_map(|entry| entry.file_name().into_string().ok());
-        for name in known.filter(|name| profile.is_none_or(|only| only == name)) {
-            let layout = Layout::new(&name);
-            remove(&layout.root, |path| fs::remove_dir_all(path))?;
-            remove(&layout.type_memos, |path| fs::remove_dir_all(path))?;
-            remove(&layout.history, |path| fs::remove_file(path))?;
-        }
+    for name in built_profiles().filter(|name| profile.is_none_or(|only| only == name)) {
+        let layout = Layout::new(&name);
+        remove(&layout.root, |path| fs::remove_dir_all(path))?;
+        remove(&layout.notes, |path| fs::remove_dir_all(path))?;
+        remove(&layout.history, |path| fs::remove_file(path))?;
     }
     if profile.is_some() {
         return Ok(());
     }
-    let _ = fs::remove_dir(TYPE_MEMOS);
+    let _ = fs::remove_dir(NOTES);
     if fs::remove_dir(HISTORIES).is_ok() {
         remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;
     }

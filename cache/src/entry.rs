@@ -16,14 +16,19 @@ pub struct Blob {
 ///
 /// Outputs are matched to the action's by position. An entry holds no path to write to, so it
 /// cannot send a file anywhere that the action did not name.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
     /// What the action was found to depend on while it ran, in the caller's own encoding.
+    #[serde(with = "serde_bytes")]
     pub conditions: Vec<u8>,
     /// `None` for an optional output that the run did not write.
     pub outputs: Vec<Option<Blob>>,
     pub messages: String,
     pub millis: u32,
+    pub megabytes: u32,
+    /// What went into the key, in the caller's own encoding, for explaining a later miss.
+    #[serde(with = "serde_bytes")]
+    pub basis: Vec<u8>,
 }
 
 impl Entry {

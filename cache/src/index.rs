@@ -18,8 +18,9 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(20);
 
 const SCHEMA: &str = "
     CREATE TABLE entries (
-        key BLOB NOT NULL, variant BLOB NOT NULL, used INTEGER NOT NULL, sealed BLOB NOT NULL,
-        UNIQUE (key, variant));
+        key BLOB NOT NULL, variant BLOB NOT NULL, family BLOB NOT NULL, used INTEGER NOT NULL,
+        sealed BLOB NOT NULL, UNIQUE (key, variant));
+    CREATE INDEX entries_by_family ON entries (family);
     CREATE TABLE blobs (
         digest BLOB PRIMARY KEY, size INTEGER NOT NULL, used INTEGER NOT NULL) WITHOUT ROWID;
     CREATE TABLE totals (bytes INTEGER NOT NULL, hits INTEGER NOT NULL, misses INTEGER NOT NULL);
@@ -41,8 +42,8 @@ pub struct Use {
     pub blobs: Vec<(Digest, u64)>,
     /// Microseconds since 1970.
     pub time: i64,
-    /// The entry, if it is new; `None` for a hit.
-    pub sealed: Option<Vec<u8>>,
+    /// The entry's family and bytes, if it is new; `None` for a hit.
+    pub sealed: Option<(Digest, Vec<u8>)>,
 }
 
 pub struct Index {
@@ -93,6 +94,17 @@ impl Index {
             .transpose()
     }
 
+    /// The key and variant of the entry of a family that was stored last.
+    pub fn newest_of(&self, family: Digest) -> Result<Option<(Digest, Digest)>> {
+        self.connection
+            .prepare_cached(
+                "SELECT key, variant FROM entries WHERE family = ? ORDER BY rowid DESC LIMIT 1",
+            )?
+            .query_map([family.as_ref()], |row| Ok((digest(row, 0)?, digest(row, 1)?)))?
+            .next()
+            .transpose()
+    }
+
     pub fn has_blob(&self, blob: Digest) -> Result<bool> {
         self.connection
             .prepare_cached("SELECT 1 FROM blobs WHERE digest = ?")?
@@ -106,9 +118,9 @@ impl Index {
             };
             for Use { key, variant, blobs, time, sealed } in uses {
                 let (key, variant) = (key.as_ref(), variant.as_ref());
-                if let Some(sealed) = sealed {
+                if let Some((family, sealed)) = sealed {
                     run(DROP_ENTRY, params![key, variant])?;
-                    run("INSERT INTO entries VALUES (?, ?, ?, ?)", params![key, variant, time, sealed])?;
+                    run("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", params![key, variant, family.as_ref(), time, sealed])?;
                     run(
                         "DELETE FROM entries WHERE rowid IN
                          (SELECT rowid FROM entries WHERE key = ? ORDER BY used DESC LIMIT -1 OFFSET ?)",

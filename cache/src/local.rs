@@ -88,6 +88,19 @@ impl Cache {
         Ok(None)
     }
 
+    /// The last used entry of `key`, or else the newest of its family, whatever its conditions.
+    pub fn nearest(&self, key: Digest, family: Digest) -> Result<Option<Entry>, Error> {
+        self.with_index(|index| {
+            let own = index.variants(key)?.first().map(|&variant| (key, variant));
+            let Some((key, variant)) =
+                own.map_or_else(|| index.newest_of(family), |own| Ok(Some(own)))?
+            else {
+                return Ok(None);
+            };
+            Ok(index.sealed(key, variant)?.and_then(|sealed| Entry::unseal(key, &sealed)))
+        })
+    }
+
     /// Copies a blob to a new file. `false` if it was evicted a moment ago.
     pub fn restore(&self, blob: &Blob, destination: &Path) -> Result<bool, Error> {
         if self.store.get(blob, destination)? {
@@ -109,17 +122,28 @@ impl Cache {
         self.state().misses += 1;
     }
 
-    /// Stores an entry. `files` holds a path for each of its outputs.
-    pub fn insert(&self, key: Digest, entry: &Entry, files: &[&Path]) -> Result<(), Error> {
+    /// Stores an entry. Its `family` is the same for all that make one output. `files` holds a path for each of its outputs.
+    pub fn insert(
+        &self,
+        key: Digest,
+        family: Digest,
+        entry: &Entry,
+        files: &[&Path],
+    ) -> Result<(), Error> {
         for (blob, file) in entry.outputs.iter().zip(files) {
             if let Some(blob) = blob {
                 self.store.put(blob, file)?;
             }
         }
-        self.note_use(key, entry, Some(entry.seal(key)))
+        self.note_use(key, entry, Some((family, entry.seal(key))))
     }
 
-    fn note_use(&self, key: Digest, entry: &Entry, sealed: Option<Vec<u8>>) -> Result<(), Error> {
+    fn note_use(
+        &self,
+        key: Digest,
+        entry: &Entry,
+        sealed: Option<(Digest, Vec<u8>)>,
+    ) -> Result<(), Error> {
         let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64;
         let blobs = entry.blobs().map(|blob| (blob.digest, blob.size)).collect();
         let mut state = self.state();

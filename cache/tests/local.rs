@@ -28,13 +28,11 @@ impl Fixture {
         fs::write(&file, content).unwrap();
         let blob =
             Blob { digest: Digest::of(content), size: content.len() as u64, executable: true };
-        let entry = Entry {
-            conditions: conditions.into(),
-            outputs: vec![Some(blob)],
-            messages: String::new(),
-            millis: 1,
-        };
-        self.cache.insert(Digest::of(key.as_bytes()), &entry, &[&file]).unwrap();
+        let entry =
+            Entry { conditions: conditions.into(), outputs: vec![Some(blob)], ..Entry::default() };
+        self.cache
+            .insert(Digest::of(key.as_bytes()), Digest::of(b"family"), &entry, &[&file])
+            .unwrap();
         self.cache.flush().unwrap();
         entry
     }

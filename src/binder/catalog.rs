@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::demangle::{canonical, readable, spellings, without_parameters};
+use super::demangle::{canonical, is_standard_library, readable, spellings, without_parameters};
 use super::message::Message;
 use super::module::{Definition, Module, Strength, Symbol};
 use super::syntax::Export;
@@ -52,11 +52,21 @@ impl<'a> Catalog<'a> {
         Self { modules, entries, demangled: OnceCell::new() }
     }
 
+    /// What `EXPORT(*ALL)` takes. Which inline procedures and library templates a module holds
+    /// depends on the optimizer, and clients have their own copies.
     pub fn exportable(&self) -> impl Iterator<Item = &'a Symbol> {
-        self.entries
+        let is_incidental = |Definition { symbol, strength, .. }: &Definition| {
+            *strength == Strength::Merged
+                && (symbol.is_procedure() || is_standard_library(&symbol.name))
+        };
+        let definitions = self
+            .entries
             .values()
             .filter(|entry| objection(entry).is_none())
-            .map(|entry| &entry.definition.symbol)
+            .map(|entry| entry.definition);
+        definitions
+            .filter(move |definition| !is_incidental(definition))
+            .map(|definition| &definition.symbol)
     }
 
     /// Whether any symbol fits. Unlike `names`, it spends nothing on saying why not.

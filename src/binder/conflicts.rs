@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashSet;
 use serde_json::json;
 
-use super::demangle::readable;
+use super::demangle::{is_standard_library, readable};
 use super::module::{Definition, Module, Strength};
 use super::resolution::{Binding, Entry, MAIN, Order, Provider};
 use crate::diagnostic::{Diagnostic, Location};
@@ -121,8 +121,18 @@ impl<'a> Binding<'a> {
                     "`{shown}` exists twice: in {} of `{target}`, and inside service {service}",
                     self.candidates.describe(provider)
                 );
+                // Without its guard, a variable would be initialized once by each side.
+                let guard = name.strip_prefix("_Z").map_or_else(
+                    || format!("_ZGV{}{name}", name.len()),
+                    |rest| format!("_ZGV{rest}"),
+                );
+                let guard = if self.providers.contains_key(guard.as_str()) {
+                    format!(" {guard}")
+                } else {
+                    String::new()
+                };
                 let help = format!(
-                    "if they should share it, export it: bindery exports {service} --add {name}"
+                    "if they should share it, export it: bindery exports {service} --add {name}{guard}"
                 );
                 report.push(Diagnostic::warning(message).code("separate-copies").help(help));
             }
@@ -173,13 +183,12 @@ fn duplicate_symbol(
 /// The variables that C++ means to exist once in a process, as far as they are the project's own.
 pub fn shared_variables<'a>(modules: &[&'a Module]) -> impl Iterator<Item = &'a str> {
     let is_variable = |found: &&Definition| {
-        let is_own = readable(&found.symbol.name)
-            .split("::")
-            .next()
-            .is_some_and(|scope| scope != "std" && !scope.starts_with("__"));
         let is_implicit =
             found.symbol.name.starts_with("_ZT") || found.symbol.name.starts_with("_ZG");
-        !found.symbol.placement.is_read_only && !found.is_hidden && !is_implicit && is_own
+        !found.symbol.placement.is_read_only
+            && !found.is_hidden
+            && !is_implicit
+            && !is_standard_library(&found.symbol.name)
     };
     let definitions = modules.iter().flat_map(|module| &module.definitions);
     let merged = definitions

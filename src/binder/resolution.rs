@@ -124,12 +124,6 @@ impl Candidates {
             binding.modules.sort_by_key(|&at| at != entry);
         }
         binding.assign_providers();
-        let used: FxHashSet<Provider> = binding
-            .imports()
-            .filter_map(|(_, name)| binding.providers.get(name).copied())
-            .collect();
-        let is_kept = |provider| used.contains(&provider) || order.listed.contains(&provider);
-        binding.services.retain(|&at| is_kept(Provider::Service(at)));
         binding
     }
 

@@ -3,17 +3,19 @@
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
+use bytesize::ByteSize;
 use clap::Args;
 
 use super::{Context, Exit, ProfileChoice};
+use crate::audit::audit;
 use crate::build::{Request, Session};
 use crate::diagnostic::{Diagnostic, EXIT_FAILED, Failure, Result};
-use crate::engine::{self, Limits, Listener, Summary};
+use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::report::{Ending, Reporter};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// Programs, services or modules, as NAME or KIND:NAME [default: all]
+    /// Programs, services, modules or tasks, as NAME or KIND:NAME [default: all]
     #[arg(value_name = "TARGET")]
     targets: Vec<String>,
     #[command(flatten)]
@@ -21,6 +23,9 @@ pub struct Arguments {
     /// List what would run, and change nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
+    /// Then build again from nothing, without the cache, and name each output that differs
+    #[arg(long, conflicts_with = "dry_run")]
+    audit: bool,
 }
 
 /// The options of every subcommand that builds.
@@ -37,20 +42,55 @@ pub struct Options {
     /// Neither read nor fill the cache
     #[arg(long)]
     no_cache: bool,
+    /// Hold commands back so that together they need at most this much memory [default: what is free]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
+    /// Write a timeline of the build, for Perfetto
+    #[arg(long, value_name = "FILE")]
+    trace: Option<String>,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     Ok(arguments.options.session(context, &context.reporter, arguments.dry_run, |session| {
-        let selected = arguments.targets.iter().map(|name| session.project.select(name));
-        session
-            .build(&selected.collect::<Result<Vec<_>>>().map_err(Diagnostic::usage)?.concat())
-            .map(drop)
+        let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+        if session.build(&selected)?.is_some() && arguments.audit {
+            audit(session, &selected, &context.reporter)?;
+        }
+        Ok(())
     }))
 }
 
 impl Options {
     pub fn keeping_going(&self) -> Self {
         Self { keep_going: true, ..self.clone() }
+    }
+
+    fn limits(&self, context: &Context, reporter: &Reporter) -> Limits {
+        let (jobserver, makes_jobs) = match &context.make {
+            Inherited::None => (None, None),
+            Inherited::Jobserver(client, jobs) => (Some(client.clone()), *jobs),
+            Inherited::Withheld => {
+                let warning = Diagnostic::warning(
+                    "make has not passed on its jobserver, so one command runs at a time",
+                )
+                .code("jobserver");
+                self.jobs.is_none().then(|| {
+                    reporter.diagnostic(&warning.help("start the recipe's line with `+`"))
+                });
+                (None, Some(NonZeroUsize::MIN))
+            }
+        };
+        let jobs = self
+            .jobs
+            .or(makes_jobs)
+            .or_else(|| std::thread::available_parallelism().ok())
+            .unwrap_or(NonZeroUsize::MIN);
+        Limits {
+            jobs,
+            jobserver,
+            megabytes: self.max_memory.map(|size| size.as_u64() >> 20),
+            keep_going: self.keep_going,
+        }
     }
 
     /// Runs `job` on the project and reports, up to the `finished` line, whatever goes wrong.
@@ -67,14 +107,12 @@ impl Options {
         let attempt = || {
             engine::catch_signals()
                 .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
+            let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
             context.enter_project()?;
-            let jobs = self
-                .jobs
-                .or(std::thread::available_parallelism().ok())
-                .unwrap_or(NonZeroUsize::MIN);
             let request = Request {
                 profile: self.profile.name().to_owned(),
-                limits: Limits { jobs, keep_going: self.keep_going },
+                limits: self.limits(context, reporter),
+                trace,
                 cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
                 is_dry_run,
             };

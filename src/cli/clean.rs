@@ -21,7 +21,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     if let Some(name) =
         profile.filter(|name| !std::path::Path::new(&Layout::new(name).history).is_file())
     {
-        Project::load()
+        Project::load(name)
             .and_then(|project| project.profile(name).map(drop))
             .map_err(Diagnostic::usage)?;
     }

@@ -97,12 +97,27 @@ fn of_service(
         return Ok(declared);
     }
     let plan = session.plan()?;
-    if !session.run(&plan, &plan.compiles_for(id, session.files()))? {
+    let job = &plan.jobs[&id];
+    let exports_all = matches!(job.exports, Some(Exports::All));
+    let needed = if exports_all {
+        vec![&job.files.offer]
+    } else {
+        job.modules.iter().map(|module| &module.object).collect()
+    };
+    if !session.run(&plan, &plan.actions_making(&needed, session.files()))? {
         return Ok(None);
     }
-    let modules = plan.jobs[&id].compiled_modules();
-    let listed = Vec::from_iter(modules.iter().take(session.project.target(id).members.len()));
-    let everything = binder::export_all(&name, &listed).map_err(Diagnostic::failed)?;
+    let of_listed_modules = || {
+        binder::export_all(
+            &name,
+            &Vec::from_iter(
+                job.compiled_modules().iter().take(session.project.target(id).members.len()),
+            ),
+        )
+    };
+    let everything =
+        if exports_all { job.offer().map(|offer| offer.interface) } else { of_listed_modules() }
+            .map_err(Diagnostic::failed)?;
     let base = declared
         .or_else(|| session.lock.services.get(&name).map(|frozen| Interface::clone(frozen)));
     Ok(Some(base.map_or_else(|| everything.clone(), |base| extended(base, &everything))))
@@ -127,8 +142,13 @@ fn extended(mut base: Interface, everything: &Interface) -> Interface {
 
 fn binder_source_of(context: &Context, service: &str) -> Result<String, Failure> {
     context.enter_project()?;
-    let project = Project::load().map_err(Diagnostic::usage)?;
+    let project = Project::load(super::DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
     match project.target(project.service(service).map_err(Diagnostic::usage)?).exports() {
+        Some(Exports::BinderSource(path)) if source::within_out(path).is_some() => {
+            Err(Diagnostic::error(format!("the binder source of `{service}` is made by a task"))
+                .help("edit what the task makes it from")
+                .usage())
+        }
         Some(Exports::BinderSource(path)) => Ok(path.clone()),
         _ => Err(Diagnostic::error(format!(
             "`{service}` has `exports = \"all\"`, and no binder source to add to"

@@ -5,11 +5,14 @@ mod cache;
 mod check;
 mod clean;
 mod diff;
+mod explain;
 mod exports;
 mod freeze;
+mod graph;
 mod run;
 mod show;
 mod signature;
+mod test;
 mod verdict;
 
 use std::path::PathBuf;
@@ -18,8 +21,10 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::diagnostic::{Diagnostic, Failure, Result};
-use crate::engine::{CacheSettings, Listener};
+use crate::engine::{CacheSettings, Inherited, Listener};
 use crate::report::Reporter;
+
+const DEFAULT_PROFILE: &str = "dev";
 
 /// Builds C and C++ programs and the signed service programs that they share.
 #[derive(Parser)]
@@ -51,6 +56,12 @@ enum Command {
     Build(build::Arguments),
     /// Build a program and run it
     Run(run::Arguments),
+    /// Build and run the tests whose inputs have changed
+    Test(test::Arguments),
+    /// Tell why each action would run, or why it ran in the last build
+    Explain(explain::Arguments),
+    /// Print how the targets, tasks and tests depend on each other
+    Graph(graph::Arguments),
     /// Remove what was built; the cache stays
     Clean(clean::Arguments),
     /// List the modules, imports, exports and signatures of a target or a file
@@ -86,7 +97,7 @@ impl ProfileChoice {
     }
 
     fn name(&self) -> &str {
-        self.named().unwrap_or("dev")
+        self.named().unwrap_or(DEFAULT_PROFILE)
     }
 }
 
@@ -99,6 +110,7 @@ struct Context {
     directory: Option<PathBuf>,
     /// Read before any change of folder, and an error only to those who need it.
     cache: Result<CacheSettings>,
+    make: Inherited,
 }
 
 impl Context {
@@ -107,6 +119,15 @@ impl Context {
         let Some(directory) = &self.directory else { return Ok(()) };
         std::env::set_current_dir(directory)
             .map_err(|error| Diagnostic::io("enter", &directory.to_string_lossy())(error).usage())
+    }
+
+    /// A path from the command line, fixed before the project's folder is entered.
+    fn absolute(&self, path: &str) -> Result<String, Failure> {
+        let whole = std::path::absolute(self.directory.clone().unwrap_or_default().join(path));
+        Ok(whole
+            .map_err(|error| Diagnostic::io("find", path)(error).usage())?
+            .to_string_lossy()
+            .into_owned())
     }
 
     fn enter_project(&self) -> Result<(), Failure> {
@@ -120,7 +141,9 @@ impl Context {
         let here = std::env::current_dir()
             .map_err(|error| Diagnostic::io("find", "the current folder")(error).usage())?;
         let is_file = word.contains('/')
-            || match crate::workspace::enter().and_then(|()| crate::manifest::Project::load()) {
+            || match crate::workspace::enter()
+                .and_then(|()| crate::manifest::Project::load(DEFAULT_PROFILE))
+            {
                 Ok(project) => project.select(word).is_err() && here.join(word).exists(),
                 Err(_) => here.join(word).is_file() || word.contains('.'),
             };
@@ -139,6 +162,7 @@ type Exit = Result<u8, Failure>;
 
 /// Runs the `bindery` command with this process's arguments.
 pub fn main() -> ExitCode {
+    let make = Inherited::take();
     let Cli { global, command } = Cli::parse();
     let context = Context {
         reporter: Reporter::new(global.verbose, global.json),
@@ -148,10 +172,14 @@ pub fn main() -> ExitCode {
             .directory
             .map(|directory| std::path::absolute(&directory).unwrap_or(directory)),
         cache: CacheSettings::from_environment(),
+        make,
     };
     let exit = match command {
         Command::Build(arguments) => build::run(&context, &arguments),
         Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Test(arguments) => test::run(&context, &arguments),
+        Command::Explain(arguments) => explain::run(&context, &arguments),
+        Command::Graph(arguments) => graph::run(&context, &arguments),
         Command::Clean(arguments) => clean::run(&context, &arguments),
         Command::Show(arguments) => show::run(&context, &arguments),
         Command::Exports(arguments) => exports::run(&context, &arguments),

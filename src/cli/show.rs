@@ -42,7 +42,16 @@ fn of_targets(
     session: &mut Session,
     arguments: &Arguments,
 ) -> Result<Option<Vec<Listing>>, Failure> {
-    let selected = session.project.select(&arguments.subject).map_err(Diagnostic::usage)?;
+    let mut selected = session.project.select(&arguments.subject).map_err(Diagnostic::usage)?;
+    selected.retain(|one| matches!(one, Selected::Target(_) | Selected::Module(_)));
+    if selected.is_empty() {
+        return Err(Diagnostic::error(format!(
+            "`{}` is not bound or compiled, so it has no listing",
+            arguments.subject
+        ))
+        .help("try `bindery explain`")
+        .usage());
+    }
     let Some(plan) = session.build(&selected)? else { return Ok(None) };
     let (files, detail) = (session.files(), arguments.detail);
     let list = |&selected: &Selected| match selected {
@@ -52,9 +61,12 @@ fn of_targets(
             files,
             detail,
         ),
-        Selected::Module(id) => {
-            let listing = Listing::of_file(files.text(plan.product_of(selected)), detail)?;
-            Ok(Listing { name: session.project.module(id).name.clone(), ..listing })
+        other => {
+            let listing = Listing::of_file(files.text(plan.product_of(other)), detail)?;
+            Ok(Listing {
+                name: arguments.subject.trim_start_matches("module:").to_owned(),
+                ..listing
+            })
         }
     };
     selected.iter().map(list).collect::<Result<_, _>>().map(Some).map_err(Diagnostic::failed)

@@ -45,6 +45,10 @@ impl FormatChoice {
         let [errors, warnings] = [Severity::Error, Severity::Warning]
             .map(|severity| findings.iter().filter(|found| found.severity == severity).count());
         match self.get(context) {
+            Format::Text if errors == 0 && warnings > 0 => print(&format!(
+                "no break found, but see {}: {subject}\n",
+                count(warnings, "warning")
+            )),
             Format::Text if errors == 0 => print(&format!("compatible: {subject}\n")),
             Format::Text => {
                 print(&format!("not compatible, {}: {subject}\n", count(errors, "error")))

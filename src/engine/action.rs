@@ -2,19 +2,23 @@
 
 use std::fmt::Write;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bindery_cache::Digest;
 use serde::Serialize;
 
 use super::fact::Subject;
 use super::files::{Files, Name};
+use super::history::Cost;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::source::as_argument;
 
 /// Part of every key. Raise it when the same recipe and facts no longer promise the same bytes,
 /// as when an observer learns of a kind of input that older entries missed.
 const KEY_VERSION: &str = "1";
 
-/// What an action is called in reports. The engine treats all kinds alike.
+/// What an action is called in reports. The engine treats all kinds alike, except that a failed
+/// test stops nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
@@ -22,6 +26,8 @@ pub enum Kind {
     Check,
     Resolve,
     Bind,
+    Task,
+    Test,
     Write,
 }
 
@@ -32,6 +38,8 @@ impl Kind {
             Self::Resolve => "resolve",
             Self::Check => "check",
             Self::Bind => "bind",
+            Self::Task => "task",
+            Self::Test => "test",
             Self::Write => "write",
         }
     }
@@ -47,21 +55,26 @@ pub struct Action {
     pub after: Vec<Name>,
     /// Never empty. The first one identifies the action from build to build.
     pub outputs: Vec<Output>,
-    /// A guess at the milliseconds that it takes. A command's history replaces it.
-    pub estimate: u32,
+    /// A guess. A command's history replaces it.
+    pub estimate: Cost,
 }
 
 #[derive(Clone, Copy)]
 pub enum Output {
     /// Written under another name, and renamed into place when the work has succeeded.
     Staged(Name),
+    /// Written where it belongs, since the tool may put its path into it; removed if the work fails.
+    InPlace(Name),
+    /// An empty file that stands for the command's success.
+    Marker(Name),
     /// A file that the tool names by itself and may leave out.
     Side(Name),
 }
 
 impl Output {
     pub fn path(self) -> Name {
-        let (Self::Staged(path) | Self::Side(path)) = self;
+        let (Self::Staged(path) | Self::InPlace(path) | Self::Marker(path) | Self::Side(path)) =
+            self;
         path
     }
 }
@@ -79,8 +92,9 @@ impl Work {
     /// `settings` must tell all that the step's result depends on, besides its inputs.
     pub fn step(files: &Files, settings: &str, step: Arc<dyn Step>) -> Self {
         let settings = Digest::of(settings.as_bytes());
-        let bindery = files.status(files.name("/proc/self/exe"));
-        let recipe = Recipe::new(files, format!("tool bindery {bindery:?}\0settings {settings}\0"));
+        let bindery = Digest::of(files.own_stamp().as_bytes());
+        let recipe =
+            Recipe::new(files, format!("tool bindery {bindery}\0setting description {settings}\0"));
         Self::Step { recipe, step }
     }
 }
@@ -144,9 +158,24 @@ impl Environment {
     }
 }
 
+/// How a command is run, apart from its words.
+#[derive(Default)]
+pub struct Conduct {
+    pub timeout: Option<Duration>,
+    /// Emptied before each run.
+    pub own_folder: Option<String>,
+    /// The file that takes its standard output.
+    pub stdout: Option<String>,
+    /// It may run jobs of its own.
+    pub shares_jobserver: bool,
+    /// What else decides how a run is judged, each with its name.
+    pub settings: Vec<(&'static str, String)>,
+}
+
 pub struct Command {
     words: Vec<Word>,
     pub environment: Environment,
+    pub(super) conduct: Conduct,
     pub(super) observer: Box<dyn Observer>,
     recipe: Recipe,
 }
@@ -158,6 +187,7 @@ impl Command {
         words: Vec<Word>,
         environment: Environment,
         tools: &[(String, Digest)],
+        conduct: Conduct,
         observer: impl Observer + 'static,
     ) -> Self {
         let mut text = String::new();
@@ -165,7 +195,17 @@ impl Command {
             let _ = write!(text, "tool {tool} {digest}\0");
         }
         for (name, value) in &environment.keyed {
-            let _ = write!(text, "variable {name}={value}\0");
+            // The recipe is stored, and the value may be a secret.
+            let _ = write!(text, "variable {name}={}\0", Digest::of(value.as_bytes()));
+        }
+        let own = [
+            ("timeout", format!("{:?}", conduct.timeout)),
+            ("stdout", format!("{:?}", conduct.stdout)),
+        ];
+        for (name, value) in
+            own.iter().chain(&conduct.settings).filter(|(_, value)| value != "None")
+        {
+            let _ = write!(text, "setting {name} {}\0", Digest::of(value.as_bytes()));
         }
         for word in &words {
             text += "argument ";
@@ -177,7 +217,13 @@ impl Command {
             }
             text.push('\0');
         }
-        Self { words, environment, observer: Box::new(observer), recipe: Recipe::new(files, text) }
+        Self {
+            words,
+            environment,
+            conduct,
+            observer: Box::new(observer),
+            recipe: Recipe::new(files, text),
+        }
     }
 
     pub fn arguments(&self, action: &Action, files: &Files) -> Vec<String> {
@@ -210,6 +256,7 @@ pub struct Discovered {
     /// Repeats are dropped.
     pub subjects: Vec<Subject>,
     pub reuse: Reuse,
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// How far a result can be relied on again while its facts hold.
@@ -262,6 +309,11 @@ impl Action {
         }
     }
 
+    /// The same for every version of this action, in every checkout.
+    pub(super) fn family(&self, files: &Files) -> Digest {
+        Digest::of(files.text(self.id()).as_bytes())
+    }
+
     /// The cache key: the recipe, the names of inputs and outputs, and the inputs' content.
     pub(super) fn key(&self, files: &Files, inputs: &[Digest]) -> Digest {
         let recipe = self.recipe().digest;
@@ -278,9 +330,4 @@ impl Action {
 /// The suffix holds no dot, so a compiler derives the same side outputs from either name.
 pub(super) fn staged(path: &str) -> String {
     format!("{path}~")
-}
-
-/// Keeps a file's name from being read as an option or a response file.
-pub fn as_argument(path: &str) -> String {
-    if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
 }

@@ -1,14 +1,15 @@
 //! What the engine tells those who watch a build.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::action::{Action, Kind};
 use super::files::Files;
+use super::graph::ActionId;
 use crate::diagnostic::Diagnostic;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Outcome {
     /// What it waited for turned out not to change its inputs.
@@ -17,6 +18,37 @@ pub enum Outcome {
     Ran,
     Failed,
     Interrupted,
+}
+
+/// What became of an action.
+pub struct Done {
+    pub id: ActionId,
+    pub outcome: Outcome,
+    /// Why it was not up to date.
+    pub reasons: Vec<String>,
+    /// All that the tool printed, colours included.
+    pub messages: String,
+    pub diagnostics: Vec<Diagnostic>,
+    /// The thread that saw to it.
+    pub lane: usize,
+    pub began: Instant,
+    pub time: Duration,
+}
+
+impl Done {
+    pub(super) fn new(id: ActionId, lane: usize) -> Self {
+        let (reasons, messages, diagnostics, time) = Default::default();
+        Self {
+            id,
+            outcome: Outcome::UpToDate,
+            reasons,
+            messages,
+            diagnostics,
+            lane,
+            began: Instant::now(),
+            time,
+        }
+    }
 }
 
 pub enum Event<'a> {
@@ -35,14 +67,10 @@ pub enum Event<'a> {
         action: &'a Action,
         files: &'a Files,
     },
-    /// `messages` is all that the tool printed, colours included.
     Ended {
         action: &'a Action,
         files: &'a Files,
-        outcome: Outcome,
-        messages: &'a str,
-        diagnostics: &'a [Diagnostic],
-        time: Duration,
+        done: &'a Done,
     },
     Diagnostic(&'a Diagnostic),
 }
@@ -62,27 +90,21 @@ pub struct Summary {
     pub bound: usize,
     pub restored: usize,
     pub downloaded: usize,
+    pub tasks: usize,
+    pub tests: usize,
     pub failed: usize,
 }
 
 impl Summary {
-    pub(super) fn count(&mut self, kind: Kind, outcome: Outcome) {
+    pub fn count(&mut self, kind: Kind, outcome: Outcome) {
         match (outcome, kind) {
             (Outcome::Ran, Kind::Compile) => self.compiled += 1,
             (Outcome::Ran, Kind::Bind) => self.bound += 1,
+            (Outcome::Ran, Kind::Task) => self.tasks += 1,
+            (Outcome::Ran, Kind::Test) => self.tests += 1,
             (Outcome::Restored, _) => self.restored += 1,
             (Outcome::Failed, _) => self.failed += 1,
             (Outcome::Ran | Outcome::UpToDate | Outcome::Interrupted, _) => {}
         }
-    }
-}
-
-impl std::ops::AddAssign for Summary {
-    fn add_assign(&mut self, other: Self) {
-        self.compiled += other.compiled;
-        self.bound += other.bound;
-        self.restored += other.restored;
-        self.downloaded += other.downloaded;
-        self.failed += other.failed;
     }
 }

@@ -1,64 +1,97 @@
 //! Brings one action up to date: from its record, from the cache, or by doing the work.
 
-use std::fs;
+use std::fs::{self, File};
 use std::path::Path;
 use std::time::Instant;
 
 use bindery_cache::{Blob, Digest, Entry};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Command, Discovered, Output, Reuse, Step, StepContext, Work, staged};
-use super::check::{blob_at, is_current};
-use super::event::{Event, Outcome};
+use super::action::{Action, Command, Discovered, Reuse, Step, StepContext, Work};
+use super::admission::Admission;
+use super::check::is_current;
+use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
 use super::files::{Files, Name};
 use super::graph::ActionId;
-use super::history::Record;
+use super::history::{Cost, Record};
+use super::outputs::Outputs;
 use super::process::CHILDREN;
+use super::reason::Reasoner;
 use super::schedule::Runner;
-use super::stamp::{Moment, Status};
+use super::stamp::Moment;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source;
 
 /// One action on its way through the engine.
 struct Job<'a> {
     runner: &'a Runner<'a>,
+    admission: &'a Admission<'a>,
     action: &'a Action,
     files: &'a Files,
-    began: Instant,
-    messages: String,
-    diagnostics: Vec<Diagnostic>,
+    outputs: Outputs<'a>,
+    reasoner: Reasoner<'a>,
+    /// The declared inputs, as they were before the work.
+    declared: Vec<Fact>,
+    cost: Cost,
+    done: Done,
 }
 
 impl Runner<'_> {
-    pub(super) fn bring_up_to_date(&self, id: ActionId) -> Outcome {
+    pub(super) fn bring_up_to_date(
+        &self,
+        id: ActionId,
+        lane: usize,
+        admission: &Admission,
+    ) -> Done {
         let (action, files) = (&self.graph[id], &self.history.files);
         let mut job = Job {
             runner: self,
+            admission,
             action,
             files,
-            began: Instant::now(),
-            messages: String::new(),
-            diagnostics: Vec::new(),
+            outputs: Outputs { action, files },
+            reasoner: Reasoner { action, graph: self.graph, files },
+            declared: Vec::new(),
+            cost: action.estimate,
+            done: Done::new(id, lane),
         };
-        let outcome = job.perform().unwrap_or_else(|error| {
-            job.diagnostics.push(error);
+        job.done.outcome = job.perform().unwrap_or_else(|error| {
+            job.done.diagnostics.push(error);
             Outcome::Failed
         });
-        if matches!(outcome, Outcome::Failed | Outcome::Interrupted) {
-            job.discard_unfinished();
+        if matches!(job.done.outcome, Outcome::Failed | Outcome::Interrupted) {
+            job.outputs.discard_unfinished();
         }
-        let (messages, time) = (&job.messages, job.began.elapsed());
-        self.listener.on(Event::Ended {
-            action,
-            files,
-            outcome,
-            messages,
-            diagnostics: &job.diagnostics,
-            time,
-        });
-        outcome
+        job.done.time = job.done.began.elapsed();
+        self.listener.on(Event::Ended { action, files, done: &job.done });
+        job.done
     }
+
+    /// Why a stale action would run, and what the cache would have to say. It changes nothing.
+    pub fn forecast(&self, id: ActionId, are_inputs_final: bool) -> Vec<String> {
+        let (action, files) = (&self.graph[id], &self.history.files);
+        let reasoner = Reasoner { action, graph: self.graph, files };
+        let mut reasons = reasoner.staleness(&self.history.records());
+        let inputs: Option<Vec<Digest>> =
+            action.inputs.iter().map(|&input| files.digest(input)).collect();
+        if let Some(inputs) = inputs.filter(|_| are_inputs_final && action.command().is_some()) {
+            let key = action.key(files, &inputs);
+            reasons.extend(self.cache.with(|cache| {
+                match cache.find(key, |entry| conditions_met(entry, action, files))? {
+                    Some(_) => Ok("the cache has it".to_owned()),
+                    None => reasoner.cache_miss(cache, key),
+                }
+            }));
+        }
+        reasons
+    }
+}
+
+fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<Vec<Fact>> {
+    let facts = files.import_facts(&entry.conditions)?;
+    (entry.outputs.len() == action.outputs.len() && facts.iter().all(|fact| files.holds(fact)))
+        .then_some(facts)
 }
 
 impl Job<'_> {
@@ -68,21 +101,30 @@ impl Job<'_> {
         if is_current(action, files, &records, |id| files.holds(records.fact(id))) {
             return Ok(Outcome::UpToDate);
         }
+        self.done.reasons = self.reasoner.staleness(&records);
+        self.cost = records.by_id.get(&action.id()).map_or(self.cost, |record| record.cost);
         drop(records);
         let inputs = action
             .inputs
             .iter()
             .map(|&input| self.input_digest(input))
             .collect::<Result<Vec<_>>>()?;
-        self.make_folders()?;
+        let declared = action.inputs.iter().zip(&inputs);
+        self.declared = declared
+            .map(|(&input, &digest)| Fact {
+                subject: Subject::Content(input),
+                value: Value::Digest(digest),
+            })
+            .collect();
+        self.outputs.make_room()?;
         match &action.work {
-            Work::Step { step, .. } => self.run_step(step.as_ref(), &inputs),
+            Work::Step { step, .. } => self.run_step(step.as_ref()),
             Work::Command(command) => {
                 let key = action.key(files, &inputs);
-                if self.restore(key, &inputs)? {
+                if self.restore(key)? {
                     Ok(Outcome::Restored)
                 } else {
-                    self.run_command(command, key, &inputs)
+                    self.run_command(command, key)
                 }
             }
         }
@@ -90,159 +132,156 @@ impl Job<'_> {
 
     fn input_digest(&self, input: Name) -> Result<Digest> {
         let path = self.files.text(input);
+        // The second try is for the cause of the failure.
         self.files
             .digest(input)
             .map_or_else(|| Digest::of_file(Path::new(path)), Ok)
             .map_err(Diagnostic::io("read", path))
     }
 
-    fn make_folders(&self) -> Result<()> {
-        self.action.outputs.iter().try_for_each(|output| {
-            let (folder, _) = source::split(self.files.text(output.path()));
-            let name = self.files.name(folder);
-            if self.files.status(name) == Status::Absent {
-                fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
-                self.files.refresh(name);
-            }
-            Ok(())
-        })
-    }
-
-    /// Where the work writes an output.
-    fn workplace(&self, output: Output) -> String {
-        match output {
-            Output::Staged(path) => staged(self.files.text(path)),
-            Output::Side(path) => self.files.text(path).to_owned(),
-        }
-    }
-
-    fn discard_unfinished(&self) {
-        for &output in &self.action.outputs {
-            let _ = fs::remove_file(self.workplace(output));
-            if let Output::Side(path) = output {
-                self.files.refresh(path);
-            }
-        }
-        let _ = fs::remove_file(self.action.scratch(self.files));
-    }
-
-    fn restore(&mut self, key: Digest, inputs: &[Digest]) -> Result<bool> {
+    fn restore(&mut self, key: Digest) -> Result<bool> {
         let (action, files, cache) = (self.action, self.files, self.runner.cache);
-        let applies = |entry: &Entry| {
-            let facts = files.import_facts(&entry.conditions)?;
-            (entry.outputs.len() == action.outputs.len()
-                && facts.iter().all(|fact| files.holds(fact)))
-            .then_some(facts)
-        };
-        let Some((entry, discovered)) = cache.with(|cache| cache.find(key, applies)).flatten()
+        let Some((entry, discovered)) = cache
+            .with(|cache| cache.find(key, |entry| conditions_met(entry, action, files)))
+            .flatten()
         else {
             return Ok(false);
         };
-        self.discard_unfinished();
         for (&output, blob) in action.outputs.iter().zip(&entry.outputs) {
-            let restore =
-                |blob| cache.with(|cache| cache.restore(blob, Path::new(&self.workplace(output))));
+            let restore = |blob| {
+                cache.with(|cache| cache.restore(blob, Path::new(&self.outputs.workplace(output))))
+            };
             if blob.as_ref().is_some_and(|blob| restore(blob) != Some(true)) {
+                self.outputs.discard_unfinished();
                 return Ok(false);
             }
         }
-        self.publish(&entry.outputs)?;
-        self.record(Some((inputs, &discovered)), &entry.outputs, entry.millis)?;
+        self.cost = Cost { millis: entry.millis, megabytes: entry.megabytes };
+        self.record_and_publish(Some(&discovered), &entry.outputs)?;
         cache.with(|cache| cache.note_hit(key, &entry));
-        self.messages = entry.messages;
+        self.done.messages = entry.messages;
         Ok(true)
     }
 
-    fn run_command(
-        &mut self,
-        command: &Command,
-        key: Digest,
-        inputs: &[Digest],
-    ) -> Result<Outcome> {
+    fn run_command(&mut self, command: &Command, key: Digest) -> Result<Outcome> {
         let (action, files, cache) = (self.action, self.files, self.runner.cache);
-        self.discard_unfinished();
-        let arguments = command.arguments(action, files);
-        let mut process = command.environment.command(&arguments[0]);
-        process.args(&arguments[1..]);
-        self.runner.listener.on(Event::Started { action, files });
-        let started = files.start_of_run();
-        let exit = CHILDREN.run(process).map_err(Diagnostic::io("run", &arguments[0]))?;
-        // Even a success may be that of a tool which was cut short.
-        if CHILDREN.is_cancelled() {
-            return Ok(Outcome::Interrupted);
-        }
-        self.messages = exit.messages;
-        if !exit.status.success() {
-            self.diagnostics = command.observer.explain(&mut self.messages, files);
-            if self.messages.is_empty() && !self.diagnostics.is_empty() {
-                return Ok(Outcome::Failed);
-            }
-            return Err(Diagnostic::error(format!(
-                "{} failed ({})",
-                action.label(files),
-                exit.status
-            )));
-        }
-        let Discovered { subjects, reuse } = command.observer.discover(command, action, files)?;
+        self.done.reasons.extend(cache.with(|cache| self.reasoner.cache_miss(cache, key)));
+        let started = match self.run_process(command)? {
+            Ok(started) => started,
+            Err(outcome) => return Ok(outcome),
+        };
+        let Discovered { subjects, reuse, warnings } =
+            command.observer.discover(command, action, files)?;
+        self.done.diagnostics.extend(warnings);
         let _ = fs::remove_file(action.scratch(files));
-        let (outputs, discovered) = self.conclude(inputs, subjects, reuse, started)?;
+        let outputs = self.outputs.examine()?;
+        let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
+        self.record_and_publish(discovered.as_deref(), &outputs)?;
         cache.with(|cache| {
             cache.note_miss();
             let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) else {
                 return Ok(());
             };
-            let conditions = files.export_facts(&discovered);
             let entry = Entry {
-                conditions,
+                conditions: files.export_facts(&discovered),
                 outputs,
-                messages: self.messages.clone(),
-                millis: self.millis(),
+                messages: self.done.messages.clone(),
+                millis: self.cost.millis,
+                megabytes: self.cost.megabytes,
+                basis: self.reasoner.basis(&self.declared),
             };
             let paths = Vec::from_iter(
                 action.outputs.iter().map(|output| Path::new(files.text(output.path()))),
             );
-            cache.insert(key, &entry, &paths)
+            cache.insert(key, action.family(files), &entry, &paths)
         });
         Ok(Outcome::Ran)
     }
 
-    fn run_step(&mut self, step: &dyn Step, inputs: &[Digest]) -> Result<Outcome> {
+    /// The moment at which it started, or else the outcome if it did not succeed.
+    fn run_process(&mut self, command: &Command) -> Result<Result<Moment, Outcome>> {
+        let (action, files, conduct) = (self.action, self.files, &command.conduct);
+        let arguments = command.arguments(action, files);
+        let mut process = command.environment.command(&arguments[0]);
+        process.args(&arguments[1..]);
+        if conduct.shares_jobserver {
+            self.admission.share_jobserver(&mut process);
+        }
+        let stdout = conduct
+            .stdout
+            .as_deref()
+            .map(|path| File::create(path).map_err(Diagnostic::io("write", path)))
+            .transpose()?;
+        let Some(permit) = self.admission.admit(self.cost.megabytes) else {
+            return Ok(Err(Outcome::Interrupted));
+        };
+        self.runner.listener.on(Event::Started { action, files });
+        let started = files.start_of_run();
+        self.done.began = Instant::now();
+        let exit = CHILDREN
+            .run(process, stdout.map(Into::into), conduct.timeout)
+            .map_err(Diagnostic::io("run", &arguments[0]))?;
+        drop(permit);
+        // Even a success may be that of a tool which was cut short.
+        if CHILDREN.is_cancelled() {
+            return Ok(Err(Outcome::Interrupted));
+        }
+        self.cost = Cost {
+            millis: self.done.began.elapsed().as_millis().try_into().unwrap_or(u32::MAX),
+            megabytes: exit.megabytes,
+        };
+        self.done.messages = exit.messages;
+        let label = action.label(files);
+        let failure = match exit.status {
+            Some(status) if status.success() => return Ok(Ok(started)),
+            Some(status) => Diagnostic::error(format!("{label} failed ({status})")).code("failed"),
+            None => Diagnostic::error(format!(
+                "{label} timed out after {:?}",
+                conduct.timeout.unwrap_or_default()
+            ))
+            .code("timeout")
+            .help("raise its `timeout` if it needs longer"),
+        };
+        self.done.diagnostics = command.observer.explain(&mut self.done.messages, files);
+        // An explanation that has taken the place of the tool's words says it all.
+        if self.done.messages.is_empty() && !self.done.diagnostics.is_empty() {
+            Ok(Err(Outcome::Failed))
+        } else {
+            Err(failure)
+        }
+    }
+
+    fn run_step(&mut self, step: &dyn Step) -> Result<Outcome> {
         let started = self.files.start_of_run();
-        let mut context =
-            StepContext { files: self.files, report: &mut self.diagnostics, subjects: Vec::new() };
+        let mut context = StepContext {
+            files: self.files,
+            report: &mut self.done.diagnostics,
+            subjects: Vec::new(),
+        };
         let Some(contents) = step.run(&mut context)? else { return Ok(Outcome::Failed) };
         let subjects = context.subjects;
         for (&output, content) in self.action.outputs.iter().zip(contents) {
-            let path = self.workplace(output);
+            let path = self.outputs.workplace(output);
             fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
         }
-        self.conclude(inputs, subjects, Reuse::InPlace, started)?;
+        let discovered = self.establish_facts(subjects, started)?;
+        self.record_and_publish(discovered.as_deref(), &self.outputs.examine()?)?;
         Ok(Outcome::Ran)
     }
 
-    /// Publishes and records fresh outputs. The facts are `None` if an input changed under the work.
-    fn conclude(
+    /// The discovered facts as the work saw them; `None` if any input changed under it.
+    fn establish_facts(
         &mut self,
-        inputs: &[Digest],
         mut subjects: Vec<Subject>,
-        reuse: Reuse,
         started: Moment,
-    ) -> Result<Concluded> {
-        let mut seen =
-            FxHashSet::from_iter(self.action.inputs.iter().copied().map(Subject::Content));
+    ) -> Result<Option<Vec<Fact>>> {
+        let mut seen = FxHashSet::from_iter(self.declared.iter().map(|fact| fact.subject));
         subjects.retain(|&subject| seen.insert(subject));
-        let files = self.files;
-        let outputs = self
-            .action
-            .outputs
-            .iter()
-            .map(|&output| self.examine(output))
-            .collect::<Result<Vec<_>>>()?;
-        let observe = |subject| files.observe_since(subject, started).ok_or(subject);
-        let discovered = self
-            .declared(inputs)
+        subjects.iter().try_for_each(|&subject| self.refuse_undeclared(subject))?;
+        let observe = |subject| self.files.observe_since(subject, started).ok_or(subject);
+        let discovered = (self.declared.iter())
             .try_for_each(
-                |fact| if observe(fact.subject)? == fact { Ok(()) } else { Err(fact.subject) },
+                |&fact| if observe(fact.subject)? == fact { Ok(()) } else { Err(fact.subject) },
             )
             .and_then(|()| {
                 subjects.iter().map(|&subject| observe(subject)).collect::<Result<Vec<_>, _>>()
@@ -250,97 +289,66 @@ impl Job<'_> {
         if let Err(subject) = discovered {
             let message = format!(
                 "{} changed during `{}`",
-                files.describe(subject),
-                self.action.label(files)
+                self.files.describe(subject),
+                self.action.label(self.files)
             );
             let note = "the result is not cached, and the next build does this again";
-            self.diagnostics
+            self.done
+                .diagnostics
                 .push(Diagnostic::warning(message).code("changed-during-build").note(note));
         }
-        self.publish(&outputs)?;
-        self.record(
-            discovered
-                .as_deref()
-                .ok()
-                .filter(|_| reuse > Reuse::Never)
-                .map(|facts| (inputs, facts)),
-            &outputs,
-            self.millis(),
-        )?;
-        Ok((outputs, discovered.ok()))
+        Ok(discovered.ok())
     }
 
-    fn examine(&self, output: Output) -> Result<Option<Blob>> {
-        let path = self.workplace(output);
-        match (Status::of(&path).stamp(), output) {
-            (Some(stamp), _) => {
-                let digest =
-                    Digest::of_file(Path::new(&path)).map_err(Diagnostic::io("read", &path))?;
-                Ok(Some(Blob { digest, size: stamp.size, executable: stamp.executable }))
-            }
-            (None, Output::Side(_)) => Ok(None),
-            (None, Output::Staged(path)) => {
-                let (label, path) = (self.action.label(self.files), self.files.text(path));
-                Err(Diagnostic::error(format!("{label} succeeded but did not write {path}")))
-            }
+    /// Reading another action's output without coming after it works only by luck.
+    fn refuse_undeclared(&self, subject: Subject) -> Result<()> {
+        let (graph, files) = (self.runner.graph, self.files);
+        let Subject::Content(file) = subject else { return Ok(()) };
+        let Some(maker) =
+            source::within_out(files.text(file)).and_then(|path| graph.producer(files.name(&path)))
+        else {
+            return Ok(());
+        };
+        if graph.comes_after(self.done.id, maker) {
+            return Ok(());
         }
+        let (maker, path) = (&graph[maker], files.text(file));
+        Err(Diagnostic::error(format!(
+            "`{}` reads {path}, but does not wait for `{}`",
+            self.action.label(files),
+            maker.label(files)
+        ))
+        .code("undeclared-dependency")
+        .help(format!("add \"{}\" to its `needs`", files.text(maker.title))))
     }
 
-    fn publish(&self, blobs: &[Option<Blob>]) -> Result<()> {
-        for (&output, &blob) in self.action.outputs.iter().zip(blobs) {
-            let (name, Some(blob)) = (output.path(), blob) else { continue };
-            if let Output::Staged(_) = output {
-                let (staged, path) = (self.workplace(output), self.files.text(name));
-                // The same bytes keep their file, so that other tools see no change either.
-                if blob_at(self.files, name) == Some(blob) {
-                    let _ = fs::remove_file(staged);
-                    continue;
-                }
-                fs::rename(staged, path).map_err(Diagnostic::io("replace", path))?;
-            }
-            self.files.produced(name, blob.digest);
-        }
-        Ok(())
-    }
-
-    fn declared(&self, inputs: &[Digest]) -> impl Iterator<Item = Fact> {
-        let pairs = self.action.inputs.iter().zip(inputs);
-        pairs.map(|(&input, &digest)| Fact {
-            subject: Subject::Content(input),
-            value: Value::Digest(digest),
-        })
-    }
-
-    /// `basis` is the declared inputs and the discovered facts; without it the run does not count.
-    fn record(
+    /// Without `discovered` the run does not count. The record comes first, so that no output is
+    /// ever in place that the history does not know of.
+    fn record_and_publish(
         &self,
-        basis: Option<(&[Digest], &[Fact])>,
-        outputs: &[Option<Blob>],
-        millis: u32,
+        discovered: Option<&[Fact]>,
+        blobs: &[Option<Blob>],
     ) -> Result<()> {
-        let (inputs, discovered) = basis.unwrap_or_default();
         let record = Record {
-            recipe: basis.map(|_| self.action.recipe().text),
+            recipe: discovered.map(|_| self.action.recipe().text),
             facts: Vec::new(),
-            declared: inputs.len() as u32,
+            declared: self.declared.len() as u32,
             outputs: self
                 .action
                 .outputs
                 .iter()
                 .map(|output| output.path())
-                .zip(outputs.iter().copied())
+                .zip(blobs.iter().copied())
                 .collect(),
-            millis,
+            cost: self.cost,
             answer: Vec::new(),
         };
-        let facts = Vec::from_iter(self.declared(inputs).chain(discovered.iter().copied()));
-        self.runner.history.record(self.action.id(), record, &facts);
-        self.runner.history.commit()
-    }
-
-    fn millis(&self) -> u32 {
-        self.began.elapsed().as_millis().try_into().unwrap_or(u32::MAX)
+        self.runner.history.record(
+            self.action.id(),
+            record,
+            &[&self.declared, discovered.unwrap_or_default()].concat(),
+        );
+        self.runner.history.commit()?;
+        self.outputs.publish(blobs)
     }
 }
-
-type Concluded = (Vec<Option<Blob>>, Option<Vec<Fact>>);

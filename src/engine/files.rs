@@ -74,6 +74,11 @@ impl Files {
         *self.state(file).status.get_or_insert_with(|| Status::of(self.text(file)))
     }
 
+    /// Tells this bindery from any other.
+    pub fn own_stamp(&self) -> String {
+        format!("{:?}", self.status(self.name("/proc/self/exe")))
+    }
+
     /// Looks at the file again.
     pub fn refresh(&self, file: Name) -> Status {
         let mut state = self.state(file);

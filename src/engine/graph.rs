@@ -52,6 +52,11 @@ impl Graph {
         self[id].inputs.iter().chain(&self[id].after).filter_map(|&file| self.producer(file))
     }
 
+    pub fn comes_after(&self, later: ActionId, earlier: ActionId) -> bool {
+        self.dependencies(later).any(|direct| direct == earlier)
+            || self.closure(&[later]).contains(&earlier)
+    }
+
     /// The roots and all that they need, in running order.
     pub fn closure(&self, roots: &[ActionId]) -> Vec<ActionId> {
         let mut is_wanted = vec![false; self.len()];

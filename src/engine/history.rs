@@ -20,6 +20,19 @@ const SLACK_RECORDS: usize = 200;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FactId(pub u32);
 
+/// What it takes to run an action.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Cost {
+    pub millis: u32,
+    pub megabytes: u32,
+}
+
+impl Cost {
+    pub const SLIGHT: Self = Self { millis: 1, megabytes: 0 };
+    /// For a quick step that should come before all else.
+    pub const URGENT: Self = Self { millis: u32::MAX, megabytes: 0 };
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
     /// `None` if the run must not count, though its outputs are still ours to remove.
@@ -28,7 +41,7 @@ pub struct Record {
     pub facts: Vec<FactId>,
     pub declared: u32,
     pub outputs: Vec<(Name, Option<Blob>)>,
-    pub millis: u32,
+    pub cost: Cost,
     /// The result of a question; empty for an action.
     pub answer: Vec<u8>,
 }
@@ -118,6 +131,16 @@ impl History {
         records.by_id.insert(id, record);
     }
 
+    /// Has an action's last run no longer count.
+    pub fn distrust(&self, id: Name) {
+        let mut guard = self.records_mut();
+        let records = &mut *guard;
+        if let Some(record) = records.by_id.get_mut(&id) {
+            record.recipe = None;
+            locked(&self.journal).add_record(&self.files, &records.facts, id, record);
+        }
+    }
+
     pub(super) fn commit(&self) -> Result<()> {
         locked(&self.journal).commit().map_err(Diagnostic::io("write", &self.path))
     }
@@ -130,8 +153,8 @@ impl History {
     ) -> Result<T> {
         let files = &self.files;
         // Another bindery may ask, or encode the answer, in another way.
-        let asker = files.status(files.name("/proc/self/exe"));
-        let id = files.name(&format!("?{}", Digest::of(format!("{asker:?}{question}").as_bytes())));
+        let asker = files.own_stamp();
+        let id = files.name(&format!("?{}", Digest::of(format!("{asker}{question}").as_bytes())));
         locked(&self.questions).insert(id);
         let records = self.records();
         let valid = records
@@ -154,7 +177,7 @@ impl History {
                 facts: Vec::new(),
                 declared: 0,
                 outputs: Vec::new(),
-                millis: 0,
+                cost: Cost::default(),
                 answer,
             };
             self.record(id, record, &facts);

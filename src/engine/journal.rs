@@ -16,7 +16,7 @@ use super::files::{Files, Name};
 use super::history::{FactId, Record, Records};
 use super::stamp::Stamp;
 
-const HEADER: &[u8] = b"bindery history 1\n";
+const HEADER: &[u8] = b"bindery history 2\n";
 
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {

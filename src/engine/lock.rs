@@ -6,27 +6,31 @@ use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::{Pid, Signal, getpid, kill_process};
 
 use super::event::Listener;
 use super::interrupt::caught_signal;
 use crate::diagnostic::{Diagnostic, Result, Severity};
 
+const CHILDREN_FILE: &str = ".children";
 const RETRY_EVERY: Duration = Duration::from_millis(20);
 
 pub struct BuildLock {
     _owner: File,
     owner_path: String,
-    /// Inherited by every child. If bindery is killed, its compilers keep this locked for as long
-    /// as they could still write an output. A build that ends in order deletes the file, so that
-    /// a daemon which some tool left running holds up nobody.
+    /// Inherited by every child. If bindery is killed, that is how the next build finds and ends
+    /// the commands that could still write an output. A build that ends in order deletes the
+    /// file, so that a daemon which some tool left running is left alone.
     _children: File,
     children_path: String,
+    /// The build before this one was killed.
+    pub follows_a_crash: bool,
 }
 
 impl BuildLock {
     pub fn acquire(folder: &str, listener: &dyn Listener) -> Result<Self> {
         let [owner_path, children_path] =
-            [".lock", ".children"].map(|name| format!("{folder}/{name}"));
+            [".lock", CHILDREN_FILE].map(|name| format!("{folder}/{name}"));
         let wait = |path: &str, whom: &str| {
             let notice =
                 Diagnostic::new(Severity::Info, format!("waiting for {whom}")).code("waiting");
@@ -34,10 +38,11 @@ impl BuildLock {
                 .map_err(Diagnostic::io("lock", path))
         };
         let owner = wait(&owner_path, "another bindery in this folder")?;
+        let follows_a_crash = fs::metadata(&children_path).inspect(end_holders).is_ok();
         let children = wait(&children_path, "commands that a killed build left running")?;
         fcntl_setfd(&children, FdFlags::empty())
             .map_err(|error| Diagnostic::io("share", &children_path)(error.into()))?;
-        Ok(Self { _owner: owner, owner_path, _children: children, children_path })
+        Ok(Self { _owner: owner, owner_path, _children: children, children_path, follows_a_crash })
     }
 
     /// Releases the lock and leaves no file behind.
@@ -74,4 +79,27 @@ fn lock(folder: &str, path: &str, on_wait: impl FnOnce()) -> io::Result<File> {
         }
     }
     Err(io::ErrorKind::Interrupted.into())
+}
+
+/// Kills each process that has the file open. Only the descendants of a killed build do.
+fn end_holders(file: &fs::Metadata) {
+    let is_it = |descriptor: fs::DirEntry| {
+        let is_named_so =
+            fs::read_link(descriptor.path()).is_ok_and(|target| target.ends_with(CHILDREN_FILE));
+        is_named_so
+            && fs::metadata(descriptor.path())
+                .is_ok_and(|open| (open.dev(), open.ino()) == (file.dev(), file.ino()))
+    };
+    for process in fs::read_dir("/proc").into_iter().flatten().flatten() {
+        let id = process
+            .file_name()
+            .to_str()
+            .and_then(|name| Pid::from_raw(name.parse().ok()?))
+            .filter(|&id| id != getpid());
+        if let Some(id) = id.filter(|_| {
+            fs::read_dir(process.path().join("fd")).into_iter().flatten().flatten().any(is_it)
+        }) {
+            let _ = kill_process(id, Signal::KILL);
+        }
+    }
 }

@@ -5,6 +5,7 @@
 //! mechanism keeps both from going stale.
 
 mod action;
+mod admission;
 mod cache;
 mod check;
 mod event;
@@ -16,24 +17,28 @@ mod history;
 mod interrupt;
 mod journal;
 mod lock;
+mod memory;
+mod outputs;
 mod process;
+mod reason;
 mod schedule;
 mod stamp;
 
 pub use action::{
-    Action, Command, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step,
-    StepContext, Word, Work, as_argument, fill_words,
+    Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step,
+    StepContext, Word, Work, fill_words,
 };
+pub use admission::{Inherited, Limits};
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
-pub use event::{Event, Listener, Outcome, Summary};
+pub use event::{Done, Event, Listener, Outcome, Summary};
 pub use fact::Subject;
 pub use files::{Files, Name};
 pub use graph::{ActionId, Graph};
-pub use history::{Answer, History};
+pub use history::{Answer, Cost, History};
 pub use interrupt::{catch_signals, caught_signal};
 pub use lock::BuildLock;
-pub use schedule::{Limits, Runner};
+pub use schedule::Runner;
 pub use stamp::Status;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

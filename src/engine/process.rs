@@ -1,24 +1,32 @@
 //! Child processes: started without a shell, each in a process group of its own so that its
 //! descendants can be ended with it.
 
-use std::io::{self, Read};
-use std::os::unix::process::CommandExt;
+use std::io::{self, PipeReader, Read};
+use std::os::fd::AsFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+use rustix::process::{
+    Pid, PidfdFlags, Signal, WaitId, WaitIdOptions, kill_process_group, pidfd_open, waitid,
+};
 
 use super::locked;
 
 /// What a tool prints beyond this is dropped.
-const MAX_MESSAGES: u64 = 16 << 20;
+const MAX_MESSAGES: usize = 16 << 20;
 
 pub struct Exit {
-    pub status: ExitStatus,
+    /// `None` if it ran out of time.
+    pub status: Option<ExitStatus>,
     /// Standard output and error, in the order written.
     pub messages: String,
+    /// The most memory that it or a descendant held.
+    pub megabytes: u32,
 }
 
 pub struct Children {
@@ -30,36 +38,42 @@ pub static CHILDREN: Children =
     Children { groups: Mutex::new(Vec::new()), is_cancelled: AtomicBool::new(false) };
 
 impl Children {
-    pub fn run(&self, mut command: Command) -> io::Result<Exit> {
-        let (mut reader, writer) = io::pipe()?;
-        command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer).process_group(0);
-        let mut child = command.spawn()?;
+    /// `stdout` takes the place of the pipe for standard output.
+    pub fn run(
+        &self,
+        mut command: Command,
+        stdout: Option<Stdio>,
+        timeout: Option<Duration>,
+    ) -> io::Result<Exit> {
+        let (reader, writer) = io::pipe()?;
+        let stdout = stdout.map_or_else(|| writer.try_clone().map(Stdio::from), Ok)?;
+        command.stdin(Stdio::null()).stdout(stdout).stderr(writer).process_group(0);
+        let group = Pid::from_child(&command.spawn()?);
         // The command holds our ends of the pipe, which would keep it from ever closing.
         drop(command);
-        let group = Pid::from_child(&child);
         locked(&self.groups).push(group);
         if self.is_cancelled() {
             let _ = kill_process_group(group, Signal::KILL);
         }
 
         let mut bytes = Vec::new();
-        let read = (&mut reader).take(MAX_MESSAGES).read_to_end(&mut bytes);
-        let dropped = read.and_then(|_| io::copy(&mut reader, &mut io::sink()));
-        // Until it is reaped, its id cannot pass to a process that we must not signal.
-        let _ = retry_on_intr(|| {
-            waitid(WaitId::Pid(group), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT)
-        });
-        if self.is_cancelled() {
-            let _ = kill_process_group(group, Signal::KILL);
-        }
+        let is_in_time = follow(
+            group,
+            reader,
+            timeout.and_then(|limit| Instant::now().checked_add(limit)),
+            &mut bytes,
+        );
+        // What it left running must not write after it is judged. Until it is reaped, its id
+        // cannot pass to a process that we must not signal.
+        let _ = kill_process_group(group, Signal::KILL);
         locked(&self.groups).retain(|&other| other != group);
-        let status = child.wait()?;
+        let (status, megabytes) = reap(group)?;
 
         let mut messages = String::from_utf8_lossy(&bytes).into_owned();
-        if dropped? > 0 {
+        if bytes.len() >= MAX_MESSAGES {
             messages += "\n[the rest of the output is left out]\n";
         }
-        Ok(Exit { status, messages })
+        Ok(Exit { status: is_in_time?.then_some(status), messages, megabytes })
     }
 
     pub fn is_cancelled(&self) -> bool {
@@ -73,4 +87,68 @@ impl Children {
             let _ = kill_process_group(group, signal);
         }
     }
+}
+
+/// Reads until the child has ended, and tells whether that was before the deadline. The pipe's
+/// end says nothing: a descendant may hold it open, or the child may close it and go on.
+fn follow(
+    child: Pid,
+    reader: PipeReader,
+    deadline: Option<Instant>,
+    bytes: &mut Vec<u8>,
+) -> io::Result<bool> {
+    /// How often to look for its end where the kernel cannot tell us (before Linux 5.3).
+    const LOOK_EVERY: Duration = Duration::from_millis(5);
+    let ending = pidfd_open(child, PidfdFlags::empty()).ok();
+    let mut reader = Some(reader);
+    let mut buffer = [0; 16 * 1024];
+    loop {
+        let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let patience = if ending.is_some() { left } else { Some(LOOK_EVERY) }
+            .and_then(|time| Timespec::try_from(time).ok());
+        let watched = reader.iter().map(AsFd::as_fd).chain(ending.iter().map(AsFd::as_fd));
+        retry_on_intr(|| {
+            poll(
+                &mut Vec::from_iter(
+                    watched.clone().map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)),
+                ),
+                patience.as_ref(),
+            )
+        })?;
+
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | WaitIdOptions::NOHANG;
+        let has_ended = retry_on_intr(|| waitid(WaitId::Pid(child), options))?.is_some();
+        // All that it wrote before its end is in the pipe by now.
+        if let Some(pipe) = &mut reader {
+            let mut waiting = rustix::io::ioctl_fionread(&*pipe)? as usize;
+            let mut hangup = [PollFd::new(&*pipe, PollFlags::IN)];
+            let is_closed = waiting == 0
+                && poll(&mut hangup, Some(&Timespec::default())).is_ok()
+                && hangup[0].revents() == PollFlags::HUP;
+            while waiting > 0 {
+                let count = pipe.read(&mut buffer[..waiting.min(16 * 1024)])?;
+                bytes.extend_from_slice(&buffer[..count.min(MAX_MESSAGES - bytes.len())]);
+                waiting -= count;
+            }
+            reader.take_if(|_| is_closed);
+        }
+        if has_ended || left == Some(Duration::ZERO) {
+            return Ok(has_ended);
+        }
+    }
+}
+
+/// The standard library's `wait` does not tell the memory used.
+fn reap(child: Pid) -> io::Result<(ExitStatus, u32)> {
+    let mut status = 0;
+    // SAFETY: `rusage` is a plain C struct, for which all zeros is a value.
+    let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+    // SAFETY: both pointers lead to live values of the types that `wait4` writes.
+    while unsafe { libc::wait4(child.as_raw_nonzero().get(), &mut status, 0, &mut usage) } < 0 {
+        let error = io::Error::last_os_error();
+        if error.kind() != io::ErrorKind::Interrupted {
+            return Err(error);
+        }
+    }
+    Ok((ExitStatus::from_raw(status), (usage.ru_maxrss / 1024).try_into().unwrap_or(u32::MAX)))
 }

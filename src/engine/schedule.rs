@@ -2,30 +2,24 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::num::NonZeroUsize;
 use std::sync::{Condvar, Mutex, PoisonError};
 
+use super::action::Kind;
+use super::admission::{Admission, Limits};
 use super::cache::SharedCache;
 use super::check::Pending;
-use super::event::{Event, Listener, Outcome, Summary};
+use super::event::{Done, Event, Listener, Outcome};
 use super::graph::{ActionId, Graph};
 use super::history::History;
 use super::locked;
 use super::process::CHILDREN;
-
-#[derive(Clone, Copy)]
-pub struct Limits {
-    pub jobs: NonZeroUsize,
-    /// After a failure, still run what does not depend on it.
-    pub keep_going: bool,
-}
 
 pub struct Runner<'a> {
     pub graph: &'a Graph,
     pub history: &'a History,
     pub cache: &'a SharedCache<'a>,
     pub listener: &'a dyn Listener,
-    pub limits: Limits,
+    pub limits: &'a Limits,
 }
 
 #[derive(Clone, Default)]
@@ -41,7 +35,7 @@ struct Queue {
     ready: BinaryHeap<(u64, Reverse<ActionId>)>,
     running: usize,
     is_stopped: bool,
-    summary: Summary,
+    done: Vec<Done>,
 }
 
 impl Queue {
@@ -54,22 +48,24 @@ impl Queue {
 }
 
 impl Runner<'_> {
-    pub fn run(&self, pending: &[(ActionId, Pending)]) -> Summary {
+    /// Returns what became of each action that it got to.
+    pub fn run(&self, pending: &[(ActionId, Pending)]) -> Vec<Done> {
         let commands =
             pending.iter().filter(|&&(id, _)| self.graph[id].command().is_some()).count();
         self.listener.on(Event::Began { commands });
         let queue = Mutex::new(self.queue(pending));
         let changed = Condvar::new();
+        let admission = Admission::new(self.limits, self.listener);
+        let work = |lane| self.work(&queue, &changed, lane, &admission);
         std::thread::scope(|scope| {
-            for _ in 1..self.limits.jobs.get().min(pending.len()) {
+            for lane in 1..self.limits.jobs.get().min(pending.len()) {
                 // With fewer threads than asked for, the build is only slower.
-                let _ =
-                    std::thread::Builder::new().spawn_scoped(scope, || self.work(&queue, &changed));
+                let _ = std::thread::Builder::new().spawn_scoped(scope, move || work(lane));
             }
-            self.work(&queue, &changed);
+            work(0);
         });
         self.cache.flush();
-        locked(&queue).summary
+        std::mem::take(&mut locked(&queue).done)
     }
 
     fn queue(&self, pending: &[(ActionId, Pending)]) -> Queue {
@@ -81,13 +77,13 @@ impl Runner<'_> {
             ready: BinaryHeap::new(),
             running: 0,
             is_stopped: false,
-            summary: Summary::default(),
+            done: Vec::new(),
         };
         let records = self.history.records();
         for &(id, _) in pending.iter().rev() {
             let action = &self.graph[id];
             let measured = records.by_id.get(&action.id()).filter(|_| action.command().is_some());
-            let millis = measured.map_or(action.estimate, |record| record.millis);
+            let millis = measured.map_or(action.estimate, |record| record.cost).millis;
             let dependents = queue.nodes[id.index()].dependents.iter();
             let longest_after = dependents.map(|next| queue.nodes[next.index()].remaining).max();
             queue.nodes[id.index()].remaining = u64::from(millis) + longest_after.unwrap_or(0);
@@ -102,7 +98,7 @@ impl Runner<'_> {
         queue
     }
 
-    fn work(&self, shared: &Mutex<Queue>, changed: &Condvar) {
+    fn work(&self, shared: &Mutex<Queue>, changed: &Condvar, lane: usize, admission: &Admission) {
         let mut queue = locked(shared);
         while !queue.is_stopped && !CHILDREN.is_cancelled() {
             let Some((_, Reverse(id))) = queue.ready.pop() else {
@@ -114,12 +110,13 @@ impl Runner<'_> {
             };
             queue.running += 1;
             drop(queue);
-            let outcome = self.bring_up_to_date(id);
+            let done = self.bring_up_to_date(id, lane, admission);
+            let outcome = done.outcome;
             queue = locked(shared);
             queue.running -= 1;
-            queue.summary.count(self.graph[id].kind, outcome);
+            queue.done.push(done);
             if matches!(outcome, Outcome::Failed | Outcome::Interrupted) {
-                queue.is_stopped |= !self.limits.keep_going;
+                queue.is_stopped |= !self.limits.keep_going && self.graph[id].kind != Kind::Test;
             } else {
                 for next in std::mem::take(&mut queue.nodes[id.index()].dependents) {
                     queue.nodes[next.index()].unfinished_dependencies -= 1;

@@ -84,6 +84,20 @@ pub fn compare(old: &Interface, new: &Interface, held: Held) -> Vec<Finding> {
             for difference in differences.into_iter().filter(|difference| !is_told(difference)) {
                 add(Change::Type { symbol: new_symbol.name.clone(), difference });
             }
+            let spelled = old
+                .types
+                .symbols
+                .get(&old_symbol.name)
+                .zip(new.types.symbols.get(&new_symbol.name));
+            if let Some((old, new)) =
+                spelled.filter(|(old, new)| !is_data && old.is_stricter_than(new))
+            {
+                add(Change::ConstDropped {
+                    symbol: new_symbol.name.clone(),
+                    old: old.to_string(),
+                    new: new.to_string(),
+                });
+            }
             let has_type = |interface: &Interface, symbol: &Symbol| {
                 interface.types.symbols.contains_key(&symbol.name)
             };

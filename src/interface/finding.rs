@@ -55,6 +55,11 @@ pub enum Change {
         symbol: String,
         difference: Difference,
     },
+    ConstDropped {
+        symbol: String,
+        old: String,
+        new: String,
+    },
     TypeUnknown,
     NameUnserved {
         name: String,
@@ -100,7 +105,7 @@ impl Finding {
         match &self.change {
             Change::SignatureGone { is_held, .. } => *is_held,
             Change::Type { difference, .. } => !difference.is_unverifiable,
-            Change::TypeUnknown => false,
+            Change::TypeUnknown | Change::ConstDropped { .. } => false,
             _ => true,
         }
     }
@@ -142,6 +147,7 @@ impl Finding {
             }
             Change::Type { symbol, .. }
             | Change::Kind { symbol, .. }
+            | Change::ConstDropped { symbol, .. }
             | Change::OtherSymbol { new: symbol, .. } => {
                 (origins.symbols.get(symbol)?, identifier(symbol))
             }
@@ -249,6 +255,13 @@ impl Finding {
                     "enum" => "keep the released values, and give new ones new numbers".to_owned(),
                     _ => format!("leave `{name}` as it was, and add a new type with exports of its own; if clients never see inside it, list the service's `headers`"),
                 },
+            ),
+            Change::ConstDropped { old, new, .. } => account(
+                "const-dropped",
+                format!("slot {slot}, `{was}`, was `{old}` and is now `{new}`"),
+                (old, new),
+                "may pass memory that must not be written",
+                "keep the `const`, unless the procedure still only reads there",
             ),
             Change::TypeUnknown => account(
                 "type-unknown",

@@ -9,11 +9,23 @@ use crate::diagnostic::Result;
 use crate::source::glob::Pattern;
 use crate::source::{self, Text};
 
-/// Expands patterns in order; one with a leading `!` takes away from those before it.
-/// Each file comes once, with the span of the pattern that found it.
-pub fn expand(text: &Text, patterns: &[Setting]) -> Result<Vec<Setting>> {
-    let mut files: Vec<Setting> = Vec::new();
-    let mut seen = FxHashSet::default();
+/// An output of a task.
+#[derive(Clone, Debug)]
+pub struct Generated {
+    /// As the task's `outputs` has it, which is how other keys name it too.
+    pub name: String,
+    pub path: String,
+}
+
+/// Expands patterns in order; one with a leading `!` takes away from those before it, and from
+/// `files`. Each file comes once, with the span of the pattern that found it.
+pub fn expand(
+    text: &Text,
+    patterns: &[Setting],
+    generated: &[Generated],
+    mut files: Vec<Setting>,
+) -> Result<Vec<Setting>> {
+    let mut seen = FxHashSet::from_iter(files.iter().map(|file| file.value.clone()));
     for Setting { value, span } in patterns {
         let refuse = |message: String| text.error(span.clone(), message);
         let excluded = value.strip_prefix('!');
@@ -21,12 +33,22 @@ pub fn expand(text: &Text, patterns: &[Setting]) -> Result<Vec<Setting>> {
             refuse(format!("`{value}` is not a valid pattern: {cause}"))
                 .help("write a literal `[` as `[[]`")
         })?;
-        let found = || {
-            pattern.files().map_err(|cause| refuse(format!("cannot search for `{value}`: {cause}")))
+        let made = Vec::from_iter(
+            generated
+                .iter()
+                .filter(|file| pattern.matches(&file.name))
+                .map(|file| file.path.clone()),
+        );
+        let found = || match pattern.files() {
+            Ok(found) => Ok([found, made.clone()].concat()),
+            Err(cause) => Err(refuse(format!("cannot search for `{value}`: {cause}"))),
         };
         if excluded.is_some() {
             let before = files.len();
-            files.retain(|file| !(pattern.matches(&file.value) && seen.remove(&file.value)));
+            files.retain(|file| {
+                !((pattern.matches(&file.value) || made.contains(&file.value))
+                    && seen.remove(&file.value))
+            });
             if files.len() == before {
                 let is_elsewhere = !found()?.is_empty();
                 let help = if is_elsewhere {
@@ -46,6 +68,18 @@ pub fn expand(text: &Text, patterns: &[Setting]) -> Result<Vec<Setting>> {
         files.extend(new.map(|value| Setting { value, span: span.clone() }));
     }
     Ok(files)
+}
+
+/// One file, which a task may make.
+pub fn existing_or_generated(
+    text: &Text,
+    file: Setting,
+    generated: &[Generated],
+) -> Result<Setting> {
+    match generated.iter().find(|made| made.name == source::tidy(&file.value)) {
+        Some(made) => Ok(Setting { value: made.path.clone(), ..file }),
+        None => existing_file(text, file),
+    }
 }
 
 /// One file, named without wildcards.

@@ -6,14 +6,17 @@ mod order;
 mod profile;
 mod project;
 pub mod reader;
+mod scope;
 mod targets;
+mod tasks;
 
 pub use files::existing_file;
 pub use options::{Choice, List, Options};
 pub use profile::Profile;
 pub use project::{
-    Candidate, Exports, Member, ModuleId, Project, Role, Selected, Target, TargetId,
+    Candidate, Exports, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
 };
 pub use reader::Setting;
+pub use tasks::{Runner, Task};
 
 pub const FILE_NAME: &str = "build.toml";

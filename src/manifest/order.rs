@@ -1,49 +1,86 @@
-//! The order among targets.
+//! The order among targets and tasks.
 
-use super::project::{Candidate, Target, TargetId};
+use super::project::{Candidate, Module, Need, Target, TargetId, TaskId};
+use super::tasks::Task;
 use crate::diagnostic::Result;
-use crate::source::Text;
+use crate::source::{Span, Text};
 
-/// The order written, except that a target waits for the services that it may be bound to.
+/// The order written, except that each waits for what it needs or may be bound to.
 ///
 /// One binding directory often lists the very services that search it. Where two could each be
 /// bound to the other, only the later one keeps the earlier among its entries.
-pub(super) fn build_order(text: &Text, targets: &mut [Target]) -> Result<Vec<TargetId>> {
+pub(super) fn build_order(
+    text: &Text,
+    targets: &mut [Target],
+    modules: &[Module],
+    tasks: &[Task],
+) -> Result<Vec<Need>> {
+    // The nodes are the targets, then the tasks.
+    let first_task = targets.len();
+    let node = |need: Need| match need {
+        Need::Target(id) => id.0,
+        Need::Task(id) => first_task + id.0,
+    };
+    let of_target = |target: &Target| {
+        let searched = target.searched.iter().filter_map(|&(entry, _)| {
+            if let Candidate::Module(id) = entry { Some(id) } else { None }
+        });
+        let of_modules = target
+            .members
+            .iter()
+            .filter_map(|member| member.module)
+            .chain(searched)
+            .flat_map(|id| &modules[id.0].needs);
+        let uses = target.uses.iter().map(|(used, span)| (Need::Target(*used), span.clone()));
+        Vec::from_iter(uses.chain(target.needs.iter().chain(of_modules).cloned()))
+    };
+    let written: Vec<Vec<(Need, Span)>> =
+        targets.iter().map(of_target).chain(tasks.iter().map(|task| task.needs.clone())).collect();
     let mut edges = Vec::from_iter(
-        targets.iter().map(|target| Vec::from_iter(target.uses.iter().map(|&(used, _)| used))),
+        written.iter().map(|needs| Vec::from_iter(needs.iter().map(|&(need, _)| node(need)))),
     );
-    let by_uses = sorted(&edges).map_err(|cycle| {
-        let names = Vec::from_iter(cycle.iter().map(|step| targets[step.0].name.as_str()));
+    let mut order = sorted(&edges).map_err(|cycle| {
+        let name = |at: usize| {
+            targets.get(at).map_or_else(
+                || format!("task {}", tasks[at - first_task].name),
+                |target| target.name.clone(),
+            )
+        };
         let closing =
-            targets[cycle[cycle.len() - 2].0].uses.iter().find(|(used, _)| *used == cycle[0]);
+            written[cycle[cycle.len() - 2]].iter().find(|&&(need, _)| node(need) == cycle[0]);
+        let path = Vec::from_iter(cycle.iter().copied().map(name)).join(" -> ");
         text.error(
             closing.map_or(0..0, |(_, span)| span.clone()),
-            format!("services use each other in a cycle: {}", names.join(" -> ")),
+            format!("these wait for each other in a cycle: {path}"),
         )
-        .help("move what they share into a third service, or merge them")
+        .help("move what they share into a third service or task, or merge them")
     })?;
-    for &user in by_uses.iter().rev() {
-        if targets[user.0].searched.is_empty() {
-            continue;
+    for &user in order.iter().rev().filter(|&&user| user < first_task) {
+        if !targets[user].searched.is_empty() {
+            let behind = leading_to(&edges, user);
+            targets[user].searched.retain(|(candidate, _)| !matches!(candidate, Candidate::Service(service) if behind[service.0]));
+            edges[user].extend(targets[user].services().map(|service| service.0));
         }
-        let behind = leading_to(&edges, user);
-        targets[user.0].searched.retain(
-            |(candidate, _)| !matches!(candidate, Candidate::Service(service) if behind[service.0]),
-        );
-        edges[user.0] = targets[user.0].services().collect();
     }
-    Ok(sorted(&edges).unwrap_or(by_uses))
+    order = sorted(&edges).unwrap_or(order);
+    Ok(order
+        .into_iter()
+        .map(|at| {
+            at.checked_sub(first_task)
+                .map_or(Need::Target(TargetId(at)), |task| Need::Task(TaskId(task)))
+        })
+        .collect())
 }
 
 /// Each after those that its edges lead to; or a cycle, with its first step repeated at the end.
-fn sorted(edges: &[Vec<TargetId>]) -> Result<Vec<TargetId>, Vec<TargetId>> {
+fn sorted(edges: &[Vec<usize>]) -> Result<Vec<usize>, Vec<usize>> {
     let mut order = Vec::new();
     let mut is_placed = vec![false; edges.len()];
-    for root in (0..edges.len()).map(TargetId) {
+    for root in 0..edges.len() {
         let mut path = vec![root];
         while let Some(&id) = path.last() {
-            let Some(&next) = edges[id.0].iter().find(|next| !is_placed[next.0]) else {
-                order.extend((!std::mem::replace(&mut is_placed[id.0], true)).then_some(id));
+            let Some(&next) = edges[id].iter().find(|&&next| !is_placed[next]) else {
+                order.extend((!std::mem::replace(&mut is_placed[id], true)).then_some(id));
                 path.pop();
                 continue;
             };
@@ -56,11 +93,11 @@ fn sorted(edges: &[Vec<TargetId>]) -> Result<Vec<TargetId>, Vec<TargetId>> {
     Ok(order)
 }
 
-/// Which targets have a path to `goal`.
-fn leading_to(edges: &[Vec<TargetId>], goal: TargetId) -> Vec<bool> {
+/// Which nodes have a path to `goal`.
+fn leading_to(edges: &[Vec<usize>], goal: usize) -> Vec<bool> {
     let mut leads = vec![false; edges.len()];
     for id in sorted(edges).unwrap_or_default() {
-        leads[id.0] = id == goal || edges[id.0].iter().any(|next| leads[next.0]);
+        leads[id] = id == goal || edges[id].iter().any(|next| leads[*next]);
     }
     leads
 }

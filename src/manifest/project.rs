@@ -3,14 +3,25 @@
 use super::options::Options;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
+use super::targets::Described;
+use super::tasks::Task;
 use super::{FILE_NAME, files, order, targets};
 use crate::binder::{Allow, Entry};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Span, Text};
 use crate::wording;
 
-const SECTIONS: [&str; 7] =
-    ["project", "defaults", "profile", "service", "program", "module", "binding-directory"];
+const SECTIONS: [&str; 9] = [
+    "project",
+    "defaults",
+    "profile",
+    "service",
+    "program",
+    "module",
+    "binding-directory",
+    "task",
+    "test",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TargetId(pub usize);
@@ -18,16 +29,29 @@ pub struct TargetId(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ModuleId(pub usize);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TaskId(pub usize);
+
+/// Something that another thing can wait for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Need {
+    Target(TargetId),
+    Task(TaskId),
+}
+
 #[derive(Debug)]
 pub struct Project {
     pub manifest: Text,
+    pub name: String,
     pub version: Option<String>,
     pub rule_files: Vec<Setting>,
     pub profiles: Vec<Profile>,
     /// In the order written.
     pub targets: Vec<Target>,
-    /// Every target after those that it uses.
-    pub build_order: Vec<TargetId>,
+    pub tasks: Vec<Task>,
+    pub tests: Vec<Task>,
+    /// Each after all that it uses or needs.
+    pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -44,6 +68,7 @@ pub struct Target {
     /// The entries of its binding directories, each with its directory's name; none twice.
     pub searched: Vec<(Candidate, String)>,
     pub allow: Allow,
+    pub needs: Vec<(Need, Span)>,
     pub options: Options,
 }
 
@@ -78,6 +103,7 @@ pub struct Member {
 pub struct Module {
     pub name: String,
     pub source: Setting,
+    pub needs: Vec<(Need, Span)>,
     pub options: Options,
 }
 
@@ -86,6 +112,18 @@ pub struct Module {
 pub enum Selected {
     Target(TargetId),
     Module(ModuleId),
+    Task(TaskId),
+    /// By its place in `Project::tests`.
+    Test(usize),
+}
+
+impl From<Need> for Selected {
+    fn from(need: Need) -> Self {
+        match need {
+            Need::Target(id) => Self::Target(id),
+            Need::Task(id) => Self::Task(id),
+        }
+    }
 }
 
 impl Target {
@@ -114,14 +152,14 @@ impl Target {
 }
 
 impl Project {
-    /// Reads the manifest of the current folder.
-    pub fn load() -> Result<Self> {
+    /// Reads the manifest of the current folder. The profile tells where generated files lie.
+    pub fn load(profile: &str) -> Result<Self> {
         let manifest = Text::read(FILE_NAME)?;
         let document = Document::parse(&manifest)?;
         let root = document.root().table(&SECTIONS)?;
         let about = root.require("project", "a line `[project]`, and below it `name = \"...\"`")?;
         let about = about.table(&["name", "version", "rules"])?;
-        about.require("name", "`name = \"...\"`")?.string()?;
+        let name = about.require("name", "`name = \"...\"`")?.string()?.value;
         let version = about.string("version")?.map(|version| version.value);
         let rule_files =
             about.strings("rules")?.into_iter().map(|file| files::existing_file(&manifest, file));
@@ -132,15 +170,19 @@ impl Project {
         };
         let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
         let mut warnings = Vec::new();
-        let (mut targets, modules) = targets::read(&root, &mut warnings)?;
-        let build_order = order::build_order(&manifest, &mut targets)?;
+        let Described { mut targets, modules, tasks, tests } =
+            targets::read(&root, profile, &mut warnings)?;
+        let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
         drop(document);
         Ok(Self {
             manifest,
+            name,
             version,
             rule_files,
             profiles,
             targets,
+            tasks,
+            tests,
             build_order,
             modules,
             warnings,
@@ -149,6 +191,12 @@ impl Project {
 
     pub fn target(&self, id: TargetId) -> &Target {
         &self.targets[id.0]
+    }
+
+    pub fn targets_in_order(&self) -> impl Iterator<Item = TargetId> {
+        self.build_order
+            .iter()
+            .filter_map(|&need| if let Need::Target(id) = need { Some(id) } else { None })
     }
 
     pub fn programs(&self) -> impl Iterator<Item = TargetId> {
@@ -195,25 +243,46 @@ impl Project {
 
     /// Everything with a name, and its kind.
     pub fn named(&self) -> impl Iterator<Item = (Selected, &'static str, &str)> {
-        let targets = self.targets.iter().zip(0..);
-        let modules = self.modules.iter().zip(0..);
+        let targets = self
+            .targets
+            .iter()
+            .zip(0..)
+            .map(|(target, at)| (Selected::Target(TargetId(at)), target.kind(), &target.name));
+        let modules = self
+            .modules
+            .iter()
+            .zip(0..)
+            .map(|(module, at)| (Selected::Module(ModuleId(at)), "module", &module.name));
+        let tasks = self
+            .tasks
+            .iter()
+            .zip(0..)
+            .map(|(task, at)| (Selected::Task(TaskId(at)), "task", &task.name));
+        let tests =
+            self.tests.iter().zip(0..).map(|(test, at)| (Selected::Test(at), "test", &test.name));
         targets
-            .map(|(target, at)| {
-                (Selected::Target(TargetId(at)), target.kind(), target.name.as_str())
-            })
-            .chain(modules.map(|(module, at)| {
-                (Selected::Module(ModuleId(at)), "module", module.name.as_str())
-            }))
+            .chain(modules)
+            .chain(tasks)
+            .chain(tests)
+            .map(|(selected, kind, name)| (selected, kind, name.as_str()))
     }
 
-    /// All that `NAME` or `KIND:NAME` stands for. A service and a program may share a name.
+    pub fn select_all(&self, written: &[String]) -> Result<Vec<Selected>> {
+        Ok(written.iter().map(|name| self.select(name)).collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// All that `NAME` or `KIND:NAME` stands for. Things of several kinds may share a name;
+    /// a test is meant only if nothing else is.
     pub fn select(&self, written: &str) -> Result<Vec<Selected>> {
         let (kind, name) =
             written.split_once(':').map_or((None, written), |(kind, name)| (Some(kind), name));
         let matching = self.named().filter(|&(_, its_kind, its_name)| {
             its_name == name && kind.is_none_or(|kind| kind == its_kind)
         });
-        let selected = Vec::from_iter(matching.map(|(selected, ..)| selected));
+        let (tests, others): (Vec<_>, Vec<_>) = matching
+            .map(|(selected, ..)| selected)
+            .partition(|one| matches!(one, Selected::Test(_)));
+        let selected = if others.is_empty() { tests } else { others };
         if selected.is_empty() {
             let help = wording::suggestion(name, "targets", self.named().map(|(.., name)| name));
             return Err(

@@ -1,5 +1,7 @@
 //! Reads TOML values with errors that point at them.
 
+use std::time::Duration;
+
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -124,6 +126,28 @@ impl<'a> Value<'a> {
             _ => Err(item.mismatch("strings", &format!("`{} = [\"a\", \"b\"]`", self.key))),
         };
         self.items()?.iter().map(string).collect()
+    }
+
+    /// A string that is passed on as it is, and so may be empty or span lines.
+    pub fn word(&self) -> Result<Setting> {
+        match self.value.get_ref().as_str() {
+            Some(value) if !value.contains('\0') => {
+                self.text.require_known_characters(self.value.span())?;
+                Ok(Setting { value: value.to_owned(), span: self.value.span() })
+            }
+            _ => self.string(),
+        }
+    }
+
+    pub fn seconds(&self) -> Result<Duration> {
+        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        let time = number
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+            .filter(|time| !time.is_zero());
+        time.ok_or_else(|| {
+            self.error(format!("`{}` takes a number of seconds above 0", self.key))
+                .help(format!("write `{} = 60`", self.key))
+        })
     }
 
     /// One of a fixed set of words, numbers or truth values.

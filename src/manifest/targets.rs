@@ -2,24 +2,31 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::files;
 use super::options::Options;
-use super::project::{Candidate, Exports, Member, Module, ModuleId, Role, Target, TargetId};
+use super::project::{Candidate, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId};
 use super::reader::{Setting, Table, Value};
+use super::scope::Scope;
+use super::tasks::{self, Task};
 use crate::binder::{Allow, Entry, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{self, Text};
+use crate::source::{self, Span, Text};
 use crate::wording;
 
-const TARGET_KEYS: [&str; 5] = ["sources", "modules", "uses", "binding-directories", "allow"];
+const TARGET_KEYS: [&str; 6] =
+    ["sources", "modules", "uses", "binding-directories", "allow", "needs"];
 const DIRECTORY: &str = "binding-directory";
 const SERVICE_KEYS: [&str; 2] = ["exports", "headers"];
 
-/// What a reference can lead to.
-struct Scope<'a> {
+pub(super) struct Described {
+    pub targets: Vec<Target>,
+    pub modules: Vec<Module>,
+    pub tasks: Vec<Task>,
+    pub tests: Vec<Task>,
+}
+
+struct TargetReader<'a> {
+    scope: &'a Scope<'a>,
     text: &'a Text,
-    /// Each name by its kind, with its place among the targets or the modules.
-    names: FxHashMap<(&'static str, &'a str), usize>,
     modules: &'a [Module],
     directories: Vec<Vec<Candidate>>,
     /// `None` where several modules are made from one file.
@@ -28,46 +35,61 @@ struct Scope<'a> {
 
 pub(super) fn read(
     root: &Table,
+    profile: &str,
     warnings: &mut Vec<Diagnostic>,
-) -> Result<(Vec<Target>, Vec<Module>)> {
+) -> Result<Described> {
     let text = root.whole.text;
-    let modules =
-        root.named_tables("module")?.iter().map(read_module).collect::<Result<Vec<_>>>()?;
     let mut tables = Vec::new();
     for kind in ["service", "program"] {
         tables.extend(root.named_tables(kind)?.into_iter().map(|table| (kind, table)));
     }
     tables.sort_by_key(|(_, table)| table.key_span.start);
-    if tables.is_empty() && modules.is_empty() {
+    let mut scope = Scope { text, names: FxHashMap::default(), outputs: Vec::new() };
+    scope.names.extend(tables.iter().map(|(kind, table)| (*kind, table.key)).zip(0..));
+    let mut declare = |kind| {
+        root.named_tables(kind).inspect(|tables| {
+            scope.names.extend(tables.iter().map(|table| (kind, table.key)).zip(0..))
+        })
+    };
+    let (modules, directories, tasks, tests) =
+        (declare("module")?, declare(DIRECTORY)?, declare("task")?, declare("test")?);
+    if scope.names.is_empty() {
         return Err(text
             .error(0..0, "there is nothing to build")
             .help("add a line `[program.NAME]`, and below it `sources = [\"src/*.c\"]`"));
     }
+    scope.outputs =
+        tasks.iter().map(|task| tasks::read_outputs(task, profile)).collect::<Result<_>>()?;
+    let read_tasks = |kind, tables: &[Value]| {
+        tables
+            .iter()
+            .map(|table| tasks::read(&scope, kind, table, profile))
+            .collect::<Result<Vec<_>>>()
+    };
+    let (tasks, tests) = (read_tasks("task", &tasks)?, read_tasks("test", &tests)?);
+    let modules =
+        modules.iter().map(|table| read_module(&scope, table)).collect::<Result<Vec<_>>>()?;
 
-    let mut scope = Scope {
+    let mut reader = TargetReader {
+        scope: &scope,
         text,
-        names: FxHashMap::default(),
         modules: &modules,
         directories: Vec::new(),
         module_of_source: FxHashMap::default(),
     };
-    scope.names.extend(tables.iter().map(|(kind, table)| (*kind, table.key)).zip(0..));
     for (at, module) in modules.iter().enumerate() {
-        scope.names.insert(("module", &module.name), at);
-        scope
+        reader
             .module_of_source
             .entry(&module.source.value)
             .and_modify(|only| *only = None)
             .or_insert(Some(ModuleId(at)));
     }
-    let directories = root.named_tables(DIRECTORY)?;
-    scope.names.extend(directories.iter().map(|table| (DIRECTORY, table.key)).zip(0..));
-    scope.directories =
-        directories.iter().map(|table| scope.read_directory(table)).collect::<Result<_>>()?;
+    reader.directories =
+        directories.iter().map(|table| reader.read_directory(table)).collect::<Result<_>>()?;
     let mut is_used = vec![false; directories.len()];
     let targets = tables
         .iter()
-        .map(|(kind, table)| scope.read_target(kind, table, &mut is_used))
+        .map(|(kind, table)| reader.read_target(kind, table, &mut is_used))
         .collect::<Result<_>>()?;
     for (table, _) in directories.iter().zip(is_used).filter(|(_, is_used)| !is_used) {
         let warning =
@@ -78,16 +100,19 @@ pub(super) fn read(
                 .help("list it in a target's `binding-directories`, or remove it"),
         );
     }
-    Ok((targets, modules))
+    Ok(Described { targets, modules, tasks, tests })
 }
 
-fn read_module(value: &Value) -> Result<Module> {
-    let table = value.table(&Options::keys_with(&["source"]))?;
-    let source = files::existing_file(
-        value.text,
-        table.require("source", "`source = \"src/FILE.c\"`")?.string()?,
-    )?;
-    Ok(Module { name: value.key.to_owned(), source, options: Options::read(&table)? })
+fn read_module(scope: &Scope, value: &Value) -> Result<Module> {
+    let table = value.table(&Options::keys_with(&["source", "needs"]))?;
+    let needs = scope.needs(&table, "module")?;
+    let source = table.require("source", "`source = \"src/FILE.c\"`")?.string()?;
+    Ok(Module {
+        name: value.key.to_owned(),
+        source: scope.file(source, &needs)?,
+        needs,
+        options: Options::read(&table)?,
+    })
 }
 
 fn read_allow(table: &Table) -> Result<Allow> {
@@ -102,17 +127,17 @@ fn read_allow(table: &Table) -> Result<Allow> {
     Ok(allow)
 }
 
-impl Scope<'_> {
+impl TargetReader<'_> {
     fn read_directory(&self, value: &Value) -> Result<Vec<Candidate>> {
         let table = value.table(&["entries"])?;
         let read_entry = |entry: Setting| {
             let named = |name: &str| Setting { value: name.to_owned(), span: entry.span.clone() };
             match entry.value.split_once(':') {
                 Some(("module", name)) => {
-                    Ok(Candidate::Module(ModuleId(self.find("module", &named(name))?)))
+                    Ok(Candidate::Module(ModuleId(self.scope.find("module", &named(name))?)))
                 }
                 Some(("service", name)) => {
-                    Ok(Candidate::Service(TargetId(self.find("service", &named(name))?)))
+                    Ok(Candidate::Service(TargetId(self.scope.find("service", &named(name))?)))
                 }
                 other => {
                     let name = other.map_or(entry.value.as_str(), |(_, name)| name);
@@ -138,9 +163,11 @@ impl Scope<'_> {
     ) -> Result<Target> {
         let role_keys: &[&str] = if kind == "service" { &SERVICE_KEYS } else { &["entry"] };
         let table = value.table(&Options::keys_with(&[&TARGET_KEYS, role_keys].concat()))?;
-        let members = self.read_members(&table)?;
+        let needs = self.scope.needs(&table, kind)?;
+        let members = self.read_members(&table, &needs)?;
         let uses = Vec::from_iter(
-            self.references(&table, "uses", "service")?
+            self.scope
+                .references(&table, "uses", "service")?
                 .into_iter()
                 .map(|(at, name)| (TargetId(at), name.span)),
         );
@@ -148,9 +175,9 @@ impl Scope<'_> {
         let listed = members.iter().filter_map(|member| member.module).map(Candidate::Module);
         let mut known: FxHashSet<_> =
             listed.chain(uses.iter().map(|&(id, _)| Candidate::Service(id))).collect();
-        known.insert(Candidate::Service(TargetId(self.names[&(kind, value.key)])));
+        known.insert(Candidate::Service(TargetId(self.scope.names[&(kind, value.key)])));
         let mut searched = Vec::new();
-        for (at, name) in self.references(&table, "binding-directories", DIRECTORY)? {
+        for (at, name) in self.scope.references(&table, "binding-directories", DIRECTORY)? {
             is_used[at] = true;
             searched.extend(
                 self.directories[at]
@@ -167,7 +194,7 @@ impl Scope<'_> {
                 .help("add `sources = [\"src/*.c\"]`"));
         }
         let role = if kind == "service" {
-            self.read_service(&table)?
+            self.read_service(&table, &needs)?
         } else {
             Role::Program { entry: self.read_entry(&table, &members)? }
         };
@@ -177,6 +204,7 @@ impl Scope<'_> {
             members,
             uses,
             searched,
+            needs,
             allow: read_allow(&table)?,
             options: Options::read(&table)?,
         })
@@ -221,15 +249,15 @@ impl Scope<'_> {
         }
     }
 
-    fn read_service(&self, table: &Table) -> Result<Role> {
+    fn read_service(&self, table: &Table, needs: &[(Need, Span)]) -> Result<Role> {
         let exports = table
             .require("exports", "`exports = \"FILE.bnd\"`, or `exports = \"all\"`")?
             .string()?;
         let exports = match exports.value.to_ascii_lowercase().as_str() {
             "all" | "*all" => Exports::All,
-            _ => Exports::BinderSource(files::existing_file(self.text, exports)?.value),
+            _ => Exports::BinderSource(self.scope.file(exports, needs)?.value),
         };
-        let headers = files::expand(self.text, &table.strings("headers")?)?;
+        let headers = self.scope.files(&table.strings("headers")?, needs, Vec::new())?;
         Ok(Role::Service {
             exports,
             headers: headers.into_iter().map(|header| header.value).collect(),
@@ -237,15 +265,19 @@ impl Scope<'_> {
     }
 
     /// The files of `sources`, then `modules`. A file that is both is bound once, as the module.
-    fn read_members(&self, table: &Table) -> Result<Vec<Member>> {
-        let named = self.references(table, "modules", "module")?.into_iter();
+    fn read_members(&self, table: &Table, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
+        let named = self.scope.references(table, "modules", "module")?.into_iter();
         let named = Vec::from_iter(named.map(|(at, _)| Member {
             source: self.modules[at].source.clone(),
             module: Some(ModuleId(at)),
         }));
         let taken: FxHashSet<&str> =
             named.iter().map(|member| member.source.value.as_str()).collect();
-        let found = files::expand(self.text, &table.strings("sources")?)?.into_iter();
+        let patterns = table.strings("sources")?;
+        let found = self
+            .scope
+            .files(&patterns, needs, self.scope.generated_sources(needs, &patterns))?
+            .into_iter();
         let mut members = Vec::from_iter(
             found.filter(|source| !taken.contains(source.value.as_str())).map(|source| Member {
                 module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
@@ -254,47 +286,5 @@ impl Scope<'_> {
         );
         members.extend(named);
         Ok(members)
-    }
-
-    fn references(
-        &self,
-        table: &Table,
-        key: &str,
-        kind: &'static str,
-    ) -> Result<Vec<(usize, Setting)>> {
-        let mut seen = FxHashSet::default();
-        let resolve = |name: Setting| {
-            let at = self.find(kind, &name)?;
-            if !seen.insert(at) {
-                return Err(self
-                    .text
-                    .error(name.span, format!("`{}` is listed twice", name.value))
-                    .help("remove one"));
-            }
-            Ok((at, name))
-        };
-        table.strings(key)?.into_iter().map(resolve).collect()
-    }
-
-    fn find(&self, kind: &'static str, name: &Setting) -> Result<usize> {
-        let has = |kind| self.names.get(&(kind, name.value.as_str())).copied();
-        has(kind).ok_or_else(|| {
-            let help = if has("service").is_some() {
-                "that is a service; list it in `uses`".to_owned()
-            } else if has("module").is_some() {
-                "that is a module; list it in `modules`".to_owned()
-            } else if has("program").is_some() {
-                "that is a program; move the code to share into a service or a module".to_owned()
-            } else {
-                let mut known = Vec::from_iter(
-                    self.names.keys().filter(|(its, _)| *its == kind).map(|&(_, name)| name),
-                );
-                known.sort_unstable();
-                wording::suggestion(&name.value, &format!("[{kind}.*] tables"), known)
-            };
-            self.text
-                .error(name.span.clone(), format!("there is no {kind} `{}`", name.value))
-                .help(help)
-        })
     }
 }

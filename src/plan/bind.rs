@@ -13,15 +13,15 @@ use super::resolve::CheckSource;
 use super::unresolved::Explainer;
 use crate::binder::{Interface, ModuleName, Order, Provider};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, Kind, Name, Output, Work};
+use crate::engine::{Action, Cost, Kind, Name, Output, Work};
 use crate::manifest::{
     Candidate, Choice, Exports, List, Member, Options, Role, Selected, Target, TargetId,
 };
 use crate::source;
 use crate::toolchain::{Compile, LinkRequest, Product};
 
-/// A rough cost in milliseconds, to which each module adds one.
-const LINK_START: u32 = 30;
+/// A rough guess, to which each module adds a millisecond.
+const LINK_COST: Cost = Cost { millis: 30, megabytes: 200 };
 
 impl Planner<'_> {
     /// Types cost debug data in every compile, so they are recorded only where they can be of use.
@@ -38,8 +38,11 @@ impl Planner<'_> {
         let target = self.project.target(id);
         let options = self.profile.options.overlaid(&target.options);
         let members = self.project.candidate_modules(target);
-        let modules =
-            self.add_members(&folder_name(target.kind(), &target.name), &members, &options)?;
+        let modules = self.add_members(
+            &folder_name(target.kind(), &target.name),
+            &members,
+            (&options, &target.needs),
+        )?;
         self.warn_of_idle_options(&target.options, &languages(&modules));
         // What a module needs from the link, the link must provide.
         let named = members.iter().filter_map(|member| member.module);
@@ -129,8 +132,8 @@ impl Planner<'_> {
             }),
             own_folders: own_folders.into_iter().collect(),
             type_memo: format!(
-                "{}/{}",
-                self.layout.type_memos,
+                "{}/types/{}",
+                self.layout.notes,
                 folder_name(target.kind(), &target.name)
             ),
         })
@@ -166,7 +169,7 @@ impl Planner<'_> {
                 .chain(&for_others)
                 .map(|path| Output::Staged(files.name(path)))
                 .collect(),
-            estimate: 1,
+            estimate: Cost::SLIGHT,
         });
         for_link.iter().map(|path| files.name(path)).collect()
     }
@@ -182,7 +185,7 @@ impl Planner<'_> {
             inputs: vec![source],
             after: Vec::new(),
             outputs: vec![Output::Staged(signatures)],
-            estimate: u32::MAX / 2,
+            estimate: Cost::URGENT,
         });
         signatures
     }
@@ -238,9 +241,10 @@ impl Planner<'_> {
                 .map(|(provider, _)| file_of(provider))
                 .chain(libraries)
                 .chain(verdict)
+                .chain(self.products_of(&target.needs))
                 .collect(),
             outputs: vec![Output::Staged(files.name(&self.layout.product(target)))],
-            estimate: LINK_START + job.modules.len() as u32,
+            estimate: Cost { millis: LINK_COST.millis + job.modules.len() as u32, ..LINK_COST },
         });
         self.plan.goals.insert(Selected::Target(id), vec![action]);
         Ok(())
@@ -249,7 +253,7 @@ impl Planner<'_> {
     /// Whether any service that it loads leaves imports for the program to resolve.
     fn has_open_service(&self, target: &Target) -> bool {
         let mut is_open = vec![false; self.project.targets.len()];
-        for &id in &self.project.build_order {
+        for id in self.project.targets_in_order() {
             let service = self.project.target(id);
             is_open[id.0] =
                 service.allow.unresolved || service.services().any(|used| is_open[used.0]);

@@ -8,15 +8,16 @@ use rustc_hash::FxHashMap;
 
 use super::Planner;
 use super::layout::folder_name;
+use super::task::Generated;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, ActionId, Kind, Name, Output, Work};
-use crate::manifest::{Member, ModuleId, Options, Selected, Setting};
-use crate::source::Language;
+use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Work};
+use crate::manifest::{Member, ModuleId, Need, Options, Selected, Setting};
+use crate::source::{Language, Span};
 use crate::toolchain::Compile;
 
-/// Rough costs, in milliseconds, that order the first build.
-const C_START: u64 = 30;
-const CXX_START: u64 = 500;
+/// Rough guesses for the first build.
+const C_COST: Cost = Cost { millis: 30, megabytes: 100 };
+const CXX_COST: Cost = Cost { millis: 500, megabytes: 500 };
 const BYTES_PER_MILLISECOND: u64 = 100;
 
 #[derive(Clone)]
@@ -50,23 +51,26 @@ impl Planner<'_> {
         &mut self,
         owner: &str,
         members: &[Member],
-        options: &Options,
+        (options, needs): (&Options, &[(Need, Span)]),
     ) -> Result<Vec<PlannedModule>> {
         let mut shared: FxHashMap<(Language, bool), Rc<Compile>> = FxHashMap::default();
-        let mut planned = Vec::new();
+        let (mut planned, generated) = (Vec::new(), self.generated(needs));
         for member in members {
             planned.push(match member.module {
-                Some(module) => self.add_named_module(module, options, Some(owner))?,
+                Some(module) => self.add_named_module(module, (options, needs), Some(owner))?,
                 None => {
                     let language = self.language_of(&member.source, options)?;
                     let records_types = self.typed_sources.contains(&member.source.value);
                     let compile = match shared.entry((language, records_types)) {
                         Entry::Occupied(known) => known.into_mut(),
-                        Entry::Vacant(new) => {
-                            new.insert(self.toolchain.compile(language, options, records_types)?)
-                        }
+                        Entry::Vacant(new) => new.insert(self.toolchain.compile(
+                            language,
+                            options,
+                            &generated.folders,
+                            records_types,
+                        )?),
                     };
-                    self.add_module(owner, &member.source.value, compile.clone())
+                    self.add_module(owner, &member.source.value, compile.clone(), &generated)
                 }
             });
         }
@@ -77,7 +81,7 @@ impl Planner<'_> {
     pub(super) fn add_unbound_modules(&mut self) -> Result<()> {
         for id in (0..self.project.modules.len()).map(ModuleId) {
             if !self.plan.goals.contains_key(&Selected::Module(id)) {
-                self.add_named_module(id, &self.profile.options, None)?;
+                self.add_named_module(id, (&self.profile.options, &[]), None)?;
             }
         }
         Ok(())
@@ -86,21 +90,23 @@ impl Planner<'_> {
     fn add_named_module(
         &mut self,
         id: ModuleId,
-        outer: &Options,
+        (outer, needs): (&Options, &[(Need, Span)]),
         target: Option<&str>,
     ) -> Result<PlannedModule> {
         let module = self.project.module(id);
         let options = outer.overlaid(&module.options);
         let language = self.language_of(&module.source, &options)?;
+        let generated = self.generated(&[needs, &module.needs].concat());
         let compile = self.toolchain.compile(
             language,
             &options,
+            &generated.folders,
             self.typed_sources.contains(&module.source.value),
         )?;
         // One target may hold several modules that are made from one file.
         let own_folder = folder_name("module", &module.name);
         let owner = target.map_or(own_folder.clone(), |target| format!("{own_folder}/{target}"));
-        let planned = self.add_module(&owner, &module.source.value, compile);
+        let planned = self.add_module(&owner, &module.source.value, compile, &generated);
         if !self.plan.goals.contains_key(&Selected::Module(id)) {
             self.warn_of_idle_options(&module.options, &BTreeSet::from([language]));
         }
@@ -108,7 +114,13 @@ impl Planner<'_> {
         Ok(planned)
     }
 
-    fn add_module(&mut self, owner: &str, path: &str, compile: Rc<Compile>) -> PlannedModule {
+    fn add_module(
+        &mut self,
+        owner: &str,
+        path: &str,
+        compile: Rc<Compile>,
+        generated: &Generated,
+    ) -> PlannedModule {
         let (files, source) = (self.files, self.files.name(path));
         let next = self.compiled.modules.len();
         let place = *self.compiled.places.entry((source, Rc::as_ptr(&compile))).or_insert(next);
@@ -118,16 +130,19 @@ impl Planner<'_> {
             let object = output("o");
             let side_outputs =
                 compile.side_outputs.iter().map(|extension| Output::Side(output(extension)));
-            let start = if compile.language == Language::Cxx { CXX_START } else { C_START };
+            let least = if compile.language == Language::Cxx { CXX_COST } else { C_COST };
             let size = files.status(source).stamp().map_or(0, |stamp| stamp.size);
             let action = self.plan.graph.add(Action {
                 kind: Kind::Compile,
                 title: source,
                 work: Work::Command(compile.command.clone()),
                 inputs: [&[source], compile.inputs.as_slice()].concat(),
-                after: Vec::new(),
+                after: generated.files.clone(),
                 outputs: [Output::Staged(object)].into_iter().chain(side_outputs).collect(),
-                estimate: (start + size / BYTES_PER_MILLISECOND).try_into().unwrap_or(u32::MAX),
+                estimate: Cost {
+                    millis: least.millis.saturating_add((size / BYTES_PER_MILLISECOND) as u32),
+                    ..least
+                },
             });
             self.compiled.modules.push(PlannedModule { action, source, object, compile });
         }

@@ -9,9 +9,9 @@ use serde::Serialize;
 use super::Planner;
 use super::layout::COMPILE_COMMANDS;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{
-    Action, Kind, Name, Output, Piece, Step, StepContext, Word, Work, as_argument,
-};
+use crate::engine::{Action, Cost, Kind, Name, Output, Piece, Step, StepContext, Word, Work};
+
+use crate::source::as_argument;
 
 struct Database {
     directory: String,
@@ -60,7 +60,7 @@ impl Planner<'_> {
             after: Vec::new(),
             outputs: vec![Output::Staged(path)],
             // First of all: an editor needs it most when the code does not compile.
-            estimate: u32::MAX,
+            estimate: Cost::URGENT,
         });
         self.plan.always.push(action);
         Ok(())

@@ -132,8 +132,7 @@ impl Job {
     }
 
     fn load_modules(&self, files: &Files) -> Result<(Vec<Module>, Vec<Described>, Machine)> {
-        let context =
-            format!("{:?}{:?}", files.status(files.name("/proc/self/exe")), self.own_folders);
+        let context = format!("{}{:?}", files.own_stamp(), self.own_folders);
         let memo = read_json::<(String, BTreeMap<String, Described>)>(&self.type_memo)
             .ok()
             .filter(|(its_context, _)| *its_context == context);

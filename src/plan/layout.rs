@@ -8,14 +8,15 @@ use crate::manifest::{Role, Target};
 pub use crate::source::glob::OUT;
 
 pub const HISTORIES: &str = "out/.history";
-pub const TYPE_MEMOS: &str = "out/.types";
+/// Further things that are kept for each profile, in a folder of its name.
+pub const NOTES: &str = "out/.notes";
 pub const COMPILE_COMMANDS: &str = "out/compile_commands.json";
 
 #[derive(Clone)]
 pub struct Layout {
     pub root: String,
     pub history: String,
-    pub type_memos: String,
+    pub notes: String,
 }
 
 /// The files between a target's modules and its link.
@@ -39,7 +40,7 @@ impl Layout {
         Self {
             root: format!("{OUT}/{profile}"),
             history: format!("{HISTORIES}/{profile}"),
-            type_memos: format!("{TYPE_MEMOS}/{profile}"),
+            notes: format!("{NOTES}/{profile}"),
         }
     }
 

@@ -7,6 +7,7 @@ mod declarations;
 mod job;
 pub mod layout;
 mod resolve;
+mod task;
 mod unresolved;
 mod verdict;
 
@@ -15,9 +16,9 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{ActionId, Files, Graph, History, Name};
+use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
 use crate::interface::Lock;
-use crate::manifest::{Profile, Project, Selected, TargetId};
+use crate::manifest::{Need, Profile, Project, Selected, TargetId};
 use crate::toolchain::Toolchain;
 pub use job::Job;
 use layout::Layout;
@@ -89,35 +90,46 @@ impl Plan {
             .flat_map(|target| project.candidate_modules(target))
             .map(|member| member.source.value)
             .collect();
-        for &target in &project.build_order {
-            planner.add_target(target)?;
+        for &need in &project.build_order {
+            match need {
+                Need::Target(id) => planner.add_target(id)?,
+                Need::Task(id) => planner.add_task(Selected::Task(id), &project.tasks[id.0]),
+            }
         }
+        project
+            .tests
+            .iter()
+            .enumerate()
+            .for_each(|(at, test)| planner.add_task(Selected::Test(at), test));
         planner.add_unbound_modules()?;
         planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
         planner.add_compile_commands()?;
         planner.add_removed_services();
         planner.all_jobs.get_or_init(|| {
-            project.build_order.iter().map(|id| planner.plan.jobs[id].clone()).collect()
+            project.targets_in_order().map(|id| planner.plan.jobs[&id].clone()).collect()
         });
         Ok(planner.plan)
     }
 
     /// The file that is made for it; for a module with several sets of options, the first.
     pub fn product_of(&self, selected: Selected) -> Name {
-        self.graph[self.goals[&selected][0]].id()
+        self.graph[self.goal(selected)].id()
     }
 
-    /// The compiles of a target's modules.
-    pub fn compiles_for(&self, target: TargetId, files: &Files) -> Vec<ActionId> {
-        let objects = self.jobs[&target].modules.iter().map(|module| files.name(&module.object));
-        self.graph
-            .closure(&Vec::from_iter(objects.filter_map(|object| self.graph.producer(object))))
+    pub fn goal(&self, selected: Selected) -> ActionId {
+        self.goals[&selected][0]
     }
 
-    /// The actions that a build of `selected` consists of, in running order. Nothing selected means all.
+    pub fn actions_making(&self, paths: &[&String], files: &Files) -> Vec<ActionId> {
+        self.graph.closure(&Vec::from_iter(
+            paths.iter().filter_map(|path| self.graph.producer(files.name(path))),
+        ))
+    }
+
+    /// The actions that a build of `selected` consists of, in running order. Nothing selected means all but the tests.
     pub fn actions_for(&self, selected: &[Selected]) -> Vec<ActionId> {
         if selected.is_empty() {
-            return self.graph.ids().collect();
+            return self.graph.ids().filter(|&id| self.graph[id].kind != Kind::Test).collect();
         }
         let goals = selected.iter().flat_map(|selected| &self.goals[selected]);
         self.graph.closure(&Vec::from_iter(goals.chain(&self.always).copied()))

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::job::{Job, Loaded};
 use crate::binder::demangle::{identifier, readable};
-use crate::binder::{BinderSource, Binding, MAIN, Module};
+use crate::binder::{BinderSource, Binding, MAIN, Module, export_all};
 use crate::diagnostic::Diagnostic;
 use crate::engine::Files;
 use crate::toolchain::Unresolved;
@@ -94,7 +94,8 @@ impl Explainer {
         let services = || neighbours.iter().filter(|neighbour| neighbour.job.exports.is_some());
         let exports_it = |service: &&Neighbour| match &service.source {
             Some(source) => source.current.exports.iter().any(|export| export.means(symbol)),
-            None => definer(&service.modules).is_some(),
+            None => export_all("", &Vec::from_iter(&service.modules))
+                .is_ok_and(|all| all.symbols().any(|found| found.name == symbol)),
         };
         if let Some(service) =
             services().filter(|service| !is_used(&service.job.name)).find(exports_it)
@@ -113,6 +114,14 @@ impl Explainer {
             };
             return format!(
                 "service {name} defines it in {module}, but does not export it: run `{command}`{then}"
+            );
+        }
+        if let Some(service) = services()
+            .find(|service| service.source.is_none() && definer(&service.modules).is_some())
+        {
+            let name = &service.job.name;
+            return format!(
+                "service {name} defines it, but \"all\" leaves out hidden symbols, inline procedures and templates: list it in a binder source"
             );
         }
         if let Some(module) = neighbours.iter().find_map(|neighbour| definer(&neighbour.modules)) {

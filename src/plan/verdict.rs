@@ -9,7 +9,7 @@ use super::Planner;
 use super::job::{Job, read_json, to_json};
 use crate::binder::Interface;
 use crate::diagnostic::Result;
-use crate::engine::{Action, Kind, Name, Output, Step, StepContext, Work};
+use crate::engine::{Action, Cost, Kind, Name, Output, Step, StepContext, Work};
 use crate::interface::{Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings};
 use crate::manifest::Exports;
 use crate::source::Text;
@@ -74,7 +74,7 @@ impl Planner<'_> {
             inputs,
             after: Vec::new(),
             outputs: vec![Output::Staged(output)],
-            estimate: u32::MAX / 2,
+            estimate: Cost::URGENT,
         });
         output
     }

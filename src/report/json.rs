@@ -26,6 +26,7 @@ enum Line<'a> {
         name: &'a str,
         outcome: Outcome,
         output: &'a str,
+        reasons: &'a [String],
         messages: String,
         millis: u128,
     },
@@ -60,21 +61,21 @@ pub fn show(event: &Event) {
                 command,
             });
         }
-        Event::Ended { action, files, outcome, messages, diagnostics, time } => {
-            if action.command().is_some() && outcome != Outcome::UpToDate {
-                let (kind, name, output) =
-                    (action.kind, files.text(action.title), files.text(action.id()));
-                let messages = anstream::adapter::strip_str(messages).to_string();
+        Event::Ended { action, files, done } => {
+            if action.command().is_some() && done.outcome != Outcome::UpToDate {
                 print_json(&Line::Ended {
-                    kind,
-                    name,
-                    outcome,
-                    output,
-                    messages,
-                    millis: time.as_millis(),
+                    kind: action.kind,
+                    name: files.text(action.title),
+                    outcome: done.outcome,
+                    output: files.text(action.id()),
+                    reasons: &done.reasons,
+                    messages: anstream::adapter::strip_str(&done.messages).to_string(),
+                    millis: done.time.as_millis(),
                 });
             }
-            diagnostics.iter().for_each(|diagnostic| print_json(&Line::Diagnostic(diagnostic)));
+            done.diagnostics
+                .iter()
+                .for_each(|diagnostic| print_json(&Line::Diagnostic(diagnostic)));
         }
         Event::Diagnostic(diagnostic) => print_json(&Line::Diagnostic(diagnostic)),
     }

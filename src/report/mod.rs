@@ -1,10 +1,13 @@
 //! Shows a build: progress and messages on standard error, JSON Lines on standard output.
 
 mod diagnostic;
+pub mod graph;
 mod json;
+pub mod junit;
 mod progress;
 pub mod sarif;
 mod terminal;
+pub mod trace;
 
 use std::io::Write;
 use std::sync::Mutex;
@@ -55,8 +58,8 @@ impl Listener for Reporter {
     fn on(&self, event: Event) {
         match event {
             Event::Diagnostic(diagnostic) => locked(&self.diagnostics).push(diagnostic.clone()),
-            Event::Ended { diagnostics, .. } => {
-                locked(&self.diagnostics).extend_from_slice(diagnostics)
+            Event::Ended { done, .. } => {
+                locked(&self.diagnostics).extend_from_slice(&done.diagnostics)
             }
             _ => {}
         }

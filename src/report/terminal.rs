@@ -9,7 +9,7 @@ use anstyle::{AnsiColor, Style};
 use super::Ending;
 use super::diagnostic::render;
 use super::progress::Progress;
-use crate::engine::{Action, Event, Files, Outcome, Summary, locked};
+use crate::engine::{Action, Done, Event, Files, Kind, Outcome, Summary, locked};
 use crate::wording;
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
@@ -70,7 +70,10 @@ impl Terminal {
                     progress.start(action.id(), action.label(files));
                 }
             }
-            Event::Ended { action, files, outcome, messages, diagnostics, .. } => {
+            Event::Ended { action, files, done: Done { outcome, messages, diagnostics, .. } } => {
+                let is_quiet =
+                    action.kind == Kind::Test && *outcome != Outcome::Failed && !self.is_verbose;
+                let (outcome, messages) = (*outcome, if is_quiet { "" } else { messages });
                 let mut text = String::new();
                 if action.command().is_some() {
                     state.done += 1;
@@ -117,11 +120,13 @@ impl Terminal {
             Ending::Interrupted => (BAD, "Interrupted"),
             Ending::DryRun | Ending::Refused => return,
         };
-        let Summary { compiled, bound, restored, downloaded, failed } = summary;
+        let Summary { compiled, bound, restored, downloaded, tasks, tests, failed } = summary;
         let counts = [
             (failed, "failed"),
             (compiled, "compiled"),
             (bound, "bound"),
+            (tasks, if tasks == 1 { "task run" } else { "tasks run" }),
+            (tests, "tested"),
             (restored, "restored"),
             (downloaded, "downloaded"),
         ];

@@ -46,3 +46,18 @@ pub fn normalize(path: &str) -> String {
     }
     format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }
+
+/// The plain name of a file in the project's `out/`, however its path is spelled.
+pub fn within_out(path: &str) -> Option<String> {
+    let normal = path.contains(glob::OUT).then(|| normalize(path))?;
+    let here =
+        if normal.starts_with(['/', '.']) { std::env::current_dir().ok()? } else { "/".into() };
+    let whole = normalize(here.join(normal).to_str()?);
+    let relative = std::path::Path::new(&whole).strip_prefix(here).ok()?;
+    relative.starts_with(glob::OUT).then(|| relative.to_string_lossy().into_owned())
+}
+
+/// Keeps a file's name from being read as an option or a response file.
+pub fn as_argument(path: &str) -> String {
+    if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
+}

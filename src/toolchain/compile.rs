@@ -13,7 +13,8 @@ use super::scan::{Scan, Scans, scan};
 use super::{Toolchain, depfile, embedded};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
-    Action, Command, Discovered, Files, Name, Observer, Piece, Reuse, Subject, Word, fill_words,
+    Action, Command, Conduct, Discovered, Files, Name, Observer, Piece, Reuse, Subject, Word,
+    fill_words,
 };
 use crate::manifest::{List, Options};
 use crate::source::{self, Language};
@@ -50,6 +51,7 @@ pub struct Variant {
     language: Language,
     flags: Vec<String>,
     records_types: bool,
+    generated_folders: Vec<String>,
 }
 
 impl Toolchain<'_> {
@@ -58,6 +60,7 @@ impl Toolchain<'_> {
         &self,
         language: Language,
         options: &Options,
+        generated_folders: &[String],
         records_types: bool,
     ) -> Result<Rc<Compile>> {
         let compiler = self.compiler(Driver::of(language))?;
@@ -66,8 +69,12 @@ impl Toolchain<'_> {
         let flags =
             [rules.compile.always.clone(), option_flags(language, options, rules), raw.clone()]
                 .concat();
-        let variant =
-            Variant { language, flags, records_types: records_types && !language.is_assembler() };
+        let variant = Variant {
+            language,
+            flags,
+            records_types: records_types && !language.is_assembler(),
+            generated_folders: generated_folders.to_vec(),
+        };
         self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
     }
 
@@ -94,8 +101,16 @@ impl Toolchain<'_> {
 
         let places =
             [("source", Piece::Input), ("output", Piece::Output), ("depfile", Piece::Scratch)];
+        // The probe would pass over these folders until their tasks have run, so they are put in by hand.
+        let generated = Vec::from_iter(
+            variant
+                .generated_folders
+                .iter()
+                .flat_map(|folder| rules.list_item(List::Include.key(), folder)),
+        );
+        let angled = [&variant.generated_folders[..], &probe.angle_folders].concat();
         let command = |plumbing: &[String], tail: &[String]| {
-            let meaning = [flags, &rules.language[&language].flags].concat();
+            let meaning = [&generated, flags, &rules.language[&language].flags].concat();
             [
                 literal(&compiler.words),
                 fill(plumbing, &places),
@@ -120,12 +135,17 @@ impl Toolchain<'_> {
             ),
             (false, false) => (DebugData::None, Vec::new()),
         };
+        let split_flags = if rules.side_output["dwo"].matches_any(flags) {
+            &rules.compile.split_debug[..]
+        } else {
+            &[]
+        };
         let words = command(
             &[&rules.compile.plumbing, depfile].concat(),
-            &[type_flags, rules.compile.files.clone()].concat(),
+            &[&type_flags[..], split_flags, &rules.compile.files].concat(),
         );
 
-        let quoted = [probe.quote_folders.clone(), probe.angle_folders.clone()].concat();
+        let quoted = [&probe.quote_folders[..], &angled].concat();
         let passed_on = flags
             .iter()
             .filter_map(|flag| flag.strip_prefix("-Wa,"))
@@ -136,14 +156,12 @@ impl Toolchain<'_> {
         let observer = CompileObserver {
             scans: self.scans.clone(),
             command_line: Arc::new(scan_flags(flags, rules)),
-            path: SearchPath {
-                quoted: files.folders(&quoted),
-                angled: files.folders(&probe.angle_folders),
-            },
+            path: SearchPath { quoted: files.folders(&quoted), angled: files.folders(&angled) },
             embed_folders: files.folders(&Vec::from_iter(
                 assembler_folders.chain(["."]).chain(quoted.iter().map(String::as_str)),
             )),
             preprocess: is_preprocessed.then(|| command(&[], &rules.compile.preprocess)),
+            generated: self.generated.clone(),
             heeds_epoch: probe.heeds_epoch,
             reuse: rules.reuse(flags),
         };
@@ -158,6 +176,7 @@ impl Toolchain<'_> {
                 words,
                 compiler.environment.clone(),
                 &self.identity(&probe),
+                Conduct::default(),
                 observer,
             )),
             plain_words: Arc::new(command(&[], &rules.compile.files)),
@@ -211,11 +230,30 @@ struct CompileObserver {
     embed_folders: Name,
     /// `None` for plain assembler, which is not preprocessed.
     preprocess: Option<Vec<Word>>,
+    /// Each task's outputs, by the name under which they would be included.
+    generated: Arc<Vec<(String, String)>>,
     heeds_epoch: bool,
     reuse: Reuse,
 }
 
 impl Observer for CompileObserver {
+    fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
+        let plain = anstream::adapter::strip_str(messages).to_string();
+        let is_missing = |header: &str| {
+            [format!(" {header}: No such file"), format!("'{header}' file not found")]
+                .iter()
+                .any(|words| plain.contains(words))
+        };
+        let advise = |(task, header): &(String, String)| {
+            let error = Diagnostic::error(format!(
+                "{header} is made by task {task}, which this module does not wait for"
+            ))
+            .code("undeclared-dependency");
+            error.help(format!("add \"{task}\" to the `needs` of its target"))
+        };
+        self.generated.iter().filter(|(_, header)| is_missing(header)).map(advise).collect()
+    }
+
     fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
         let mut subjects = Vec::new();
         let mut reuse = self.reuse;
@@ -227,12 +265,12 @@ impl Observer for CompileObserver {
                 &String::from_utf8_lossy(&text),
                 &mut subjects,
             );
-            return Ok(Discovered { subjects, reuse });
+            return Ok(Discovered { subjects, reuse, warnings: Vec::new() });
         };
 
         let depfile = action.read_scratch(files)?;
         let read = Vec::from_iter(
-            depfile::compiler_inputs(&depfile).iter().map(|path| files.name(source::tidy(path))),
+            depfile::prerequisites(&depfile).iter().map(|path| files.name(source::tidy(path))),
         );
         subjects.extend(read.iter().copied().map(Subject::Content));
         let includers = read.iter().map(|&file| Includer {
@@ -272,6 +310,6 @@ impl Observer for CompileObserver {
         if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
             reuse = reuse.min(Reuse::InPlace);
         }
-        Ok(Discovered { subjects, reuse })
+        Ok(Discovered { subjects, reuse, warnings: Vec::new() })
     }
 }

@@ -1,8 +1,13 @@
 //! Reads the lists of files that compilers and linkers write, in make's syntax.
 
-/// The prerequisites of a compiler's single rule.
-pub fn compiler_inputs(depfile: &str) -> Vec<String> {
-    words(depfile.split_once(": ").map_or("", |(_, prerequisites)| prerequisites))
+/// The prerequisites of every rule.
+pub fn prerequisites(depfile: &str) -> Vec<String> {
+    let joined = depfile.replace("\r\n", "\n").replace("\\\n", " ");
+    let rules = joined
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .filter_map(|line| line.split_once(": ").or(line.split_once(":\t")));
+    rules.flat_map(|(_, names)| words(names)).collect()
 }
 
 /// A linker's inputs, from the empty rule that it adds for each. Only those can be read safely:
@@ -25,7 +30,6 @@ fn words(text: &str) -> Vec<String> {
                 let (kept, escaped) = match chars.peek() {
                     Some(' ' | '\t') => (count / 2, count % 2 == 1),
                     Some('#') => (count - 1, true),
-                    Some('\n') if word.is_empty() => (count - 1, false),
                     _ => (count, false),
                 };
                 word.extend(std::iter::repeat_n('\\', kept).chain(chars.next_if(|_| escaped)));
@@ -69,7 +73,7 @@ mod tests {
         fn every_name_comes_back(names in prop::collection::vec(r"[a-c $#%:'\[\\é-]{0,8}\.h", 1..6), wrap in any::<bool>()) {
             let escaped = Vec::from_iter(names.iter().map(|name| escape(name)));
             let depfile = format!("module: {}\n", escaped.join(if wrap { " \\\n " } else { " " }));
-            prop_assert_eq!(compiler_inputs(&depfile), names);
+            prop_assert_eq!(prerequisites(&depfile), names);
         }
     }
 

@@ -11,9 +11,9 @@ use super::link_observer::LinkObserver;
 use super::probe::Question;
 use super::rules::{Rules, fill, literal};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Command, Files, Name, Piece, as_argument};
+use crate::engine::{Command, Conduct, Files, Name, Piece};
 use crate::manifest::{self, List, Options, Setting};
-use crate::source::{self, Language};
+use crate::source::{self, Language, as_argument};
 
 pub enum Product<'a> {
     /// `exports_all` if one of its services may import from it.
@@ -177,11 +177,16 @@ impl Toolchain<'_> {
             unresolved_marks: rules.link.unresolved_marks.clone(),
             unresolved: request.unresolved,
         };
+        let conduct = Conduct {
+            shares_jobserver: rules.flags.runs_jobs.matches_any(&flags),
+            ..Conduct::default()
+        };
         let command = Command::new(
             files,
             words,
             compiler.environment.clone(),
             &self.identity(&probe),
+            conduct,
             observer,
         );
         Ok((Arc::new(command), named_files(&flags, rules, files)))

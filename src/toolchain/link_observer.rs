@@ -70,7 +70,7 @@ impl Observer for LinkObserver {
                 subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
             }
         }
-        Ok(Discovered { subjects, reuse: self.reuse })
+        Ok(Discovered { subjects, reuse: self.reuse, warnings: Vec::new() })
     }
 }
 

@@ -7,6 +7,7 @@ mod depfile;
 mod embedded;
 mod flags;
 mod headers;
+mod libraries;
 mod link;
 mod link_observer;
 mod pkg_config;
@@ -21,7 +22,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use compile::Compile;
+pub use compiler::find_program;
+pub use depfile::prerequisites;
 pub use headers::included_by;
+pub use libraries::shared_libraries;
 pub use link::{LinkRequest, ListStyle, Product, Unresolved};
 
 use crate::diagnostic::Result;
@@ -36,6 +40,7 @@ pub struct Toolchain<'a> {
     history: &'a History,
     rules: Vec<Arc<Rules>>,
     scans: Arc<scan::Scans>,
+    generated: Arc<Vec<(String, String)>>,
     compilers: Memo<Driver, Compiler>,
     probes: Memo<Vec<String>, probe::Probe>,
     packages: Memo<Vec<String>, Vec<String>>,
@@ -49,6 +54,15 @@ impl<'a> Toolchain<'a> {
             history,
             rules: rules::load(&project.rule_files)?,
             scans: Arc::default(),
+            generated: Arc::new(
+                project
+                    .tasks
+                    .iter()
+                    .flat_map(|task| {
+                        task.outputs.iter().map(|output| (task.name.clone(), output.name.clone()))
+                    })
+                    .collect(),
+            ),
             compilers: Memo::default(),
             probes: Memo::default(),
             packages: Memo::default(),

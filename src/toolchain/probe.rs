@@ -4,15 +4,14 @@
 //! The answer is the compiler's identity. It sees through wrapper scripts and `-march=native`.
 
 use std::io::Write;
-use std::process::Stdio;
 use std::rc::Rc;
 
 use bindery_cache::Digest;
-use object::read::elf::{ElfFile64, ProgramHeader};
 use serde::{Deserialize, Serialize};
 
 use super::Toolchain;
 use super::compiler::{Compiler, find_program, program_folders};
+use super::libraries::shared_libraries;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Answer, Subject};
 use crate::manifest::Options;
@@ -140,26 +139,7 @@ impl Toolchain<'_> {
         self.history.remember(
             &format!("libraries {program} {:?}", std::env::var_os("LD_LIBRARY_PATH")),
             || {
-                // The loader takes `$ORIGIN` from the path as given, so give it the real one.
-                let listing = loader_of(program).zip(std::fs::canonicalize(program).ok()).and_then(
-                    |(loader, real)| {
-                        compiler
-                            .environment
-                            .command(&loader)
-                            .arg("--list")
-                            .arg(real)
-                            .stdin(Stdio::null())
-                            .output()
-                            .ok()
-                    },
-                );
-                let listing = listing
-                    .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
-                    .unwrap_or_default();
-                let paths = listing.lines().filter_map(|line| {
-                    Some(line.split_once(" => ")?.1.rsplit_once(" (")?.0.to_owned())
-                });
-                let libraries = Vec::from_iter(paths);
+                let libraries = shared_libraries(program, &compiler.environment);
                 let subjects = libraries
                     .iter()
                     .map(String::as_str)
@@ -259,14 +239,4 @@ fn read_report(report: &str, compiler: &Compiler, probe: &mut Probe) -> (Vec<Str
         }
     }
     (tools, ignored)
-}
-
-fn loader_of(program: &str) -> Option<String> {
-    let data = object::ReadCache::new(std::fs::File::open(program).ok()?);
-    let file = ElfFile64::<object::Endianness, _>::parse(&data).ok()?;
-    let loader = file
-        .elf_program_headers()
-        .iter()
-        .find_map(|header| header.interpreter(file.endian(), &data).ok()?)?;
-    String::from_utf8(loader.to_vec()).ok()
 }

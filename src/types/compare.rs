@@ -121,13 +121,6 @@ impl<'a> Comparison<'a> {
         }
         let is_procedure = shapes[0].ends_with(')');
         for (old_use, new_use) in pairs() {
-            let passing = |types: &Types, name: &str| {
-                Some(if types.layouts.get(name)?.record()?.non_trivial {
-                    "passed by address, as it has a destructor or copy constructor"
-                } else {
-                    "passed by value"
-                })
-            };
             if let (true, Some(old_way), Some(new_way)) = (
                 is_procedure && old_use.is_by_value,
                 passing(self.old, old_use.name),
@@ -142,7 +135,7 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    /// Where there is no structure to go by, or it could be alike by chance, the name must tell.
+    /// Two types can be alike by chance, so the name counts where it shows that they are two.
     fn is_another_type(&self, old_name: &str, new_name: &str) -> bool {
         let (old, new) = (self.old.layouts.get(old_name), self.new.layouts.get(new_name));
         if without_arguments(old_name) == without_arguments(new_name) {
@@ -154,8 +147,7 @@ impl<'a> Comparison<'a> {
         // After a mere renaming, neither side knows the other's name.
         let [old_names, new_names] =
             self.names.get_or_init(|| [self.old.names(), self.new.names()]);
-        (old.is_none() || new.is_none())
-            && (new_names.contains(old_name) || old_names.contains(new_name))
+        new_names.contains(old_name) || old_names.contains(new_name)
     }
 
     fn layouts(&mut self, old_name: &str, new_name: &str) -> Verdict {
@@ -186,7 +178,11 @@ impl<'a> Comparison<'a> {
                 None => differ("kind", old.keyword(), new.keyword())?,
             },
         }
-        same("size", format!("{} bytes", old.size()), format!("{} bytes", new.size()))
+        let bytes = |number: u64| format!("{number} bytes");
+        same("size", bytes(old.size()), bytes(new.size()))?;
+        old.record()
+            .zip(new.record())
+            .map_or(Ok(()), |(old, new)| same("alignment", bytes(old.align), bytes(new.align)))
     }
 
     fn records(&mut self, old: &'a Record, new: &'a Record) -> Verdict {
@@ -219,11 +215,7 @@ impl<'a> Comparison<'a> {
             self.types("base", &old_base.r#type, &new_base.r#type)?;
         }
         self.virtual_tables(old, new)?;
-        self.members(&old.members, &new.members)?;
-        let alignment = |record: &Record| {
-            record.align.map_or("natural".to_owned(), |bytes| format!("{bytes} bytes"))
-        };
-        same("alignment", alignment(old), alignment(new))
+        self.members(&old.members, &new.members)
     }
 
     /// A client's own classes may derive from this one, so even a last new entry breaks them.
@@ -294,6 +286,34 @@ impl<'a> Comparison<'a> {
             None => Ok(()),
         }
     }
+}
+
+/// How a record is passed by value.
+fn passing(types: &Types, name: &str) -> Option<&'static str> {
+    /// AArch64 passes up to four floating members in registers.
+    const LARGEST_IN_REGISTERS: u64 = 32;
+    let record = types.layouts.get(name)?.record()?;
+    Some(match record {
+        Record { non_trivial: true, .. } => "by address, for its destructor or copy constructor",
+        _ if record.size <= LARGEST_IN_REGISTERS && is_floating(types, record, 0) => {
+            "in floating-point registers"
+        }
+        _ => "by value",
+    })
+}
+
+fn is_floating(types: &Types, record: &Record, depth: u32) -> bool {
+    let is_floating_type = |part: &Type| match part.references().next() {
+        _ if part.0.contains(['*', '&']) => false,
+        Some(inner) => types
+            .layouts
+            .get(inner.name)
+            .and_then(Layout::record)
+            .is_some_and(|inner| depth < 32 && is_floating(types, inner, depth + 1)),
+        None => ["float", "double", "complex"].iter().any(|word| part.0.contains(word)),
+    };
+    !record.members.is_empty()
+        && record.members.iter().all(|member| is_floating_type(&member.r#type))
 }
 
 fn place(member: &Member) -> String {

@@ -2,25 +2,25 @@
 
 use gimli::constants as dw;
 
-use super::model::{Base, Enumerator, Layout, Member, Record, Virtual};
+use super::model::{Base, Enumerator, Layout, Member, Record, Type, Virtual};
 use super::spelling::Speller;
 use super::unit::{Die, MAX_DEPTH};
-
-/// Below this, compilers disagree on whether to record an alignment.
-const NOTED_ALIGNMENT: u64 = 16;
 
 pub fn layout<'a>(die: Die<'a>, name: &str, is_system: bool, speller: &mut Speller<'a>) -> Layout {
     let size = die.unsigned(dw::DW_AT_byte_size).unwrap_or(0);
     if is_system {
         let packed =
             die.children_tagged(dw::DW_TAG_GNU_template_parameter_pack).flat_map(Die::children);
-        let arguments = die
-            .children()
-            .chain(packed)
-            .filter(|child| child.tag() == dw::DW_TAG_template_type_parameter);
+        let argument = |child: Die<'a>| match child.tag() {
+            dw::DW_TAG_template_type_parameter => Some(speller.spell(child.target(), name)),
+            dw::DW_TAG_template_value_parameter => {
+                Some(Type(child.number(dw::DW_AT_const_value)?.to_string()))
+            }
+            _ => None,
+        };
         return Layout::System {
             size,
-            arguments: arguments.map(|argument| speller.spell(argument.target(), name)).collect(),
+            arguments: die.children().chain(packed).filter_map(argument).collect(),
         };
     }
     if die.tag() == dw::DW_TAG_enumeration_type {
@@ -34,7 +34,7 @@ pub fn layout<'a>(die: Die<'a>, name: &str, is_system: bool, speller: &mut Spell
     }
     let mut record = Record {
         size,
-        align: alignment(die, 0).filter(|&alignment| alignment >= NOTED_ALIGNMENT),
+        align: alignment(die, 0),
         non_trivial: is_non_trivial(die, 0),
         ..Record::default()
     };
@@ -112,6 +112,12 @@ fn is_destructor(method: Die) -> bool {
     method.name().is_some_and(|name| name.starts_with('~'))
 }
 
+fn is_const_method(method: Die) -> bool {
+    let this = method.children_tagged(dw::DW_TAG_formal_parameter).next();
+    this.and_then(|this| this.target()?.peeled()?.target())
+        .is_some_and(|object| object.tag() == dw::DW_TAG_const_type)
+}
+
 /// An override fills an entry that clients know already, so it is left out.
 fn add_virtuals<'a>(class: Die<'a>, owner: &str, speller: &mut Speller<'a>, record: &mut Record) {
     let mut lineage = vec![class];
@@ -136,7 +142,7 @@ fn add_virtuals<'a>(class: Die<'a>, owner: &str, speller: &mut Speller<'a>, reco
         {
             record.virtuals.push(Virtual {
                 index: at,
-                name: name.to_owned(),
+                name: format!("{name}{}", if is_const_method(method) { " const" } else { "" }),
                 r#type: speller.spell_procedure(method, owner, true),
             });
         }
@@ -157,13 +163,35 @@ fn parts(die: Die) -> Vec<Die> {
     }
 }
 
-/// GCC repeats a member's alignment on its struct; Clang does not.
-fn alignment(die: Die, depth: usize) -> Option<u64> {
-    let inner = parts(die)
-        .into_iter()
-        .filter(|_| depth < MAX_DEPTH)
-        .filter_map(|part| alignment(part, depth + 1));
-    inner.chain(die.unsigned(dw::DW_AT_alignment)).max()
+/// Debug data states only an alignment that the source asks for, and compilers differ in where.
+fn alignment(die: Die, depth: usize) -> u64 {
+    let size = die.unsigned(dw::DW_AT_byte_size);
+    let natural = match die.tag() {
+        _ if die.unsigned(dw::DW_AT_encoding) == Some(dw::DW_ATE_complex_float.0.into()) => {
+            size.map(|size| size / 2)
+        }
+        dw::DW_TAG_base_type | dw::DW_TAG_enumeration_type => size,
+        // The pointer to the virtual table.
+        _ if die.is_record() => die
+            .children_tagged(dw::DW_TAG_member)
+            .any(|member| member.has(dw::DW_AT_artificial))
+            .then(|| die.unit().pointer_size()),
+        dw::DW_TAG_member | dw::DW_TAG_inheritance | dw::DW_TAG_array_type => None,
+        _ => (!die.is_alias()).then(|| die.unit().pointer_size()),
+    };
+    let inner =
+        parts(die).into_iter().filter(|_| depth < MAX_DEPTH).map(|part| alignment(part, depth + 1));
+    let wanted = inner.chain(natural).chain(die.unsigned(dw::DW_AT_alignment)).max().unwrap_or(1);
+    // Packing shows only in offsets and sizes that the alignment does not divide.
+    let is_field = die.tag() == dw::DW_TAG_member && !die.has(dw::DW_AT_bit_size);
+    let measure = if is_field {
+        die.unsigned(dw::DW_AT_data_member_location)
+    } else {
+        size.filter(|_| die.is_record())
+    };
+    measure
+        .filter(|&bytes| bytes > 0)
+        .map_or(wanted, |bytes| wanted.min(1 << bytes.trailing_zeros()))
 }
 
 /// Clang says so. For GCC it follows from the Itanium C++ ABI's rule.
@@ -191,7 +219,11 @@ fn is_non_trivial(die: Die, depth: usize) -> bool {
         !method.has(dw::DW_AT_artificial) && !method.has(dw::DW_AT_deleted) && !is_defaulted
     };
     let mut methods = die.children_tagged(dw::DW_TAG_subprogram);
-    die.children().any(|child| child.has(dw::DW_AT_virtuality))
+    let copiers = Vec::from_iter(
+        die.children_tagged(dw::DW_TAG_subprogram).filter(|&method| is_copy_or_move(method)),
+    );
+    !copiers.is_empty() && copiers.iter().all(|method| method.has(dw::DW_AT_deleted))
+        || die.children().any(|child| child.has(dw::DW_AT_virtuality))
         || methods.any(|method| {
             (is_destructor(method) || is_copy_or_move(method)) && is_written_out(method)
         })

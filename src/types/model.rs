@@ -40,6 +40,21 @@ impl Type {
         Vec::from_iter(self.0.split('`').step_by(2)).join("`").replace("const", "").replace(' ', "")
     }
 
+    /// Whether a procedure of the same shape takes as writable what this one takes as `const`.
+    pub fn is_stricter_than(&self, new: &Self) -> bool {
+        let parameters = |of: &Self| {
+            let outline = String::from_iter(of.0.split('`').step_by(2));
+            Vec::from_iter(
+                outline
+                    .split(['(', ','])
+                    .skip(1)
+                    .map(|parameter| parameter.matches("const").count()),
+            )
+        };
+        self.shape() == new.shape()
+            && parameters(self).into_iter().zip(parameters(new)).any(|(old, new)| old > new)
+    }
+
     /// Whether data of this type cannot be written.
     pub fn is_constant(&self) -> bool {
         let outline = String::from_iter(self.0.split('`').step_by(2));
@@ -87,9 +102,7 @@ pub enum Layout {
 #[serde(rename_all = "kebab-case", default)]
 pub struct Record {
     pub size: u64,
-    /// Only an alignment of 16 or more that the source asks for.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub align: Option<u64>,
+    pub align: u64,
     /// C++ passes such a class by address, where another of its size would go in registers.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub non_trivial: bool,

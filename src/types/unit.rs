@@ -65,6 +65,10 @@ impl<'a> Unit<'a> {
         (0..self.nodes.len()).map(|index| Die { unit: self, index })
     }
 
+    pub fn pointer_size(&self) -> u64 {
+        self.unit.encoding().address_size.into()
+    }
+
     pub fn is_big_endian(&self) -> bool {
         gimli::Endianity::is_big_endian(gimli::Reader::endian(gimli::Section::reader(
             &self.unit.dwarf.debug_info,

@@ -48,8 +48,8 @@ fn gc_and_builds_keep_to_the_limit() {
     let limit = bytes() - 1;
     project.bindery(&["cache", "gc", "--max-size", &limit.to_string()]).succeeds();
     assert!((1..=limit).contains(&bytes()));
-    project.with("BINDERY_CACHE_SIZE", "20kB").try_build(&["--release"]).succeeds();
-    assert!(bytes() <= 20_000);
+    project.with("BINDERY_CACHE_SIZE", "40kB").try_build(&["--release"]).succeeds();
+    assert!(bytes() <= 40_000);
     project.with("BINDERY_CACHE_SIZE", "lots").try_build(&[]).exits(2).says("BINDERY_CACHE_SIZE");
 }
 

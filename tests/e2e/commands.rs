@@ -170,10 +170,8 @@ fn clangd_finds_the_flags() {
 fn a_terminal_shows_the_running_jobs_in_colour() {
     let project = Project::program("warnings = \"all\"", "int main(void) { int unused; }");
     project.script("cc", "case \"$*\" in *' -c '*) sleep 0.5;; esac; exec gcc \"$@\"");
-    let project = project
-        .with("TERM", "xterm")
-        .with("CC", "./cc")
-        .with("BINDERY", env!("CARGO_BIN_EXE_bindery"));
+    let project =
+        project.with("TERM", "xterm").with("CC", "./cc").with("BINDERY", &crate::support::binary());
     let screen = project
         .run("script", &["-qec", "stty cols 80 rows 24; \"$BINDERY\" build", "/dev/null"])
         .succeeds();

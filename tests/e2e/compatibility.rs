@@ -148,7 +148,7 @@ fn libraries_without_types_say_so_and_other_files_are_refused() {
         .bindery(&["diff", library, library])
         .succeeds()
         .says("records no types")
-        .prints("compatible: ");
+        .prints("no break found, but see 1 warning");
     project.bindery(&["diff", library, "calc.bnd"]).succeeds();
     project.bindery(&["diff", library, "out/release/bin/app"]).exits(2).says("is a program");
     project.bindery(&["diff", library, "/bin/sh"]).exits(2).says("was not bound by bindery");
@@ -192,4 +192,12 @@ proptest! {
         let run = diff_sources(&release(&names, None, is_explicit), &release(&swapped, Some(&names), is_explicit)).exits(1);
         prop_assert_eq!(run.diagnostics().iter().filter(|found| *found == "error slot-moved").count(), 2);
     }
+}
+
+#[test]
+fn a_dropped_const_is_a_warning() {
+    finds(
+        diff_libraries("void it(const char *p) {}", "void it(char *p) {}"),
+        &["warning const-dropped"],
+    );
 }

@@ -215,3 +215,14 @@ fn check_writes_sarif() {
         "calc/twice.c"
     );
 }
+
+#[test]
+fn export_all_of_cxx_is_the_same_in_dev_and_release() {
+    let source = "#include <string>\n#include <vector>\ninline int one() { return 1; }\nint count(const char *text) { return std::vector<std::string>{text}.size() + one(); }";
+    let project = Project::new(
+        "[service.s]\nsources = [\"s.cpp\"]\nexports = \"all\"\n",
+        &[("s.cpp", source)],
+    );
+    project.bindery(&["freeze"]).succeeds().prints("s, 1 export");
+    project.try_build(&["--release"]).succeeds();
+}

@@ -28,7 +28,7 @@ fn a_second_build_starts_no_process() {
     project
         .run(
             "strace",
-            &["-f", "-e", "trace=execve", "-o", "../trace", env!("CARGO_BIN_EXE_bindery"), "build"],
+            &["-f", "-e", "trace=execve", "-o", "../trace", &crate::support::binary(), "build"],
         )
         .succeeds();
     assert_eq!(project.read("../trace").matches("execve(").count(), 1);

@@ -89,3 +89,43 @@ fn an_option_that_reaches_no_module_is_reported() {
     let run = Project::program("cxx-flags = [\"-fno-rtti\"]", MAIN).build().says("build.toml:5:");
     assert_eq!(run.diagnostics(), ["warning no-effect"]);
 }
+
+#[test]
+fn a_manifest_means_the_same_however_it_was_saved() {
+    let project = Project::program("# Größe\ndefine = [\"A=1\"]\n", MAIN);
+    project.build();
+    let text = project.read("build.toml");
+    let (windows, latin_1) =
+        (format!("\u{feff}{}", text.replace('\n', " \t\r\n  ")), |text: &str| {
+            Vec::from_iter(text.chars().map(|c| c as u8))
+        });
+    let utf16 = |unit: fn(u16) -> [u8; 2]| Vec::from_iter(windows.encode_utf16().flat_map(unit));
+    for saved in [
+        windows.clone().into_bytes(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+        latin_1(&text),
+        (text.clone() + "\x1a").into(),
+    ] {
+        project.write("build.toml", saved);
+        project.build().did([0, 0, 0]);
+    }
+    project.write("build.toml", latin_1(&text.replace("A=1", "A=é")));
+    project.try_build(&[]).exits(2).says("the file is not UTF-8").says("build.toml:6:");
+    project.write("build.toml", text.replace("define =", "define\u{a0}="));
+    project.try_build(&[]).exits(2).says("no-break or invisible space");
+}
+
+#[test]
+fn a_manifest_past_the_limits_is_refused() {
+    let project = Project::program("", MAIN);
+    for (lines, cause) in [
+        (format!("flags = {}", "[".repeat(100_000)), "nested 80 deep"),
+        (format!("flags = {}", "{a=".repeat(100_000)), "nested 80 deep"),
+        (format!("[{}b]", "a.".repeat(100_000)), "nested 80 deep"),
+        (format!("#{}", "-".repeat(16 << 20)), "limit of 16.0 MiB"),
+    ] {
+        project.manifest(&lines);
+        project.try_build(&[]).exits(2).says(cause);
+    }
+}

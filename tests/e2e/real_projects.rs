@@ -178,5 +178,5 @@ fn the_bank_example_builds_without_a_warning_and_runs() {
         (format!("{REPOSITORY}/build.toml"), format!("{REPOSITORY}/examples"));
     project.run("cp", &["-r", &manifest, &examples, "."]).succeeds();
     project.bindery(&["run", "banker"]).succeeds().never_says("warning").prints("466.08 a month");
-    project.bindery(&["run", "banker", "--", "--self-test"]).succeeds();
+    project.bindery(&["test"]).succeeds().prints("1 test: 1 passed");
 }

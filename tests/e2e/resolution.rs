@@ -295,3 +295,17 @@ fn a_directory_that_nobody_searches_is_reported() {
         ["warning no-effect"]
     );
 }
+
+#[test]
+fn a_later_module_does_not_silently_displace_a_needed_service() {
+    let project = Project::new(
+        "[service.s]\nsources = [\"s.c\"]\nexports = \"all\"\n[module.b]\nsource = \"b.c\"\n[binding-directory.d]\nentries = [\"service:s\", \"module:b\"]\n\
+         [program.app]\nsources = [\"main.c\"]\nbinding-directories = [\"d\"]\n",
+        &[
+            ("s.c", "void x(void) {}"),
+            ("b.c", "void x(void) {} void y(void) {}"),
+            ("main.c", "void x(void), y(void); int main(void) { x(); y(); }"),
+        ],
+    );
+    project.try_build(&[]).exits(1).says("duplicate procedure `x`");
+}

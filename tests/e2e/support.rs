@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
 use proptest::test_runner::{Config, RngSeed};
@@ -12,6 +12,30 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub const MAIN: &str = "int main(void) { return 0; }\n";
+
+/// `BINDERY_TEST_BINARY` puts another, such as the release build, to the test.
+pub fn binary() -> String {
+    std::env::var("BINDERY_TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_bindery").to_owned())
+}
+
+/// The limit is only there to end a test that has gone wrong.
+#[track_caller]
+pub fn wait_until(what: &str, is_done: impl Fn() -> bool) {
+    let start = std::time::Instant::now();
+    while !is_done() {
+        assert!(start.elapsed().as_secs() < 60, "waited in vain for {what}");
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+}
+
+pub fn finish(child: Child) -> Run {
+    child.wait_with_output().unwrap().into()
+}
+
+/// How often to repeat a randomized test: `quick`, unless the variable asks for more.
+pub fn rounds(variable: &str, quick: usize) -> usize {
+    std::env::var(variable).map_or(quick, |count| count.parse().unwrap())
+}
 
 /// A compiler and a linker.
 #[derive(Clone, Copy)]
@@ -236,7 +260,36 @@ impl Project {
     }
 
     pub fn bindery(&self, arguments: &[&str]) -> Run {
-        self.run(env!("CARGO_BIN_EXE_bindery"), arguments)
+        self.run(&binary(), arguments)
+    }
+
+    /// Starts bindery and leaves it running.
+    pub fn spawn(&self, arguments: &[&str]) -> Child {
+        self.command(&binary(), arguments)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
+    }
+
+    /// The same project with a compiler that runs `before`, GCC and `after` for each compile.
+    pub fn with_hooks(&self, before: &str, after: &str) -> Self {
+        self.script("../cc", &format!("case \"$*\" in *' -c '*) ;; *) exec gcc \"$@\";; esac\n{before}\ngcc \"$@\" || exit\n{after}"));
+        self.with("CC", self.outside("cc").to_str().unwrap())
+    }
+
+    pub fn wait_for(&self, relative: &str) {
+        wait_until(relative, || self.has(relative));
+    }
+
+    /// Builds, and compares with a build of a copy from nothing.
+    #[track_caller]
+    pub fn assert_equals_clean_build(&self) {
+        self.build();
+        let clean = self.checkout("clean");
+        clean.try_build(&["--no-cache"]).succeeds();
+        self.assert_same_outputs(&clean, "out/dev");
+        clean.remove("");
     }
 
     /// `bindery build --json`, whatever comes of it.

@@ -1,0 +1,66 @@
+//! `bindery explain`
+
+use clap::Args;
+
+use super::{Context, Exit, build};
+use crate::diagnostic::Diagnostic;
+use crate::engine::Outcome;
+use crate::explain::{Explanation, last_build, next_build};
+use crate::report::{Reporter, print, print_json};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Only these and what they depend on
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    /// Tell of the last build even if there is work to do
+    #[arg(long)]
+    last: bool,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    Ok(arguments.options.session(context, &Reporter::new(false, false), true, |session| {
+        let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+        let plan = session.plan()?;
+        let wanted = plan.actions_for(&selected);
+        let next = if arguments.last { Vec::new() } else { next_build(session, &plan, &wanted) };
+        let (heading, explanations) = if next.is_empty() {
+            let last = last_build(session, &plan, (!selected.is_empty()).then_some(&wanted));
+            let now = if arguments.last { "" } else { "Everything is up to date. " };
+            (
+                format!(
+                    "{now}{}",
+                    if last.is_empty() {
+                        "The last build did no work on this."
+                    } else {
+                        "The last build that did work:"
+                    }
+                ),
+                last,
+            )
+        } else {
+            ("The next build:".to_owned(), next)
+        };
+        if context.is_json {
+            explanations.iter().for_each(print_json);
+        } else {
+            print(&format!("{heading}\n{}", String::from_iter(explanations.iter().map(paragraph))));
+        }
+        Ok(())
+    }))
+}
+
+fn paragraph(Explanation { kind, name, outcome, reasons, .. }: &Explanation) -> String {
+    let ending = match outcome {
+        Some(Outcome::Restored) => " (from the cache)",
+        Some(Outcome::Failed) => " (failed)",
+        Some(Outcome::Interrupted) => " (interrupted)",
+        Some(Outcome::Ran | Outcome::UpToDate) | None => "",
+    };
+    format!(
+        "{kind} {name}{ending}\n{}",
+        String::from_iter(reasons.iter().map(|reason| format!("  {reason}\n")))
+    )
+}

@@ -1,0 +1,200 @@
+//! Puts into words why an action is not up to date, and why the cache cannot help.
+
+use bindery_cache::{Cache, Digest, Entry};
+use rustc_hash::FxHashSet;
+
+use super::action::Action;
+use super::check::blob_at;
+use super::fact::{Fact, Subject, Value};
+use super::files::Files;
+use super::graph::Graph;
+use super::history::Records;
+use crate::wording;
+
+/// One edit can change every header; the first few tell the story.
+const MAX_FACTS: usize = 5;
+
+#[derive(Clone, Copy)]
+pub struct Reasoner<'a> {
+    pub action: &'a Action,
+    pub graph: &'a Graph,
+    pub files: &'a Files,
+}
+
+impl Reasoner<'_> {
+    /// How things differ from the action's record.
+    pub(super) fn staleness(self, records: &Records) -> Vec<String> {
+        let Some(record) = records.by_id.get(&self.action.id()) else {
+            return vec!["it has not been built here".to_owned()];
+        };
+        let Some(recipe) = record.recipe else {
+            return vec![
+                "its last run does not count: it runs in every build, or an input changed under it"
+                    .to_owned(),
+            ];
+        };
+        let facts = Vec::from_iter(record.facts.iter().map(|&id| *records.fact(id)));
+        let mut reasons = self.changes(self.files.text(recipe), &facts, record.declared as usize);
+        for output in &self.action.outputs {
+            let now = blob_at(self.files, output.path());
+            let what = match record.outputs.iter().find(|(path, _)| *path == output.path()) {
+                None => "is new",
+                Some(&(_, made)) if made == now => continue,
+                Some(_) if now.is_none() => "is missing",
+                Some(_) => "was altered",
+            };
+            reasons.push(format!("its output {} {what}", self.files.text(output.path())));
+        }
+        reasons
+            .extend(reasons.is_empty().then(|| "its list of inputs or outputs changed".to_owned()));
+        reasons
+    }
+
+    /// How things differ from the nearest that the cache has: an entry of the same key, or else
+    /// the last one for the same output.
+    pub(super) fn cache_miss(
+        self,
+        cache: &Cache,
+        key: Digest,
+    ) -> Result<String, bindery_cache::Error> {
+        let Some(entry) = cache.nearest(key, self.action.family(self.files))? else {
+            return Ok("cache miss: the cache has never held it".to_owned());
+        };
+        let changes = self
+            .read_basis(&entry)
+            .map(|(recipe, declared, facts)| self.changes(&recipe, &facts, declared))
+            .unwrap_or_default();
+        Ok(if changes.is_empty() {
+            "cache miss: its entry has lost a file".to_owned()
+        } else {
+            format!("cache miss: since the nearest entry, {}", changes.join("; "))
+        })
+    }
+
+    /// What an entry keeps only so that a later miss can be explained.
+    pub(super) fn basis(self, declared: &[Fact]) -> Vec<u8> {
+        let recipe = self.files.text(self.action.recipe().text);
+        [recipe.as_bytes(), b"\0", &self.files.export_facts(declared)].concat()
+    }
+
+    fn read_basis(self, entry: &Entry) -> Option<(String, usize, Vec<Fact>)> {
+        let (recipe, declared) =
+            entry.basis.split_at(memchr::memmem::find(&entry.basis, b"\0\0")? + 1);
+        let declared = self.files.import_facts(&declared[1..])?;
+        Some((
+            String::from_utf8_lossy(recipe).into_owned(),
+            declared.len(),
+            [declared, self.files.import_facts(&entry.conditions)?].concat(),
+        ))
+    }
+
+    /// The first `declared` of the facts are about the declared inputs.
+    fn changes(self, old_recipe: &str, facts: &[Fact], declared: usize) -> Vec<String> {
+        let files = self.files;
+        let mut reasons = recipe_changes(old_recipe, files.text(self.action.recipe().text));
+        let before: FxHashSet<Subject> =
+            facts.iter().take(declared).map(|fact| fact.subject).collect();
+        let now: FxHashSet<Subject> =
+            self.action.inputs.iter().copied().map(Subject::Content).collect();
+        for (ours, theirs, what) in
+            [(&now, &before, "new among its inputs"), (&before, &now, "no longer among its inputs")]
+        {
+            let mut names =
+                Vec::from_iter(ours.difference(theirs).map(|&subject| files.describe(subject)));
+            names.sort_unstable();
+            reasons
+                .extend((!names.is_empty()).then(|| format!("{what}: {}", wording::list(names))));
+        }
+        let still_counts =
+            |fact: &&Fact| !before.contains(&fact.subject) || now.contains(&fact.subject);
+        let broken =
+            Vec::from_iter(facts.iter().filter(still_counts).filter(|fact| !files.holds(fact)));
+        reasons.extend(broken.iter().take(MAX_FACTS).map(|fact| self.fact_change(fact)));
+        reasons.extend(
+            (broken.len() > MAX_FACTS)
+                .then(|| format!("{} more files changed", broken.len() - MAX_FACTS)),
+        );
+        reasons
+    }
+
+    fn fact_change(self, old: &Fact) -> String {
+        let (files, name) = (self.files, self.files.describe(old.subject));
+        match (old.subject, old.value, files.observe(old.subject).value) {
+            (Subject::Variable(_), ..) => format!("the variable {name} changed"),
+            (Subject::Search { folders, name: wanted }, before, now) => {
+                let place = |value| match value {
+                    Value::Position(at) => files
+                        .candidates(folders, wanted)
+                        .nth(at as usize)
+                        .map(|path| files.text(path)),
+                    _ => None,
+                };
+                match (place(before), place(now)) {
+                    (Some(before), Some(now)) => {
+                        format!("{name} is now found as {now}, not as {before}")
+                    }
+                    (_, Some(now)) => format!("{now} appeared"),
+                    (before, None) => format!("{} is gone", before.unwrap_or(name)),
+                }
+            }
+            (_, _, Value::Absent) => format!("{name} is gone"),
+            (_, Value::Absent, _) => format!("{name} appeared"),
+            (Subject::Content(file) | Subject::Presence(file), ..) => {
+                let maker = self
+                    .graph
+                    .producer(file)
+                    .map(|id| format!(" (from {})", self.graph[id].label(files)));
+                format!("{name} changed{}", maker.unwrap_or_default())
+            }
+        }
+    }
+}
+
+fn recipe_changes(old: &str, new: &str) -> Vec<String> {
+    let only_in = |ours: &'_ str, theirs: &str, kind: &str| {
+        let theirs: FxHashSet<&str> = theirs.split('\0').collect();
+        Vec::from_iter(
+            ours.split('\0')
+                .filter(|line| !theirs.contains(line))
+                .filter_map(|line| line.strip_prefix(kind))
+                .map(|rest| rest.replace("{{", "{")),
+        )
+    };
+    let both = |kind: &str| [only_in(new, old, kind), only_in(old, new, kind)];
+    let mut reasons = Vec::new();
+    for (arguments, what) in both("argument ").iter().zip(["has new", "no longer has"]) {
+        reasons.extend(
+            (!arguments.is_empty())
+                .then(|| format!("its command {what}: {}", wording::list(arguments))),
+        );
+    }
+    let names = |kind: &str, name_of: fn(&str) -> &str| {
+        std::collections::BTreeSet::from_iter(
+            both(kind).concat().iter().map(|line| name_of(line).to_owned()),
+        )
+    };
+    reasons.extend(
+        names("variable ", |line| line.split('=').next().unwrap_or(line))
+            .iter()
+            .map(|name| format!("the variable {name} changed")),
+    );
+    let mut tools = names("tool ", without_digest);
+    // These follow from any other change to the command.
+    let has_other_settings = tools.remove("settings");
+    reasons.extend(
+        (!tools.is_empty()).then(|| format!("the tools changed: {}", wording::list(tools))),
+    );
+    if has_other_settings && reasons.is_empty() {
+        reasons.push("the compiler now makes something else of the same command: its wrapper, search path or processor changed".to_owned());
+    }
+    reasons
+        .extend(names("setting ", without_digest).iter().map(|name| format!("its {name} changed")));
+    reasons.extend(
+        (reasons.is_empty() && old != new).then(|| "the order of its arguments changed".to_owned()),
+    );
+    reasons
+}
+
+fn without_digest(line: &str) -> &str {
+    line.rsplit_once(' ').map_or(line, |(name, _)| name)
+}

@@ -1,0 +1,77 @@
+//! `bindery test`.
+
+use crate::support::{Project, Run};
+
+fn project() -> Project {
+    let project = Project::calculator();
+    let tests = "[test.sum]\nrun = [\"sh\", \"-c\", \"echo quiet; test $(app) = $(cat expected)\"]\nneeds = [\"app\"]\ninputs = [\"expected\"]\n\
+        [test.starts]\nrun = [\"app\"]\n[test.alone]\nrun = [\"true\"]\n";
+    project.write("build.toml", project.read("build.toml") + tests);
+    project.write("expected", "42");
+    project
+}
+
+#[track_caller]
+fn verdicts(project: &Project, arguments: &[&str], expected: &str) -> Run {
+    let run = project.bindery(&[&["test", "--json"], arguments].concat());
+    let found = run
+        .events("test")
+        .iter()
+        .map(|test| test["verdict"].as_str().unwrap().to_owned())
+        .collect::<Vec<_>>();
+    assert_eq!(found.join(" "), expected, "{}", run.stderr);
+    run.exits(i32::from(expected.contains("failed") || expected.contains("not-run")))
+}
+
+#[test]
+fn only_tests_with_changed_inputs_run_and_only_failures_show_their_output() {
+    let project = project();
+    project.build().never_says("test");
+    verdicts(&project, &[], "passed passed passed").never_says("quiet");
+    verdicts(&project, &[], "unchanged unchanged unchanged");
+    verdicts(&project.checkout("second"), &[], "unchanged unchanged unchanged");
+    verdicts(&project, &["--force", "alone"], "passed");
+    // Only the library changes.
+    project.edit("calc/add.c", "a + b", "a + b + 1");
+    verdicts(&project, &[], "failed passed unchanged").says("quiet\nerror: test sum failed");
+    verdicts(&project, &[], "failed unchanged unchanged");
+    project.write("expected", "44");
+    project.bindery(&["test"]).succeeds().prints("3 tests: 1 passed, 2 unchanged");
+    project.write("main.c", "broken");
+    verdicts(&project, &[], "not-run not-run unchanged");
+    project.bindery(&["test", "sun"]).exits(2).says("did you mean `sum`?");
+}
+
+#[test]
+fn tests_run_in_parallel() {
+    let meet = |own: &str, other: &str| {
+        format!(
+            "[test.{own}]\nrun = [\"sh\", \"-c\", \"touch ../{own}; until test -e ../{other}; do sleep 0.01; done\"]\ntimeout = 60\n"
+        )
+    };
+    verdicts(&Project::new(&(meet("a", "b") + &meet("b", "a")), &[]), &["-j2"], "passed passed");
+}
+
+#[test]
+fn a_test_is_ended_at_its_time_out_and_a_daemon_holds_up_nothing() {
+    let project = Project::new(
+        "[test.hangs]\nrun = [\"sh\", \"-c\", \"echo so far; exec >&- 2>&-; sleep 600\"]\ntimeout = 0.5\n[test.forks]\nrun = [\"sh\", \"-c\", \"sleep 600 &\"]\n",
+        &[],
+    );
+    verdicts(&project, &[], "failed passed")
+        .says("so far")
+        .says("test hangs timed out after 500ms");
+}
+
+#[test]
+#[ignore = "needs xmllint"]
+fn junit_xml_holds_any_output() {
+    let project = Project::new(
+        "[test.ok]\nrun = [\"true\"]\n[test.bad]\nrun = [\"sh\", \"-c\", \"printf '<a> & ]]> \\\\001\\\\377'; false\"]\n",
+        &[],
+    );
+    project.bindery(&["test", "--junit", "results.xml"]).exits(1);
+    let query = |path: &str| project.run("xmllint", &["--xpath", path, "results.xml"]).succeeds();
+    query("concat(//testsuite/@tests, '/', //testsuite/@failures)").prints("2/1");
+    query("string(//testcase[@name='bad']/failure)").prints("<a> & ]]> ");
+}
