@@ -1,92 +1,78 @@
 //! Checks a build against one from nothing.
 
 use std::fs;
-use std::path::Path;
 
-use bindery_cache::Digest;
 use serde_json::json;
-use walkdir::WalkDir;
 
 use crate::build::Session;
-use crate::diagnostic::{Diagnostic, Failure, Severity};
-use crate::engine::Listener;
+use crate::diagnostic::{Diagnostic, Failure, Result, Severity};
+use crate::engine::{Kind, Listener};
 use crate::manifest::Selected;
+use crate::plan::Plan;
+use crate::source;
 use crate::wording::count;
 
-/// Paths go into outputs, so the second build must be in the same place: the first is moved aside.
+/// Paths go into outputs, so the second build must be in the same place: the first one's outputs
+/// are moved aside. What the second makes also replaces the cache's entries.
 pub fn audit(
     session: &mut Session,
+    plan: &Plan,
     selected: &[Selected],
     listener: &dyn Listener,
 ) -> Result<(), Failure> {
-    let (root, aside) = (session.layout.root.clone(), format!("{}/audit", session.layout.notes));
-    let _ = fs::remove_dir_all(&aside);
-    let moved = fs::create_dir_all(&session.layout.notes).and_then(|()| fs::rename(&root, &aside));
-    moved
-        .map_err(Diagnostic::io("move", &root))
-        .and_then(|()| session.forget_everything())
-        .map_err(Diagnostic::failed)?;
-    let second_build = |session: &mut Session| {
-        let plan = session.plan()?;
-        Ok(session.run_with(&plan, &plan.actions_for(selected), false)?.then_some(plan))
-    };
-    let result = second_build(session);
+    let (wanted, aside) = (plan.actions_for(selected), format!("{}/audit", session.layout.notes));
+    for folder in [&aside, &session.layout.optimizer_cache()] {
+        let _ = fs::remove_dir_all(folder);
+    }
+    let mut earlier = Vec::new();
+    for &id in wanted.iter().filter(|&&id| plan.graph[id].kind != Kind::Write) {
+        for output in plan.graph[id].outputs.iter().map(|output| output.path()) {
+            let (files, path) = (session.files(), session.files().text(output));
+            let kept = format!(
+                "{aside}/{}",
+                path.strip_prefix(&format!("{}/", session.layout.root)).unwrap_or(path)
+            );
+            let content = files.content(output);
+            if content.is_some() {
+                let moved = fs::create_dir_all(source::split(&kept).0)
+                    .and_then(|()| fs::rename(path, &kept));
+                moved.map_err(|error| Diagnostic::io("move", path)(error).failed())?;
+                files.refresh(output);
+            }
+            earlier.push((id, output, content, kept));
+        }
+    }
+    if !session.run_afresh(plan, &wanted)? {
+        return Ok(());
+    }
 
-    let (mut compared, mut differing) = (0, 0);
-    for entry in WalkDir::new(&aside)
-        .sort_by_file_name()
-        .into_iter()
-        .flatten()
-        .filter(|entry| !entry.file_type().is_dir())
-    {
-        let (first, second) = (
-            entry.path(),
-            Path::new(&root).join(entry.path().strip_prefix(&aside).unwrap_or(entry.path())),
-        );
-        if !second.exists() {
-            // Not a part of this build, or not even bindery's.
-            let _ = fs::create_dir_all(second.parent().unwrap_or(&second))
-                .and_then(|()| fs::rename(first, &second));
+    let (files, mut differing) = (session.files(), 0);
+    for (id, output, content, kept) in &earlier {
+        if files.content(*output) == *content {
+            let _ = fs::remove_file(kept);
             continue;
         }
-        let (files, output) = (session.files(), second.to_string_lossy());
-        let maker = result
-            .as_ref()
-            .ok()
-            .and_then(Option::as_ref)
-            .and_then(|plan| Some(&plan.graph[plan.graph.producer(files.name(&output))?]));
-        compared += usize::from(maker.is_some());
-        match maker.filter(|_| Digest::of_file(first).ok() != Digest::of_file(&second).ok()) {
-            Some(action) => {
-                differing += 1;
-                let error = Diagnostic::error(format!(
-                    "{output} differs from what a build from nothing makes"
-                ))
+        differing += 1;
+        let output = files.text(*output);
+        let error =
+            Diagnostic::error(format!("{output} differs from what a build from nothing makes"))
                 .code("audit");
-                let note = format!(
-                    "it comes from `{}`; the earlier file is kept as {}",
-                    action.label(files),
-                    first.display()
-                );
-                listener.diagnostic(&error.note(note).details(json!({"output": output})));
-            }
-            None => _ = fs::remove_file(first),
-        }
+        let note = format!(
+            "it comes from `{}`; the earlier file is kept as {kept}",
+            plan.graph[*id].label(files)
+        );
+        listener.diagnostic(&error.note(note).details(json!({"output": output})));
     }
     if differing > 0 {
-        return Err(Diagnostic::error(format!("{differing} of {} differ", count(compared, "output")))
-            .help("the earliest such action reads the clock, or a file that it does not declare; mend that, then run `bindery cache clear`")
-            .failed());
+        return Err(Diagnostic::error(format!(
+            "the audit found a difference in {differing} of {}",
+            count(earlier.len(), "output")
+        ))
+        .help("the earliest such action reads the clock, or a file that it does not declare")
+        .failed());
     }
     let _ = fs::remove_dir_all(&aside);
-    if result?.is_some() {
-        listener.diagnostic(
-            &Diagnostic::new(
-                Severity::Info,
-                format!("a build from nothing gives the same {}", count(compared, "output")),
-            )
-            .code("audit"),
-        );
-    }
+    let verdict = format!("a build from nothing gives the same {}", count(earlier.len(), "output"));
+    listener.diagnostic(&Diagnostic::new(Severity::Info, verdict).code("audit"));
     Ok(())
 }

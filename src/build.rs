@@ -12,7 +12,7 @@ use crate::manifest::{Project, Selected};
 use crate::plan::layout::Layout;
 use crate::plan::{Plan, Released};
 use crate::report::trace;
-use crate::{explain, source, workspace};
+use crate::{explain, workspace};
 
 pub struct Request {
     pub profile: String,
@@ -27,6 +27,7 @@ pub struct Request {
 pub struct Session<'a> {
     request: &'a Request,
     listener: &'a dyn Listener,
+    pub profile: String,
     pub project: Project,
     pub lock: Lock,
     pub layout: Layout,
@@ -34,7 +35,7 @@ pub struct Session<'a> {
     /// What became of each action in the last run.
     pub done: Vec<Done>,
     opened: Instant,
-    history: History,
+    pub history: History,
     _folder: Option<BuildLock>,
 }
 
@@ -46,14 +47,12 @@ impl<'a> Session<'a> {
             .transpose()
             .map_err(Diagnostic::failed)?;
         let opened = Instant::now();
-        let project = Project::load(&request.profile).map_err(Diagnostic::usage)?;
-        let layout =
-            Layout::new(&project.profile(&request.profile).map_err(Diagnostic::usage)?.name);
-        let (lock, history) =
-            (Lock::load().map_err(Diagnostic::usage)?, History::load(layout.history.clone()));
+        let (project, layout, history) = load(&request.profile)?;
+        let (profile, lock) = (request.profile.clone(), Lock::load().map_err(Diagnostic::usage)?);
         Ok(Self {
             request,
             listener,
+            profile,
             project,
             lock,
             layout,
@@ -63,6 +62,13 @@ impl<'a> Session<'a> {
             history,
             _folder: folder,
         })
+    }
+
+    /// Goes on in another profile. Earlier plans are of no use after this.
+    pub fn switch_to(&mut self, profile: &str) -> Result<(), Failure> {
+        (self.project, self.layout, self.history) = load(profile)?;
+        profile.clone_into(&mut self.profile);
+        Ok(())
     }
 
     pub fn files(&self) -> &Files {
@@ -80,7 +86,7 @@ impl<'a> Session<'a> {
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
         let plan = self
             .project
-            .profile(&self.request.profile)
+            .profile(&self.profile)
             .and_then(|profile| Plan::new(&self.project, profile, released, &self.history));
         let plan = plan.map_err(Diagnostic::usage)?;
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
@@ -100,15 +106,15 @@ impl<'a> Session<'a> {
     pub fn with_runner<T>(
         &self,
         plan: &Plan,
-        uses_cache: bool,
+        reads_cache: bool,
         job: impl FnOnce(&Runner) -> T,
     ) -> T {
-        let cache =
-            SharedCache::new(self.request.cache.as_ref().filter(|_| uses_cache), self.listener);
+        let cache = SharedCache::new(self.request.cache.as_ref(), self.listener);
         job(&Runner {
             graph: &plan.graph,
             history: &self.history,
             cache: &cache,
+            reads_cache,
             listener: self.listener,
             limits: &self.request.limits,
         })
@@ -119,11 +125,16 @@ impl<'a> Session<'a> {
         self.run_with(plan, wanted, true)
     }
 
-    pub fn run_with(
+    /// The same, but what runs takes nothing from the cache, and replaces what is there.
+    pub fn run_afresh(&mut self, plan: &Plan, wanted: &[ActionId]) -> Result<bool, Failure> {
+        self.run_with(plan, wanted, false)
+    }
+
+    fn run_with(
         &mut self,
         plan: &Plan,
         wanted: &[ActionId],
-        uses_cache: bool,
+        reads_cache: bool,
     ) -> Result<bool, Failure> {
         let (graph, files) = (&plan.graph, &self.history.files);
         if self.request.is_dry_run {
@@ -141,7 +152,7 @@ impl<'a> Session<'a> {
         self.history.prune(graph);
         workspace::link_compile_commands();
         self.done =
-            self.with_runner(plan, uses_cache, |runner| runner.run(&self.pending(plan, wanted)));
+            self.with_runner(plan, reads_cache, |runner| runner.run(&self.pending(plan, wanted)));
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
         self.history
             .save()
@@ -155,16 +166,15 @@ impl<'a> Session<'a> {
         Ok(self.summary.failed == 0 && engine::caught_signal().is_none())
     }
 
-    /// Starts the history afresh. Earlier plans are of no use after this.
-    pub fn forget_everything(&mut self) -> Result<()> {
-        source::replace_file(&self.layout.history, b"")
-            .map_err(Diagnostic::io("write", &self.layout.history))?;
-        self.history = History::load(self.layout.history.clone());
-        Ok(())
-    }
-
     /// Makes the actions run again, though they are up to date.
     pub fn distrust(&self, plan: &Plan, actions: &[ActionId]) {
         actions.iter().for_each(|&id| self.history.distrust(plan.graph[id].id()));
     }
+}
+
+fn load(profile: &str) -> Result<(Project, Layout, History), Failure> {
+    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    let layout = Layout::new(&project.profile(profile).map_err(Diagnostic::usage)?.name);
+    let history = History::load(layout.history.clone());
+    Ok((project, layout, history))
 }

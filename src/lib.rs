@@ -14,6 +14,8 @@ mod freeze;
 mod interface;
 mod listing;
 mod manifest;
+mod optimize;
+mod pgo;
 mod plan;
 mod report;
 mod source;

@@ -9,7 +9,7 @@ use walkdir::WalkDir;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{BuildLock, Listener};
 use crate::manifest::FILE_NAME;
-use crate::plan::layout::{COMPILE_COMMANDS, HISTORIES, Layout, NOTES, OUT};
+use crate::plan::layout::{COMPILE_COMMANDS, CONTROLS, HISTORIES, Layout, NOTES, OUT};
 
 /// clangd looks for this in the folders above a source file.
 const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
@@ -80,6 +80,7 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
     if profile.is_some() {
         return Ok(());
     }
+    remove(CONTROLS, |path| fs::remove_dir_all(path))?;
     let _ = fs::remove_dir(NOTES);
     if fs::remove_dir(HISTORIES).is_ok() {
         remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;

@@ -114,6 +114,15 @@ impl Cache {
         Err(Error::DamagedBlob(self.store.path(blob.digest)))
     }
 
+    /// Drops every entry of a key.
+    pub fn forget(&self, key: Digest) -> Result<(), Error> {
+        self.with_index(|index| {
+            let entries =
+                Vec::from_iter(index.variants(key)?.into_iter().map(|variant| (key, variant)));
+            index.forget(&entries, &[])
+        })
+    }
+
     pub fn note_hit(&self, key: Digest, entry: &Entry) -> Result<(), Error> {
         self.note_use(key, entry, None)
     }

@@ -49,12 +49,13 @@ pub fn readable(name: &str) -> Cow<'_, str> {
     })
 }
 
-/// Also for the virtual table or guard variable of something in it.
+/// Also the virtual table or guard variable of something in it, and the compiler's own data.
 pub fn is_standard_library(symbol: &str) -> bool {
-    demangle(symbol).is_some_and(|name| {
-        let scope = name.split("::").next().and_then(|head| head.rsplit([' ', '(']).next());
-        scope.is_some_and(|scope| scope == "std" || scope.starts_with("__"))
-    })
+    symbol.starts_with("__")
+        || demangle(symbol).is_some_and(|name| {
+            let scope = name.split("::").next().and_then(|head| head.rsplit([' ', '(']).next());
+            scope.is_some_and(|scope| scope == "std" || scope.starts_with("__"))
+        })
 }
 
 /// The identifier by which a source file would mention a symbol.

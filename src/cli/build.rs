@@ -53,22 +53,36 @@ pub struct Options {
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     Ok(arguments.options.session(context, &context.reporter, arguments.dry_run, |session| {
         let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
-        if session.build(&selected)?.is_some() && arguments.audit {
-            audit(session, &selected, &context.reporter)?;
+        if let Some(plan) = session.build(&selected)?.filter(|_| arguments.audit) {
+            audit(session, &plan, &selected, &context.reporter)?;
         }
         Ok(())
     }))
 }
 
 impl Options {
+    /// For a subcommand that chooses the profile itself.
+    pub fn in_profile(&self, name: &str) -> Result<Self, Failure> {
+        match self.profile.named() {
+            None | Some("release") => Ok(Self {
+                profile: ProfileChoice { profile: Some(name.to_owned()), release: false },
+                ..self.clone()
+            }),
+            Some(other) => Err(Diagnostic::error(format!(
+                "this works on the release profile, not on `{other}`"
+            ))
+            .help("leave --profile out")
+            .usage()),
+        }
+    }
+
     pub fn keeping_going(&self) -> Self {
         Self { keep_going: true, ..self.clone() }
     }
 
     fn limits(&self, context: &Context, reporter: &Reporter) -> Limits {
         let (jobserver, makes_jobs) = match &context.make {
-            Inherited::None => (None, None),
-            Inherited::Jobserver(client, jobs) => (Some(client.clone()), *jobs),
+            Inherited::Offered(client, jobs) => (client.clone(), *jobs),
             Inherited::Withheld => {
                 let warning = Diagnostic::warning(
                     "make has not passed on its jobserver, so one command runs at a time",

@@ -102,7 +102,7 @@ fn of_service(
     let needed = if exports_all {
         vec![&job.files.offer]
     } else {
-        job.modules.iter().map(|module| &module.object).collect()
+        job.modules.iter().map(|module| &module.native).collect()
     };
     if !session.run(&plan, &plan.actions_making(&needed, session.files()))? {
         return Ok(None);

@@ -9,6 +9,7 @@ mod explain;
 mod exports;
 mod freeze;
 mod graph;
+mod pgo;
 mod run;
 mod show;
 mod signature;
@@ -76,6 +77,8 @@ enum Command {
     Check(check::Arguments),
     /// Print the signature of each export block of a binder source
     Signature(signature::Arguments),
+    /// Train an instrumented build, store its counts under pgo/, and build the release from them
+    Pgo(pgo::Arguments),
     /// Inspect or trim the cache that all checkouts share
     #[command(subcommand)]
     Cache(cache::Command),
@@ -187,6 +190,7 @@ pub fn main() -> ExitCode {
         Command::Diff(arguments) => diff::run(&context, &arguments),
         Command::Check(arguments) => check::run(&context, &arguments),
         Command::Signature(arguments) => signature::run(&context, &arguments),
+        Command::Pgo(arguments) => pgo::run(&context, &arguments),
         Command::Cache(command) => cache::run(&context, &command),
     };
     ExitCode::from(exit.unwrap_or_else(|failure| {

@@ -5,7 +5,7 @@ use clap::Args;
 use super::{Context, Exit, build};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure};
-use crate::listing::{Detail, Listing};
+use crate::listing::{Detail, Ipa, Listing};
 use crate::manifest::Selected;
 use crate::report::{print, print_json};
 
@@ -55,12 +55,20 @@ fn of_targets(
     let Some(plan) = session.build(&selected)? else { return Ok(None) };
     let (files, detail) = (session.files(), arguments.detail);
     let list = |&selected: &Selected| match selected {
-        Selected::Target(id) => Listing::of_target(
-            &session.layout.product(session.project.target(id)),
-            &plan.jobs[&id],
-            files,
-            detail,
-        ),
+        Selected::Target(id) => {
+            let listing = Listing::of_target(
+                files.text(plan.product_of(selected)),
+                &plan.jobs[&id],
+                files,
+                detail,
+            )?;
+            let ipa = if detail == Detail::Full {
+                Ipa::of(&plan, id, files, &session.layout)?
+            } else {
+                None
+            };
+            Ok(Listing { ipa, ..listing })
+        }
         other => {
             let listing = Listing::of_file(files.text(plan.product_of(other)), detail)?;
             Ok(Listing {

@@ -47,7 +47,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             session.distrust(&plan, &tests);
             // The cache may give what they need, but not their verdicts.
             if session.run(&plan, &needed)? {
-                session.run_with(&plan, &plan.actions_for(&selected), false)?;
+                session.run_afresh(&plan, &plan.actions_for(&selected))?;
             }
         } else {
             session.run(&plan, &plan.actions_for(&selected))?;

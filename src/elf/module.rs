@@ -35,7 +35,8 @@ pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)>
         module.definitions.iter().all(|found| found.symbol.name != "__gnu_lto_slim")
     };
     read.filter(has_code).ok_or_else(|| {
-        unreadable("it holds no ELF machine code").help("remove -flto from its flags")
+        unreadable("it holds no ELF machine code")
+            .help("use `ipa = true`, and not a wrapper that adds -flto")
     })
 }
 

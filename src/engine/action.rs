@@ -23,11 +23,14 @@ const KEY_VERSION: &str = "1";
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Compile,
+    /// A compile for the binder's or the optimizer's own information.
+    Describe,
     Check,
     Resolve,
     Bind,
     Task,
     Test,
+    Train,
     Write,
 }
 
@@ -40,6 +43,8 @@ impl Kind {
             Self::Bind => "bind",
             Self::Task => "task",
             Self::Test => "test",
+            Self::Describe => "describe",
+            Self::Train => "train",
             Self::Write => "write",
         }
     }
@@ -129,8 +134,12 @@ impl Recipe {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Piece {
     Text(String),
-    /// The first input.
-    Input,
+    /// By its place among the inputs.
+    Input(usize),
+    /// The first output's path without its extension, and without this many leading folders.
+    Stem(usize),
+    /// How many jobs it may run. That must not change its outputs.
+    Jobs,
     /// Where the first output is staged.
     Output,
     /// A file for the tool's word to the observer, deleted afterwards.
@@ -153,7 +162,7 @@ impl Environment {
         let mut command = std::process::Command::new(program);
         command
             .env_clear()
-            .envs(self.ambient.iter().chain(&self.keyed).map(|(name, value)| (name, value)));
+            .envs(self.keyed.iter().chain(&self.ambient).map(|(name, value)| (name, value)));
         command
     }
 }
@@ -164,6 +173,8 @@ pub struct Conduct {
     pub timeout: Option<Duration>,
     /// Emptied before each run.
     pub own_folder: Option<String>,
+    /// A folder to fill with links to these programs, so that it finds them and no others.
+    pub program_links: Option<(String, Vec<String>)>,
     /// The file that takes its standard output.
     pub stdout: Option<String>,
     /// It may run jobs of its own.
@@ -226,19 +237,31 @@ impl Command {
         }
     }
 
-    pub fn arguments(&self, action: &Action, files: &Files) -> Vec<String> {
-        fill_words(&self.words, action, files)
+    pub fn arguments(&self, action: &Action, files: &Files, jobs: usize) -> Vec<String> {
+        fill_words(&self.words, action, files, jobs)
+    }
+
+    pub(super) fn counts_jobs(&self) -> bool {
+        self.words.iter().flatten().any(|piece| *piece == Piece::Jobs)
     }
 }
 
-pub fn fill_words(words: &[Word], action: &Action, files: &Files) -> Vec<String> {
+pub fn fill_words(words: &[Word], action: &Action, files: &Files, jobs: usize) -> Vec<String> {
     let fill = |piece: &Piece| match piece {
         Piece::Text(text) => text.clone(),
-        Piece::Input => as_argument(files.text(action.inputs[0])),
+        Piece::Input(at) => as_argument(files.text(action.inputs[*at])),
+        Piece::Stem(folders) => stem(files.text(action.id()), *folders).to_owned(),
+        Piece::Jobs => jobs.to_string(),
         Piece::Output => staged(files.text(action.id())),
         Piece::Scratch => action.scratch(files),
     };
     words.iter().map(|word| word.iter().map(fill).collect()).collect()
+}
+
+/// What `Piece::Stem` makes of a path.
+pub fn stem(path: &str, folders: usize) -> &str {
+    let rest = path.splitn(folders + 1, '/').last().unwrap_or(path);
+    rest.rsplit_once('.').map_or(rest, |(stem, _)| stem)
 }
 
 /// Tells what a command depended on besides its declared inputs.
@@ -252,20 +275,31 @@ pub trait Observer: Send + Sync {
     }
 }
 
+/// For a command that reads only what is declared.
+impl Observer for () {
+    fn discover(&self, _: &Command, _: &Action, _: &Files) -> Result<Discovered> {
+        Ok(Discovered::default())
+    }
+}
+
+#[derive(Default)]
 pub struct Discovered {
     /// Repeats are dropped.
     pub subjects: Vec<Subject>,
+    /// These count unless they changed during the run, which suggests that the command writes them.
+    pub guesses: Vec<Subject>,
     pub reuse: Reuse,
     pub warnings: Vec<Diagnostic>,
 }
 
 /// How far a result can be relied on again while its facts hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reuse {
     /// It read something that no fact states.
     Never,
     /// It stays up to date, but is not for the cache: it holds the time of day, say.
     InPlace,
+    #[default]
     Anywhere,
 }
 

@@ -18,9 +18,8 @@ const LOOK_EVERY: Duration = Duration::from_millis(100);
 /// The jobserver of a `make` above us.
 #[derive(Clone)]
 pub enum Inherited {
-    None,
-    /// With the `-j` that it was given, if it says so.
-    Jobserver(Client, Option<NonZeroUsize>),
+    /// Its jobserver and its `-j`, as far as there is a make and it has them.
+    Offered(Option<Client>, Option<NonZeroUsize>),
     /// `MAKEFLAGS` names one, but make did not pass it on.
     Withheld,
 }
@@ -33,18 +32,16 @@ impl Inherited {
         let found = unsafe { Client::from_env_ext(true) };
         let flags =
             found.var.map(|(_, flags)| flags.to_string_lossy().into_owned()).unwrap_or_default();
+        let jobs = flags.split(' ').find_map(|flag| flag.strip_prefix("-j")?.parse().ok());
         match found.client {
-            Ok(client) => Self::Jobserver(
-                client,
-                flags.split(' ').find_map(|flag| flag.strip_prefix("-j")?.parse().ok()),
-            ),
+            Ok(client) => Self::Offered(Some(client), jobs),
             Err(error)
                 if matches!(
                     error.kind(),
                     FromEnvErrorKind::NoEnvVar | FromEnvErrorKind::NoJobserver
                 ) =>
             {
-                Self::None
+                Self::Offered(None, jobs)
             }
             Err(_) => Self::Withheld,
         }
@@ -87,6 +84,7 @@ pub struct Admission<'a> {
 pub struct Permit<'a> {
     admission: &'a Admission<'a>,
     megabytes: u64,
+    further_tokens: Vec<Acquired>,
 }
 
 impl<'a> Admission<'a> {
@@ -153,7 +151,8 @@ impl<'a> Admission<'a> {
         state.running += 1;
         state.reserved += megabytes;
         drop(state);
-        Some(Permit { admission: self, megabytes }).filter(|_| !CHILDREN.is_cancelled())
+        Some(Permit { admission: self, megabytes, further_tokens: Vec::new() })
+            .filter(|_| !CHILDREN.is_cancelled())
     }
 
     fn has_room(&self, state: &mut State, megabytes: u64) -> bool {
@@ -176,6 +175,17 @@ impl<'a> Admission<'a> {
 impl State {
     fn return_spare_tokens(&mut self) {
         self.tokens.truncate((self.running + self.waiting).saturating_sub(1));
+    }
+}
+
+impl Permit<'_> {
+    /// For a tool that runs jobs but knows no jobserver: takes the tokens that are free now, and
+    /// tells how many jobs it may run.
+    pub fn widen(&mut self) -> usize {
+        let client = self.admission.jobserver().map(|(client, _)| client);
+        let free = std::iter::from_fn(|| client?.try_acquire().ok()?);
+        self.further_tokens.extend(free.take(self.admission.limits.jobs.get() - 1));
+        1 + self.further_tokens.len()
     }
 }
 

@@ -36,7 +36,8 @@ pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(Ac
             Some(Pending::Stale)
         } else if graph.dependencies(id).all(|dependency| states[dependency.index()].is_none()) {
             None
-        } else if files_read(records, &graph[id])
+        } else if records
+            .files_read(graph[id].id())
             .any(|file| state_of(file) > Some(Pending::Waiting))
         {
             Some(Pending::Downstream)
@@ -45,15 +46,6 @@ pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(Ac
         };
     }
     wanted.iter().filter_map(|&id| Some((id, states[id.index()]?))).collect()
-}
-
-fn files_read(records: &Records, action: &Action) -> impl Iterator<Item = Name> + use<> {
-    let facts = records.by_id.get(&action.id()).into_iter().flat_map(|record| &record.facts);
-    let read = facts.filter_map(|&id| match records.fact(id).subject {
-        Subject::Content(file) => Some(file),
-        _ => None,
-    });
-    Vec::from_iter(read).into_iter()
 }
 
 pub(super) fn is_current(

@@ -66,6 +66,7 @@ pub enum Event<'a> {
     Started {
         action: &'a Action,
         files: &'a Files,
+        arguments: &'a [String],
     },
     Ended {
         action: &'a Action,

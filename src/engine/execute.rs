@@ -74,7 +74,7 @@ impl Runner<'_> {
         let reasoner = Reasoner { action, graph: self.graph, files };
         let mut reasons = reasoner.staleness(&self.history.records());
         let inputs: Option<Vec<Digest>> =
-            action.inputs.iter().map(|&input| files.digest(input)).collect();
+            action.inputs.iter().map(|&input| files.content(input)).collect();
         if let Some(inputs) = inputs.filter(|_| are_inputs_final && action.command().is_some()) {
             let key = action.key(files, &inputs);
             reasons.extend(self.cache.with(|cache| {
@@ -121,11 +121,16 @@ impl Job<'_> {
             Work::Step { step, .. } => self.run_step(step.as_ref()),
             Work::Command(command) => {
                 let key = action.key(files, &inputs);
-                if self.restore(key)? {
-                    Ok(Outcome::Restored)
+                if !self.runner.reads_cache {
+                    self.runner.cache.with(|cache| cache.forget(key));
+                } else if self.restore(key)? {
+                    return Ok(Outcome::Restored);
                 } else {
-                    self.run_command(command, key)
+                    self.done.reasons.extend(
+                        self.runner.cache.with(|cache| self.reasoner.cache_miss(cache, key)),
+                    );
                 }
+                self.run_command(command, key)
             }
         }
     }
@@ -134,7 +139,7 @@ impl Job<'_> {
         let path = self.files.text(input);
         // The second try is for the cause of the failure.
         self.files
-            .digest(input)
+            .content(input)
             .map_or_else(|| Digest::of_file(Path::new(path)), Ok)
             .map_err(Diagnostic::io("read", path))
     }
@@ -165,14 +170,16 @@ impl Job<'_> {
 
     fn run_command(&mut self, command: &Command, key: Digest) -> Result<Outcome> {
         let (action, files, cache) = (self.action, self.files, self.runner.cache);
-        self.done.reasons.extend(cache.with(|cache| self.reasoner.cache_miss(cache, key)));
         let started = match self.run_process(command)? {
             Ok(started) => started,
             Err(outcome) => return Ok(outcome),
         };
-        let Discovered { subjects, reuse, warnings } =
+        let Discovered { mut subjects, guesses, reuse, warnings } =
             command.observer.discover(command, action, files)?;
         self.done.diagnostics.extend(warnings);
+        subjects.extend(
+            guesses.into_iter().filter(|&guess| files.observe_since(guess, started).is_some()),
+        );
         let _ = fs::remove_file(action.scratch(files));
         let outputs = self.outputs.examine()?;
         let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
@@ -201,7 +208,14 @@ impl Job<'_> {
     /// The moment at which it started, or else the outcome if it did not succeed.
     fn run_process(&mut self, command: &Command) -> Result<Result<Moment, Outcome>> {
         let (action, files, conduct) = (self.action, self.files, &command.conduct);
-        let arguments = command.arguments(action, files);
+        let Some(mut permit) = self.admission.admit(self.cost.megabytes) else {
+            return Ok(Err(Outcome::Interrupted));
+        };
+        let arguments = command.arguments(
+            action,
+            files,
+            if command.counts_jobs() { permit.widen() } else { 1 },
+        );
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]);
         if conduct.shares_jobserver {
@@ -212,10 +226,7 @@ impl Job<'_> {
             .as_deref()
             .map(|path| File::create(path).map_err(Diagnostic::io("write", path)))
             .transpose()?;
-        let Some(permit) = self.admission.admit(self.cost.megabytes) else {
-            return Ok(Err(Outcome::Interrupted));
-        };
-        self.runner.listener.on(Event::Started { action, files });
+        self.runner.listener.on(Event::Started { action, files, arguments: &arguments });
         let started = files.start_of_run();
         self.done.began = Instant::now();
         let exit = CHILDREN

@@ -93,7 +93,7 @@ impl Files {
         status: impl Fn(Name) -> Option<Status>,
     ) -> Option<Fact> {
         let value = match subject {
-            Subject::Content(file) => Value::Digest(status(file).and_then(|_| self.digest(file))?),
+            Subject::Content(file) => Value::Digest(status(file).and_then(|_| self.content(file))?),
             Subject::Presence(path) => match status(path)? {
                 Status::Absent => Value::Absent,
                 Status::Folder => Value::Folder,

@@ -105,6 +105,12 @@ impl Files {
         Some(digest)
     }
 
+    /// Its digest, changed if it is executable: what reads a file may depend on that too.
+    pub fn content(&self, file: Name) -> Option<Digest> {
+        let (digest, stamp) = (self.digest(file)?, self.status(file).stamp()?);
+        Some(if stamp.executable { Digest::of(digest.as_ref()) } else { digest })
+    }
+
     /// Takes note of a file that this build has just written.
     pub(super) fn produced(&self, file: Name, digest: Digest) {
         let path = self.text(file);

@@ -75,6 +75,13 @@ impl Records {
         &self.facts[id.0 as usize]
     }
 
+    pub fn files_read(&self, id: Name) -> impl Iterator<Item = Name> {
+        let facts = self.by_id.get(&id).into_iter().flat_map(|record| &record.facts);
+        facts.filter_map(|&fact| {
+            if let Subject::Content(file) = self.fact(fact).subject { Some(file) } else { None }
+        })
+    }
+
     fn intern(&mut self, fact: Fact) -> FactId {
         if self.fact_ids.is_empty() {
             self.fact_ids.extend(self.facts.iter().copied().zip((0..).map(FactId)));
@@ -129,6 +136,11 @@ impl History {
         record.facts = facts.iter().map(|&fact| records.intern(fact)).collect();
         locked(&self.journal).add_record(&self.files, &records.facts, id, &record);
         records.by_id.insert(id, record);
+    }
+
+    /// The files whose content an action's last run depended on.
+    pub fn files_read(&self, id: Name) -> Vec<Name> {
+        self.records().files_read(id).collect()
     }
 
     /// Has an action's last run no longer count.

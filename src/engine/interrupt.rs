@@ -1,16 +1,12 @@
 //! Ctrl-C and its kin: end the children, keep the finished work, and exit with 128 + the signal.
 
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
-use std::time::Duration;
 
 use rustix::process::Signal;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 
-use super::process::CHILDREN;
-
-/// How long children get to tidy up before they are killed.
-const GRACE: Duration = Duration::from_secs(1);
+use super::process::{CHILDREN, GRACE};
 
 static CAUGHT: AtomicU8 = AtomicU8::new(0);
 
@@ -20,9 +16,18 @@ pub fn caught_signal() -> Option<u8> {
 
 pub fn catch_signals() -> std::io::Result<()> {
     let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGQUIT].into_iter().chain(hangup))?;
+    let mut signals = Signals::new([SIGINT, SIGTERM, SIGQUIT, SIGTSTP].into_iter().chain(hangup))?;
     std::thread::Builder::new().spawn(move || {
-        let Some(signal) = signals.forever().next() else { return };
+        let pauses = |&signal: &i32| {
+            // Ctrl-Z reaches only our own process group.
+            if signal == SIGTSTP {
+                CHILDREN.signal(Signal::STOP);
+                let _ = signal_hook::low_level::raise(signal_hook::consts::SIGSTOP);
+                CHILDREN.signal(Signal::CONT);
+            }
+            signal == SIGTSTP
+        };
+        let Some(signal) = signals.forever().find(|signal| !pauses(signal)) else { return };
         CAUGHT.store(signal as u8, SeqCst);
         CHILDREN.cancel(Signal::TERM);
         std::thread::sleep(GRACE);

@@ -3,10 +3,11 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::time::Duration;
 
 use rustix::io::{FdFlags, fcntl_setfd};
-use rustix::process::{Pid, Signal, getpid, kill_process};
+use rustix::process::{Pid, Signal, kill_process};
 
 use super::event::Listener;
 use super::interrupt::caught_signal;
@@ -31,6 +32,12 @@ impl BuildLock {
     pub fn acquire(folder: &str, listener: &dyn Listener) -> Result<Self> {
         let [owner_path, children_path] =
             [".lock", CHILDREN_FILE].map(|name| format!("{folder}/{name}"));
+        if fs::metadata(&children_path).is_ok_and(|file| holds(Path::new("/proc/self"), &file)) {
+            return Err(Diagnostic::error(
+                "a task or test cannot start bindery on the project that is being built",
+            )
+            .help("name the program in `run` or `needs`"));
+        }
         let wait = |path: &str, whom: &str| {
             let notice =
                 Diagnostic::new(Severity::Info, format!("waiting for {whom}")).code("waiting");
@@ -83,23 +90,20 @@ fn lock(folder: &str, path: &str, on_wait: impl FnOnce()) -> io::Result<File> {
 
 /// Kills each process that has the file open. Only the descendants of a killed build do.
 fn end_holders(file: &fs::Metadata) {
-    let is_it = |descriptor: fs::DirEntry| {
+    for process in fs::read_dir("/proc").into_iter().flatten().flatten() {
+        let id = process.file_name().to_str().and_then(|name| Pid::from_raw(name.parse().ok()?));
+        if let Some(id) = id.filter(|_| holds(&process.path(), file)) {
+            let _ = kill_process(id, Signal::KILL);
+        }
+    }
+}
+
+fn holds(process: &Path, file: &fs::Metadata) -> bool {
+    fs::read_dir(process.join("fd")).into_iter().flatten().flatten().any(|descriptor| {
         let is_named_so =
             fs::read_link(descriptor.path()).is_ok_and(|target| target.ends_with(CHILDREN_FILE));
         is_named_so
             && fs::metadata(descriptor.path())
                 .is_ok_and(|open| (open.dev(), open.ino()) == (file.dev(), file.ino()))
-    };
-    for process in fs::read_dir("/proc").into_iter().flatten().flatten() {
-        let id = process
-            .file_name()
-            .to_str()
-            .and_then(|name| Pid::from_raw(name.parse().ok()?))
-            .filter(|&id| id != getpid());
-        if let Some(id) = id.filter(|_| {
-            fs::read_dir(process.path().join("fd")).into_iter().flatten().flatten().any(is_it)
-        }) {
-            let _ = kill_process(id, Signal::KILL);
-        }
-    }
+    })
 }

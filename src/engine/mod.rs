@@ -26,7 +26,7 @@ mod stamp;
 
 pub use action::{
     Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step,
-    StepContext, Word, Work, fill_words,
+    StepContext, Word, Work, fill_words, stem,
 };
 pub use admission::{Inherited, Limits};
 pub use cache::{CacheSettings, SharedCache};

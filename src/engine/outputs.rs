@@ -35,6 +35,20 @@ impl Outputs<'_> {
             let _ = fs::remove_dir_all(folder);
             fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
         }
+        if let Some((folder, programs)) =
+            self.action.command().and_then(|command| command.conduct.program_links.as_ref())
+        {
+            let _ = fs::remove_dir_all(folder);
+            let link = |program: &String| {
+                std::os::unix::fs::symlink(
+                    std::path::absolute(program)?,
+                    source::join(folder, source::split(program).1),
+                )
+            };
+            fs::create_dir_all(folder)
+                .and_then(|()| programs.iter().try_for_each(link))
+                .map_err(Diagnostic::io("create", folder))?;
+        }
         for output in &self.action.outputs {
             let (folder, _) = source::split(self.files.text(output.path()));
             if own_folder.is_some() || self.files.status(self.files.name(folder)) == Status::Absent
@@ -81,7 +95,7 @@ impl Outputs<'_> {
                         Diagnostic::error(format!("{label} succeeded but did not write {path}"))
                             .code("missing-output");
                     Err(error.help(
-                        "have the command write to `{outputs}`, or take the file out of `outputs`",
+                        "have the command write a plain file to each of `{outputs}`, or take this one out of `outputs`",
                     ))
                 }
             }

@@ -17,6 +17,8 @@ use rustix::process::{
 
 use super::locked;
 
+/// How long a child gets to tidy up before it is killed.
+pub const GRACE: Duration = Duration::from_secs(1);
 /// What a tool prints beyond this is dropped.
 const MAX_MESSAGES: usize = 16 << 20;
 
@@ -57,12 +59,13 @@ impl Children {
         }
 
         let mut bytes = Vec::new();
-        let is_in_time = follow(
-            group,
-            reader,
-            timeout.and_then(|limit| Instant::now().checked_add(limit)),
-            &mut bytes,
-        );
+        let mut reader = Some(reader);
+        let is_in_time = follow(group, &mut reader, timeout, &mut bytes);
+        if is_in_time.as_ref().is_ok_and(|&is_in_time| !is_in_time) {
+            // A make that is killed outright takes its jobserver tokens with it.
+            let _ = kill_process_group(group, Signal::TERM);
+            let _ = follow(group, &mut reader, Some(GRACE), &mut bytes);
+        }
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
         let _ = kill_process_group(group, Signal::KILL);
@@ -83,6 +86,10 @@ impl Children {
     /// Signals every running child and its descendants. Any that starts later is killed at once.
     pub fn cancel(&self, signal: Signal) {
         self.is_cancelled.store(true, SeqCst);
+        self.signal(signal);
+    }
+
+    pub fn signal(&self, signal: Signal) {
         for &group in locked(&self.groups).iter() {
             let _ = kill_process_group(group, signal);
         }
@@ -93,14 +100,14 @@ impl Children {
 /// end says nothing: a descendant may hold it open, or the child may close it and go on.
 fn follow(
     child: Pid,
-    reader: PipeReader,
-    deadline: Option<Instant>,
+    reader: &mut Option<PipeReader>,
+    timeout: Option<Duration>,
     bytes: &mut Vec<u8>,
 ) -> io::Result<bool> {
     /// How often to look for its end where the kernel cannot tell us (before Linux 5.3).
     const LOOK_EVERY: Duration = Duration::from_millis(5);
     let ending = pidfd_open(child, PidfdFlags::empty()).ok();
-    let mut reader = Some(reader);
+    let deadline = timeout.and_then(|limit| Instant::now().checked_add(limit));
     let mut buffer = [0; 16 * 1024];
     loop {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
@@ -119,7 +126,7 @@ fn follow(
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | WaitIdOptions::NOHANG;
         let has_ended = retry_on_intr(|| waitid(WaitId::Pid(child), options))?.is_some();
         // All that it wrote before its end is in the pipe by now.
-        if let Some(pipe) = &mut reader {
+        if let Some(pipe) = reader {
             let mut waiting = rustix::io::ioctl_fionread(&*pipe)? as usize;
             let mut hangup = [PollFd::new(&*pipe, PollFlags::IN)];
             let is_closed = waiting == 0

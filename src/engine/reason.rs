@@ -29,7 +29,7 @@ impl Reasoner<'_> {
         };
         let Some(recipe) = record.recipe else {
             return vec![
-                "its last run does not count: it runs in every build, or an input changed under it"
+                "its last run does not count: it is set to run always, or an input changed under it"
                     .to_owned(),
             ];
         };

@@ -18,6 +18,8 @@ pub struct Runner<'a> {
     pub graph: &'a Graph,
     pub history: &'a History,
     pub cache: &'a SharedCache<'a>,
+    /// If not, what runs takes the place of the earlier entries.
+    pub reads_cache: bool,
     pub listener: &'a dyn Listener,
     pub limits: &'a Limits,
 }

@@ -2,6 +2,7 @@
 //! were resolved.
 
 mod gather;
+mod ipa;
 mod text;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use serde::Serialize;
 
 use crate::binder::{Signature, Strength, SymbolKind};
 use crate::types::Layout;
+pub use ipa::Ipa;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Detail {
@@ -17,7 +19,7 @@ pub enum Detail {
     Basic,
     /// Also each module's symbols, and the binder language
     Extended,
-    /// Also a cross-reference, and the layouts of types
+    /// Also a cross-reference, the layouts of types, and what IPA did
     Full,
 }
 
@@ -43,6 +45,8 @@ pub struct Listing {
     pub cross_reference: Vec<CrossReference>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub types: BTreeMap<String, Layout>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ipa: Option<Ipa>,
 }
 
 #[derive(Serialize)]

@@ -126,6 +126,40 @@ impl Listing {
                 ]
             }),
         );
+        if let Some(ipa) = &self.ipa {
+            section(
+                &mut text,
+                "IPA: modules that take no part",
+                ipa.excluded.iter().map(|module| row![module]),
+            );
+            let calls = ipa.inlined.iter().map(|call| {
+                row![
+                    call.procedure,
+                    format!("of {}", call.module),
+                    format!("into {}", call.into),
+                    count(call.times, "time")
+                ]
+            });
+            section(&mut text, "IPA: inlined across modules", calls);
+            let why = |was_inlined| {
+                if was_inlined { "inlined wherever it is called" } else { "no call of it is left" }
+            };
+            section(
+                &mut text,
+                "IPA: pruned",
+                ipa.pruned.iter().map(|gone| {
+                    row![gone.procedure, format!("of {}", gone.module), why(gone.inlined)]
+                }),
+            );
+            section(
+                &mut text,
+                "IPA: partitions",
+                ipa.partitions
+                    .iter()
+                    .zip(1..)
+                    .map(|(symbols, number)| row![number, symbols.join(", ")]),
+            );
+        }
         for (name, layout) in &self.types {
             let rows = parts(layout);
             text += &format!(

@@ -12,7 +12,7 @@ mod tasks;
 
 pub use files::existing_file;
 pub use options::{Choice, List, Options};
-pub use profile::Profile;
+pub use profile::{INSTRUMENTED, Profile};
 pub use project::{
     Candidate, Exports, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
 };

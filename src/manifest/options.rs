@@ -17,6 +17,7 @@ pub enum Choice {
     Char,
     Enum,
     Pack,
+    Ipa,
 }
 
 /// An option whose layers add up.
@@ -32,9 +33,10 @@ pub enum List {
     LinkFlags,
     Libs,
     PkgConfig,
+    IpaControl,
 }
 
-const CHOICES: [(Choice, &str, &[&str]); 7] = [
+const CHOICES: [(Choice, &str, &[&str]); 8] = [
     (Choice::Language, "language", &["c", "c++"]),
     (Choice::Optimize, "optimize", &["10", "20", "30", "40"]),
     (Choice::Debug, "debug", &["true", "false"]),
@@ -42,9 +44,10 @@ const CHOICES: [(Choice, &str, &[&str]); 7] = [
     (Choice::Char, "char", &["signed", "unsigned"]),
     (Choice::Enum, "enum", &["small", "int"]),
     (Choice::Pack, "pack", &["1", "2", "4", "8", "16", "natural"]),
+    (Choice::Ipa, "ipa", &["true", "false"]),
 ];
 
-const LISTS: [(List, &str); 10] = [
+const LISTS: [(List, &str); 11] = [
     (List::Std, "std"),
     (List::Define, "define"),
     (List::Include, "include"),
@@ -55,6 +58,7 @@ const LISTS: [(List, &str); 10] = [
     (List::LinkFlags, "link-flags"),
     (List::Libs, "libs"),
     (List::PkgConfig, "pkg-config"),
+    (List::IpaControl, "ipa-control"),
 ];
 
 impl Choice {
@@ -108,7 +112,7 @@ impl Options {
         Ok(options)
     }
 
-    pub(super) fn with(mut self, choice: Choice, value: &'static str) -> Self {
+    pub fn with(mut self, choice: Choice, value: &'static str) -> Self {
         self.choices.insert(choice, value);
         self
     }
@@ -129,6 +133,14 @@ impl Options {
 
     pub fn choice(&self, choice: Choice) -> Option<&'static str> {
         self.choices.get(&choice).copied()
+    }
+
+    /// For a compile whose code does not matter.
+    pub fn unoptimized(&self) -> Self {
+        self.clone()
+            .with(Choice::Optimize, "10")
+            .with(Choice::Debug, "false")
+            .with(Choice::Warnings, "none")
     }
 
     pub fn list(&self, list: List) -> &[Setting] {
@@ -183,6 +195,7 @@ impl Options {
 
 fn read_list(list: List, value: &Value) -> Result<Vec<Setting>> {
     match list {
+        List::IpaControl => Ok(vec![super::existing_file(value.text, value.string()?)?]),
         List::Std if !value.is_list() => Ok(vec![value.string()?]),
         List::Warnings if !value.is_list() => Ok(Vec::new()),
         _ => value.strings(),
@@ -200,7 +213,9 @@ fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
         List::Warnings => "-W",
         List::Libs => "-l",
         List::PkgConfig => "-",
-        List::Flags | List::CFlags | List::CxxFlags | List::LinkFlags => return Ok(()),
+        List::Flags | List::CFlags | List::CxxFlags | List::LinkFlags | List::IpaControl => {
+            return Ok(());
+        }
     };
     if let Some(bare) = value.strip_prefix(option).filter(|_| !Path::new(value).exists()) {
         return refuse(

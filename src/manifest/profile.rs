@@ -6,8 +6,10 @@ use crate::diagnostic::Result;
 use crate::wording;
 
 const BUILT_IN_PROFILES: [&str; 2] = ["dev", "release"];
-/// Folders of `out/` that are not profiles.
-const RESERVED: [&str; 2] = ["package", "compile_commands.json"];
+/// The release profile, with code that counts what runs.
+pub const INSTRUMENTED: &str = "pgo";
+/// Folders of `out/` that no table can describe.
+const RESERVED: [&str; 3] = ["package", "compile_commands.json", INSTRUMENTED];
 
 #[derive(Debug)]
 pub struct Profile {
@@ -66,7 +68,9 @@ pub(super) fn read(tables: &[Value], defaults: &Options) -> Result<Vec<Profile>>
             options: chain.iter().rfold(start, |all, layer| all.overlaid(&layer.options)),
         })
     };
-    names.iter().copied().map(resolve).collect()
+    let instrumented =
+        resolve("release").map(|release| Profile { name: INSTRUMENTED.to_owned(), ..release });
+    names.iter().copied().map(resolve).chain([instrumented]).collect()
 }
 
 fn built_in(name: &str) -> Options {

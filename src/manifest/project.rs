@@ -4,14 +4,14 @@ use super::options::Options;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
 use super::targets::Described;
-use super::tasks::Task;
+use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
 use crate::binder::{Allow, Entry};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Span, Text};
 use crate::wording;
 
-const SECTIONS: [&str; 9] = [
+const SECTIONS: [&str; 10] = [
     "project",
     "defaults",
     "profile",
@@ -21,6 +21,7 @@ const SECTIONS: [&str; 9] = [
     "binding-directory",
     "task",
     "test",
+    "pgo",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -50,6 +51,7 @@ pub struct Project {
     pub targets: Vec<Target>,
     pub tasks: Vec<Task>,
     pub tests: Vec<Task>,
+    pub pgo: Pgo,
     /// Each after all that it uses or needs.
     pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
@@ -170,7 +172,7 @@ impl Project {
         };
         let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
         let mut warnings = Vec::new();
-        let Described { mut targets, modules, tasks, tests } =
+        let Described { mut targets, modules, tasks, tests, pgo } =
             targets::read(&root, profile, &mut warnings)?;
         let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
         drop(document);
@@ -183,6 +185,7 @@ impl Project {
             targets,
             tasks,
             tests,
+            pgo,
             build_order,
             modules,
             warnings,

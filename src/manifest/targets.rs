@@ -6,7 +6,7 @@ use super::options::Options;
 use super::project::{Candidate, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId};
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
-use super::tasks::{self, Task};
+use super::tasks::{self, Pgo, Task};
 use crate::binder::{Allow, Entry, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{self, Span, Text};
@@ -22,6 +22,7 @@ pub(super) struct Described {
     pub modules: Vec<Module>,
     pub tasks: Vec<Task>,
     pub tests: Vec<Task>,
+    pub pgo: Pgo,
 }
 
 struct TargetReader<'a> {
@@ -100,7 +101,12 @@ pub(super) fn read(
                 .help("list it in a target's `binding-directories`, or remove it"),
         );
     }
-    Ok(Described { targets, modules, tasks, tests })
+    let pgo = root
+        .get("pgo")
+        .map(|table| tasks::read_pgo(&scope, table, profile))
+        .transpose()?
+        .unwrap_or_default();
+    Ok(Described { targets, modules, tasks, tests, pgo })
 }
 
 fn read_module(scope: &Scope, value: &Value) -> Result<Module> {

@@ -93,20 +93,8 @@ pub(super) fn read(
 ) -> Result<Task> {
     let (table, folder) = (table(kind, value)?, folder(profile, kind, value.key));
     let run = table.require("run", "`run = [\"PROGRAM\", \"ARGUMENT\"]`")?;
-    let words = run.items().map_err(|error| {
-        error.help("write each word as a string of its own: no shell reads them")
-    })?;
-    let [first, rest @ ..] = words.as_slice() else {
-        return Err(run.error("`run` is empty").help("name the program to run"));
-    };
-    let (first, mut needs) = (first.string()?, scope.needs(&table, kind)?);
-    let runner = match scope.names.get(&("program", first.value.as_str())) {
-        Some(&at) => {
-            needs.push((Need::Target(TargetId(at)), first.span));
-            Runner::Program(TargetId(at))
-        }
-        None => Runner::Tool(first),
-    };
+    let mut needs = scope.needs(&table, kind)?;
+    let (runner, rest) = read_command(scope, run, &mut needs)?;
     let inside = |file: Setting| Ok(source::join(&folder, &inner_path(&file, value)?));
     let depfile = match table.get("depfile") {
         Some(flag) if flag.choice(&["true", "false"]).is_ok() => {
@@ -143,15 +131,88 @@ pub(super) fn read(
             == Some("true"),
         folder: folder.clone(),
     };
-    let places = places(&task, scope, profile);
-    for word in rest {
-        task.arguments.extend(fill(&word.word()?.value, &places).map_err(|place| {
+    task.arguments = fill_all(&rest, &places(&task, scope, profile))?;
+    Ok(task)
+}
+
+/// The first word of a command, and the others. A program of the project joins `needs`.
+fn read_command<'a>(
+    scope: &Scope,
+    run: &Value<'a>,
+    needs: &mut Vec<(Need, Span)>,
+) -> Result<(Runner, Vec<Value<'a>>)> {
+    let mut words = run.items().map_err(|error| {
+        error.help("write each word as a string of its own: no shell reads them")
+    })?;
+    let first = words
+        .first()
+        .ok_or_else(|| run.error("this command is empty").help("name the program to run"))?
+        .string()?;
+    words.remove(0);
+    let program = scope.names.get(&("program", first.value.as_str())).map(|&at| TargetId(at));
+    needs.extend(program.map(|id| (Need::Target(id), first.span.clone())));
+    Ok((program.map_or(Runner::Tool(first), Runner::Program), words))
+}
+
+fn fill_all(words: &[Value], places: &[(String, Vec<String>)]) -> Result<Vec<String>> {
+    let fill_one = |word: &Value| {
+        fill(&word.word()?.value, places).map_err(|place| {
             word.error(format!("`{{{place}}}` stands for nothing here")).help(format!(
                 "set the key that it comes from, or write `{{{{{place}}}}}` for the text itself"
             ))
-        })?);
+        })
+    };
+    Ok(words.iter().map(fill_one).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// The `[pgo]` table.
+#[derive(Debug, Default)]
+pub struct Pgo {
+    pub training: Vec<Task>,
+    /// IBM's *APYBLKORD: procedures keep their order.
+    pub orders_blocks_only: bool,
+}
+
+pub(super) fn read_pgo(scope: &Scope, value: &Value, profile: &str) -> Result<Pgo> {
+    let table = value.table(&["train", "order"])?;
+    let mut training = Vec::new();
+    for (run, number) in table.get("train").map_or(Ok(Vec::new()), Value::items)?.iter().zip(1..) {
+        if !run.is_list() {
+            return Err(run
+                .error("`train` takes a list of commands")
+                .help("write `train = [[\"PROGRAM\", \"ARGUMENT\"]]`"));
+        }
+        // A script may call any of the programs.
+        let targets =
+            scope.names.iter().filter(|((kind, _), _)| ["program", "service"].contains(kind));
+        let mut needs = Vec::from_iter(
+            targets.map(|(_, &at)| (Need::Target(TargetId(at)), run.key_span.clone())),
+        );
+        let (runner, words) = read_command(scope, run, &mut needs)?;
+        let folder = folder(profile, "train", &number.to_string());
+        let (inputs, outputs, stdout, depfile, variables, passed_variables, timeout) =
+            Default::default();
+        let arguments = fill_all(&words, &[("dir".to_owned(), vec![folder.clone()])])?;
+        let name = format!("run {number}");
+        training.push(Task {
+            name,
+            runner,
+            arguments,
+            inputs,
+            needs,
+            folder,
+            outputs,
+            stdout,
+            depfile,
+            variables,
+            passed_variables,
+            timeout,
+            runs_always: true,
+        });
     }
-    Ok(task)
+    let order =
+        table.get("order").map(|order| order.choice(&["block", "procedure"])).transpose()?;
+    Ok(Pgo { training, orders_blocks_only: order == Some("block") })
 }
 
 fn read_variable(entry: &Value) -> Result<(String, String)> {
@@ -209,9 +270,9 @@ fn fill<'a>(word: &str, places: &'a [(String, Vec<String>)]) -> Result<Vec<Strin
             _ if filled.ends_with('$') => filled += &format!("{{{place}}}"),
             [] => return Err(place),
             _ if word.len() == place.len() + 2 => return Ok(paths.clone()),
-            [only] => filled += only,
-            // Only a shell can make sense of several paths in one word.
-            several => filled += &wording::command_line(several),
+            // A word with blanks is a line for a shell, unless its writer has done the quoting.
+            [only] if !word.contains(' ') || filled.ends_with(['\'', '"']) => filled += only,
+            _ => filled += &wording::command_line(paths),
         }
     }
     Ok(vec![filled + rest])

@@ -18,7 +18,7 @@ use crate::manifest::{
     Candidate, Choice, Exports, List, Member, Options, Role, Selected, Target, TargetId,
 };
 use crate::source;
-use crate::toolchain::{Compile, LinkRequest, Product};
+use crate::toolchain::{Compile, Link, LinkRequest, Product};
 
 /// A rough guess, to which each module adds a millisecond.
 const LINK_COST: Cost = Cost { millis: 30, megabytes: 200 };
@@ -57,6 +57,7 @@ impl Planner<'_> {
         self.plan.jobs.insert(id, job.clone());
         let link_files = self.add_resolve(&job);
         let verdict = target.exports().and_then(|_| self.add_verdict(&job));
+        self.note_controls(&modules, &options)?;
         self.add_link(id, (link_files, verdict), &compiles, &options)
     }
 
@@ -94,6 +95,8 @@ impl Planner<'_> {
                     &member.source.value,
                 ),
                 object: object.to_owned(),
+                native: files.text(module.native).to_owned(),
+                has_ipa: module.compile.is_intermediate,
                 split_debug: object
                     .strip_suffix('o')
                     .filter(|_| is_split)
@@ -145,7 +148,7 @@ impl Planner<'_> {
         let read = job
             .modules
             .iter()
-            .map(|module| &module.object)
+            .map(|module| &module.native)
             .chain(job.services.iter().map(|service| &service.offer));
         let mut inputs = Vec::from_iter(read.map(|path| files.name(path)));
         let mut after = Vec::new();
@@ -211,14 +214,20 @@ impl Planner<'_> {
         };
         let unresolved = Box::new(Explainer { job: job.clone(), all_jobs: self.all_jobs.clone() });
         let allows_unresolved = target.allow.unresolved;
-        let (command, named_files) = self.toolchain.link(LinkRequest {
-            product,
-            modules: &job.files.modules,
-            allows_unresolved,
-            unresolved,
-            compiles,
-            options,
-        })?;
+        let further_objects = Vec::from_iter(self.add_counts_hook(target, compiles, options)?);
+        let Link { command, inputs: named_files, ipa_records } =
+            self.toolchain.link(LinkRequest {
+                product,
+                modules: &job.files.modules,
+                further_objects: &further_objects,
+                optimizer_cache: &self.layout.optimizer_cache(),
+                allows_unresolved,
+                unresolved,
+                compiles,
+                options,
+            })?;
+        self.plan.ipa_records.extend(ipa_records.map(|flags| (id, flags)));
+        inputs.extend(further_objects.iter().map(|object| files.name(object)));
 
         let file_of = |provider: &Provider| match *provider {
             Provider::Module(at) => files.name(&job.modules[at].object),
@@ -244,7 +253,12 @@ impl Planner<'_> {
                 .chain(self.products_of(&target.needs))
                 .collect(),
             outputs: vec![Output::Staged(files.name(&self.layout.product(target)))],
-            estimate: Cost { millis: LINK_COST.millis + job.modules.len() as u32, ..LINK_COST },
+            estimate: match job.modules.iter().filter(|module| module.has_ipa).count() as u32 {
+                0 => Cost { millis: LINK_COST.millis + job.modules.len() as u32, ..LINK_COST },
+                optimized => {
+                    Cost { millis: 200 * optimized, megabytes: LINK_COST.megabytes + 5 * optimized }
+                }
+            },
         });
         self.plan.goals.insert(Selected::Target(id), vec![action]);
         Ok(())

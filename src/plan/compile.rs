@@ -13,7 +13,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Work};
 use crate::manifest::{Member, ModuleId, Need, Options, Selected, Setting};
 use crate::source::{Language, Span};
-use crate::toolchain::Compile;
+use crate::toolchain::{Compile, Treatment};
 
 /// Rough guesses for the first build.
 const C_COST: Cost = Cost { millis: 30, megabytes: 100 };
@@ -25,6 +25,10 @@ pub struct PlannedModule {
     pub action: ActionId,
     pub source: Name,
     pub object: Name,
+    /// The object with machine code, for the binder to read.
+    pub native: Name,
+    /// A plain compile that shows which procedures it has, for an IPA control file.
+    pub survey: Option<Name>,
     pub compile: Rc<Compile>,
 }
 
@@ -46,7 +50,7 @@ pub fn languages(modules: &[PlannedModule]) -> BTreeSet<Language> {
 }
 
 impl Planner<'_> {
-    /// `options` are those of the target, which is `owner`.
+    /// `options` and `needs` are those of the target, which is `owner`.
     pub(super) fn add_members(
         &mut self,
         owner: &str,
@@ -55,26 +59,39 @@ impl Planner<'_> {
     ) -> Result<Vec<PlannedModule>> {
         let mut shared: FxHashMap<(Language, bool), Rc<Compile>> = FxHashMap::default();
         let (mut planned, generated) = (Vec::new(), self.generated(needs));
-        for member in members {
-            planned.push(match member.module {
-                Some(module) => self.add_named_module(module, (options, needs), Some(owner))?,
-                None => {
-                    let language = self.language_of(&member.source, options)?;
-                    let records_types = self.typed_sources.contains(&member.source.value);
-                    let compile = match shared.entry((language, records_types)) {
-                        Entry::Occupied(known) => known.into_mut(),
-                        Entry::Vacant(new) => new.insert(self.toolchain.compile(
-                            language,
-                            options,
-                            &generated.folders,
-                            records_types,
-                        )?),
-                    };
-                    self.add_module(owner, &member.source.value, compile.clone(), &generated)
-                }
-            });
+        for Member { source, module } in members {
+            if let Some(module) = *module {
+                planned.push(self.add_named_module(module, (options, needs), Some(owner))?);
+                continue;
+            }
+            let compile = match shared.entry((
+                self.language_of(source, options)?,
+                self.typed_sources.contains(&source.value),
+            )) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(self.compile_for(source, options, &generated)?),
+            };
+            planned.push(self.add_module(
+                owner,
+                &source.value,
+                compile.clone(),
+                (options, &generated),
+            )?);
         }
         Ok(planned)
+    }
+
+    fn compile_for(
+        &self,
+        source: &Setting,
+        options: &Options,
+        generated: &Generated,
+    ) -> Result<Rc<Compile>> {
+        let treatment = Treatment {
+            generated_folders: generated.folders.clone(),
+            records_types: self.typed_sources.contains(&source.value),
+        };
+        self.toolchain.compile(self.language_of(source, options)?, options, &treatment)
     }
 
     /// A named module that no target binds is still compiled: nothing in a manifest is idle.
@@ -95,20 +112,15 @@ impl Planner<'_> {
     ) -> Result<PlannedModule> {
         let module = self.project.module(id);
         let options = outer.overlaid(&module.options);
-        let language = self.language_of(&module.source, &options)?;
         let generated = self.generated(&[needs, &module.needs].concat());
-        let compile = self.toolchain.compile(
-            language,
-            &options,
-            &generated.folders,
-            self.typed_sources.contains(&module.source.value),
-        )?;
+        let compile = self.compile_for(&module.source, &options, &generated)?;
         // One target may hold several modules that are made from one file.
         let own_folder = folder_name("module", &module.name);
         let owner = target.map_or(own_folder.clone(), |target| format!("{own_folder}/{target}"));
-        let planned = self.add_module(&owner, &module.source.value, compile, &generated);
+        let planned =
+            self.add_module(&owner, &module.source.value, compile, (&options, &generated))?;
         if !self.plan.goals.contains_key(&Selected::Module(id)) {
-            self.warn_of_idle_options(&module.options, &BTreeSet::from([language]));
+            self.warn_of_idle_options(&module.options, &BTreeSet::from([planned.compile.language]));
         }
         self.plan.goals.entry(Selected::Module(id)).or_default().push(planned.action);
         Ok(planned)
@@ -119,34 +131,80 @@ impl Planner<'_> {
         owner: &str,
         path: &str,
         compile: Rc<Compile>,
-        generated: &Generated,
-    ) -> PlannedModule {
+        (options, generated): (&Options, &Generated),
+    ) -> Result<PlannedModule> {
         let (files, source) = (self.files, self.files.name(path));
-        let next = self.compiled.modules.len();
-        let place = *self.compiled.places.entry((source, Rc::as_ptr(&compile))).or_insert(next);
-        if place == next {
-            let stem = self.layout.object_stem(owner, path);
-            let output = |extension: &str| files.name(&format!("{stem}.{extension}"));
-            let object = output("o");
-            let side_outputs =
-                compile.side_outputs.iter().map(|extension| Output::Side(output(extension)));
-            let least = if compile.language == Language::Cxx { CXX_COST } else { C_COST };
-            let size = files.status(source).stamp().map_or(0, |stamp| stamp.size);
-            let action = self.plan.graph.add(Action {
-                kind: Kind::Compile,
-                title: source,
-                work: Work::Command(compile.command.clone()),
-                inputs: [&[source], compile.inputs.as_slice()].concat(),
-                after: generated.files.clone(),
-                outputs: [Output::Staged(object)].into_iter().chain(side_outputs).collect(),
-                estimate: Cost {
-                    millis: least.millis.saturating_add((size / BYTES_PER_MILLISECOND) as u32),
-                    ..least
-                },
-            });
-            self.compiled.modules.push(PlannedModule { action, source, object, compile });
+        if let Some(&place) = self.compiled.places.get(&(source, Rc::as_ptr(&compile))) {
+            return Ok(self.compiled.modules[place].clone());
         }
-        self.compiled.modules[place].clone()
+        let stem = self.layout.object_stem(owner, path);
+        let (mut inputs, mut survey) = (vec![source], None);
+        if let Some(style) = &compile.control {
+            let treatment =
+                Treatment { generated_folders: generated.folders.clone(), records_types: false };
+            let plain =
+                self.toolchain.compile(compile.language, &options.unoptimized(), &treatment)?;
+            let action = self.add_compile(
+                Kind::Describe,
+                &plain,
+                vec![source],
+                &format!("{stem}.survey"),
+                generated,
+            );
+            survey = Some(self.plan.graph[action].id());
+            inputs.extend(survey.map(|survey| self.add_module_control(style, survey, &stem)));
+        }
+        inputs.extend(
+            compile
+                .profiler
+                .as_ref()
+                .and_then(|profiler| profiler.stored_file(&format!("{stem}.o")))
+                .map(|path| files.name(&path)),
+        );
+        let action = self.add_compile(Kind::Compile, &compile, inputs, &stem, generated);
+        let object = self.plan.graph[action].id();
+        let native = compile
+            .lowering
+            .as_ref()
+            .map_or(object, |command| self.add_lowering(command, (source, object), &stem));
+        self.compiled.places.insert((source, Rc::as_ptr(&compile)), self.compiled.modules.len());
+        self.compiled.modules.push(PlannedModule {
+            action,
+            source,
+            object,
+            native,
+            survey,
+            compile,
+        });
+        Ok(self.compiled.modules[self.compiled.modules.len() - 1].clone())
+    }
+
+    /// The source is the first of `inputs`.
+    pub(super) fn add_compile(
+        &mut self,
+        kind: Kind,
+        compile: &Compile,
+        inputs: Vec<Name>,
+        stem: &str,
+        generated: &Generated,
+    ) -> ActionId {
+        let output = |extension: &str| self.files.name(&format!("{stem}.{extension}"));
+        let side_outputs =
+            compile.side_outputs.iter().map(|extension| Output::Side(output(extension)));
+        let least = if compile.language == Language::Cxx { CXX_COST } else { C_COST };
+        let size = self.files.status(inputs[0]).stamp().map_or(0, |stamp| stamp.size);
+        self.plan.graph.add(Action {
+            kind,
+            title: inputs[0],
+            work: Work::Command(compile.command.clone()),
+            inputs: [inputs, compile.inputs.clone()].concat(),
+            after: generated.files.clone(),
+            outputs: [Output::Staged(output("o"))].into_iter().chain(side_outputs).collect(),
+            estimate: Cost {
+                millis: least.millis.saturating_add((size / BYTES_PER_MILLISECOND) as u32),
+                ..least
+            },
+        })
     }
 
     fn language_of(&self, source: &Setting, options: &Options) -> Result<Language> {

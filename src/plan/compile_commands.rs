@@ -74,8 +74,8 @@ impl Step for Database {
             let (file, output) = (files.text(*source), files.text(*object));
             let fill = |piece: &Piece| match piece {
                 Piece::Text(text) => text.clone(),
-                Piece::Input => as_argument(file),
-                Piece::Output | Piece::Scratch => output.to_owned(),
+                Piece::Input(_) => as_argument(file),
+                _ => output.to_owned(),
             };
             let arguments = words.iter().map(|word| word.iter().map(fill).collect()).collect();
             serde_json::to_string(&Entry { directory: &self.directory, file, arguments, output })

@@ -42,6 +42,9 @@ pub struct Job {
 pub struct ModuleFiles {
     pub name: ModuleName,
     pub object: String,
+    /// The object itself, unless that holds only intermediate code.
+    pub native: String,
+    pub has_ipa: bool,
     /// Where its debug data is, if not in the object.
     pub split_debug: Option<String>,
 }
@@ -126,7 +129,7 @@ impl Job {
     /// Those of its modules that have been compiled, now or earlier.
     pub fn compiled_modules(&self) -> Vec<Module> {
         let load = |module: &ModuleFiles| {
-            Some(elf::read_module(&module.name, &read(&module.object).ok()?).ok()?.0)
+            Some(elf::read_module(&module.name, &read(&module.native).ok()?).ok()?.0)
         };
         self.modules.par_iter().filter_map(load).collect()
     }
@@ -138,7 +141,7 @@ impl Job {
             .filter(|(its_context, _)| *its_context == context);
         let memo = memo.map(|(_, memo)| memo).unwrap_or_default();
         let load = |module: &ModuleFiles| {
-            let bytes = read(&module.object)?;
+            let bytes = read(&module.native)?;
             let split = module.split_debug.as_deref().and_then(|path| read(path).ok());
             let key = (bytes.len() >= REMEMBERED_FROM && split.is_none())
                 .then(|| bindery_cache::Digest::of(&bytes).to_string());

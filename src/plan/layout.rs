@@ -10,6 +10,9 @@ pub use crate::source::glob::OUT;
 pub const HISTORIES: &str = "out/.history";
 /// Further things that are kept for each profile, in a folder of its name.
 pub const NOTES: &str = "out/.notes";
+/// What IPA control files come to for each module. GCC's profile data holds these paths, so they
+/// are the same in every profile.
+pub const CONTROLS: &str = "out/.control";
 pub const COMPILE_COMMANDS: &str = "out/compile_commands.json";
 
 #[derive(Clone)]
@@ -44,6 +47,11 @@ impl Layout {
         }
     }
 
+    /// Where ThinLTO keeps what it can use again.
+    pub fn optimizer_cache(&self) -> String {
+        format!("{}/optimizer", self.notes)
+    }
+
     pub fn product(&self, target: &Target) -> String {
         match target.role {
             Role::Program { .. } => format!("{}/bin/{}", self.root, target.name),
@@ -72,7 +80,10 @@ impl Layout {
     /// An object's path without its extension. `owner` is the first to need the module.
     pub fn object_stem(&self, owner: &str, source: &str) -> String {
         let mut path = format!("{}/obj/{owner}", self.root);
-        for (at, component) in source.split('/').enumerate() {
+        // A generated source has one name in every profile, by which its counts are found.
+        let generated =
+            source.strip_prefix(&format!("{}/", self.root)).inspect(|_| path += "/+made");
+        for (at, component) in generated.unwrap_or(source).split('/').enumerate() {
             // `+` marks what could lead out of the folder, or be read as a response file.
             match component {
                 "" if at == 0 => path += "/+root",

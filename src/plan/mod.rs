@@ -4,13 +4,17 @@ mod bind;
 mod compile;
 mod compile_commands;
 mod declarations;
+mod ipa;
 mod job;
 pub mod layout;
+mod pgo;
 mod resolve;
 mod task;
+mod task_observer;
 mod unresolved;
 mod verdict;
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -22,6 +26,7 @@ use crate::manifest::{Need, Profile, Project, Selected, TargetId};
 use crate::toolchain::Toolchain;
 pub use job::Job;
 use layout::Layout;
+pub use pgo::{Freshness, Profiled};
 pub use verdict::Review;
 
 pub struct Plan {
@@ -32,6 +37,12 @@ pub struct Plan {
     /// Part of every build.
     always: Vec<ActionId>,
     pub jobs: FxHashMap<TargetId, Arc<Job>>,
+    /// For each target with IPA, the flags that make its link tell what it does.
+    pub ipa_records: FxHashMap<TargetId, Vec<String>>,
+    /// The modules that are instrumented, or built from stored counts.
+    pub profiled: Vec<Profiled>,
+    /// The last of the training runs.
+    pub training: Option<ActionId>,
 }
 
 /// What a build has to do with interfaces.lock.
@@ -51,6 +62,8 @@ struct Planner<'a> {
     toolchain: Toolchain<'a>,
     plan: Plan,
     compiled: compile::Compiled,
+    /// By the control file.
+    controls: BTreeMap<String, ipa::ControlCheck>,
     released: &'a Released<'a>,
     /// A source of a service that records types is compiled with them wherever it is used, so
     /// that it still compiles once.
@@ -72,15 +85,19 @@ impl Plan {
             profile,
             layout: Layout::new(&profile.name),
             files: &history.files,
-            toolchain: Toolchain::new(project, history)?,
+            toolchain: Toolchain::new(project, history, pgo::profiling(profile))?,
             plan: Plan {
                 graph: Graph::default(),
                 warnings: project.warnings.clone(),
                 jobs: FxHashMap::default(),
+                ipa_records: FxHashMap::default(),
+                profiled: Vec::new(),
+                training: None,
                 goals: FxHashMap::default(),
                 always: Vec::new(),
             },
             compiled: compile::Compiled::default(),
+            controls: BTreeMap::new(),
             released,
             typed_sources: FxHashSet::default(),
             all_jobs: Arc::default(),
@@ -93,16 +110,21 @@ impl Plan {
         for &need in &project.build_order {
             match need {
                 Need::Target(id) => planner.add_target(id)?,
-                Need::Task(id) => planner.add_task(Selected::Task(id), &project.tasks[id.0]),
+                Need::Task(id) => {
+                    let action = planner.add_task(Kind::Task, &project.tasks[id.0], None);
+                    planner.plan.goals.insert(Selected::Task(id), vec![action]);
+                }
             }
         }
-        project
-            .tests
-            .iter()
-            .enumerate()
-            .for_each(|(at, test)| planner.add_task(Selected::Test(at), test));
+        for (at, test) in project.tests.iter().enumerate() {
+            let action = planner.add_task(Kind::Test, test, None);
+            planner.plan.goals.insert(Selected::Test(at), vec![action]);
+        }
+        planner.add_control_checks();
+        planner.add_training();
         planner.add_unbound_modules()?;
         planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
+        planner.report_profile_data()?;
         planner.add_compile_commands()?;
         planner.add_removed_services();
         planner.all_jobs.get_or_init(|| {
@@ -129,7 +151,11 @@ impl Plan {
     /// The actions that a build of `selected` consists of, in running order. Nothing selected means all but the tests.
     pub fn actions_for(&self, selected: &[Selected]) -> Vec<ActionId> {
         if selected.is_empty() {
-            return self.graph.ids().filter(|&id| self.graph[id].kind != Kind::Test).collect();
+            return self
+                .graph
+                .ids()
+                .filter(|&id| !matches!(self.graph[id].kind, Kind::Test | Kind::Train))
+                .collect();
         }
         let goals = selected.iter().flat_map(|selected| &self.goals[selected]);
         self.graph.closure(&Vec::from_iter(goals.chain(&self.always).copied()))

@@ -19,7 +19,7 @@ enum Line<'a> {
     Started {
         kind: Kind,
         name: &'a str,
-        command: Vec<String>,
+        command: &'a [String],
     },
     Ended {
         kind: Kind,
@@ -50,15 +50,11 @@ pub fn show(event: &Event) {
                 certain: is_certain,
             });
         }
-        Event::Started { action, files } => {
-            let command = action
-                .command()
-                .map(|command| command.arguments(action, files))
-                .unwrap_or_default();
+        Event::Started { action, files, arguments } => {
             print_json(&Line::Started {
                 kind: action.kind,
                 name: files.text(action.title),
-                command,
+                command: arguments,
             });
         }
         Event::Ended { action, files, done } => {

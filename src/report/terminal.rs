@@ -9,7 +9,7 @@ use anstyle::{AnsiColor, Style};
 use super::Ending;
 use super::diagnostic::render;
 use super::progress::Progress;
-use crate::engine::{Action, Done, Event, Files, Kind, Outcome, Summary, locked};
+use crate::engine::{Done, Event, Kind, Outcome, Summary, locked};
 use crate::wording;
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
@@ -57,22 +57,27 @@ impl Terminal {
                 };
             }
             Event::WouldRun { action, files, is_certain } => {
+                let arguments = action
+                    .command()
+                    .map(|command| command.arguments(action, files, 1))
+                    .unwrap_or_default();
                 let mood = if is_certain { "would" } else { "might" };
                 state.write(&format!(
                     "{mood} {}\n{}",
                     action.label(files),
-                    self.command_line(action, files)
+                    self.command_line(&arguments)
                 ));
             }
-            Event::Started { action, files } => {
-                state.write(&self.command_line(action, files));
+            Event::Started { action, files, arguments } => {
+                state.write(&self.command_line(arguments));
                 if let Some(progress) = &mut state.progress {
                     progress.start(action.id(), action.label(files));
                 }
             }
             Event::Ended { action, files, done: Done { outcome, messages, diagnostics, .. } } => {
-                let is_quiet =
-                    action.kind == Kind::Test && *outcome != Outcome::Failed && !self.is_verbose;
+                let is_quiet = matches!(action.kind, Kind::Test | Kind::Train)
+                    && *outcome != Outcome::Failed
+                    && !self.is_verbose;
                 let (outcome, messages) = (*outcome, if is_quiet { "" } else { messages });
                 let mut text = String::new();
                 if action.command().is_some() {
@@ -104,11 +109,8 @@ impl Terminal {
         }
     }
 
-    fn command_line(&self, action: &Action, files: &Files) -> String {
-        let command = action.command().filter(|_| self.is_verbose);
-        command.map_or(String::new(), |command| {
-            wording::command_line(&command.arguments(action, files)) + "\n"
-        })
+    fn command_line(&self, arguments: &[String]) -> String {
+        if self.is_verbose { wording::command_line(arguments) + "\n" } else { String::new() }
     }
 
     pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {

@@ -1,29 +1,25 @@
-//! The command that compiles a module, and what it turns out to have read.
+//! The command that compiles a module.
 
-use std::process::Stdio;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::Toolchain;
+use super::compile_observer::{CompileObserver, scan_flags};
 use super::compiler::{Compiler, Driver};
 use super::flags::{grouped, named_files, without};
-use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
-use super::probe::Question;
+use super::headers::SearchPath;
+use super::probe::{Probe, Question};
 use super::rules::{Rules, fill, literal};
-use super::scan::{Scan, Scans, scan};
-use super::{Toolchain, depfile, embedded};
+use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{
-    Action, Command, Conduct, Discovered, Files, Name, Observer, Piece, Reuse, Subject, Word,
-    fill_words,
-};
+use crate::engine::{Command, Conduct, Name, Piece, Word};
 use crate::manifest::{List, Options};
-use crate::source::{self, Language};
-
-const EPOCH: &str = "SOURCE_DATE_EPOCH";
+use crate::source::Language;
 
 /// How modules of one language and one set of options are compiled.
 pub struct Compile {
     pub language: Language,
+    /// Its inputs are the source, then the control file if there is `control`, then `inputs`.
     pub command: Arc<Command>,
     /// The command for editors, which must not be bothered with our plumbing.
     pub plain_words: Arc<Vec<Word>>,
@@ -36,6 +32,14 @@ pub struct Compile {
     pub debug_data: DebugData,
     /// Where it looks for headers.
     pub header_folders: Vec<String>,
+    /// The object holds intermediate code, for the link to optimize.
+    pub is_intermediate: bool,
+    /// Makes machine code of such an object for the binder, unless it holds that too.
+    pub lowering: Option<Arc<Command>>,
+    pub control: Option<Arc<ControlStyle>>,
+    /// Set if it is instrumented, or built from stored counts.
+    pub profiler: Option<Arc<Profiler>>,
+    pub compiler_release: String,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,12 +50,19 @@ pub enum DebugData {
     Wanted,
 }
 
+/// What a module's place in the project asks of its compile, besides its options.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Treatment {
+    pub generated_folders: Vec<String>,
+    pub records_types: bool,
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Variant {
     language: Language,
     flags: Vec<String>,
-    records_types: bool,
-    generated_folders: Vec<String>,
+    treatment: Treatment,
+    tuning: Tuning,
 }
 
 impl Toolchain<'_> {
@@ -60,22 +71,54 @@ impl Toolchain<'_> {
         &self,
         language: Language,
         options: &Options,
-        generated_folders: &[String],
-        records_types: bool,
+        treatment: &Treatment,
     ) -> Result<Rc<Compile>> {
         let compiler = self.compiler(Driver::of(language))?;
         let rules = &compiler.rules;
         let raw = self.raw_compile_flags(language, options, rules)?;
-        let flags =
-            [rules.compile.always.clone(), option_flags(language, options, rules), raw.clone()]
-                .concat();
         let variant = Variant {
             language,
-            flags,
-            records_types: records_types && !language.is_assembler(),
-            generated_folders: generated_folders.to_vec(),
+            flags: [
+                rules.compile.always.clone(),
+                option_flags(language, options, rules),
+                raw.clone(),
+            ]
+            .concat(),
+            treatment: Treatment {
+                records_types: treatment.records_types && !language.is_assembler(),
+                ..treatment.clone()
+            },
+            tuning: self.tuning(&compiler, language, options)?,
         };
         self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
+    }
+
+    /// Macros change neither the tools nor the search path, and leaving them out lets targets share a probe.
+    fn probe_compile(
+        &self,
+        compiler: &Compiler,
+        variant: &Variant,
+        options: &Options,
+    ) -> Result<Rc<Probe>> {
+        let rules = &*compiler.rules;
+        let language = if variant.language == Language::Assembler {
+            Language::AssemblerWithCpp
+        } else {
+            variant.language
+        };
+        let mut flags = without(
+            &variant.flags,
+            rules,
+            &[&rules.flags.r#macro, &rules.flags.forced_include, &rules.flags.untracked_output],
+        );
+        flags.extend_from_slice(&rules.language[&language].flags);
+        self.probe(&Question {
+            compiler,
+            flags: &flags,
+            asking: &rules.probe.compile,
+            helpers: &rules.probe.compile_helpers,
+            options,
+        })
     }
 
     fn new_compile(
@@ -85,67 +128,88 @@ impl Toolchain<'_> {
         options: &Options,
         raw: &[String],
     ) -> Result<Compile> {
-        let (language, flags) = (variant.language, variant.flags.as_slice());
-        let (files, rules) = (&self.history.files, &*compiler.rules);
-        // Macros change neither the tools nor the search path, and leaving them out lets targets share a probe.
-        let probed_language =
-            if language == Language::Assembler { Language::AssemblerWithCpp } else { language };
-        let mut probed = without(
-            flags,
-            rules,
-            &[&rules.flags.r#macro, &rules.flags.forced_include, &rules.flags.untracked_output],
-        );
-        probed.extend_from_slice(&rules.language[&probed_language].flags);
-        let (asking, helpers) = (&rules.probe.compile, &rules.probe.compile_helpers);
-        let probe = self.probe(&Question { compiler, flags: &probed, asking, helpers, options })?;
-
-        let places =
-            [("source", Piece::Input), ("output", Piece::Output), ("depfile", Piece::Scratch)];
+        let (Variant { language, flags, treatment, tuning }, files, rules) =
+            (variant, &self.history.files, &*compiler.rules);
+        let probe = self.probe_compile(compiler, variant, options)?;
+        let identity = self.identity(&probe);
         // The probe would pass over these folders until their tasks have run, so they are put in by hand.
         let generated = Vec::from_iter(
-            variant
+            treatment
                 .generated_folders
                 .iter()
                 .flat_map(|folder| rules.list_item(List::Include.key(), folder)),
         );
-        let angled = [&variant.generated_folders[..], &probe.angle_folders].concat();
+        let angled = [&treatment.generated_folders[..], &probe.angle_folders].concat();
+        let quoted = [&probe.quote_folders[..], &angled].concat();
+
+        let profiler = tuning.is_profiled.then(|| Arc::new(self.profiler(compiler)));
+        let data = profiler.as_ref().map(|profiler| profiler.data_argument()).unwrap_or_default();
+        let [source, control, output, depfile, stem] =
+            [Piece::Input(0), Piece::Input(1), Piece::Output, Piece::Scratch, Piece::Stem(0)]
+                .map(|piece| vec![piece]);
+        let places = [
+            ("source", source),
+            ("control", control),
+            ("output", output),
+            ("depfile", depfile),
+            ("stem", stem),
+            ("data", data),
+        ];
+        let meaning = literal(&[&generated[..], flags, &rules.language[language].flags].concat());
         let command = |plumbing: &[String], tail: &[String]| {
-            let meaning = [&generated, flags, &rules.language[&language].flags].concat();
             [
                 literal(&compiler.words),
                 fill(plumbing, &places),
-                literal(&meaning),
+                meaning.clone(),
                 fill(tail, &places),
             ]
             .concat()
         };
-        let is_preprocessed = language != Language::Assembler;
-        let depfile = if is_preprocessed { rules.compile.depfile.as_slice() } else { &[] };
-        let is_debug = |flag: &&String| rules.flags.debug.matches(flag);
-        let wants_debug = flags
-            .iter()
-            .rfind(|flag| is_debug(flag) || *flag == "-g0")
-            .is_some_and(|last| is_debug(&last));
-        let (debug_data, type_flags) = match (wants_debug, variant.records_types) {
-            (true, true) => (DebugData::Wanted, rules.compile.types.clone()),
-            (true, false) => (DebugData::Wanted, Vec::new()),
-            (false, true) => (
-                DebugData::ForTypes,
-                [&rules.compile.types[..], &rules.compile.types_only].concat(),
-            ),
-            (false, false) => (DebugData::None, Vec::new()),
-        };
-        let split_flags = if rules.side_output["dwo"].matches_any(flags) {
-            &rules.compile.split_debug[..]
-        } else {
-            &[]
-        };
-        let words = command(
-            &[&rules.compile.plumbing, depfile].concat(),
-            &[&type_flags[..], split_flags, &rules.compile.files].concat(),
-        );
 
-        let quoted = [&probe.quote_folders[..], &angled].concat();
+        let last_lto =
+            flags.iter().rfind(|flag| rules.flags.lto.matches(flag) || *flag == "-fno-lto");
+        let is_intermediate = !language.is_assembler()
+            && last_lto.map_or(tuning.has_ipa, |flag| flag != "-fno-lto" || tuning.has_ipa);
+        let mut side_outputs = Vec::from_iter(
+            rules
+                .side_output
+                .iter()
+                .filter(|(_, patterns)| patterns.matches_any(flags))
+                .map(|(extension, _)| extension.clone()),
+        );
+        let (debug_data, type_flags) = debug_data(variant, rules);
+        let only_if =
+            |is_wanted: bool, flags: &[String]| if is_wanted { flags.to_vec() } else { Vec::new() };
+        let control = tuning
+            .control
+            .clone()
+            .map(|path| Arc::new(ControlStyle { path, lines: rules.ipa.procedure.clone() }));
+        let tail = [
+            type_flags,
+            only_if(
+                side_outputs.iter().any(|extension| extension == "dwo"),
+                &rules.compile.split_debug,
+            ),
+            only_if(is_intermediate, &rules.ipa.keep_code),
+            tuning.compile_flags.clone(),
+            if control.is_some() { &rules.ipa.controlled } else { &rules.compile.files }.clone(),
+        ];
+        if let Some(profiler) = profiler.as_ref().filter(|profiler| profiler.is_per_module()) {
+            if let Some(extension) = side_outputs.first() {
+                return Err(Diagnostic::error(format!(
+                    "GCC cannot write .{extension} files in a profile-guided build"
+                ))
+                .help("take the flag that asks for them out of the release profile"));
+            }
+            side_outputs.extend(profiler.is_collecting.then(|| "gcno".to_owned()));
+        }
+
+        let is_preprocessed = *language != Language::Assembler;
+        let words = command(
+            &[rules.compile.plumbing.clone(), only_if(is_preprocessed, &rules.compile.depfile)]
+                .concat(),
+            &tail.concat(),
+        );
         let passed_on = flags
             .iter()
             .filter_map(|flag| flag.strip_prefix("-Wa,"))
@@ -165,28 +229,72 @@ impl Toolchain<'_> {
             heeds_epoch: probe.heeds_epoch,
             reuse: rules.reuse(flags),
         };
-        let side_outputs =
-            rules.side_output.iter().filter(|(_, patterns)| patterns.matches_any(flags));
+        let mut link_flags = Vec::from_iter(
+            grouped(flags, rules)
+                .filter(|flag| rules.flags.link_too.matches(&flag[0]))
+                .map(Vec::from),
+        );
+        let lowering = (is_intermediate && !rules.ipa.lower.is_empty()).then(|| {
+            let target = Vec::from_iter(
+                link_flags
+                    .iter()
+                    .filter(|flag| rules.flags.target.matches(&flag[0]))
+                    .flatten()
+                    .cloned(),
+            );
+            let words =
+                [literal(&compiler.words), literal(&target), fill(&rules.ipa.lower, &places)]
+                    .concat();
+            Arc::new(Command::new(
+                files,
+                words,
+                compiler.environment.clone(),
+                &identity,
+                Conduct::default(),
+                (),
+            ))
+        });
+        link_flags.push(tuning.link_flags.clone());
         Ok(Compile {
-            language,
-            debug_data,
-            header_folders: quoted,
+            language: *language,
             command: Arc::new(Command::new(
                 files,
                 words,
                 compiler.environment.clone(),
-                &self.identity(&probe),
+                &identity,
                 Conduct::default(),
                 observer,
             )),
             plain_words: Arc::new(command(&[], &rules.compile.files)),
             inputs: named_files(raw, rules, files),
-            side_outputs: side_outputs.map(|(extension, _)| extension.clone()).collect(),
-            link_flags: grouped(flags, rules)
-                .filter(|flag| rules.flags.link_too.matches(&flag[0]))
-                .map(Vec::from)
-                .collect(),
+            side_outputs,
+            link_flags,
+            debug_data,
+            header_folders: quoted,
+            is_intermediate,
+            lowering,
+            control,
+            profiler,
+            compiler_release: compiler.release.clone(),
         })
+    }
+}
+
+/// With the flags that recording types adds.
+fn debug_data(variant: &Variant, rules: &Rules) -> (DebugData, Vec<String>) {
+    let is_debug = |flag: &&String| rules.flags.debug.matches(flag);
+    let is_wanted = variant
+        .flags
+        .iter()
+        .rfind(|flag| is_debug(flag) || *flag == "-g0")
+        .is_some_and(|last| is_debug(&last));
+    match (is_wanted, variant.treatment.records_types) {
+        (true, true) => (DebugData::Wanted, rules.compile.types.clone()),
+        (true, false) => (DebugData::Wanted, Vec::new()),
+        (false, true) => {
+            (DebugData::ForTypes, [&rules.compile.types[..], &rules.compile.types_only].concat())
+        }
+        (false, false) => (DebugData::None, Vec::new()),
     }
 }
 
@@ -210,106 +318,4 @@ fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<Str
         flags.extend(items.iter().flat_map(|item| rules.list_item(list.key(), &item.value)));
     }
     flags
-}
-
-/// Skims the directives that the command line amounts to.
-fn scan_flags(flags: &[String], rules: &Rules) -> Scan {
-    let directives = grouped(flags, rules).filter_map(|flag| match flag {
-        [option, file] if rules.flags.forced_include.matches(option) => {
-            Some(format!("#include \"{file}\"\n"))
-        }
-        _ => Some(format!("#define {}\n", flag.concat().strip_prefix("-D")?.replacen('=', " ", 1))),
-    });
-    scan(String::from_iter(directives).as_bytes())
-}
-
-struct CompileObserver {
-    scans: Arc<Scans>,
-    command_line: Arc<Scan>,
-    path: SearchPath,
-    embed_folders: Name,
-    /// `None` for plain assembler, which is not preprocessed.
-    preprocess: Option<Vec<Word>>,
-    /// Each task's outputs, by the name under which they would be included.
-    generated: Arc<Vec<(String, String)>>,
-    heeds_epoch: bool,
-    reuse: Reuse,
-}
-
-impl Observer for CompileObserver {
-    fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
-        let plain = anstream::adapter::strip_str(messages).to_string();
-        let is_missing = |header: &str| {
-            [format!(" {header}: No such file"), format!("'{header}' file not found")]
-                .iter()
-                .any(|words| plain.contains(words))
-        };
-        let advise = |(task, header): &(String, String)| {
-            let error = Diagnostic::error(format!(
-                "{header} is made by task {task}, which this module does not wait for"
-            ))
-            .code("undeclared-dependency");
-            error.help(format!("add \"{task}\" to the `needs` of its target"))
-        };
-        self.generated.iter().filter(|(_, header)| is_missing(header)).map(advise).collect()
-    }
-
-    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
-        let mut subjects = Vec::new();
-        let mut reuse = self.reuse;
-        let Some(preprocess) = &self.preprocess else {
-            let text = std::fs::read(files.text(action.inputs[0])).unwrap_or_default();
-            embedded::add_embedded(
-                files,
-                self.embed_folders,
-                &String::from_utf8_lossy(&text),
-                &mut subjects,
-            );
-            return Ok(Discovered { subjects, reuse, warnings: Vec::new() });
-        };
-
-        let depfile = action.read_scratch(files)?;
-        let read = Vec::from_iter(
-            depfile::prerequisites(&depfile).iter().map(|path| files.name(source::tidy(path))),
-        );
-        subjects.extend(read.iter().copied().map(Subject::Content));
-        let includers = read.iter().map(|&file| Includer {
-            folder: source::split(files.text(file)).0,
-            scan: self.scans.of(files, file),
-        });
-        let includers = Vec::from_iter(
-            includers.chain([Includer { folder: ".", scan: self.command_line.clone() }]),
-        );
-        add_lookups(files, self.path, &read, &includers, &mut subjects);
-        for first in [includers.first(), includers.last()].into_iter().flatten() {
-            reuse = reuse.min(add_precompiled(files, self.path, &read, first, &mut subjects));
-        }
-
-        let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
-        if any(|scan| scan.embeds) {
-            let words = fill_words(preprocess, action, files);
-            let output = command
-                .environment
-                .command(&words[0])
-                .args(&words[1..])
-                .stdin(Stdio::null())
-                .output();
-            let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
-            embedded::add_embedded(
-                files,
-                self.embed_folders,
-                &String::from_utf8_lossy(&text),
-                &mut subjects,
-            );
-        }
-        if any(|scan| scan.reads_clock) {
-            subjects.push(Subject::Variable(files.name(EPOCH)));
-        }
-        let has_fixed_clock =
-            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
-        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
-            reuse = reuse.min(Reuse::InPlace);
-        }
-        Ok(Discovered { subjects, reuse, warnings: Vec::new() })
-    }
 }

@@ -36,6 +36,8 @@ impl Driver {
 pub struct Compiler {
     /// The program's path, then any further words of `CC`.
     pub words: Vec<String>,
+    /// Its family and version, as in `gcc-12.2.0`.
+    pub release: String,
     pub rules: Arc<Rules>,
     pub environment: Environment,
     /// What it runs can change while its own file stays the same.
@@ -65,8 +67,18 @@ impl Toolchain<'_> {
                         ))
                         .help(format!("{advice}; a rule file can describe another compiler"))
                 })?;
+            let number = version
+                .split_once(&rules.detect.version)
+                .and_then(|(_, rest)| rest.split_whitespace().next());
+            let release = format!(
+                "{}-{}",
+                rules.detect.version.split(' ').next().unwrap_or_default(),
+                number.unwrap_or_default()
+            );
+            let release = release.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
             Ok(Compiler {
                 words,
+                release,
                 environment: environment(rules),
                 rules: rules.clone(),
                 is_wrapper,

@@ -30,11 +30,22 @@ pub struct LinkRequest<'a> {
     pub product: Product<'a>,
     /// The response file that `ListStyle` writes.
     pub modules: &'a str,
+    /// Objects that the binder need not know of.
+    pub further_objects: &'a [String],
+    pub optimizer_cache: &'a str,
     pub allows_unresolved: bool,
     pub unresolved: Box<dyn Unresolved>,
     /// How its modules are compiled.
     pub compiles: &'a [Rc<Compile>],
     pub options: &'a Options,
+}
+
+pub struct Link {
+    pub command: Arc<Command>,
+    /// The files that its flags name.
+    pub inputs: Vec<Name>,
+    /// If it optimizes across modules: the flags that make it tell what it does.
+    pub ipa_records: Option<Vec<String>>,
 }
 
 /// Tells the user about imports that the system's libraries did not resolve either.
@@ -92,8 +103,7 @@ impl Toolchain<'_> {
         })
     }
 
-    /// The command, and the files that its flags name.
-    pub fn link(&self, request: LinkRequest) -> Result<(Arc<Command>, Vec<Name>)> {
+    pub fn link(&self, request: LinkRequest) -> Result<Link> {
         let (files, options) = (&self.history.files, request.options);
         let compiler = self.linker(request.compiles)?;
         let rules = &*compiler.rules;
@@ -134,7 +144,7 @@ impl Toolchain<'_> {
             options,
         })?;
 
-        let text = |text: &str| Piece::Text(text.to_owned());
+        let text = |text: &str| vec![Piece::Text(text.to_owned())];
         let mut words = literal(&[compiler.words.as_slice(), &rules.link.always].concat());
         match request.product {
             Product::Program { exports_all } => {
@@ -164,23 +174,33 @@ impl Toolchain<'_> {
         words.extend(fill(
             &rules.link.files,
             &[
-                ("output", Piece::Output),
-                ("depfile", Piece::Scratch),
+                ("output", vec![Piece::Output]),
+                ("depfile", vec![Piece::Scratch]),
                 ("modules", text(request.modules)),
             ],
         ));
-        words.extend(literal(&after));
+        words.extend(literal(&[request.further_objects, &after].concat()));
+        let has_ipa = request.compiles.iter().any(|compile| compile.is_intermediate);
+        let linker = flags
+            .iter()
+            .rev()
+            .find_map(|flag| flag.strip_prefix("-fuse-ld="))
+            .or(probe.has_tool("lld").then_some("lld"))
+            .unwrap_or("ld");
+        let tuning = self.link_tuning(rules, request.compiles, linker)?;
+        words.extend(fill(
+            &tuning,
+            &[("jobs", vec![Piece::Jobs]), ("cache", text(request.optimizer_cache))],
+        ));
 
         let observer = LinkObserver {
             folders: files.folders(&probe.library_folders),
             reuse: rules.reuse(&flags),
+            optimizer_cache: request.optimizer_cache.to_owned(),
             unresolved_marks: rules.link.unresolved_marks.clone(),
             unresolved: request.unresolved,
         };
-        let conduct = Conduct {
-            shares_jobserver: rules.flags.runs_jobs.matches_any(&flags),
-            ..Conduct::default()
-        };
+        let conduct = Conduct { shares_jobserver: has_ipa, ..Conduct::default() };
         let command = Command::new(
             files,
             words,
@@ -189,7 +209,11 @@ impl Toolchain<'_> {
             conduct,
             observer,
         );
-        Ok((Arc::new(command), named_files(&flags, rules, files)))
+        Ok(Link {
+            command: Arc::new(command),
+            inputs: named_files(&flags, rules, files),
+            ipa_records: has_ipa.then(|| rules.ipa.records.clone()),
+        })
     }
 
     fn library_flags(&self, library: &Setting, rules: &Rules) -> Result<Vec<String>> {

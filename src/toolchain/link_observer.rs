@@ -15,6 +15,7 @@ use crate::source;
 pub struct LinkObserver {
     pub folders: Name,
     pub reuse: Reuse,
+    pub optimizer_cache: String,
     pub unresolved_marks: Vec<String>,
     pub unresolved: Box<dyn Unresolved>,
 }
@@ -46,9 +47,11 @@ impl Observer for LinkObserver {
 
     fn discover(&self, _: &Command, action: &Action, files: &Files) -> Result<Discovered> {
         let exists = |path: &str| Path::new(path).exists();
-        // The driver's temporary files are gone by now.
-        let is_temporary =
-            |path: &str| Path::new(path).starts_with(std::env::temp_dir()) && !exists(path);
+        // The driver's temporary files are gone by now, and the optimizer's follow from the rest.
+        let is_temporary = |path: &str| {
+            path.contains(&self.optimizer_cache)
+                || Path::new(path).starts_with(std::env::temp_dir()) && !exists(path)
+        };
         let mut subjects = Vec::new();
         for path in depfile::linker_inputs(&action.read_scratch(files)?, exists)
             .iter()
@@ -70,7 +73,7 @@ impl Observer for LinkObserver {
                 subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
             }
         }
-        Ok(Discovered { subjects, reuse: self.reuse, warnings: Vec::new() })
+        Ok(Discovered { subjects, reuse: self.reuse, ..Discovered::default() })
     }
 }
 

@@ -2,6 +2,7 @@
 //! from each finished command which files it read.
 
 mod compile;
+mod compile_observer;
 mod compiler;
 mod depfile;
 mod embedded;
@@ -14,6 +15,7 @@ mod pkg_config;
 mod probe;
 mod rules;
 mod scan;
+mod tuning;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -21,12 +23,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use compile::Compile;
+pub use compile::{Compile, Treatment};
 pub use compiler::find_program;
 pub use depfile::prerequisites;
 pub use headers::included_by;
 pub use libraries::shared_libraries;
-pub use link::{LinkRequest, ListStyle, Product, Unresolved};
+pub use link::{Link, LinkRequest, ListStyle, Product, Unresolved};
+pub use tuning::{ControlStyle, Profiler, Profiling};
 
 use crate::diagnostic::Result;
 use crate::engine::History;
@@ -38,20 +41,24 @@ use rules::Rules;
 pub struct Toolchain<'a> {
     project: &'a Project,
     history: &'a History,
+    profiling: Profiling,
     rules: Vec<Arc<Rules>>,
     scans: Arc<scan::Scans>,
     generated: Arc<Vec<(String, String)>>,
     compilers: Memo<Driver, Compiler>,
+    controls: Memo<String, crate::optimize::Control>,
     probes: Memo<Vec<String>, probe::Probe>,
     packages: Memo<Vec<String>, Vec<String>>,
     compiles: Memo<compile::Variant, Compile>,
 }
 
 impl<'a> Toolchain<'a> {
-    pub fn new(project: &'a Project, history: &'a History) -> Result<Self> {
+    pub fn new(project: &'a Project, history: &'a History, profiling: Profiling) -> Result<Self> {
         Ok(Self {
             project,
             history,
+            profiling,
+            controls: Memo::default(),
             rules: rules::load(&project.rule_files)?,
             scans: Arc::default(),
             generated: Arc::new(

@@ -31,6 +31,14 @@ pub struct Probe {
     pub heeds_epoch: bool,
 }
 
+impl Probe {
+    pub fn has_tool(&self, name: &str) -> bool {
+        self.tools
+            .iter()
+            .any(|path| source::split(path).1.split(['.', '-']).any(|part| part == name))
+    }
+}
+
 pub struct Question<'a> {
     pub compiler: &'a Compiler,
     pub flags: &'a [String],

@@ -27,6 +27,8 @@ pub struct Rules {
     pub choice: BTreeMap<String, BTreeMap<String, Vec<String>>>,
     pub list: BTreeMap<String, Vec<String>>,
     pub link: Link,
+    pub ipa: Ipa,
+    pub pgo: Pgo,
     pub flags: Flags,
     pub side_output: BTreeMap<String, Patterns>,
 }
@@ -102,11 +104,43 @@ pub struct Flags {
     pub debug: Patterns,
     pub r#macro: Patterns,
     pub forced_include: Patterns,
-    pub runs_jobs: Patterns,
+    pub target: Patterns,
+    pub lto: Patterns,
     pub link_too: Patterns,
     pub leave_unresolved: Patterns,
     pub untracked_input: Patterns,
     pub untracked_output: Patterns,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Ipa {
+    pub compile: Vec<String>,
+    pub keep_code: Vec<String>,
+    pub lower: Vec<String>,
+    pub link: Vec<String>,
+    pub link_lld: Vec<String>,
+    pub link_other: Vec<String>,
+    pub unable: Vec<String>,
+    pub records: Vec<String>,
+    pub controlled: Vec<String>,
+    pub controlled_languages: Vec<String>,
+    pub procedure: BTreeMap<String, Vec<String>>,
+    pub setting: BTreeMap<String, Vec<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Pgo {
+    pub format: String,
+    pub collect: Vec<String>,
+    pub collect_link: Vec<String>,
+    pub apply: Vec<String>,
+    pub block_order: Vec<String>,
+    pub block_order_lld: Vec<String>,
+    pub block_order_ipa: Vec<String>,
+    pub procedure_order: Vec<String>,
+    pub merge: Vec<String>,
 }
 
 /// Words to recognize; a final `*` stands for any ending.
@@ -156,16 +190,17 @@ impl Rules {
 }
 
 /// Fills the `{name}` places of a rule's words. What is filled in is never read for places again.
-pub fn fill(templates: &[String], places: &[(&str, Piece)]) -> Vec<Word> {
+pub fn fill(templates: &[String], places: &[(&str, Word)]) -> Vec<Word> {
     let fill_word = |mut rest: &str| {
         let mut word = Vec::new();
         let find = |text: &str, name: &str| text.find(&format!("{{{name}}}"));
-        while let Some((at, (name, piece))) = places
+        while let Some((at, (name, pieces))) = places
             .iter()
             .filter_map(|place| Some((find(rest, place.0)?, place)))
             .min_by_key(|&(at, _)| at)
         {
-            word.extend([Piece::Text(rest[..at].to_owned()), piece.clone()]);
+            word.push(Piece::Text(rest[..at].to_owned()));
+            word.extend_from_slice(pieces);
             rest = &rest[at + name.len() + 2..];
         }
         word.push(Piece::Text(rest.to_owned()));

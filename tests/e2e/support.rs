@@ -278,6 +278,15 @@ impl Project {
         self.with("CC", self.outside("cc").to_str().unwrap())
     }
 
+    /// The machine code of one procedure, or nothing if the file has no such procedure.
+    pub fn code_of(&self, file: &str, procedure: &str) -> String {
+        let listing = self.run("objdump", &["-d", "--no-show-raw-insn", file]).succeeds().stdout;
+        let starts = |head: &str| {
+            [">:", ".", "@"].iter().any(|end| head.contains(&format!(" <{procedure}{end}")))
+        };
+        listing.split("\n\n").filter(|part| part.lines().next().is_some_and(starts)).collect()
+    }
+
     pub fn wait_for(&self, relative: &str) {
         wait_until(relative, || self.has(relative));
     }

@@ -131,3 +131,27 @@ fn faults_in_a_task_show_their_line_and_fix() {
     }
     project.try_build(&["app"]).succeeds();
 }
+
+#[test]
+fn an_absolute_path_beside_the_project_does_not_mix_up_checkouts() {
+    let origin = Project::new(
+        "[task.t]\nrun = [\"sh\", \"-c\", \"cat ../data; echo x: $(realpath ../data) > {depfile}\"]\nstdout = \"o\"\ndepfile = true\n",
+        &[],
+    );
+    for name in ["one", "two"] {
+        let checkout = origin.checkout(&format!("{name}/project"));
+        checkout.write("../data", name);
+        checkout.build();
+        assert_eq!(checkout.read("out/dev/task/t/o"), name);
+    }
+}
+
+#[test]
+fn a_log_that_the_command_names_and_writes_is_no_input() {
+    let project = Project::new(
+        "[task.t]\nrun = [\"sh\", \"-c\", \"echo ran >> $0\", \"log\"]\nstdout = \"o\"\n",
+        &[("log", "")],
+    );
+    project.build();
+    ran_tasks(project.build(), 0);
+}

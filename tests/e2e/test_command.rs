@@ -75,3 +75,50 @@ fn junit_xml_holds_any_output() {
     query("concat(//testsuite/@tests, '/', //testsuite/@failures)").prints("2/1");
     query("string(//testcase[@name='bad']/failure)").prints("<a> & ]]> ");
 }
+
+#[test]
+fn a_forced_failure_is_not_undone_by_the_cache() {
+    let project =
+        Project::new("[test.t]\nrun = [\"sh\", \"-c\", \"test -e flag\"]\n", &[("flag", "")]);
+    verdicts(&project, &[], "passed");
+    project.remove("flag");
+    verdicts(&project, &["--force"], "failed");
+    verdicts(&project, &[], "failed");
+}
+
+#[test]
+fn a_test_reaches_only_the_programs_that_it_needs() {
+    let project = Project::program("[program.other]\nsources = [\"main.c\"]", crate::support::MAIN);
+    project.build();
+    let manifest = project.read("build.toml");
+    for (run, cause) in [
+        (r#""sh", "-c", "other""#, "not found"),
+        (r#""env", "out/dev/bin/other""#, "does not wait for `bind other`"),
+    ] {
+        project.write(
+            "build.toml",
+            format!("{manifest}\n[test.t]\nrun = [{run}]\nneeds = [\"app\"]\n"),
+        );
+        verdicts(&project, &[], "failed").says(cause);
+    }
+}
+
+#[test]
+fn a_script_that_can_no_longer_be_run_is_noticed() {
+    let project =
+        Project::new("[test.t]\nrun = [\"sh\", \"-c\", \"./t.sh\"]\ninputs = [\"t.sh\"]\n", &[]);
+    project.script("t.sh", "true");
+    verdicts(&project, &[], "passed");
+    project.run("chmod", &["-x", "t.sh"]).succeeds();
+    verdicts(&project, &[], "failed");
+}
+
+#[test]
+fn bindery_inside_itself_is_refused_and_does_not_hang() {
+    let project = Project::new(
+        &format!("[test.t]\nrun = [{:?}, \"build\"]\ntimeout = 60\n", crate::support::binary()),
+        &[],
+    );
+    verdicts(&project, &[], "failed")
+        .says("cannot start bindery on the project that is being built");
+}

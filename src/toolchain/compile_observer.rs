@@ -1,0 +1,119 @@
+//! What a compile turns out to have read.
+
+use std::process::Stdio;
+use std::sync::Arc;
+
+use super::flags::grouped;
+use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
+use super::rules::Rules;
+use super::scan::{Scan, Scans, scan};
+use super::{depfile, embedded};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::{
+    Action, Command, Discovered, Files, Name, Observer, Reuse, Subject, Word, fill_words,
+};
+use crate::source;
+
+const EPOCH: &str = "SOURCE_DATE_EPOCH";
+
+/// Skims the directives that the command line amounts to.
+pub fn scan_flags(flags: &[String], rules: &Rules) -> Scan {
+    let directives = grouped(flags, rules).filter_map(|flag| match flag {
+        [option, file] if rules.flags.forced_include.matches(option) => {
+            Some(format!("#include \"{file}\"\n"))
+        }
+        _ => Some(format!("#define {}\n", flag.concat().strip_prefix("-D")?.replacen('=', " ", 1))),
+    });
+    scan(String::from_iter(directives).as_bytes())
+}
+
+pub struct CompileObserver {
+    pub scans: Arc<Scans>,
+    pub command_line: Arc<Scan>,
+    pub path: SearchPath,
+    pub embed_folders: Name,
+    /// `None` for plain assembler, which is not preprocessed.
+    pub preprocess: Option<Vec<Word>>,
+    /// Each task's outputs, by the name under which they would be included.
+    pub generated: Arc<Vec<(String, String)>>,
+    pub heeds_epoch: bool,
+    pub reuse: Reuse,
+}
+
+impl Observer for CompileObserver {
+    fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
+        let plain = anstream::adapter::strip_str(messages).to_string();
+        let is_missing = |header: &str| {
+            [format!(" {header}: No such file"), format!("'{header}' file not found")]
+                .iter()
+                .any(|words| plain.contains(words))
+        };
+        let advise = |(task, header): &(String, String)| {
+            let error = Diagnostic::error(format!(
+                "{header} is made by task {task}, which this module does not wait for"
+            ))
+            .code("undeclared-dependency");
+            error.help(format!("add \"{task}\" to the `needs` of its target"))
+        };
+        self.generated.iter().filter(|(_, header)| is_missing(header)).map(advise).collect()
+    }
+
+    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
+        let mut subjects = Vec::new();
+        let mut reuse = self.reuse;
+        let Some(preprocess) = &self.preprocess else {
+            let text = std::fs::read(files.text(action.inputs[0])).unwrap_or_default();
+            embedded::add_embedded(
+                files,
+                self.embed_folders,
+                &String::from_utf8_lossy(&text),
+                &mut subjects,
+            );
+            return Ok(Discovered { subjects, reuse, ..Discovered::default() });
+        };
+
+        let depfile = action.read_scratch(files)?;
+        let read = Vec::from_iter(
+            depfile::prerequisites(&depfile).iter().map(|path| files.name(source::tidy(path))),
+        );
+        subjects.extend(read.iter().copied().map(Subject::Content));
+        let includers = read.iter().map(|&file| Includer {
+            folder: source::split(files.text(file)).0,
+            scan: self.scans.of(files, file),
+        });
+        let includers = Vec::from_iter(
+            includers.chain([Includer { folder: ".", scan: self.command_line.clone() }]),
+        );
+        add_lookups(files, self.path, &read, &includers, &mut subjects);
+        for first in [includers.first(), includers.last()].into_iter().flatten() {
+            reuse = reuse.min(add_precompiled(files, self.path, &read, first, &mut subjects));
+        }
+
+        let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
+        if any(|scan| scan.embeds) {
+            let words = fill_words(preprocess, action, files, 1);
+            let output = command
+                .environment
+                .command(&words[0])
+                .args(&words[1..])
+                .stdin(Stdio::null())
+                .output();
+            let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
+            embedded::add_embedded(
+                files,
+                self.embed_folders,
+                &String::from_utf8_lossy(&text),
+                &mut subjects,
+            );
+        }
+        if any(|scan| scan.reads_clock) {
+            subjects.push(Subject::Variable(files.name(EPOCH)));
+        }
+        let has_fixed_clock =
+            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
+        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
+            reuse = reuse.min(Reuse::InPlace);
+        }
+        Ok(Discovered { subjects, reuse, ..Discovered::default() })
+    }
+}
