@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import tempfile
+import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -53,7 +54,8 @@ def build_by_hand(folder: Path, compiler: str) -> None:
     run(["hand/host", "train.lua"], folder, LLVM_PROFILE_FILE="hand/%m.profraw")
     if is_clang:
         run(["llvm-profdata", "merge", "-o", "hand/all.profdata", *folder.glob("hand/*.profraw")], folder)
-    build("-fprofile-use=hand/all.profdata" if is_clang else "-fprofile-use")
+    rules = tomllib.loads((REPOSITORY / "rules" / f"{'clang' if is_clang else 'gcc'}.toml").read_text())
+    build("-fprofile-use=hand/all.profdata" if is_clang else "-fprofile-use", *rules["pgo"]["hot-inlining"])
 
 
 def instructions(host: str, folder: Path) -> int:

@@ -5,19 +5,21 @@ use std::time::Instant;
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{
     self, ActionId, BuildLock, CacheSettings, Done, Event, Files, History, Limits, Listener,
-    Pending, Runner, SharedCache, Summary,
+    Pending, Remotes, Runner, SharedCache, Summary,
 };
 use crate::interface::Lock;
 use crate::manifest::{Project, Selected};
 use crate::plan::layout::Layout;
 use crate::plan::{Plan, Released};
 use crate::report::trace;
-use crate::{explain, workspace};
+use crate::{explain, remote, workspace};
 
 pub struct Request {
     pub profile: String,
     pub limits: Limits,
     pub cache: Option<CacheSettings>,
+    /// `None` keeps the build offline.
+    pub remote: Option<remote::Variables>,
     pub is_dry_run: bool,
     /// Where to write a trace; an absolute path.
     pub trace: Option<String>,
@@ -36,6 +38,7 @@ pub struct Session<'a> {
     pub done: Vec<Done>,
     opened: Instant,
     pub history: History,
+    remotes: Remotes,
     _folder: Option<BuildLock>,
 }
 
@@ -49,7 +52,11 @@ impl<'a> Session<'a> {
         let opened = Instant::now();
         let (project, layout, history) = load(&request.profile)?;
         let (profile, lock) = (request.profile.clone(), Lock::load().map_err(Diagnostic::usage)?);
+        let servers = request.remote.as_ref().map(|variables| variables.settings(&project.remote));
+        let mut servers = servers.transpose().map_err(Diagnostic::usage)?.unwrap_or_default();
+        servers.cache.take_if(|_| request.cache.is_none());
         Ok(Self {
+            remotes: Remotes::new(servers),
             request,
             listener,
             profile,
@@ -114,6 +121,7 @@ impl<'a> Session<'a> {
             graph: &plan.graph,
             history: &self.history,
             cache: &cache,
+            remotes: &self.remotes,
             reads_cache,
             listener: self.listener,
             limits: &self.request.limits,
@@ -151,8 +159,16 @@ impl<'a> Session<'a> {
         }
         self.history.prune(graph);
         workspace::link_compile_commands();
-        self.done =
-            self.with_runner(plan, reads_cache, |runner| runner.run(&self.pending(plan, wanted)));
+        let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
+            let done = runner.run(&self.pending(plan, wanted));
+            let tally = self.remotes.finish(self.listener);
+            if tally != Default::default() {
+                runner.cache.with(|cache| cache.note_remote(tally));
+            }
+            (done, tally)
+        });
+        self.done = done;
+        self.summary.remote.add(tally);
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
         self.history
             .save()

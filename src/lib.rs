@@ -17,6 +17,7 @@ mod manifest;
 mod optimize;
 mod pgo;
 mod plan;
+mod remote;
 mod report;
 mod source;
 mod toolchain;

@@ -28,23 +28,19 @@ pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
     let (files, mut description) =
         (session.files(), Description::new(&profiler(&plan).map_err(Diagnostic::usage)?.compiler));
     for module in &plan.profiled {
-        let read = session
-            .history
-            .files_read(module.object)
-            .into_iter()
-            .map(|file| (files.text(file), file));
+        let read =
+            session.history.files_read(module.object).into_iter().map(|file| files.text(file));
         let own = Vec::from_iter(
-            read.filter(|(path, _)| !path.starts_with('/') && source::within_out(path).is_none()),
+            read.filter(|path| !path.starts_with('/') && source::within_out(path).is_none()),
         );
-        description.files.extend(
-            own.iter().filter_map(|&(path, file)| {
-                Some((path.to_owned(), files.digest(file)?.to_string()))
-            }),
-        );
-        description.modules.insert(
-            Profiler::module_key(files.text(module.object)).to_owned(),
-            own.iter().map(|&(path, _)| path.to_owned()).collect(),
-        );
+        description.files.extend(Vec::from_iter(
+            own.iter()
+                .filter(|&&path| !description.files.contains_key(path))
+                .filter_map(|&path| Some((path.to_owned(), store::text_hash(path)?))),
+        ));
+        let key = Profiler::module_key(files.text(module.object)).to_owned();
+        description.macros.insert(key.clone(), module.macros.to_string());
+        description.modules.insert(key, own.into_iter().map(String::from).collect());
     }
     let _ = fs::remove_dir_all(counts_folder());
     description.write(&counts_folder()).map_err(Diagnostic::failed)?;
@@ -69,16 +65,20 @@ fn profiler(plan: &Plan) -> Result<&Profiler> {
 /// Merges the counts in `folders` into `pgo/`. The old data stays unless all goes well.
 pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Result<Description> {
     let profiler = profiler(plan)?;
-    // Counts from elsewhere may have come without their description.
-    let described = folders
-        .iter()
-        .cloned()
-        .chain([counts_folder()])
-        .filter(|folder| Path::new(folder).join(store::DESCRIPTION).is_file());
-    let mut descriptions = described
-        .take(folders.len())
-        .map(|folder| Description::read(&folder))
-        .collect::<Result<Vec<_>>>()?;
+    let describe = |folder: &String| {
+        if Path::new(folder).join(store::DESCRIPTION).is_file() {
+            return Description::read(folder);
+        }
+        let error = Diagnostic::error(format!(
+            "{folder} does not say what was instrumented: it has no {}",
+            store::DESCRIPTION
+        ));
+        Err(error.code("pgo-empty").help(format!(
+            "run `bindery pgo collect`; to train elsewhere, take {} along",
+            counts_folder()
+        )))
+    };
+    let mut descriptions = folders.iter().map(describe).collect::<Result<Vec<_>>>()?;
     if let Some(other) =
         descriptions.iter().find(|description| description.compiler != profiler.compiler)
     {
@@ -93,10 +93,18 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
             .code("pgo-empty")
             .note("the stored data is unchanged")
     };
-    descriptions.truncate(1);
-    let mut description = descriptions.pop().ok_or_else(|| {
-        no_counts("nothing has been instrumented").help("run `bindery pgo collect` first")
-    })?;
+    let mut description = descriptions.remove(0);
+    let differs = |other: &Description| {
+        (&other.files, &other.macros) != (&description.files, &description.macros)
+    };
+    if let Some(at) = descriptions.iter().position(differs) {
+        let message = format!(
+            "the counts in {} and {} come from different sources",
+            folders[0],
+            folders[at + 1]
+        );
+        return Err(Diagnostic::error(message).help("leave the older ones out"));
+    }
 
     let staged = format!("{}/.new", store::FOLDER);
     let _ = fs::remove_dir_all(&staged);
@@ -126,6 +134,7 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
                 count: (*count).min(i64::MAX as u64),
             })
             .collect();
+        description.list_data(&staged);
         description.write(&staged)?;
         store::replace(&profiler.compiler, &staged)
             .map_err(Diagnostic::io("replace", &store::folder_of(&profiler.compiler)))
@@ -217,12 +226,12 @@ fn run_merge_tool(profiler: &Profiler, arguments: &[String]) -> Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
-/// Removes the stored data of every compiler, and counts not yet stored. Returns those compilers.
+/// Removes the stored data of every compiler. Returns those compilers.
 pub fn clear() -> Result<Vec<String>> {
     let compilers = store::compilers();
     for folder in compilers.iter().map(|compiler| store::folder_of(compiler)) {
         fs::remove_dir_all(&folder).map_err(Diagnostic::io("remove", &folder))?;
     }
-    let _ = (fs::remove_dir(store::FOLDER), fs::remove_dir_all(counts_folder()));
+    let _ = fs::remove_dir(store::FOLDER);
     Ok(compilers)
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, Row, Transaction, TransactionBehavior, params};
 
+use crate::remote::Tally;
 use crate::{Digest, Entry, Stats};
 
 type Result<T> = rusqlite::Result<T>;
@@ -23,8 +24,8 @@ const SCHEMA: &str = "
     CREATE INDEX entries_by_family ON entries (family);
     CREATE TABLE blobs (
         digest BLOB PRIMARY KEY, size INTEGER NOT NULL, used INTEGER NOT NULL) WITHOUT ROWID;
-    CREATE TABLE totals (bytes INTEGER NOT NULL, hits INTEGER NOT NULL, misses INTEGER NOT NULL);
-    INSERT INTO totals VALUES (0, 0, 0);
+    CREATE TABLE totals (bytes INTEGER NOT NULL, hits INTEGER NOT NULL, misses INTEGER NOT NULL, remote BLOB NOT NULL);
+    INSERT INTO totals VALUES (0, 0, 0, x'');
     CREATE TRIGGER entry_added AFTER INSERT ON entries
         BEGIN UPDATE totals SET bytes = bytes + length(new.sealed); END;
     CREATE TRIGGER entry_dropped AFTER DELETE ON entries
@@ -183,8 +184,22 @@ impl Index {
         })
     }
 
+    pub fn add_remote(&mut self, mut tally: Tally) -> Result<()> {
+        self.write(|transaction| {
+            tally.add(remote_tally(transaction)?);
+            transaction
+                .execute(
+                    "UPDATE totals SET remote = ?",
+                    [postcard::to_stdvec(&tally).unwrap_or_default()],
+                )
+                .map(drop)
+        })
+    }
+
     pub fn reset_counters(&self) -> Result<()> {
-        self.connection.execute("UPDATE totals SET hits = 0, misses = 0", []).map(drop)
+        self.connection
+            .execute("UPDATE totals SET hits = 0, misses = 0, remote = x''", [])
+            .map(drop)
     }
 
     pub fn bytes(&self) -> Result<u64> {
@@ -201,6 +216,7 @@ impl Index {
                 misses: count(row, 2)?,
                 entries: count(row, 3)?,
                 files: count(row, 4)?,
+                remote: remote_tally(&self.connection)?,
             })
         })
     }
@@ -245,6 +261,11 @@ const USE_BLOB: &str =
 fn digest(row: &Row, column: usize) -> Result<Digest> {
     Digest::from_slice(&row.get::<_, Vec<u8>>(column)?)
         .ok_or(rusqlite::Error::InvalidColumnIndex(column))
+}
+
+fn remote_tally(connection: &Connection) -> Result<Tally> {
+    let bytes: Vec<u8> = connection.query_row("SELECT remote FROM totals", [], |row| row.get(0))?;
+    Ok(postcard::from_bytes(&bytes).unwrap_or_default())
 }
 
 fn count(row: &Row, column: usize) -> Result<u64> {

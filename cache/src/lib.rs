@@ -1,5 +1,5 @@
 //! bindery's build cache: a content store and an index of action results, shared by every
-//! checkout and by any number of running builds.
+//! checkout and by any number of running builds; and the clients of remote caches and clusters.
 //!
 //! Nothing read from the folder is trusted. Files and index rows are checked against their
 //! hashes, so damage costs a miss and never yields wrong bytes.
@@ -12,9 +12,17 @@ mod entry;
 mod error;
 mod index;
 mod local;
+pub mod remote;
 mod store;
 
 pub use digest::Digest;
 pub use entry::{Blob, Entry};
 pub use error::Error;
 pub use local::{Cache, Stats, Verified};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// A panic in one thread ends the build anyway, so poisoning has nothing to add.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

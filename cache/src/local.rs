@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::index::{Index, Use};
+use crate::remote::Tally;
 use crate::store::Store;
-use crate::{Blob, Digest, Entry, Error};
+use crate::{Blob, Digest, Entry, Error, locked};
 
 /// The format's version. Another format takes another subfolder, so releases can share a cache folder.
 const FORMAT: &str = "v1";
@@ -24,6 +25,7 @@ pub struct Stats {
     pub files: u64,
     pub hits: u64,
     pub misses: u64,
+    pub remote: Tally,
 }
 
 /// What `Cache::verify` read, and what it dropped.
@@ -131,6 +133,10 @@ impl Cache {
         self.state().misses += 1;
     }
 
+    pub fn note_remote(&self, tally: Tally) -> Result<(), Error> {
+        self.with_index(|index| index.add_remote(tally))
+    }
+
     /// Stores an entry. Its `family` is the same for all that make one output. `files` holds a path for each of its outputs.
     pub fn insert(
         &self,
@@ -219,7 +225,7 @@ impl Cache {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.state)
     }
 
     /// Runs `job` on the index, and replaces the index if the job finds it damaged.

@@ -39,9 +39,12 @@ pub struct Options {
     /// After a failure, go on with what does not depend on it
     #[arg(short, long)]
     keep_going: bool,
-    /// Neither read nor fill the cache
+    /// Neither read nor fill any cache
     #[arg(long)]
     no_cache: bool,
+    /// Use no remote cache and no cluster
+    #[arg(long)]
+    offline: bool,
     /// Hold commands back so that together they need at most this much memory [default: what is free]
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
@@ -128,6 +131,7 @@ impl Options {
                 limits: self.limits(context, reporter),
                 trace,
                 cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
+                remote: (!self.offline).then(|| context.remote.clone()),
                 is_dry_run,
             };
             let mut session = Session::open(&request, reporter)?;

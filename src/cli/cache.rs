@@ -8,11 +8,19 @@ use serde_json::json;
 use super::{Context, Exit};
 use crate::diagnostic::{Diagnostic, EXIT_FAILED};
 use crate::engine::{CacheSettings, Listener};
-use crate::report::{print, print_json};
+use crate::report::{print, print_json, remote_use};
 use crate::wording::count;
 
 #[derive(Subcommand)]
 pub enum Command {
+    #[command(flatten)]
+    Local(Upkeep),
+    /// Test the remote cache and the cluster: the connection, the credentials and the right to write
+    Check,
+}
+
+#[derive(Subcommand)]
+pub enum Upkeep {
     /// Show where the cache is, how full, and how often it has helped
     Stats,
     /// Drop the least recently used entries until the cache fits its limit
@@ -28,13 +36,14 @@ pub enum Command {
 }
 
 pub fn run(context: &Context, command: &Command) -> Exit {
+    let Command::Local(command) = command else { return super::cache_check::run(context) };
     let settings = context.cache_settings()?;
     perform(context, command, &settings).map_err(|error| {
         Diagnostic::error(format!("the cache in {}: {error}", settings.folder.display())).failed()
     })
 }
 
-fn perform(context: &Context, command: &Command, settings: &CacheSettings) -> Result<u8, Error> {
+fn perform(context: &Context, command: &Upkeep, settings: &CacheSettings) -> Result<u8, Error> {
     let show = |text: String, json| if context.is_json { print_json(&json) } else { print(&text) };
     let cache = Cache::open(&settings.folder, settings.limit)?;
     if cache.was_reset() {
@@ -44,20 +53,22 @@ fn perform(context: &Context, command: &Command, settings: &CacheSettings) -> Re
     }
     let before = cache.stats()?;
     match command {
-        Command::Stats => {
-            let Stats { bytes, entries, files, hits, misses } = before;
+        Upkeep::Stats => {
+            let Stats { bytes, entries, files, hits, misses, remote } = before;
+            let servers =
+                remote_use(remote, true).map_or(String::new(), |text| format!("remote   {text}\n"));
             let (folder, size, limit) =
                 (settings.folder.to_string_lossy(), ByteSize(bytes), ByteSize(settings.limit));
             show(
                 format!(
-                    "folder   {folder}\nsize     {size} of {limit}\nentries  {entries}\nfiles    {files}\nhits     {hits}\nmisses   {misses}\n"
+                    "folder   {folder}\nsize     {size} of {limit}\nentries  {entries}\nfiles    {files}\nhits     {hits}\nmisses   {misses}\n{servers}"
                 ),
                 json!({"event": "cache-stats", "folder": folder, "bytes": bytes, "limit": settings.limit,
-                       "entries": entries, "files": files, "hits": hits, "misses": misses}),
+                       "entries": entries, "files": files, "hits": hits, "misses": misses, "remote": remote}),
             );
             return Ok(0);
         }
-        Command::Verify => {
+        Upkeep::Verify => {
             let found = cache.verify()?;
             let (files, entries) = (found.damaged_files, found.damaged_entries);
             let is_sound = files + entries == 0 && !cache.was_reset();
@@ -72,10 +83,10 @@ fn perform(context: &Context, command: &Command, settings: &CacheSettings) -> Re
             );
             return Ok(if is_sound { 0 } else { EXIT_FAILED });
         }
-        Command::Gc { max_size } => {
+        Upkeep::Gc { max_size } => {
             cache.collect_garbage(max_size.map_or(settings.limit, |size| size.as_u64()))?
         }
-        Command::Clear => cache.clear()?,
+        Upkeep::Clear => cache.clear()?,
     }
     let bytes = cache.stats()?.bytes;
     let freed = before.bytes.saturating_sub(bytes);

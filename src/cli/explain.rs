@@ -54,10 +54,9 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 
 fn paragraph(Explanation { kind, name, outcome, reasons, .. }: &Explanation) -> String {
     let ending = match outcome {
-        Some(Outcome::Restored) => " (from the cache)",
         Some(Outcome::Failed) => " (failed)",
         Some(Outcome::Interrupted) => " (interrupted)",
-        Some(Outcome::Ran | Outcome::UpToDate) | None => "",
+        other => other.map_or("", Outcome::source),
     };
     format!(
         "{kind} {name}{ending}\n{}",

@@ -2,6 +2,7 @@
 
 mod build;
 mod cache;
+mod cache_check;
 mod check;
 mod clean;
 mod diff;
@@ -113,6 +114,7 @@ struct Context {
     directory: Option<PathBuf>,
     /// Read before any change of folder, and an error only to those who need it.
     cache: Result<CacheSettings>,
+    remote: crate::remote::Variables,
     make: Inherited,
 }
 
@@ -175,6 +177,7 @@ pub fn main() -> ExitCode {
             .directory
             .map(|directory| std::path::absolute(&directory).unwrap_or(directory)),
         cache: CacheSettings::from_environment(),
+        remote: crate::remote::Variables::read(),
         make,
     };
     let exit = match command {

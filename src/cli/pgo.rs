@@ -62,10 +62,13 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
                 .iter()
                 .map(|folder| existing_folder(context, folder))
                 .collect::<Result<Vec<_>, _>>()?;
+            folders.sort();
+            folders.dedup();
             folders.extend(folders.is_empty().then(pgo::counts_folder));
             session(options, "release", &|session| {
                 session.switch_to(INSTRUMENTED)?;
-                let plan = session.plan()?;
+                // GCC's counts name no procedures; its notes beside the instrumented modules do.
+                let Some(plan) = session.build(&[])? else { return Ok(()) };
                 apply(context, session, &plan, &folders)
             })
         }
@@ -85,8 +88,10 @@ fn existing_folder(context: &Context, written: &str) -> Result<String, Failure> 
             .help("name a `counts` folder")
             .usage()
     };
-    Some(context.absolute(written)?)
-        .filter(|folder| std::path::Path::new(folder).is_dir())
+    std::fs::canonicalize(context.absolute(written)?)
+        .ok()
+        .filter(|folder| folder.is_dir())
+        .map(|folder| folder.to_string_lossy().into_owned())
         .ok_or_else(missing)
 }
 

@@ -83,7 +83,7 @@ fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<Tes
         let verdict = match done.map(|done| done.outcome) {
             Some(Outcome::Ran) => Verdict::Passed,
             Some(Outcome::Failed) => Verdict::Failed,
-            Some(Outcome::Restored | Outcome::UpToDate) => Verdict::Unchanged,
+            Some(Outcome::Restored | Outcome::Downloaded | Outcome::UpToDate) => Verdict::Unchanged,
             None if unfinished.iter().all(|&(other, _)| other != id) => Verdict::Unchanged,
             None | Some(Outcome::Interrupted) => Verdict::NotRun,
         };

@@ -181,6 +181,15 @@ pub struct Conduct {
     pub shares_jobserver: bool,
     /// What else decides how a run is judged, each with its name.
     pub settings: Vec<(&'static str, String)>,
+    pub portable: Option<Portable>,
+}
+
+/// What it takes to run a command on another machine.
+pub struct Portable {
+    /// With these further words it does no work, but leaves its observer the same list of inputs.
+    pub scan: Vec<String>,
+    /// The files that make up the tool.
+    pub tools: Vec<String>,
 }
 
 pub struct Command {

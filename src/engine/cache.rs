@@ -69,7 +69,7 @@ impl<'a> SharedCache<'a> {
     }
 
     /// `None` if there is no cache or it fails.
-    pub(super) fn with<T>(&self, job: impl FnOnce(&Cache) -> Result<T, Error>) -> Option<T> {
+    pub fn with<T>(&self, job: impl FnOnce(&Cache) -> Result<T, Error>) -> Option<T> {
         let settings = self.settings.filter(|_| !self.is_broken.load(Relaxed))?;
         let cache = self.opened.get_or_init(|| {
             let cache = Cache::open(&settings.folder, settings.limit)

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use bindery_cache::remote::Tally;
 use serde::{Deserialize, Serialize};
 
 use super::action::{Action, Kind};
@@ -15,9 +16,21 @@ pub enum Outcome {
     /// What it waited for turned out not to change its inputs.
     UpToDate,
     Restored,
+    Downloaded,
     Ran,
     Failed,
     Interrupted,
+}
+
+impl Outcome {
+    /// What follows an action's name if it came from a cache.
+    pub fn source(self) -> &'static str {
+        match self {
+            Self::Restored => " (from the cache)",
+            Self::Downloaded => " (from the remote cache)",
+            _ => "",
+        }
+    }
 }
 
 /// What became of an action.
@@ -36,8 +49,8 @@ pub struct Done {
 }
 
 impl Done {
-    pub(super) fn new(id: ActionId, lane: usize) -> Self {
-        let (reasons, messages, diagnostics, time) = Default::default();
+    pub(super) fn new(id: ActionId) -> Self {
+        let (reasons, messages, diagnostics, lane, time) = Default::default();
         Self {
             id,
             outcome: Outcome::UpToDate,
@@ -94,6 +107,7 @@ pub struct Summary {
     pub tasks: usize,
     pub tests: usize,
     pub failed: usize,
+    pub remote: Tally,
 }
 
 impl Summary {
@@ -104,6 +118,7 @@ impl Summary {
             (Outcome::Ran, Kind::Task) => self.tasks += 1,
             (Outcome::Ran, Kind::Test) => self.tests += 1,
             (Outcome::Restored, _) => self.restored += 1,
+            (Outcome::Downloaded, _) => self.downloaded += 1,
             (Outcome::Failed, _) => self.failed += 1,
             (Outcome::Ran | Outcome::UpToDate | Outcome::Interrupted, _) => {}
         }

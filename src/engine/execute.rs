@@ -1,5 +1,6 @@
 //! Brings one action up to date: from its record, from the cache, or by doing the work.
 
+use std::cell::OnceCell;
 use std::fs::{self, File};
 use std::path::Path;
 use std::time::Instant;
@@ -18,56 +19,38 @@ use super::history::{Cost, Record};
 use super::outputs::Outputs;
 use super::process::CHILDREN;
 use super::reason::Reasoner;
+use super::restore::conditions_met;
 use super::schedule::Runner;
 use super::stamp::Moment;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source;
 
 /// One action on its way through the engine.
-struct Job<'a> {
-    runner: &'a Runner<'a>,
-    admission: &'a Admission<'a>,
-    action: &'a Action,
-    files: &'a Files,
-    outputs: Outputs<'a>,
-    reasoner: Reasoner<'a>,
+pub(super) struct Job<'a> {
+    pub runner: &'a Runner<'a>,
+    pub admission: &'a Admission<'a>,
+    pub action: &'a Action,
+    pub files: &'a Files,
+    pub outputs: Outputs<'a>,
+    pub reasoner: Reasoner<'a>,
     /// The declared inputs, as they were before the work.
-    declared: Vec<Fact>,
-    cost: Cost,
-    done: Done,
+    pub declared: Vec<Fact>,
+    key: OnceCell<Digest>,
+    pub cost: Cost,
+    is_announced: bool,
+    pub failure_on_cluster: Option<String>,
+    pub done: Done,
+}
+
+/// Each stage waits for something else, so each may have threads of its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    LookUp,
+    Cluster,
+    Local,
 }
 
 impl Runner<'_> {
-    pub(super) fn bring_up_to_date(
-        &self,
-        id: ActionId,
-        lane: usize,
-        admission: &Admission,
-    ) -> Done {
-        let (action, files) = (&self.graph[id], &self.history.files);
-        let mut job = Job {
-            runner: self,
-            admission,
-            action,
-            files,
-            outputs: Outputs { action, files },
-            reasoner: Reasoner { action, graph: self.graph, files },
-            declared: Vec::new(),
-            cost: action.estimate,
-            done: Done::new(id, lane),
-        };
-        job.done.outcome = job.perform().unwrap_or_else(|error| {
-            job.done.diagnostics.push(error);
-            Outcome::Failed
-        });
-        if matches!(job.done.outcome, Outcome::Failed | Outcome::Interrupted) {
-            job.outputs.discard_unfinished();
-        }
-        job.done.time = job.done.began.elapsed();
-        self.listener.on(Event::Ended { action, files, done: &job.done });
-        job.done
-    }
-
     /// Why a stale action would run, and what the cache would have to say. It changes nothing.
     pub fn forecast(&self, id: ActionId, are_inputs_final: bool) -> Vec<String> {
         let (action, files) = (&self.graph[id], &self.history.files);
@@ -88,18 +71,75 @@ impl Runner<'_> {
     }
 }
 
-fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<Vec<Fact>> {
-    let facts = files.import_facts(&entry.conditions)?;
-    (entry.outputs.len() == action.outputs.len() && facts.iter().all(|fact| files.holds(fact)))
-        .then_some(facts)
-}
+impl<'a> Job<'a> {
+    pub fn new(runner: &'a Runner<'a>, admission: &'a Admission<'a>, id: ActionId) -> Self {
+        let (action, files) = (&runner.graph[id], &runner.history.files);
+        Self {
+            runner,
+            admission,
+            action,
+            files,
+            outputs: Outputs { action, files },
+            reasoner: Reasoner { action, graph: runner.graph, files },
+            declared: Vec::new(),
+            key: OnceCell::new(),
+            cost: action.estimate,
+            is_announced: false,
+            failure_on_cluster: None,
+            done: Done::new(id),
+        }
+    }
 
-impl Job<'_> {
-    fn perform(&mut self) -> Result<Outcome> {
+    /// Returns the next stage, unless the action has ended.
+    pub fn advance(&mut self, stage: Stage, lane: usize) -> Option<Stage> {
+        let (action, files, runner) = (self.action, self.files, self.runner);
+        (self.done.lane, self.done.began) = (lane, Instant::now());
+        let outcome = match (stage, &action.work) {
+            (Stage::LookUp, _) => self.look_up(),
+            (Stage::Cluster, Work::Command(command)) => self.run_on_cluster(command),
+            (Stage::Local, Work::Command(command)) => self.run_command(command).map(Some),
+            (_, Work::Step { step, .. }) => self.run_step(step.as_ref()).map(Some),
+        };
+        runner.remotes.warn(runner.listener);
+        self.done.outcome = match outcome {
+            Ok(Some(outcome)) => outcome,
+            Ok(None) if stage == Stage::LookUp && self.is_for_cluster() => {
+                return Some(Stage::Cluster);
+            }
+            Ok(None) => return Some(Stage::Local),
+            Err(error) => {
+                self.done.diagnostics.push(error);
+                Outcome::Failed
+            }
+        };
+        if matches!(self.done.outcome, Outcome::Failed | Outcome::Interrupted) {
+            self.outputs.discard_unfinished();
+        }
+        self.done.time = self.done.began.elapsed();
+        runner.listener.on(Event::Ended { action, files, done: &self.done });
+        None
+    }
+
+    fn is_for_cluster(&self) -> bool {
+        self.runner.reads_cache
+            && self.action.command().is_some_and(|command| command.conduct.portable.is_some())
+            && self.runner.remotes.cluster().is_some()
+    }
+
+    pub fn key(&self) -> Digest {
+        let inputs = self.declared.iter().filter_map(|fact| match fact.value {
+            Value::Digest(digest) => Some(digest),
+            _ => None,
+        });
+        *self.key.get_or_init(|| self.action.key(self.files, &Vec::from_iter(inputs)))
+    }
+
+    /// `None` if the work has to be done.
+    fn look_up(&mut self) -> Result<Option<Outcome>> {
         let (action, files) = (self.action, self.files);
         let records = self.runner.history.records();
         if is_current(action, files, &records, |id| files.holds(records.fact(id))) {
-            return Ok(Outcome::UpToDate);
+            return Ok(Some(Outcome::UpToDate));
         }
         self.done.reasons = self.reasoner.staleness(&records);
         self.cost = records.by_id.get(&action.id()).map_or(self.cost, |record| record.cost);
@@ -117,22 +157,20 @@ impl Job<'_> {
             })
             .collect();
         self.outputs.make_room()?;
-        match &action.work {
-            Work::Step { step, .. } => self.run_step(step.as_ref()),
-            Work::Command(command) => {
-                let key = action.key(files, &inputs);
-                if !self.runner.reads_cache {
-                    self.runner.cache.with(|cache| cache.forget(key));
-                } else if self.restore(key)? {
-                    return Ok(Outcome::Restored);
-                } else {
-                    self.done.reasons.extend(
-                        self.runner.cache.with(|cache| self.reasoner.cache_miss(cache, key)),
-                    );
-                }
-                self.run_command(command, key)
-            }
+        if action.command().is_none() {
+            return Ok(None);
         }
+        let (cache, key) = (self.runner.cache, self.key());
+        if !self.runner.reads_cache {
+            cache.with(|cache| cache.forget(key));
+        } else if self.restore()? {
+            return Ok(Some(Outcome::Restored));
+        } else if self.download()? {
+            return Ok(Some(Outcome::Downloaded));
+        } else {
+            self.done.reasons.extend(cache.with(|cache| self.reasoner.cache_miss(cache, key)));
+        }
+        Ok(None)
     }
 
     fn input_digest(&self, input: Name) -> Result<Digest> {
@@ -144,65 +182,57 @@ impl Job<'_> {
             .map_err(Diagnostic::io("read", path))
     }
 
-    fn restore(&mut self, key: Digest) -> Result<bool> {
-        let (action, files, cache) = (self.action, self.files, self.runner.cache);
-        let Some((entry, discovered)) = cache
-            .with(|cache| cache.find(key, |entry| conditions_met(entry, action, files)))
-            .flatten()
-        else {
-            return Ok(false);
-        };
-        for (&output, blob) in action.outputs.iter().zip(&entry.outputs) {
-            let restore = |blob| {
-                cache.with(|cache| cache.restore(blob, Path::new(&self.outputs.workplace(output))))
-            };
-            if blob.as_ref().is_some_and(|blob| restore(blob) != Some(true)) {
-                self.outputs.discard_unfinished();
-                return Ok(false);
-            }
-        }
-        self.cost = Cost { millis: entry.millis, megabytes: entry.megabytes };
-        self.record_and_publish(Some(&discovered), &entry.outputs)?;
-        cache.with(|cache| cache.note_hit(key, &entry));
-        self.done.messages = entry.messages;
-        Ok(true)
-    }
-
-    fn run_command(&mut self, command: &Command, key: Digest) -> Result<Outcome> {
-        let (action, files, cache) = (self.action, self.files, self.runner.cache);
+    fn run_command(&mut self, command: &Command) -> Result<Outcome> {
         let started = match self.run_process(command)? {
             Ok(started) => started,
             Err(outcome) => return Ok(outcome),
         };
-        let Discovered { mut subjects, guesses, reuse, warnings } =
-            command.observer.discover(command, action, files)?;
+        if let Some(failure) = self.failure_on_cluster.take() {
+            self.runner.remotes.cluster().inspect(|cluster| cluster.judge(Err(failure)));
+        }
+        self.conclude(command.observer.discover(command, self.action, self.files)?, started)
+    }
+
+    /// Records and caches what a command has made.
+    pub fn conclude(&mut self, discovered: Discovered, started: Moment) -> Result<Outcome> {
+        let (Discovered { mut subjects, guesses, reuse, warnings }, files) =
+            (discovered, self.files);
         self.done.diagnostics.extend(warnings);
         subjects.extend(
             guesses.into_iter().filter(|&guess| files.observe_since(guess, started).is_some()),
         );
-        let _ = fs::remove_file(action.scratch(files));
+        let _ = fs::remove_file(self.action.scratch(files));
         let outputs = self.outputs.examine()?;
         let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
         self.record_and_publish(discovered.as_deref(), &outputs)?;
-        cache.with(|cache| {
+        self.runner.cache.with(|cache| {
             cache.note_miss();
-            let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) else {
-                return Ok(());
-            };
+            Ok(())
+        });
+        if let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) {
             let entry = Entry {
                 conditions: files.export_facts(&discovered),
                 outputs,
                 messages: self.done.messages.clone(),
                 millis: self.cost.millis,
                 megabytes: self.cost.megabytes,
-                basis: self.reasoner.basis(&self.declared),
+                basis: Vec::new(),
             };
-            let paths = Vec::from_iter(
-                action.outputs.iter().map(|output| Path::new(files.text(output.path()))),
-            );
-            cache.insert(key, action.family(files), &entry, &paths)
-        });
+            self.store(entry.clone());
+            self.upload(entry, true);
+        }
         Ok(Outcome::Ran)
+    }
+
+    /// Once, even if a cluster hands the command back.
+    pub fn announce(&mut self, arguments: &[String]) {
+        if !std::mem::replace(&mut self.is_announced, true) {
+            self.runner.listener.on(Event::Started {
+                action: self.action,
+                files: self.files,
+                arguments,
+            });
+        }
     }
 
     /// The moment at which it started, or else the outcome if it did not succeed.
@@ -226,7 +256,7 @@ impl Job<'_> {
             .as_deref()
             .map(|path| File::create(path).map_err(Diagnostic::io("write", path)))
             .transpose()?;
-        self.runner.listener.on(Event::Started { action, files, arguments: &arguments });
+        self.announce(&arguments);
         let started = files.start_of_run();
         self.done.began = Instant::now();
         let exit = CHILDREN
@@ -335,7 +365,7 @@ impl Job<'_> {
 
     /// Without `discovered` the run does not count. The record comes first, so that no output is
     /// ever in place that the history does not know of.
-    fn record_and_publish(
+    pub fn record_and_publish(
         &self,
         discovered: Option<&[Fact]>,
         blobs: &[Option<Blob>],

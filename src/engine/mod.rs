@@ -8,6 +8,7 @@ mod action;
 mod admission;
 mod cache;
 mod check;
+mod dispatch;
 mod event;
 mod execute;
 mod fact;
@@ -21,14 +22,18 @@ mod memory;
 mod outputs;
 mod process;
 mod reason;
+mod remote;
+mod restore;
 mod schedule;
+mod shipment;
 mod stamp;
 
 pub use action::{
-    Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Reuse, Step,
-    StepContext, Word, Work, fill_words, stem,
+    Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Portable,
+    Reuse, Step, StepContext, Word, Work, fill_words, stem,
 };
 pub use admission::{Inherited, Limits};
+pub use bindery_cache::locked;
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
 pub use event::{Done, Event, Listener, Outcome, Summary};
@@ -38,12 +43,6 @@ pub use graph::{ActionId, Graph};
 pub use history::{Answer, Cost, History};
 pub use interrupt::{catch_signals, caught_signal};
 pub use lock::BuildLock;
+pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use schedule::Runner;
 pub use stamp::Status;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// A panic in one thread ends the build anyway, so poisoning has nothing to add.
-pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

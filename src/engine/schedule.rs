@@ -4,20 +4,28 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::{Condvar, Mutex, PoisonError};
 
+use rustc_hash::FxHashMap;
+
 use super::action::Kind;
 use super::admission::{Admission, Limits};
 use super::cache::SharedCache;
 use super::check::Pending;
 use super::event::{Done, Event, Listener, Outcome};
+use super::execute::{Job, Stage};
 use super::graph::{ActionId, Graph};
 use super::history::History;
 use super::locked;
 use super::process::CHILDREN;
+use super::remote::Remotes;
+
+/// A look-up on a server mostly waits, so many run at once.
+const REMOTE_LOOK_UPS: usize = 48;
 
 pub struct Runner<'a> {
     pub graph: &'a Graph,
     pub history: &'a History,
     pub cache: &'a SharedCache<'a>,
+    pub remotes: &'a Remotes,
     /// If not, what runs takes the place of the earlier entries.
     pub reads_cache: bool,
     pub listener: &'a dyn Listener,
@@ -32,21 +40,39 @@ struct Node {
     remaining: u64,
 }
 
-struct Queue {
+struct Queue<'a> {
     nodes: Vec<Node>,
-    ready: BinaryHeap<(u64, Reverse<ActionId>)>,
-    running: usize,
+    /// By stage.
+    ready: [BinaryHeap<(u64, Reverse<ActionId>)>; 3],
+    /// The jobs that wait for a later stage.
+    parked: FxHashMap<ActionId, Job<'a>>,
+    unfinished_jobs: usize,
     is_stopped: bool,
     done: Vec<Done>,
 }
 
-impl Queue {
-    fn release_if_ready(&mut self, id: ActionId) {
-        let node = &self.nodes[id.index()];
-        if node.unfinished_dependencies == 0 {
-            self.ready.push((node.remaining, Reverse(id)));
-        }
+impl Queue<'_> {
+    fn push(&mut self, id: ActionId, stage: Stage) {
+        self.ready[stage as usize].push((self.nodes[id.index()].remaining, Reverse(id)));
     }
+
+    fn release_if_ready(&mut self, id: ActionId) -> bool {
+        let is_ready = self.nodes[id.index()].unfinished_dependencies == 0;
+        is_ready.then(|| self.push(id, Stage::LookUp)).is_some()
+    }
+
+    fn is_over(&self) -> bool {
+        let is_empty = self.unfinished_jobs == 0 && self.ready[Stage::LookUp as usize].is_empty();
+        is_empty || self.is_stopped || CHILDREN.is_cancelled()
+    }
+}
+
+struct Pool<'a> {
+    runner: &'a Runner<'a>,
+    admission: &'a Admission<'a>,
+    queue: Mutex<Queue<'a>>,
+    /// By stage.
+    changed: [Condvar; 3],
 }
 
 impl Runner<'_> {
@@ -55,29 +81,49 @@ impl Runner<'_> {
         let commands =
             pending.iter().filter(|&&(id, _)| self.graph[id].command().is_some()).count();
         self.listener.on(Event::Began { commands });
-        let queue = Mutex::new(self.queue(pending));
-        let changed = Condvar::new();
         let admission = Admission::new(self.limits, self.listener);
-        let work = |lane| self.work(&queue, &changed, lane, &admission);
+        let pool = &Pool {
+            runner: self,
+            admission: &admission,
+            queue: Mutex::new(self.queue(pending)),
+            changed: Default::default(),
+        };
         std::thread::scope(|scope| {
-            for lane in 1..self.limits.jobs.get().min(pending.len()) {
-                // With fewer threads than asked for, the build is only slower.
-                let _ = std::thread::Builder::new().spawn_scoped(scope, move || work(lane));
+            let (mut lane, mut is_staffed) = (0, [false; 3]);
+            for (stage, threads) in self.threads() {
+                let staffed = is_staffed;
+                for _ in usize::from(stage == Stage::LookUp)..threads.min(pending.len()) {
+                    lane += 1;
+                    // With fewer threads than asked for, the build is only slower.
+                    let thread = std::thread::Builder::new()
+                        .spawn_scoped(scope, move || pool.work(stage, lane, staffed));
+                    is_staffed[stage as usize] |= thread.is_ok();
+                }
             }
-            work(0);
+            pool.work(Stage::LookUp, 0, is_staffed);
         });
         self.cache.flush();
-        std::mem::take(&mut locked(&queue).done)
+        std::mem::take(&mut locked(&pool.queue).done)
     }
 
-    fn queue(&self, pending: &[(ActionId, Pending)]) -> Queue {
+    /// How many threads each stage gets. One with none is served by the stage before it.
+    fn threads(&self) -> [(Stage, usize); 3] {
+        let (jobs, settings) = (self.limits.jobs.get(), &self.remotes.settings);
+        let cluster = settings.cluster.as_ref().map_or(0, |cluster| cluster.jobs.get());
+        let look_ups = if settings.cache.is_some() { REMOTE_LOOK_UPS.max(jobs) } else { jobs };
+        let local = if settings.cache.is_some() || cluster > 0 { jobs } else { 0 };
+        [(Stage::Local, local), (Stage::Cluster, cluster), (Stage::LookUp, look_ups)]
+    }
+
+    fn queue<'a>(&self, pending: &[(ActionId, Pending)]) -> Queue<'a> {
         let mut is_pending = vec![false; self.graph.len()];
         pending.iter().for_each(|(id, _)| is_pending[id.index()] = true);
         let nodes = vec![Node::default(); self.graph.len()];
         let mut queue = Queue {
             nodes,
-            ready: BinaryHeap::new(),
-            running: 0,
+            ready: Default::default(),
+            parked: FxHashMap::default(),
+            unfinished_jobs: 0,
             is_stopped: false,
             done: Vec::new(),
         };
@@ -99,33 +145,53 @@ impl Runner<'_> {
         }
         queue
     }
+}
 
-    fn work(&self, shared: &Mutex<Queue>, changed: &Condvar, lane: usize, admission: &Admission) {
-        let mut queue = locked(shared);
-        while !queue.is_stopped && !CHILDREN.is_cancelled() {
-            let Some((_, Reverse(id))) = queue.ready.pop() else {
-                if queue.running == 0 {
-                    break;
-                }
-                queue = changed.wait(queue).unwrap_or_else(PoisonError::into_inner);
+impl<'a> Pool<'a> {
+    fn work(&self, stage: Stage, lane: usize, is_staffed: [bool; 3]) {
+        let mut queue = locked(&self.queue);
+        while !queue.is_over() {
+            let Some((_, Reverse(id))) = queue.ready[stage as usize].pop() else {
+                queue = self.changed[stage as usize]
+                    .wait(queue)
+                    .unwrap_or_else(PoisonError::into_inner);
                 continue;
             };
-            queue.running += 1;
+            let mut job = queue.parked.remove(&id).unwrap_or_else(|| {
+                queue.unfinished_jobs += 1;
+                Job::new(self.runner, self.admission, id)
+            });
             drop(queue);
-            let done = self.bring_up_to_date(id, lane, admission);
-            let outcome = done.outcome;
-            queue = locked(shared);
-            queue.running -= 1;
-            queue.done.push(done);
-            if matches!(outcome, Outcome::Failed | Outcome::Interrupted) {
-                queue.is_stopped |= !self.limits.keep_going && self.graph[id].kind != Kind::Test;
-            } else {
-                for next in std::mem::take(&mut queue.nodes[id.index()].dependents) {
-                    queue.nodes[next.index()].unfinished_dependencies -= 1;
-                    queue.release_if_ready(next);
+            let mut next = job.advance(stage, lane);
+            while let Some(own) = next.filter(|&next| !is_staffed[next as usize]) {
+                next = job.advance(own, lane);
+            }
+            queue = locked(&self.queue);
+            match next {
+                Some(next) => {
+                    queue.parked.insert(id, job);
+                    queue.push(id, next);
+                    self.changed[next as usize].notify_one();
+                }
+                None => self.finish(&mut queue, job.done),
+            }
+        }
+        self.changed.iter().for_each(Condvar::notify_all);
+    }
+
+    fn finish(&self, queue: &mut Queue<'a>, done: Done) {
+        queue.unfinished_jobs -= 1;
+        if matches!(done.outcome, Outcome::Failed | Outcome::Interrupted) {
+            queue.is_stopped |=
+                !self.runner.limits.keep_going && self.runner.graph[done.id].kind != Kind::Test;
+        } else {
+            for next in std::mem::take(&mut queue.nodes[done.id.index()].dependents) {
+                queue.nodes[next.index()].unfinished_dependencies -= 1;
+                if queue.release_if_ready(next) {
+                    self.changed[Stage::LookUp as usize].notify_one();
                 }
             }
-            changed.notify_all();
         }
+        queue.done.push(done);
     }
 }

@@ -124,7 +124,9 @@ impl Ipa {
                 .filter(|symbol| !kept.contains(symbol.as_str()))
                 .map(move |symbol| (module, symbol))
         });
-        let pruned = gone.map(|(module, symbol)| Pruned {
+        let gone = Vec::from_iter(gone);
+        let is_left = |symbol: &&str| gone.iter().all(|(_, name)| name != symbol);
+        let pruned = gone.iter().map(|(module, symbol)| Pruned {
             procedure: readable(symbol).into_owned(),
             module: module.name.to_string(),
             inlined: callees.contains(symbol.as_str())
@@ -136,9 +138,10 @@ impl Ipa {
         };
         let listed =
             dump.lines().filter_map(|line| line.trim_start().strip_prefix("Symbols in partition:"));
-        let mut partitions = Vec::from_iter(
-            listed.map(|symbols| names(&mut symbols.split_whitespace().map(original))),
-        );
+        let mut partitions =
+            Vec::from_iter(listed.map(|symbols| {
+                names(&mut symbols.split_whitespace().map(original).filter(is_left))
+            }));
         if partitions.is_empty() {
             // ThinLTO makes a partition of each module.
             let left_of = |module: &&Module| {

@@ -6,6 +6,7 @@ mod order;
 mod profile;
 mod project;
 pub mod reader;
+mod remote;
 mod scope;
 mod targets;
 mod tasks;
@@ -17,6 +18,7 @@ pub use project::{
     Candidate, Exports, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
 };
 pub use reader::Setting;
+pub use remote::RemoteTable;
 pub use tasks::{Runner, Task};
 
 pub const FILE_NAME: &str = "build.toml";

@@ -3,6 +3,7 @@
 use super::options::Options;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
+use super::remote::RemoteTable;
 use super::targets::Described;
 use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
@@ -11,7 +12,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Span, Text};
 use crate::wording;
 
-const SECTIONS: [&str; 10] = [
+const SECTIONS: [&str; 11] = [
     "project",
     "defaults",
     "profile",
@@ -22,6 +23,7 @@ const SECTIONS: [&str; 10] = [
     "task",
     "test",
     "pgo",
+    "cache",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,6 +54,7 @@ pub struct Project {
     pub tasks: Vec<Task>,
     pub tests: Vec<Task>,
     pub pgo: Pgo,
+    pub remote: RemoteTable,
     /// Each after all that it uses or needs.
     pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
@@ -175,6 +178,7 @@ impl Project {
         let Described { mut targets, modules, tasks, tests, pgo } =
             targets::read(&root, profile, &mut warnings)?;
         let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
+        let remote = root.get("cache").map(RemoteTable::read).transpose()?.unwrap_or_default();
         drop(document);
         Ok(Self {
             manifest,
@@ -186,6 +190,7 @@ impl Project {
             tasks,
             tests,
             pgo,
+            remote,
             build_order,
             modules,
             warnings,

@@ -1,5 +1,6 @@
 //! Reads TOML values with errors that point at them.
 
+use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use toml::Spanned;
@@ -147,6 +148,14 @@ impl<'a> Value<'a> {
         time.ok_or_else(|| {
             self.error(format!("`{}` takes a number of seconds above 0", self.key))
                 .help(format!("write `{} = 60`", self.key))
+        })
+    }
+
+    pub fn count(&self, most: usize) -> Result<NonZeroUsize> {
+        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        number.filter(|number: &NonZeroUsize| number.get() <= most).ok_or_else(|| {
+            self.error(format!("`{}` takes a whole number from 1 to {most}", self.key))
+                .help("write one, without quotes")
         })
     }
 

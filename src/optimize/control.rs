@@ -98,6 +98,10 @@ impl Control {
                 }
                 lists.push(list);
             }
+            // What was taken for its last value starts the next directive.
+            if tokens.peek().is_some_and(|token| token.value == "=") {
+                return Err(incomplete());
+            }
             directives.push(Directive {
                 keyword,
                 effect: effect(keyword, &lists, &text)?,
@@ -167,14 +171,16 @@ fn tokenize(text: &Text) -> Result<Vec<Setting>> {
         };
         let (length, value) = match first {
             '/' if rest.starts_with("/*") => (through("*/")?, None),
-            '#' => (rest.find('\n').unwrap_or(rest.len()), None),
+            '#' | '/' if rest.starts_with('#') || rest.starts_with("//") => {
+                (rest.find('\n').unwrap_or(rest.len()), None)
+            }
             '\'' | '"' => through(&rest[..1]).map(|length| (length, Some(&rest[1..length - 1])))?,
             '=' | ',' => (1, Some(&rest[..1])),
             _ => {
                 let word = rest
                     .split(ends_word)
                     .next()
-                    .and_then(|word| word.split("/*").next())
+                    .and_then(|word| word.split("/*").next()?.split("//").next())
                     .unwrap_or(rest);
                 (word.len(), Some(word))
             }
@@ -201,7 +207,7 @@ mod tests {
     #[test]
     fn names_may_span_lines_and_hold_commas() {
         let control =
-            parse("# why\nNOINLINE = a,/* b, */\r\n  k::f(int, char) ,'g h' pure=p").unwrap();
+            parse("# why\nNOINLINE = a,/* b, */\r\n  k::f(int, char) ,'g h' pure=p// q").unwrap();
         let names = control.directives.iter().map(|directive| {
             Vec::from_iter(directive.names().iter().map(|name| name.value.as_str()))
         });

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use bindery_cache::Digest;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostic, Result};
@@ -27,14 +28,25 @@ pub struct Description {
     pub hottest: Vec<Procedure>,
     /// The files of each module, its source first.
     pub modules: BTreeMap<String, Vec<String>>,
-    /// The hash that each file had.
+    /// The hash that each file had, by `text_hash`.
     pub files: BTreeMap<String, String>,
+    /// A hash of the macros on each module's command line.
+    pub macros: BTreeMap<String, String>,
+    /// The hash of each of the compiler's files in this folder.
+    pub data: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Procedure {
     pub name: String,
     pub count: u64,
+}
+
+/// A checkout's line ends do not count.
+pub fn text_hash(path: &str) -> Option<String> {
+    let mut bytes = fs::read(path).ok()?;
+    bytes.retain(|&byte| byte != b'\r');
+    Some(Digest::of(&bytes).to_string())
 }
 
 pub fn folder_of(compiler: &str) -> String {
@@ -82,6 +94,16 @@ impl Description {
         })
     }
 
+    /// Takes note of the files that the folder holds now.
+    pub fn list_data(&mut self, folder: &str) {
+        let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
+        let hashed = entries.filter_map(|entry| {
+            let name = entry.path().strip_prefix(folder).ok()?.to_str()?.to_owned();
+            Some((name, Digest::of_file(entry.path()).ok()?.to_string()))
+        });
+        self.data = hashed.collect();
+    }
+
     pub fn write(&self, folder: &str) -> Result<()> {
         let (path, text) = (
             format!("{folder}/{DESCRIPTION}"),
@@ -94,8 +116,9 @@ impl Description {
 
 /// Puts a finished folder in the place of the compiler's stored data.
 pub fn replace(compiler: &str, finished: &str) -> std::io::Result<()> {
-    // git must not take the counts for text, and change their line ends.
+    // git must not take the counts for text, nor a project's rules pass over them.
     fs::write(format!("{finished}/.gitattributes"), "*.gcda binary\n*.profdata binary\n")?;
+    fs::write(format!("{finished}/.gitignore"), "!*.gcda\n!*.profdata\n")?;
     let (place, mode) = (folder_of(compiler), rustix::fs::RenameFlags::EXCHANGE);
     if rustix::fs::renameat_with(rustix::fs::CWD, finished, rustix::fs::CWD, &place, mode).is_ok() {
         return fs::remove_dir_all(finished);

@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use bindery_cache::Digest;
+
 use super::Planner;
 use super::layout::folder_name;
 use super::task::Generated;
@@ -20,12 +22,13 @@ pub struct Profiled {
     pub source: Name,
     pub object: Name,
     pub profiler: Arc<Profiler>,
+    pub macros: Digest,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Freshness {
     Current,
-    /// It or a header has changed since the training.
+    /// It, a header or a macro has changed since the training.
     Stale,
     /// It did not exist then.
     Unknown,
@@ -34,15 +37,33 @@ pub enum Freshness {
 impl Profiled {
     pub fn freshness(&self, description: &Description, files: &Files) -> Freshness {
         let is_unchanged = |path: &String| {
-            files.digest(files.name(path)).map(|digest| digest.to_string()).as_ref()
-                == description.files.get(path)
+            let then = description.files.get(path);
+            files.digest(files.name(path)).map(|digest| digest.to_string()).as_ref() == then
+                || store::text_hash(path).as_ref() == then
         };
-        match description.modules.get(Profiler::module_key(files.text(self.object))) {
+        let key = Profiler::module_key(files.text(self.object));
+        let has_same_macros = description.macros.get(key) == Some(&self.macros.to_string());
+        match description.modules.get(key) {
             None => Freshness::Unknown,
-            Some(paths) if paths.iter().all(is_unchanged) => Freshness::Current,
+            Some(paths) if has_same_macros && paths.iter().all(is_unchanged) => Freshness::Current,
             Some(_) => Freshness::Stale,
         }
     }
+}
+
+/// Compilers crash on damaged counts, or silently do without.
+fn require_whole(description: &Description, files: &Files) -> Result<()> {
+    for (name, hash) in &description.data {
+        let path = format!("{}/{name}", store::folder_of(&description.compiler));
+        if files.digest(files.name(&path)).is_none_or(|digest| digest.to_string() != *hash) {
+            let error =
+                Diagnostic::error(format!("{path} is missing or damaged")).code("pgo-damaged");
+            return Err(error.help(
+                "restore it from version control, or run `bindery pgo` or `bindery pgo clear`",
+            ));
+        }
+    }
+    Ok(())
 }
 
 pub fn profiling(profile: &Profile) -> Profiling {
@@ -120,6 +141,7 @@ impl Planner<'_> {
                 source: module.source,
                 object: module.object,
                 profiler: module.compile.profiler.clone()?,
+                macros: module.compile.macros,
             })
         });
         self.plan.profiled = profiled.collect();
@@ -145,6 +167,7 @@ impl Planner<'_> {
                 continue;
             }
             let description = Description::read(&store::folder_of(compiler))?;
+            require_whole(&description, self.files)?;
             for (freshness, code, what) in [
                 (Freshness::Stale, "pgo-stale", "is stale"),
                 (Freshness::Unknown, "pgo-missing", "is missing"),

@@ -157,6 +157,7 @@ impl Planner<'_> {
                 .collect(),
         };
         let conduct = Conduct {
+            portable: None,
             timeout: task.timeout,
             own_folder: Some(task.folder.clone()),
             stdout: task.stdout.clone(),

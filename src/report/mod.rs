@@ -18,6 +18,7 @@ use crate::engine::{Event, Listener, Summary, locked};
 #[cfg(fuzzing)]
 pub use diagnostic::render;
 use terminal::Terminal;
+pub use terminal::remote_use;
 
 pub struct Reporter {
     terminal: Terminal,

@@ -5,6 +5,8 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
+use bindery_cache::remote::Tally;
+use bytesize::ByteSize;
 
 use super::Ending;
 use super::diagnostic::render;
@@ -87,12 +89,11 @@ impl Terminal {
                         Outcome::Ran | Outcome::Failed => {
                             state.progress.is_none() || self.is_verbose
                         }
-                        Outcome::Restored => self.is_verbose,
+                        Outcome::Restored | Outcome::Downloaded => self.is_verbose,
                         Outcome::UpToDate | Outcome::Interrupted => false,
                     };
                     if is_listed || !messages.is_empty() {
-                        let source =
-                            if outcome == Outcome::Restored { " (from the cache)" } else { "" };
+                        let source = outcome.source();
                         text = format!(
                             "[{}/{}] {}{source}\n{messages}",
                             state.done,
@@ -122,7 +123,8 @@ impl Terminal {
             Ending::Interrupted => (BAD, "Interrupted"),
             Ending::DryRun | Ending::Refused => return,
         };
-        let Summary { compiled, bound, restored, downloaded, tasks, tests, failed } = summary;
+        let Summary { compiled, bound, restored, downloaded, tasks, tests, failed, remote } =
+            summary;
         let counts = [
             (failed, "failed"),
             (compiled, "compiled"),
@@ -145,9 +147,27 @@ impl Terminal {
             );
         }
         state.write(&format!(
-            "{style}{word}{style:#} {profile} in {:.2}s: {}\n",
+            "{style}{word}{style:#} {profile} in {:.2}s: {}{}\n",
             time.as_secs_f64(),
-            work.join(", ")
+            work.join(", "),
+            remote_use(remote, false).map_or(String::new(), |text| format!("; remote: {text}"))
         ));
     }
+}
+
+/// `None` if no server was asked.
+pub fn remote_use(tally: Tally, with_hits: bool) -> Option<String> {
+    let counts = [
+        (if with_hits { tally.hits } else { 0 }, "hit", "hits"),
+        (tally.misses, "miss", "misses"),
+        (tally.errors, "error", "errors"),
+        (tally.uploads, "upload", "uploads"),
+        (tally.executed, "compile", "compiles"),
+    ];
+    let counts = counts.into_iter().filter(|&(count, ..)| count > 0);
+    let counts = counts
+        .map(|(count, one, many)| format!("{count} {}, ", if count == 1 { one } else { many }));
+    let [received, sent] = [tally.bytes_received, tally.bytes_sent].map(ByteSize);
+    (tally != Tally::default())
+        .then(|| format!("{}{received} in, {sent} out", String::from_iter(counts)))
 }

@@ -3,6 +3,8 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use bindery_cache::Digest;
+
 use super::Toolchain;
 use super::compile_observer::{CompileObserver, scan_flags};
 use super::compiler::{Compiler, Driver};
@@ -12,7 +14,7 @@ use super::probe::{Probe, Question};
 use super::rules::{Rules, fill, literal};
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Command, Conduct, Name, Piece, Word};
+use crate::engine::{Command, Conduct, Name, Piece, Portable, Word};
 use crate::manifest::{List, Options};
 use crate::source::Language;
 
@@ -40,6 +42,8 @@ pub struct Compile {
     /// Set if it is instrumented, or built from stored counts.
     pub profiler: Option<Arc<Profiler>>,
     pub compiler_release: String,
+    /// Of the macros on its command line.
+    pub macros: Digest,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -226,6 +230,7 @@ impl Toolchain<'_> {
             )),
             preprocess: is_preprocessed.then(|| command(&[], &rules.compile.preprocess)),
             generated: self.generated.clone(),
+            control: tuning.control.clone(),
             heeds_epoch: probe.heeds_epoch,
             reuse: rules.reuse(flags),
         };
@@ -255,6 +260,11 @@ impl Toolchain<'_> {
             ))
         });
         link_flags.push(tuning.link_flags.clone());
+        let is_portable = is_preprocessed
+            && !compiler.is_wrapper
+            && !rules.flags.this_machine.matches_any(&[&compiler.words[..], flags].concat());
+        let portable = is_portable
+            .then(|| Portable { scan: rules.compile.scan.clone(), tools: probe.tools.clone() });
         Ok(Compile {
             language: *language,
             command: Arc::new(Command::new(
@@ -262,7 +272,7 @@ impl Toolchain<'_> {
                 words,
                 compiler.environment.clone(),
                 &identity,
-                Conduct::default(),
+                Conduct { portable, ..Conduct::default() },
                 observer,
             )),
             plain_words: Arc::new(command(&[], &rules.compile.files)),
@@ -276,6 +286,11 @@ impl Toolchain<'_> {
             control,
             profiler,
             compiler_release: compiler.release.clone(),
+            macros: Digest::of_parts(
+                grouped(flags, rules)
+                    .filter(|flag| rules.flags.r#macro.matches(&flag[0]))
+                    .flatten(),
+            ),
         })
     }
 }

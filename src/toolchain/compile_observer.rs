@@ -36,6 +36,8 @@ pub struct CompileObserver {
     pub preprocess: Option<Vec<Word>>,
     /// Each task's outputs, by the name under which they would be included.
     pub generated: Arc<Vec<(String, String)>>,
+    /// The IPA control file that has a say in it.
+    pub control: Option<String>,
     pub heeds_epoch: bool,
     pub reuse: Reuse,
 }
@@ -55,7 +57,20 @@ impl Observer for CompileObserver {
             .code("undeclared-dependency");
             error.help(format!("add \"{task}\" to the `needs` of its target"))
         };
-        self.generated.iter().filter(|(_, header)| is_missing(header)).map(advise).collect()
+        let is_to_blame =
+            |_: &&String| plain.contains("always_inline") || plain.contains(".control:");
+        let control = self.control.as_ref().filter(is_to_blame).map(|path| {
+            Diagnostic::error(format!("the compiler cannot apply a directive of {path} to this module"))
+                .code("ipa-unusable")
+                .note("GCC needs the procedure declared outside any other, and cannot inline one that is recursive or variadic")
+                .help("take the procedure named above out of that file")
+        });
+        self.generated
+            .iter()
+            .filter(|(_, header)| is_missing(header))
+            .map(advise)
+            .chain(control)
+            .collect()
     }
 
     fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {

@@ -20,7 +20,7 @@ use crate::{source, wording};
 #[derive(Default, Serialize, Deserialize)]
 pub struct Probe {
     /// The paths of the programs and their shared libraries.
-    tools: Vec<String>,
+    pub tools: Vec<String>,
     /// The commands that the driver runs.
     commands: Vec<String>,
     /// Searched for `#include "x"`, before `angle_folders`.

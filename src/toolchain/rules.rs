@@ -69,6 +69,7 @@ pub struct Compile {
     pub depfile: Vec<String>,
     pub files: Vec<String>,
     pub preprocess: Vec<String>,
+    pub scan: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -106,6 +107,7 @@ pub struct Flags {
     pub forced_include: Patterns,
     pub target: Patterns,
     pub lto: Patterns,
+    pub this_machine: Patterns,
     pub link_too: Patterns,
     pub leave_unresolved: Patterns,
     pub untracked_input: Patterns,
@@ -136,6 +138,7 @@ pub struct Pgo {
     pub collect: Vec<String>,
     pub collect_link: Vec<String>,
     pub apply: Vec<String>,
+    pub hot_inlining: Vec<String>,
     pub block_order: Vec<String>,
     pub block_order_lld: Vec<String>,
     pub block_order_ipa: Vec<String>,

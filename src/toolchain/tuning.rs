@@ -132,6 +132,8 @@ impl Toolchain<'_> {
         } else if self.profiling == Profiling::Apply && store::has_data(&compiler.release) {
             tuning.is_profiled = true;
             tuning.compile_flags.extend_from_slice(&rules.pgo.apply);
+            // In front, so that a control file's limits win.
+            for_both.splice(..0, rules.pgo.hot_inlining.iter().cloned());
             for_both.extend_from_slice(if self.project.pgo.orders_blocks_only {
                 &rules.pgo.block_order
             } else {

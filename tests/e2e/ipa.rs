@@ -177,10 +177,10 @@ fn the_listing_tells_what_was_done(tools: Tools) {
         .unwrap()
         .iter()
         .map(|gone| format!("{} {}", gone["procedure"], gone["inlined"]));
-    // ThinLTO keeps the body of what it has inlined into another module.
-    let expected = ["\"unused\" false", "\"helper\" true"].map(String::from);
-    let expected = &expected[..if tools.cc == "gcc" { 2 } else { 1 }];
-    assert_eq!(BTreeSet::from_iter(pruned), BTreeSet::from_iter(expected.iter().cloned()));
+    assert_eq!(
+        Vec::from_iter(BTreeSet::from_iter(pruned)),
+        ["\"helper\" true", "\"unused\" false"]
+    );
     assert_eq!(ipa["excluded"][0], "s/plain.c");
     let partitions = || listing(&project)["partitions"].as_array().unwrap().len();
     assert_eq!(partitions(), if tools.cc == "gcc" { 1 } else { 2 });
@@ -261,4 +261,13 @@ fn gccs_partitions_share_the_jobserver() {
     project.script("../tools/as", assembler);
     project.try_build(&["-j3", "s"]).succeeds();
     assert_eq!(project.read("../counts").lines().max(), Some("3"));
+}
+
+#[test]
+fn a_directive_that_gcc_cannot_apply_is_traced_to_its_file() {
+    let main =
+        "int f(int n) { return n < 2 ? n : f(n - 1) + f(n - 2); } int main(int n) { return f(n); }";
+    let project = Project::program("optimize = 30\nipa = true\nipa-control = \"control\"", main);
+    project.write("control", "inline=f // recursive");
+    project.try_build(&[]).exits(1).says("cannot apply a directive of control");
 }

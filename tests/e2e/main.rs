@@ -20,6 +20,7 @@ mod model;
 mod options;
 mod pgo;
 mod real_projects;
+mod remote;
 mod resolution;
 mod revisions;
 mod services;

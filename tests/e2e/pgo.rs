@@ -10,6 +10,8 @@ with_each_compiler!(
     a_failed_or_empty_training_keeps_the_old_data,
     edits_make_a_profile_stale_but_do_not_stop_the_build,
     counts_from_by_hand_and_other_machines_add_up,
+    damaged_data_is_refused,
+    macros_make_a_profile_stale_and_line_ends_do_not,
     procedures_are_ordered_only_if_wanted,
     an_old_client_runs_on_an_optimized_service,
 );
@@ -131,7 +133,9 @@ fn counts_from_by_hand_and_other_machines_add_up(tools: Tools) {
     let project = project(tools);
     project.bindery(&["pgo", "collect"]).succeeds();
     project.write("../elsewhere/.keep", "");
-    project.run("cp", &["-r", "out/pgo/bin", "out/pgo/lib", "../elsewhere"]).succeeds();
+    project
+        .run("cp", &["-r", "out/pgo/bin", "out/pgo/lib", "out/pgo/counts", "../elsewhere"])
+        .succeeds();
     project.run("../elsewhere/bin/app", &["100"]).succeeds();
     project.run("out/pgo/bin/app", &["10"]).succeeds();
     project.bindery(&["pgo", "apply"]).succeeds();
@@ -142,6 +146,39 @@ fn counts_from_by_hand_and_other_machines_add_up(tools: Tools) {
         .never_says("warning");
     assert_eq!(count_of(&project, "step"), 440);
     assert!(project.has("out/release/bin/app"));
+
+    project.edit("s/b.h", "7", "8");
+    project.bindery(&["pgo", "collect"]).succeeds();
+    project
+        .bindery(&["pgo", "apply", "../elsewhere/counts", "out/pgo/counts"])
+        .exits(1)
+        .says("different sources");
+    project.remove("out");
+    project
+        .bindery(&["pgo", "apply", "../elsewhere/counts", "../elsewhere/counts/"])
+        .succeeds()
+        .says("is stale");
+    assert_eq!(count_of(&project, "step"), 400);
+}
+
+fn damaged_data_is_refused(tools: Tools) {
+    let project = trained(tools);
+    let name = project
+        .files("pgo")
+        .into_keys()
+        .find(|name| name.ends_with("da") || name.ends_with("data"))
+        .unwrap();
+    project.write(&format!("pgo/{name}"), "cut short");
+    project.try_build(&["--release"]).exits(2).says(&format!("{name} is missing or damaged"));
+    project.bindery(&["pgo", "apply"]).succeeds();
+}
+
+fn macros_make_a_profile_stale_and_line_ends_do_not(tools: Tools) {
+    let project = trained(tools);
+    project.write("s/b.h", project.read("s/b.h").replace('\n', "\r\n"));
+    assert_eq!(status(&project)["stale"], serde_json::json!([]));
+    project.edit("build.toml", "[program.app]", "[program.app]\ndefine = [\"FAST\"]");
+    assert_eq!(status(&project)["stale"], serde_json::json!(["main.c"]));
 }
 
 fn procedures_are_ordered_only_if_wanted(tools: Tools) {

@@ -1,0 +1,234 @@
+//! A remote cache: look-ups, and uploads in the background.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::SystemTime;
+
+use bytes::Bytes;
+use futures_util::future::{join_all, try_join_all};
+use tokio::runtime::Runtime;
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::task::JoinHandle;
+
+use super::address::Protocol;
+use super::backend::{Backend, Content, LARGEST_FILE, Result, Trouble};
+use super::channel::Connection;
+use super::folder::Folder;
+use super::grpc::Grpc;
+use super::layout::Layout;
+use super::link::{Complaint, Link, Tally};
+use super::record::{Key, Variant};
+use super::s3::Bucket;
+use super::web::Web;
+use super::{Settings, runtime};
+use crate::{Blob, Digest, Entry, locked};
+
+const UPLOADS_AT_ONCE: usize = 16;
+/// For all files that are on their way.
+const MEGABYTES_AT_ONCE: u32 = 512;
+
+pub struct RemoteCache {
+    runtime: &'static Runtime,
+    server: Arc<Server>,
+    uploads: Mutex<Vec<JoinHandle<()>>>,
+}
+
+struct Server {
+    backend: Box<dyn Backend>,
+    link: Link,
+    refuses_uploads: AtomicBool,
+    upload_places: Semaphore,
+    memory: Semaphore,
+}
+
+/// An entry, and the verified bytes of each output that it has.
+pub struct Download<'a> {
+    pub entry: Entry,
+    pub files: Vec<Bytes>,
+    _memory: Option<SemaphorePermit<'a>>,
+}
+
+pub struct Checkup {
+    /// What kind of server it is.
+    pub read: Result<String, Complaint>,
+    /// Tried only if reading works.
+    pub write: Option<Result<(), Complaint>>,
+}
+
+impl RemoteCache {
+    pub fn open(settings: &Settings) -> Result<Self> {
+        let (runtime, link) = (runtime()?, Link::new(settings));
+        let (Settings { address, credentials, .. }, traffic, _inside) =
+            (settings, link.traffic.clone(), runtime.enter());
+        let backend: Box<dyn Backend> = match address.protocol {
+            Protocol::Grpc => Box::new(Grpc::new(Connection::new(address, credentials, traffic)?)),
+            Protocol::Http => Box::new(Layout(Web::new(address, credentials, traffic)?)),
+            Protocol::S3 => Box::new(Layout(Bucket::new(address, credentials, traffic)?)),
+            Protocol::Folder => {
+                Box::new(Layout(Folder { root: format!("/{}", address.path()).into(), traffic }))
+            }
+        };
+        let server = Server {
+            backend,
+            link,
+            refuses_uploads: false.into(),
+            upload_places: Semaphore::new(UPLOADS_AT_ONCE),
+            memory: Semaphore::new(MEGABYTES_AT_ONCE as usize),
+        };
+        Ok(Self { runtime, server: Arc::new(server), uploads: Mutex::default() })
+    }
+
+    /// The newest entry of `key` that `applies` accepts. Any trouble comes to a miss.
+    pub fn find<T>(
+        &self,
+        key: Key,
+        mut applies: impl FnMut(&Entry) -> Option<T>,
+    ) -> Option<(Download<'_>, T)> {
+        let server = &*self.server;
+        let found = self.runtime.block_on(async {
+            let variants = server.variants(key).await?;
+            let fitting =
+                variants.into_iter().find_map(|variant| Some((applies(&variant.entry)?, variant)));
+            let Some((found, variant)) = fitting else { return Ok(None) };
+            Ok(Some((server.download(variant).await?, found)))
+        });
+        let found = found.map_err(|trouble| server.link.note(trouble)).ok()?;
+        server
+            .link
+            .traffic
+            .count(|tally| *if found.is_some() { &mut tally.hits } else { &mut tally.misses } += 1);
+        found
+    }
+
+    /// Starts to upload an entry; `files` are the outputs that it has. Unless `replaces`, one
+    /// that the server lists already is left alone.
+    pub fn upload(&self, key: Key, entry: Entry, files: Vec<PathBuf>, replaces: bool) {
+        let server = self.server.clone();
+        locked(&self.uploads).push(self.runtime.spawn(async move {
+            let _place = server.upload_places.acquire().await;
+            match server.upload(key, entry, files, replaces).await {
+                // We may still have the right to read.
+                Err(Trouble::Refused(cause)) => {
+                    server.refuses_uploads.store(true, Relaxed);
+                    server.link.record(Trouble::Refused(format!("{cause}, to an upload")));
+                }
+                Err(trouble) => server.link.note(trouble),
+                Ok(()) => {}
+            }
+        }));
+    }
+
+    /// Waits for the uploads, and tells what has passed since the last call.
+    pub fn finish(&self) -> Tally {
+        let uploads = std::mem::take(&mut *locked(&self.uploads));
+        self.runtime.block_on(join_all(uploads));
+        self.server.link.take_tally()
+    }
+
+    pub fn first_trouble(&self) -> Option<Complaint> {
+        self.server.link.first_trouble()
+    }
+
+    /// Looks an entry up, writes it, and reads it back.
+    pub fn check(&self) -> Checkup {
+        let (server, note) = (&*self.server, format!("{:?}", SystemTime::now()));
+        let key = Key { digest: Digest::of(note.as_bytes()), outputs: 1 };
+        let read = self.runtime.block_on(async {
+            let kind = server.link.ask(|| server.backend.describe()).await?;
+            server.variants(key).await.map(|_| kind)
+        });
+        let write = async {
+            let blob = Blob { digest: key.digest, size: note.len() as u64, executable: false };
+            let entry = Entry { outputs: vec![Some(blob)], ..Entry::default() };
+            server.store(key, entry, vec![Content::new(note.clone())], Vec::new()).await?;
+            let lost = || Trouble::Failed("it accepts an entry but does not give it back".into());
+            server.download(server.variants(key).await?.pop().ok_or_else(lost)?).await.map(drop)
+        };
+        let complain = |trouble| server.link.complaint(&trouble);
+        Checkup {
+            write: read.is_ok().then(|| self.runtime.block_on(write).map_err(complain)),
+            read: read.map_err(complain),
+        }
+    }
+}
+
+impl Server {
+    async fn variants(&self, key: Key) -> Result<Vec<Variant>> {
+        let action = key.described().action.digest;
+        let Some(result) = self.link.ask(|| self.backend.result(&action)).await? else {
+            return Ok(Vec::new());
+        };
+        key.decode(&self.link.download(&*self.backend, key.list_in(&result)?).await?)
+    }
+
+    async fn reserve(&self, entry: &Entry) -> Option<SemaphorePermit<'_>> {
+        let megabytes = entry.blobs().map(|blob| blob.size >> 20).fold(0, u64::saturating_add);
+        self.memory.acquire_many(megabytes.min(MEGABYTES_AT_ONCE.into()) as u32).await.ok()
+    }
+
+    async fn download(&self, variant: Variant) -> Result<Download<'_>> {
+        let (digests, memory) =
+            (Vec::from_iter(variant.digests()), self.reserve(&variant.entry).await);
+        let files = try_join_all(
+            digests.iter().map(|digest| self.link.download(&*self.backend, Some(digest))),
+        )
+        .await?;
+        if !variant.entry.blobs().zip(&files).all(|(blob, bytes)| Digest::of(bytes) == blob.digest)
+        {
+            return Err(Trouble::Wrong("an entry whose two hashes of a file disagree".into()));
+        }
+        Ok(Download { entry: variant.entry, files, _memory: memory })
+    }
+
+    async fn upload(
+        &self,
+        key: Key,
+        entry: Entry,
+        files: Vec<PathBuf>,
+        replaces: bool,
+    ) -> Result<()> {
+        if self.refuses_uploads.load(Relaxed) || entry.blobs().any(|blob| blob.size > LARGEST_FILE)
+        {
+            return Ok(());
+        }
+        let older = match self.variants(key).await {
+            Err(Trouble::Evicted | Trouble::Wrong(_)) => Vec::new(),
+            other => other?,
+        };
+        if !replaces && older.iter().any(|older| older.entry.conditions == entry.conditions) {
+            return Ok(());
+        }
+        let (_memory, blobs) = (self.reserve(&entry).await, Vec::from_iter(entry.blobs().copied()));
+        let read = |(path, blob): (&PathBuf, Blob)| {
+            std::fs::read(path)
+                .ok()
+                .filter(|bytes| Digest::of(bytes) == blob.digest)
+                .map(Content::new)
+        };
+        // A file that has changed since is left out with its entry.
+        match tokio::task::spawn_blocking(move || files.iter().zip(blobs).map(read).collect()).await
+        {
+            Ok(Some(contents)) => self.store(key, entry, contents, older).await,
+            _ => Ok(()),
+        }
+    }
+
+    async fn store(
+        &self,
+        key: Key,
+        entry: Entry,
+        mut contents: Vec<Content>,
+        older: Vec<Variant>,
+    ) -> Result<()> {
+        let hashes = contents.iter().map(|content| content.digest.hash.clone()).collect();
+        let (list, result) =
+            key.encode(Variant { entry: Entry { basis: Vec::new(), ..entry }, hashes }, older);
+        contents.push(list);
+        self.link.ask(|| self.backend.put_blobs(&contents)).await?;
+        let described = key.described();
+        self.link.ask(|| self.backend.put_result(&described, &result)).await?;
+        self.link.traffic.count(|tally| tally.uploads += 1);
+        Ok(())
+    }
+}

@@ -1,0 +1,116 @@
+//! The build's use of servers: reached on first need, and never a reason to fail.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::sync::{Once, OnceLock};
+
+use bindery_cache::remote::{Cluster, Complaint, RemoteCache, Settings, Tally, Trouble};
+
+use super::event::Listener;
+use super::shipment::Checksums;
+use crate::diagnostic::Diagnostic;
+
+#[derive(Default)]
+pub struct RemoteSettings {
+    pub cache: Option<Settings>,
+    pub uploads: bool,
+    pub cluster: Option<ClusterSettings>,
+}
+
+pub struct ClusterSettings {
+    pub server: Settings,
+    pub platform: BTreeMap<String, String>,
+    pub jobs: NonZeroUsize,
+}
+
+pub struct Remotes {
+    pub settings: RemoteSettings,
+    opened: OnceLock<Opened>,
+    warned_of_cache: Once,
+    warned_of_cluster: Once,
+    pub(super) checksums: Checksums,
+}
+
+struct Opened {
+    cache: Option<Result<RemoteCache, Trouble>>,
+    cluster: Option<Result<Cluster, Trouble>>,
+}
+
+impl Remotes {
+    pub fn new(settings: RemoteSettings) -> Self {
+        Self {
+            settings,
+            opened: OnceLock::new(),
+            warned_of_cache: Once::new(),
+            warned_of_cluster: Once::new(),
+            checksums: Checksums::default(),
+        }
+    }
+
+    fn opened(&self) -> &Opened {
+        self.opened.get_or_init(|| Opened {
+            cache: self.settings.cache.as_ref().map(RemoteCache::open),
+            cluster: self
+                .settings
+                .cluster
+                .as_ref()
+                .map(|cluster| Cluster::open(&cluster.server, &cluster.platform)),
+        })
+    }
+
+    pub(super) fn cache(&self) -> Option<&RemoteCache> {
+        self.opened().cache.as_ref()?.as_ref().ok()
+    }
+
+    pub(super) fn cluster(&self) -> Option<&Cluster> {
+        self.opened().cluster.as_ref()?.as_ref().ok().filter(|cluster| !cluster.is_given_up())
+    }
+
+    /// Tells of each server's first trouble, once.
+    pub(super) fn warn(&self, listener: &dyn Listener) {
+        let Some(Opened { cache, cluster }) = self.opened.get() else { return };
+        let warn =
+            |once: &Once, what, settings: Option<&Settings>, complaint: Option<Complaint>| {
+                let Some((settings, complaint)) = settings.zip(complaint) else { return };
+                once.call_once(|| {
+                    let warning = Diagnostic::warning(format!(
+                        "the {what} {} {}",
+                        settings.address, complaint.text
+                    ))
+                    .code("remote")
+                    .note("the build goes on here");
+                    listener
+                        .diagnostic(&warning.help(
+                            "`bindery cache check` tests the set-up; --offline does without",
+                        ));
+                });
+            };
+        let complaint = first_trouble(cache, RemoteCache::first_trouble);
+        warn(&self.warned_of_cache, "remote cache", self.settings.cache.as_ref(), complaint);
+        let server = self.settings.cluster.as_ref().map(|cluster| &cluster.server);
+        warn(
+            &self.warned_of_cluster,
+            "cluster",
+            server,
+            first_trouble(cluster, Cluster::first_trouble),
+        );
+    }
+
+    /// Waits for the uploads, and tells what has passed since the last call.
+    pub fn finish(&self, listener: &dyn Listener) -> Tally {
+        let mut tally = Tally::default();
+        if let Some(Opened { cache, cluster }) = self.opened.get() {
+            cache.iter().flatten().for_each(|cache| tally.add(cache.finish()));
+            cluster.iter().flatten().for_each(|cluster| tally.add(cluster.take_tally()));
+        }
+        self.warn(listener);
+        tally
+    }
+}
+
+fn first_trouble<T>(
+    opened: &Option<Result<T, Trouble>>,
+    of: fn(&T) -> Option<Complaint>,
+) -> Option<Complaint> {
+    opened.as_ref()?.as_ref().map_or_else(|trouble| Some(trouble.clone().into()), of)
+}
