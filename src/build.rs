@@ -1,11 +1,12 @@
 //! One build, from the manifest to `out/`.
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{
     self, ActionId, BuildLock, CacheSettings, Done, Event, Files, History, Limits, Listener,
-    Pending, Remotes, Runner, SharedCache, Summary,
+    Pending, Remotes, Runner, SharedCache, Status, Summary, Wakes,
 };
 use crate::interface::Lock;
 use crate::manifest::{Project, Selected};
@@ -23,6 +24,8 @@ pub struct Request {
     pub is_dry_run: bool,
     /// Where to write a trace; an absolute path.
     pub trace: Option<String>,
+    /// If set, a change to a file stops the build.
+    pub wakes: Option<Arc<Wakes>>,
 }
 
 /// The project of the current folder, held for one command.
@@ -36,10 +39,12 @@ pub struct Session<'a> {
     pub summary: Summary,
     /// What became of each action in the last run.
     pub done: Vec<Done>,
+    /// A change to a file stopped the last run.
+    pub is_outdated: bool,
     opened: Instant,
     pub history: History,
     remotes: Remotes,
-    _folder: Option<BuildLock>,
+    folder: Option<BuildLock>,
 }
 
 impl<'a> Session<'a> {
@@ -65,9 +70,10 @@ impl<'a> Session<'a> {
             layout,
             summary: Summary::default(),
             done: Vec::new(),
+            is_outdated: false,
             opened,
             history,
-            _folder: folder,
+            folder,
         })
     }
 
@@ -76,6 +82,20 @@ impl<'a> Session<'a> {
         (self.project, self.layout, self.history) = load(profile)?;
         profile.clone_into(&mut self.profile);
         Ok(())
+    }
+
+    /// Lets other commands have the folder. Returns what `resume` needs.
+    pub fn pause(&mut self) -> Status {
+        let history = Status::of(&self.layout.history);
+        self.folder = None;
+        history
+    }
+
+    /// Takes the folder for another build. `false` if another command has built in it meanwhile.
+    pub fn resume(&mut self, history: Status) -> Result<bool, Failure> {
+        self.folder = Some(workspace::lock(self.listener).map_err(Diagnostic::failed)?);
+        (self.summary, self.opened) = (Summary::default(), Instant::now());
+        Ok(Status::of(&self.layout.history) == history)
     }
 
     pub fn files(&self) -> &Files {
@@ -160,14 +180,18 @@ impl<'a> Session<'a> {
         self.history.prune(graph);
         workspace::link_compile_commands();
         let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
-            let done = runner.run(&self.pending(plan, wanted));
+            let run = || runner.run(&self.pending(plan, wanted));
+            let done = match &self.request.wakes {
+                Some(wakes) => engine::run_until_outdated(runner, wakes, run),
+                None => (run(), false),
+            };
             let tally = self.remotes.finish(self.listener);
             if tally != Default::default() {
                 runner.cache.with(|cache| cache.note_remote(tally));
             }
             (done, tally)
         });
-        self.done = done;
+        (self.done, self.is_outdated) = done;
         self.summary.remote.add(tally);
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
         self.history
@@ -179,7 +203,7 @@ impl<'a> Session<'a> {
             std::fs::write(path, trace)
                 .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
         }
-        Ok(self.summary.failed == 0 && engine::caught_signal().is_none())
+        Ok(self.summary.failed == 0 && !self.is_outdated && engine::caught_signal().is_none())
     }
 
     /// Makes the actions run again, though they are up to date.

@@ -72,7 +72,10 @@ impl Diagnostic {
     }
 
     pub fn at(self, location: impl Into<Option<Location>>) -> Self {
-        Self { location: location.into().map(Box::new), ..self }
+        Self {
+            location: location.into().map(|location| Box::new(location.without_login())),
+            ..self
+        }
     }
 
     pub fn details(self, object: serde_json::Value) -> Self {
@@ -114,3 +117,15 @@ pub struct Failure {
 }
 
 pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
+
+impl Location {
+    /// A line with an address may hold a password, which must not reach a log.
+    fn without_login(mut self) -> Self {
+        let login =
+            self.text.find("://").and_then(|at| Some(at + 3..at + self.text[at..].rfind('@')?));
+        if let Some(login) = login {
+            self.text.replace_range(login.clone(), &"*".repeat(login.len()));
+        }
+        self
+    }
+}

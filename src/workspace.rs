@@ -9,10 +9,12 @@ use walkdir::WalkDir;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{BuildLock, Listener};
 use crate::manifest::FILE_NAME;
-use crate::plan::layout::{COMPILE_COMMANDS, CONTROLS, HISTORIES, Layout, NOTES, OUT};
+use crate::plan::layout::{COMPILE_COMMANDS, CONTROLS, HISTORIES, Layout, NOTES, OUT, PACKAGES};
 
 /// clangd looks for this in the folders above a source file.
 const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
+/// Tells that the folder of packages is ours.
+pub const PACKAGES_MARK: &str = ".bindery";
 const IGNORE_FILE: &str = "out/.gitignore";
 const IGNORE_ALL: &str = "# Written by bindery.\n*\n";
 
@@ -23,7 +25,7 @@ pub fn enter() -> Result<()> {
     let Some(root) = start.ancestors().find(|folder| folder.join(FILE_NAME).exists()) else {
         let help = match crate::source::glob::respell(FILE_NAME) {
             Some(near) => format!("rename {near} to {FILE_NAME}"),
-            None => "write one, or name the project's folder with -C".to_owned(),
+            None => "`bindery init` writes one; or name the project's folder with -C".to_owned(),
         };
         return Err(Diagnostic::error(format!(
             "there is no {FILE_NAME} in {} or above it",
@@ -81,6 +83,9 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
         return Ok(());
     }
     remove(CONTROLS, |path| fs::remove_dir_all(path))?;
+    if Path::new(PACKAGES).join(PACKAGES_MARK).exists() {
+        remove(PACKAGES, |path| fs::remove_dir_all(path))?;
+    }
     let _ = fs::remove_dir(NOTES);
     if fs::remove_dir(HISTORIES).is_ok() {
         remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;

@@ -9,7 +9,7 @@ use clap::Args;
 use super::{Context, Exit, ProfileChoice};
 use crate::audit::audit;
 use crate::build::{Request, Session};
-use crate::diagnostic::{Diagnostic, EXIT_FAILED, Failure, Result};
+use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::report::{Ending, Reporter};
 
@@ -79,6 +79,12 @@ impl Options {
         }
     }
 
+    /// For a subcommand whose profile is the release unless another is named.
+    pub fn released(&self) -> Self {
+        let profile = Some(self.profile.named().unwrap_or("release").to_owned());
+        Self { profile: ProfileChoice { profile, release: false }, ..self.clone() }
+    }
+
     pub fn keeping_going(&self) -> Self {
         Self { keep_going: true, ..self.clone() }
     }
@@ -122,34 +128,36 @@ impl Options {
         let began = Instant::now();
         let mut summary = Summary::default();
         let attempt = || {
-            engine::catch_signals()
-                .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
-            let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
-            context.enter_project()?;
-            let request = Request {
-                profile: self.profile.name().to_owned(),
-                limits: self.limits(context, reporter),
-                trace,
-                cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
-                remote: (!self.offline).then(|| context.remote.clone()),
-                is_dry_run,
-            };
+            let request = Request { is_dry_run, ..self.enter(context, reporter, || ())? };
             let mut session = Session::open(&request, reporter)?;
             let result = job(&mut session);
             summary = session.summary;
-            result
+            result.map(|()| if is_dry_run { Ending::DryRun } else { Ending::Succeeded })
         };
-        let (ending, status) = match (attempt(), engine::caught_signal()) {
-            (_, Some(signal)) => (Ending::Interrupted, 128 + signal),
-            (Ok(()), None) if summary.failed > 0 => (Ending::Failed, EXIT_FAILED),
-            (Ok(()), None) => (if is_dry_run { Ending::DryRun } else { Ending::Succeeded }, 0),
-            (Err(failure), None) => {
-                reporter.diagnostic(&failure.diagnostic);
-                (Ending::Refused, failure.status)
-            }
-        };
-        reporter.finished(self.profile.name(), ending, summary, began.elapsed());
-        status
+        let result = attempt();
+        reporter.conclude(self.profile.name(), result, summary, began.elapsed())
+    }
+
+    /// Enters the project's folder, and catches signals from then on.
+    pub fn enter(
+        &self,
+        context: &Context,
+        reporter: &Reporter,
+        on_signal: impl FnOnce() + Send + 'static,
+    ) -> Result<Request, Failure> {
+        engine::catch_signals(on_signal)
+            .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
+        let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
+        context.enter_project()?;
+        Ok(Request {
+            profile: self.profile.name().to_owned(),
+            limits: self.limits(context, reporter),
+            trace,
+            cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
+            remote: (!self.offline).then(|| context.remote.clone()),
+            is_dry_run: false,
+            wakes: None,
+        })
     }
 
     /// For a subcommand whose standard output is its answer alone: the build reports only on standard error.

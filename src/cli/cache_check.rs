@@ -60,6 +60,8 @@ fn show(
             "; check the credentials and their rights"
         } else if text.to_lowercase().contains("certificate") {
             "; BINDERY_REMOTE_CA names a private CA, and BINDERY_REMOTE_CERT a certificate of our own"
+        } else if text.contains("invalid") {
+            "; check whether the address should start with grpc://, grpcs://, http:// or https://"
         } else {
             ""
         };

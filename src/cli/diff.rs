@@ -8,12 +8,13 @@ use crate::binder::{self, BinderSource, Interface};
 use crate::diagnostic::{Diagnostic, Failure, Severity};
 use crate::elf::{self, Inspected};
 use crate::interface::{Held, Sources, compare, report_findings, service_name};
+use crate::package::{self, Package};
 use crate::source::Text;
 use crate::wording::count;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// The released binder source or service program
+    /// The released binder source, service program or package
     old: String,
     /// The one to take its place
     new: String,
@@ -28,6 +29,13 @@ struct Side {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     context.enter_directory()?;
+    if package::is_package(&arguments.old) || package::is_package(&arguments.new) {
+        let [old, new] = [&arguments.old, &arguments.new]
+            .map(|path| Package::read(path, None).map_err(Diagnostic::usage));
+        let subject = format!("clients of {} on {}", arguments.old, arguments.new);
+        let findings = package::compare(&old?.inventory, &new?.inventory);
+        return Ok(arguments.format.conclude(context, &findings, &subject, Some(&arguments.new)));
+    }
     let (mut old_messages, mut report) = (Vec::new(), Vec::new());
     let (old, new) = (read(&arguments.old, &mut old_messages)?, read(&arguments.new, &mut report)?);
     report.retain(|message| message.severity > Severity::Info);

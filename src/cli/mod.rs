@@ -10,17 +10,23 @@ mod explain;
 mod exports;
 mod freeze;
 mod graph;
+mod help;
+mod init;
+mod install;
+mod package;
 mod pgo;
 mod run;
 mod show;
 mod signature;
 mod test;
 mod verdict;
+mod verify;
+mod watch;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, FromArgMatches, Parser, Subcommand};
 
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{CacheSettings, Inherited, Listener};
@@ -54,12 +60,16 @@ struct Global {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a build.toml for the sources in this folder, or a small project if there are none
+    Init,
     /// Compile modules, and bind programs and service programs
     Build(build::Arguments),
     /// Build a program and run it
     Run(run::Arguments),
     /// Build and run the tests whose inputs have changed
     Test(test::Arguments),
+    /// Build again whenever a file changes
+    Watch(watch::Arguments),
     /// Tell why each action would run, or why it ran in the last build
     Explain(explain::Arguments),
     /// Print how the targets, tasks and tests depend on each other
@@ -72,7 +82,7 @@ enum Command {
     Exports(exports::Arguments),
     /// Record the released interfaces in interfaces.lock, which builds must then keep
     Freeze(freeze::Arguments),
-    /// Tell whether clients of one binder source or library can run on another
+    /// Tell whether clients of one binder source, library or package can run on another
     Diff(diff::Arguments),
     /// Find every break of interfaces.lock, or of the binder sources of a git revision
     Check(check::Arguments),
@@ -80,9 +90,24 @@ enum Command {
     Signature(signature::Arguments),
     /// Train an instrumented build, store its counts under pgo/, and build the release from them
     Pgo(pgo::Arguments),
+    /// Build and test the release, and write an archive of it to out/package
+    Package(package::Arguments),
+    /// Check the hashes and signatures of a package, or of a folder that it is installed in
+    Verify(verify::Arguments),
+    /// Put the release, or a package, below a prefix
+    Install(install::Arguments),
     /// Inspect or trim the cache that all checkouts share
     #[command(subcommand)]
     Cache(cache::Command),
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    Man {
+        #[arg(value_name = "DIR")]
+        folder: String,
+    },
+    /// Print a JSON Schema of build.toml, for editors
+    Schema,
 }
 
 #[derive(Args, Clone)]
@@ -135,6 +160,11 @@ impl Context {
             .into_owned())
     }
 
+    /// Where a program starts: where the user is, so that its arguments mean what they seem to.
+    fn start_folder(&self) -> PathBuf {
+        std::env::current_dir().unwrap_or_default().join(self.directory.clone().unwrap_or_default())
+    }
+
     fn enter_project(&self) -> Result<(), Failure> {
         self.enter_directory()?;
         crate::workspace::enter().map_err(Diagnostic::usage)
@@ -168,7 +198,8 @@ type Exit = Result<u8, Failure>;
 /// Runs the `bindery` command with this process's arguments.
 pub fn main() -> ExitCode {
     let make = Inherited::take();
-    let Cli { global, command } = Cli::parse();
+    let Cli { global, command } =
+        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
     let context = Context {
         reporter: Reporter::new(global.verbose, global.json),
         is_json: global.json,
@@ -194,6 +225,14 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::run(&context, &arguments),
         Command::Signature(arguments) => signature::run(&context, &arguments),
         Command::Pgo(arguments) => pgo::run(&context, &arguments),
+        Command::Init => init::run(&context),
+        Command::Watch(arguments) => watch::run(&context, &arguments),
+        Command::Package(arguments) => package::run(&context, &arguments),
+        Command::Verify(arguments) => verify::run(&context, &arguments),
+        Command::Install(arguments) => install::run(&context, &arguments),
+        Command::Completions { shell } => help::completions(shell),
+        Command::Man { folder } => help::write_manual(&context, &folder),
+        Command::Schema => help::schema(),
         Command::Cache(command) => cache::run(&context, &command),
     };
     ExitCode::from(exit.unwrap_or_else(|failure| {

@@ -23,10 +23,7 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    // The program starts where the user is, so that its arguments mean what they seem to.
-    let start = std::env::current_dir()
-        .unwrap_or_default()
-        .join(context.directory.clone().unwrap_or_default());
+    let start = context.start_folder();
     let mut path = PathBuf::new();
     let status = arguments.options.session(context, &context.reporter, false, |session| {
         let id = find_program(&session.project, arguments.program.as_deref())
@@ -44,7 +41,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
 }
 
-fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {
+pub fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {
     let programs =
         Vec::from_iter(project.programs().map(|id| (id, project.target(id).name.as_str())));
     let names = programs.iter().map(|&(_, name)| name);

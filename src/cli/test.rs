@@ -76,7 +76,7 @@ fn choose(project: &Project, names: &[String]) -> Result<Vec<Selected>> {
         .collect())
 }
 
-fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<TestResult<'a>> {
+pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<TestResult<'a>> {
     let unfinished = session.pending(plan, &plan.graph.closure(tests));
     let result = |&id: &ActionId| {
         let done = session.done.iter().find(|done| done.id == id);
@@ -98,7 +98,7 @@ fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<Tes
     tests.iter().map(result).collect()
 }
 
-fn show(context: &Context, results: &[TestResult]) {
+pub fn show(context: &Context, results: &[TestResult]) {
     if context.is_json {
         let line = |result: &TestResult| json!({"event": "test", "name": result.name, "verdict": result.verdict, "millis": result.time.as_millis() as u64});
         return results.iter().map(line).for_each(|line| print_json(&line));

@@ -9,5 +9,5 @@ mod stub;
 pub use glue::Glue;
 pub use module::{Machine, read_module};
 pub use note::{Note, Used};
-pub use shipped::{Inspected, Shipped, inspect};
+pub use shipped::{Inspected, Shipped, inspect, inspect_bytes};
 pub use stub::write_stub;

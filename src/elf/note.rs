@@ -28,7 +28,7 @@ pub struct Note {
 }
 
 /// A service program bound by reference.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Used {
     pub service: String,
     pub signature: Signature,

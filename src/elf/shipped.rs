@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 
 use object::read::elf::{ElfFile, FileHeader, ProgramHeader, SectionHeader, Sym};
-use object::{Endianness, Object, ObjectKind, elf};
+use object::{Architecture, Endianness, Object, ObjectKind, elf};
 
 use super::module::read_module;
 use super::note::{Note, SECTION};
@@ -22,6 +22,9 @@ pub enum Inspected {
 /// A program or service program. It may be stripped.
 pub struct Shipped {
     pub note: Note,
+    pub architecture: Architecture,
+    pub is_little_endian: bool,
+    pub build_id: Vec<u8>,
     /// The libraries that it names to the loader.
     pub needed: Vec<String>,
     /// Each import, with the library that its version comes from.
@@ -36,16 +39,20 @@ pub fn inspect(path: &str) -> Result<Inspected> {
         file.take(limit).read_to_end(&mut bytes)
     });
     read.map_err(Diagnostic::io("read", path))?;
+    inspect_bytes(path, &bytes)
+}
+
+pub fn inspect_bytes(path: &str, bytes: &[u8]) -> Result<Inspected> {
     if !bytes.starts_with(&elf::ELFMAG) {
-        return Text::decode(path, &bytes).map(Inspected::Text);
+        return Text::decode(path, bytes).map(Inspected::Text);
     }
     let damaged = |error: object::Error| {
         Diagnostic::error(format!("{path} is damaged: {error}"))
             .help("get a fresh copy of the file")
     };
-    let shipped = match object::File::parse(&*bytes).map_err(damaged)? {
+    let shipped = match object::File::parse(bytes).map_err(damaged)? {
         file if file.kind() == ObjectKind::Relocatable => {
-            return Ok(Inspected::Module(read_module(&ModuleName::new(None, path), &bytes)?.0));
+            return Ok(Inspected::Module(read_module(&ModuleName::new(None, path), bytes)?.0));
         }
         object::File::Elf32(file) => read_shipped(&file, path),
         object::File::Elf64(file) => read_shipped(&file, path),
@@ -98,5 +105,14 @@ fn read_shipped<Header: FileHeader<Endian = Endianness>>(
         }
     }
     imports.sort();
-    Ok(found.map(|note| Ok(Shipped { note: note?, needed, imports })))
+    Ok(found.map(|note| {
+        Ok(Shipped {
+            note: note?,
+            architecture: file.architecture(),
+            is_little_endian: file.is_little_endian(),
+            build_id: file.build_id().ok().flatten().unwrap_or_default().to_vec(),
+            needed,
+            imports,
+        })
+    }))
 }

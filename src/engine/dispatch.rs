@@ -89,7 +89,8 @@ impl Job<'_> {
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]).args(&portable.scan);
         let started = files.start_of_run();
-        let status = CHILDREN.run(process, None, None).ok().and_then(|exit| exit.status);
+        let status =
+            CHILDREN.run(self.done.id, process, None, None).ok().and_then(|exit| exit.status);
         let discovered = status
             .filter(|status| status.success())
             .and_then(|_| command.observer.discover(command, action, files).ok());

@@ -260,11 +260,10 @@ impl<'a> Job<'a> {
         let started = files.start_of_run();
         self.done.began = Instant::now();
         let exit = CHILDREN
-            .run(process, stdout.map(Into::into), conduct.timeout)
+            .run(self.done.id, process, stdout.map(Into::into), conduct.timeout)
             .map_err(Diagnostic::io("run", &arguments[0]))?;
         drop(permit);
-        // Even a success may be that of a tool which was cut short.
-        if CHILDREN.is_cancelled() {
+        if exit.is_cut_short {
             return Ok(Err(Outcome::Interrupted));
         }
         self.cost = Cost {

@@ -7,11 +7,13 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::{Duration, SystemTime};
 
 use bindery_cache::Digest;
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::locked;
 use super::stamp::{Moment, Stamp, Status};
+use crate::source;
 
 /// An interned string: most often a path, relative to the project or absolute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,9 +37,30 @@ struct Hashed {
 #[derive(Default)]
 struct State {
     status: Option<Status>,
+    /// The first `status` of this pass.
+    first: Option<Status>,
     hashed: Option<Hashed>,
     /// The stamp that this build left on a file of its own making.
     produced: Option<Stamp>,
+}
+
+impl State {
+    fn look(&mut self, path: &str) -> Status {
+        let status = *self.status.insert(Status::of(path));
+        self.first.get_or_insert(status);
+        status
+    }
+
+    fn status(&mut self, path: &str) -> Status {
+        self.status.unwrap_or_else(|| self.look(path))
+    }
+}
+
+/// A path that is no longer as this pass first saw it.
+pub struct Change {
+    pub path: Name,
+    /// It was a file, and still is.
+    pub is_edit: bool,
 }
 
 pub struct Files {
@@ -71,7 +94,7 @@ impl Files {
     }
 
     pub fn status(&self, file: Name) -> Status {
-        *self.state(file).status.get_or_insert_with(|| Status::of(self.text(file)))
+        self.state(file).status(self.text(file))
     }
 
     /// Tells this bindery from any other.
@@ -83,14 +106,14 @@ impl Files {
     pub fn refresh(&self, file: Name) -> Status {
         let mut state = self.state(file);
         state.hashed.take_if(|hashed| hashed.trust == Trust::Fleeting);
-        *state.status.insert(Status::of(self.text(file)))
+        state.look(self.text(file))
     }
 
     /// `None` unless it is a file that can be read.
     pub fn digest(&self, file: Name) -> Option<Digest> {
         let path = self.text(file);
         let mut state = self.state(file);
-        let stamp = state.status.get_or_insert_with(|| Status::of(path)).stamp()?;
+        let stamp = state.status(path).stamp()?;
         if let Some(hashed) = state.hashed.filter(|hashed| hashed.stamp == stamp) {
             return Some(hashed.digest);
         }
@@ -124,7 +147,8 @@ impl Files {
                 if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };
             Hashed { stamp, digest, trust }
         });
-        *self.state(file) = State { status: Some(status), hashed, produced: status.stamp() };
+        *self.state(file) =
+            State { status: Some(status), first: Some(status), hashed, produced: status.stamp() };
     }
 
     /// The moment at which a command starts. Waits out the tick in which the build began, so
@@ -150,6 +174,47 @@ impl Files {
                 || (stamp.is_from_the_future() && earlier.is_none_or(|earlier| earlier == status))
         });
         is_steady.then_some(status)
+    }
+
+    /// The paths that this pass has looked at, but for those that builds write.
+    pub fn examined(&self) -> Vec<Name> {
+        let is_foreign =
+            |path: &str| !path.starts_with("/proc/") && source::within_out(path).is_none();
+        let slots = self
+            .slots
+            .iter()
+            .filter(|(_, (path, state))| locked(state).first.is_some() && is_foreign(path));
+        slots.map(|(index, _)| Name(index as u32)).collect()
+    }
+
+    pub fn changes(&self) -> Vec<Change> {
+        self.examined()
+            .into_par_iter()
+            .filter_map(|path| self.change(path, Status::of(self.text(path))))
+            .collect()
+    }
+
+    fn change(&self, path: Name, now: Status) -> Option<Change> {
+        let then = self.state(path).first.filter(|&then| then != now)?;
+        Some(Change { path, is_edit: then.stamp().and(now.stamp()).is_some() })
+    }
+
+    /// Starts a new pass over the same paths, and tells what has changed since the last one began.
+    pub fn look_again(&self) -> Vec<Change> {
+        (0..self.slots.count() as u32).into_par_iter().map(Name).for_each(|path| {
+            if self.state(path).first.is_some() {
+                self.refresh(path);
+            }
+        });
+        let changes = self
+            .examined()
+            .into_iter()
+            .filter_map(|path| self.change(path, self.status(path)))
+            .collect();
+        for mut state in self.slots.iter().map(|(_, (_, state))| locked(state)) {
+            (state.first, state.produced) = (state.status, None);
+        }
+        changes
     }
 
     pub(super) fn load_hash(&self, file: Name, stamp: Stamp, digest: Digest) {

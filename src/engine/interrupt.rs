@@ -14,7 +14,7 @@ pub fn caught_signal() -> Option<u8> {
     Some(CAUGHT.load(SeqCst)).filter(|&signal| signal != 0)
 }
 
-pub fn catch_signals() -> std::io::Result<()> {
+pub fn catch_signals(on_signal: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
     let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGQUIT, SIGTSTP].into_iter().chain(hangup))?;
     std::thread::Builder::new().spawn(move || {
@@ -29,6 +29,7 @@ pub fn catch_signals() -> std::io::Result<()> {
         };
         let Some(signal) = signals.forever().find(|signal| !pauses(signal)) else { return };
         CAUGHT.store(signal as u8, SeqCst);
+        on_signal();
         CHILDREN.cancel(Signal::TERM);
         std::thread::sleep(GRACE);
         CHILDREN.cancel(Signal::KILL);

@@ -15,6 +15,7 @@ use rustix::process::{
     Pid, PidfdFlags, Signal, WaitId, WaitIdOptions, kill_process_group, pidfd_open, waitid,
 };
 
+use super::graph::ActionId;
 use super::locked;
 
 /// How long a child gets to tidy up before it is killed.
@@ -29,20 +30,33 @@ pub struct Exit {
     pub messages: String,
     /// The most memory that it or a descendant held.
     pub megabytes: u32,
+    /// We ended it, so even a success may be that of a tool which was cut short.
+    pub is_cut_short: bool,
+}
+
+struct Child {
+    group: Pid,
+    action: ActionId,
+    is_outdated: bool,
 }
 
 pub struct Children {
-    groups: Mutex<Vec<Pid>>,
+    running: Mutex<Vec<Child>>,
     is_cancelled: AtomicBool,
+    is_draining: AtomicBool,
 }
 
-pub static CHILDREN: Children =
-    Children { groups: Mutex::new(Vec::new()), is_cancelled: AtomicBool::new(false) };
+pub static CHILDREN: Children = Children {
+    running: Mutex::new(Vec::new()),
+    is_cancelled: AtomicBool::new(false),
+    is_draining: AtomicBool::new(false),
+};
 
 impl Children {
     /// `stdout` takes the place of the pipe for standard output.
     pub fn run(
         &self,
+        action: ActionId,
         mut command: Command,
         stdout: Option<Stdio>,
         timeout: Option<Duration>,
@@ -53,7 +67,7 @@ impl Children {
         let group = Pid::from_child(&command.spawn()?);
         // The command holds our ends of the pipe, which would keep it from ever closing.
         drop(command);
-        locked(&self.groups).push(group);
+        locked(&self.running).push(Child { group, action, is_outdated: false });
         if self.is_cancelled() {
             let _ = kill_process_group(group, Signal::KILL);
         }
@@ -69,14 +83,21 @@ impl Children {
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
         let _ = kill_process_group(group, Signal::KILL);
-        locked(&self.groups).retain(|&other| other != group);
+        let is_outdated = locked(&self.running)
+            .extract_if(.., |child| child.group == group)
+            .any(|child| child.is_outdated);
         let (status, megabytes) = reap(group)?;
 
         let mut messages = String::from_utf8_lossy(&bytes).into_owned();
         if bytes.len() >= MAX_MESSAGES {
             messages += "\n[the rest of the output is left out]\n";
         }
-        Ok(Exit { status: is_in_time?.then_some(status), messages, megabytes })
+        Ok(Exit {
+            status: is_in_time?.then_some(status),
+            messages,
+            megabytes,
+            is_cut_short: is_outdated || self.is_cancelled(),
+        })
     }
 
     pub fn is_cancelled(&self) -> bool {
@@ -89,9 +110,27 @@ impl Children {
         self.signal(signal);
     }
 
+    /// Ends the commands of the outdated actions, and lets the others finish. No more are taken up.
+    pub fn drain(&self, is_outdated: impl Fn(ActionId) -> bool) {
+        self.is_draining.store(true, SeqCst);
+        for child in locked(&self.running).iter_mut().filter(|child| is_outdated(child.action)) {
+            child.is_outdated = true;
+            let _ = kill_process_group(child.group, Signal::TERM);
+        }
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.is_draining.load(SeqCst)
+    }
+
+    /// Tells whether it was draining.
+    pub fn resume(&self) -> bool {
+        self.is_draining.swap(false, SeqCst)
+    }
+
     pub fn signal(&self, signal: Signal) {
-        for &group in locked(&self.groups).iter() {
-            let _ = kill_process_group(group, signal);
+        for child in locked(&self.running).iter() {
+            let _ = kill_process_group(child.group, signal);
         }
     }
 }

@@ -63,7 +63,7 @@ impl Queue<'_> {
 
     fn is_over(&self) -> bool {
         let is_empty = self.unfinished_jobs == 0 && self.ready[Stage::LookUp as usize].is_empty();
-        is_empty || self.is_stopped || CHILDREN.is_cancelled()
+        is_empty || self.is_stopped || CHILDREN.is_cancelled() || CHILDREN.is_draining()
     }
 }
 

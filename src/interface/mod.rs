@@ -7,6 +7,6 @@ mod lock_format;
 mod revision;
 
 pub use compatibility::{Held, compare};
-pub use finding::{Finding, Sources, report_findings};
+pub use finding::{Change, Finding, Sources, report_findings};
 pub use lock::{Frozen, LOCK_FILE, Lock};
 pub use revision::{check_against, service_name};

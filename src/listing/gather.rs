@@ -109,7 +109,7 @@ impl Listing {
         Ok(listing)
     }
 
-    fn add_shipped(&mut self, Shipped { note, needed, imports }: Shipped, detail: Detail) {
+    fn add_shipped(&mut self, Shipped { note, needed, imports, .. }: Shipped, detail: Detail) {
         (self.kind, self.name) =
             (if note.interface.is_some() { "service" } else { "program" }, note.name);
         self.entry = note.entry.map(|module| module.name);

@@ -3,10 +3,12 @@
 mod files;
 mod options;
 mod order;
+mod package;
 mod profile;
 mod project;
 pub mod reader;
 mod remote;
+mod schema;
 mod scope;
 mod targets;
 mod tasks;
@@ -19,6 +21,7 @@ pub use project::{
 };
 pub use reader::Setting;
 pub use remote::RemoteTable;
+pub use schema::schema;
 pub use tasks::{Runner, Task};
 
 pub const FILE_NAME: &str = "build.toml";

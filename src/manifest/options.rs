@@ -36,7 +36,7 @@ pub enum List {
     IpaControl,
 }
 
-const CHOICES: [(Choice, &str, &[&str]); 8] = [
+pub const CHOICES: [(Choice, &str, &[&str]); 8] = [
     (Choice::Language, "language", &["c", "c++"]),
     (Choice::Optimize, "optimize", &["10", "20", "30", "40"]),
     (Choice::Debug, "debug", &["true", "false"]),

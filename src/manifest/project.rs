@@ -1,6 +1,7 @@
 //! The validated manifest.
 
 use super::options::Options;
+use super::package::PackageTable;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
 use super::remote::RemoteTable;
@@ -12,7 +13,8 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Span, Text};
 use crate::wording;
 
-const SECTIONS: [&str; 11] = [
+pub const PROJECT_KEYS: [&str; 3] = ["name", "version", "rules"];
+pub const SECTIONS: [&str; 12] = [
     "project",
     "defaults",
     "profile",
@@ -24,6 +26,7 @@ const SECTIONS: [&str; 11] = [
     "test",
     "pgo",
     "cache",
+    "package",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,6 +58,7 @@ pub struct Project {
     pub tests: Vec<Task>,
     pub pgo: Pgo,
     pub remote: RemoteTable,
+    pub package: PackageTable,
     /// Each after all that it uses or needs.
     pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
@@ -80,7 +84,7 @@ pub struct Target {
 #[derive(Debug)]
 pub enum Role {
     Program { entry: Entry },
-    Service { exports: Exports, headers: Vec<String> },
+    Service { exports: Exports, headers: Vec<String>, has_archive: bool },
 }
 
 /// An entry of a binding directory.
@@ -163,7 +167,7 @@ impl Project {
         let document = Document::parse(&manifest)?;
         let root = document.root().table(&SECTIONS)?;
         let about = root.require("project", "a line `[project]`, and below it `name = \"...\"`")?;
-        let about = about.table(&["name", "version", "rules"])?;
+        let about = about.table(&PROJECT_KEYS)?;
         let name = about.require("name", "`name = \"...\"`")?.string()?.value;
         let version = about.string("version")?.map(|version| version.value);
         let rule_files =
@@ -175,7 +179,7 @@ impl Project {
         };
         let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
         let mut warnings = Vec::new();
-        let Described { mut targets, modules, tasks, tests, pgo } =
+        let Described { mut targets, modules, tasks, tests, pgo, package } =
             targets::read(&root, profile, &mut warnings)?;
         let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
         let remote = root.get("cache").map(RemoteTable::read).transpose()?.unwrap_or_default();
@@ -191,6 +195,7 @@ impl Project {
             tests,
             pgo,
             remote,
+            package,
             build_order,
             modules,
             warnings,
@@ -235,6 +240,14 @@ impl Project {
             Candidate::Service(_) => None,
         });
         target.members.iter().cloned().chain(searched).collect()
+    }
+
+    /// The files that flags name with `@`.
+    pub fn response_files(&self) -> impl Iterator<Item = &str> {
+        let options = (self.profiles.iter().map(|profile| &profile.options))
+            .chain(self.targets.iter().map(|target| &target.options))
+            .chain(self.modules.iter().map(|module| &module.options));
+        options.flat_map(Options::settings).filter_map(|setting| setting.value.strip_prefix('@'))
     }
 
     pub fn module(&self, id: ModuleId) -> &Module {

@@ -253,6 +253,10 @@ impl<'a> Table<'a> {
         })
     }
 
+    pub fn is_true(&self, key: &str) -> Result<bool> {
+        Ok(self.get(key).map(|value| value.choice(&["true", "false"])).transpose()? == Some("true"))
+    }
+
     pub fn string(&self, key: &str) -> Result<Option<Setting>> {
         self.get(key).map(Value::string).transpose()
     }

@@ -32,11 +32,7 @@ impl RemoteTable {
         let property = |entry: &Value| Ok((entry.key.to_owned(), entry.word()?.value));
         Ok(Self {
             remote: table.get("remote").map(address).transpose()?,
-            upload: table
-                .get("upload")
-                .map(|value| value.choice(&["true", "false"]))
-                .transpose()?
-                == Some("true"),
+            upload: table.is_true("upload")?,
             execute: table.get("execute").map(cluster).transpose()?,
             execute_jobs: table.get("execute-jobs").map(|value| value.count(1000)).transpose()?,
             platform: properties.iter().map(property).collect::<Result<_>>()?,
@@ -50,8 +46,8 @@ impl RemoteTable {
 fn address(value: &Value) -> Result<Address> {
     let written = value.string()?;
     let error = |message: String| {
-        // The usual excerpt would print a password.
-        if written.value.contains(['@', '?']) {
+        // The usual excerpt would print a key in the query.
+        if written.value.contains('?') {
             Diagnostic::error(format!(
                 "{}:{}: {message}",
                 value.text.name,

@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::options::Options;
+use super::package::PackageTable;
 use super::project::{Candidate, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId};
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
@@ -12,10 +13,14 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{self, Span, Text};
 use crate::wording;
 
-const TARGET_KEYS: [&str; 6] =
+pub const TARGET_KEYS: [&str; 6] =
     ["sources", "modules", "uses", "binding-directories", "allow", "needs"];
 const DIRECTORY: &str = "binding-directory";
-const SERVICE_KEYS: [&str; 2] = ["exports", "headers"];
+pub const SERVICE_KEYS: [&str; 3] = ["exports", "headers", "static"];
+pub const PROGRAM_KEYS: [&str; 1] = ["entry"];
+pub const MODULE_KEYS: [&str; 2] = ["source", "needs"];
+pub const DIRECTORY_KEYS: [&str; 1] = ["entries"];
+pub const ALLOWANCES: [&str; 3] = ["duplicate-procedures", "duplicate-variables", "unresolved"];
 
 pub(super) struct Described {
     pub targets: Vec<Target>,
@@ -23,6 +28,7 @@ pub(super) struct Described {
     pub tasks: Vec<Task>,
     pub tests: Vec<Task>,
     pub pgo: Pgo,
+    pub package: PackageTable,
 }
 
 struct TargetReader<'a> {
@@ -106,11 +112,16 @@ pub(super) fn read(
         .map(|table| tasks::read_pgo(&scope, table, profile))
         .transpose()?
         .unwrap_or_default();
-    Ok(Described { targets, modules, tasks, tests, pgo })
+    let package = root
+        .get("package")
+        .map(|table| PackageTable::read(&scope, table))
+        .transpose()?
+        .unwrap_or_default();
+    Ok(Described { targets, modules, tasks, tests, pgo, package })
 }
 
 fn read_module(scope: &Scope, value: &Value) -> Result<Module> {
-    let table = value.table(&Options::keys_with(&["source", "needs"]))?;
+    let table = value.table(&Options::keys_with(&MODULE_KEYS))?;
     let needs = scope.needs(&table, "module")?;
     let source = table.require("source", "`source = \"src/FILE.c\"`")?.string()?;
     Ok(Module {
@@ -124,7 +135,7 @@ fn read_module(scope: &Scope, value: &Value) -> Result<Module> {
 fn read_allow(table: &Table) -> Result<Allow> {
     let mut allow = Allow::default();
     for item in table.get("allow").map_or(Ok(Vec::new()), Value::items)? {
-        match item.choice(&["duplicate-procedures", "duplicate-variables", "unresolved"])? {
+        match item.choice(&ALLOWANCES)? {
             "duplicate-procedures" => allow.duplicate_procedures = true,
             "duplicate-variables" => allow.duplicate_variables = true,
             _ => allow.unresolved = true,
@@ -135,7 +146,7 @@ fn read_allow(table: &Table) -> Result<Allow> {
 
 impl TargetReader<'_> {
     fn read_directory(&self, value: &Value) -> Result<Vec<Candidate>> {
-        let table = value.table(&["entries"])?;
+        let table = value.table(&DIRECTORY_KEYS)?;
         let read_entry = |entry: Setting| {
             let named = |name: &str| Setting { value: name.to_owned(), span: entry.span.clone() };
             match entry.value.split_once(':') {
@@ -167,7 +178,7 @@ impl TargetReader<'_> {
         value: &Value,
         is_used: &mut [bool],
     ) -> Result<Target> {
-        let role_keys: &[&str] = if kind == "service" { &SERVICE_KEYS } else { &["entry"] };
+        let role_keys: &[&str] = if kind == "service" { &SERVICE_KEYS } else { &PROGRAM_KEYS };
         let table = value.table(&Options::keys_with(&[&TARGET_KEYS, role_keys].concat()))?;
         let needs = self.scope.needs(&table, kind)?;
         let members = self.read_members(&table, &needs)?;
@@ -265,6 +276,7 @@ impl TargetReader<'_> {
         };
         let headers = self.scope.files(&table.strings("headers")?, needs, Vec::new())?;
         Ok(Role::Service {
+            has_archive: table.is_true("static")?,
             exports,
             headers: headers.into_iter().map(|header| header.value).collect(),
         })

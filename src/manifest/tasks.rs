@@ -11,8 +11,9 @@ use crate::diagnostic::Result;
 use crate::source::{self, Span, glob::OUT};
 use crate::wording;
 
-const KEYS: [&str; 7] = ["run", "inputs", "needs", "env", "pass-env", "timeout", "always"];
-const TASK_KEYS: [&str; 3] = ["outputs", "stdout", "depfile"];
+pub const KEYS: [&str; 7] = ["run", "inputs", "needs", "env", "pass-env", "timeout", "always"];
+pub const TASK_KEYS: [&str; 3] = ["outputs", "stdout", "depfile"];
+pub const PGO_KEYS: [&str; 2] = ["train", "order"];
 const TEST_TIMEOUT: Duration = Duration::from_secs(300);
 
 #[derive(Debug)]
@@ -174,7 +175,7 @@ pub struct Pgo {
 }
 
 pub(super) fn read_pgo(scope: &Scope, value: &Value, profile: &str) -> Result<Pgo> {
-    let table = value.table(&["train", "order"])?;
+    let table = value.table(&PGO_KEYS)?;
     let mut training = Vec::new();
     for (run, number) in table.get("train").map_or(Ok(Vec::new()), Value::items)?.iter().zip(1..) {
         if !run.is_list() {

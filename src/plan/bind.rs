@@ -58,7 +58,12 @@ impl Planner<'_> {
         let link_files = self.add_resolve(&job);
         let verdict = target.exports().and_then(|_| self.add_verdict(&job));
         self.note_controls(&modules, &options)?;
-        self.add_link(id, (link_files, verdict), &compiles, &options)
+        self.add_link(id, (link_files, verdict), &compiles, &options)?;
+        self.plan.compiles.insert(id, compiles);
+        if let Role::Service { has_archive: true, .. } = target.role {
+            self.add_archive(id, &members)?;
+        }
+        Ok(())
     }
 
     fn warn_of_own_services_in_libs(&mut self, id: TargetId, options: &Options) {

@@ -13,6 +13,7 @@ pub const NOTES: &str = "out/.notes";
 /// What IPA control files come to for each module. GCC's profile data holds these paths, so they
 /// are the same in every profile.
 pub const CONTROLS: &str = "out/.control";
+pub const PACKAGES: &str = "out/package";
 pub const COMPILE_COMMANDS: &str = "out/compile_commands.json";
 
 #[derive(Clone)]
@@ -59,6 +60,10 @@ impl Layout {
                 format!("{}/lib/{}", self.root, Interface::soname(&target.name))
             }
         }
+    }
+
+    pub fn archive(&self, service: &Target) -> String {
+        format!("{}/lib/lib{}.a", self.root, service.name)
     }
 
     pub fn bind_files(&self, target: &Target) -> BindFiles {

@@ -1,5 +1,6 @@
 //! Turns a project and a profile into a graph of actions.
 
+mod archive;
 mod bind;
 mod compile;
 mod compile_commands;
@@ -15,6 +16,7 @@ mod unresolved;
 mod verdict;
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -23,7 +25,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
 use crate::interface::Lock;
 use crate::manifest::{Need, Profile, Project, Selected, TargetId};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{Compile, Toolchain};
 pub use job::Job;
 use layout::Layout;
 pub use pgo::{Freshness, Profiled};
@@ -37,6 +39,8 @@ pub struct Plan {
     /// Part of every build.
     always: Vec<ActionId>,
     pub jobs: FxHashMap<TargetId, Arc<Job>>,
+    /// How each target's modules are compiled.
+    pub compiles: FxHashMap<TargetId, Vec<Rc<Compile>>>,
     /// For each target with IPA, the flags that make its link tell what it does.
     pub ipa_records: FxHashMap<TargetId, Vec<String>>,
     /// The modules that are instrumented, or built from stored counts.
@@ -90,6 +94,7 @@ impl Plan {
                 graph: Graph::default(),
                 warnings: project.warnings.clone(),
                 jobs: FxHashMap::default(),
+                compiles: FxHashMap::default(),
                 ipa_records: FxHashMap::default(),
                 profiled: Vec::new(),
                 training: None,

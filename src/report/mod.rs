@@ -13,8 +13,8 @@ use std::io::Write;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::diagnostic::Diagnostic;
-use crate::engine::{Event, Listener, Summary, locked};
+use crate::diagnostic::{Diagnostic, EXIT_FAILED, Failure};
+use crate::engine::{Event, Listener, Summary, caught_signal, locked};
 #[cfg(fuzzing)]
 pub use diagnostic::render;
 use terminal::Terminal;
@@ -35,6 +35,8 @@ pub enum Ending {
     /// An error came before any work.
     Refused,
     Interrupted,
+    /// A file changed under a watched build.
+    Outdated,
 }
 
 impl Reporter {
@@ -47,10 +49,36 @@ impl Reporter {
         std::mem::take(&mut locked(&self.diagnostics))
     }
 
-    pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {
+    /// Reports the end of a build, and returns the exit status. A failed action or a signal
+    /// overrides a good ending.
+    pub fn conclude(
+        &self,
+        profile: &str,
+        result: Result<Ending, Failure>,
+        summary: Summary,
+        time: Duration,
+    ) -> u8 {
+        let (ending, status) = match (result, caught_signal()) {
+            (_, Some(signal)) => (Ending::Interrupted, 128 + signal),
+            (Ok(_), None) if summary.failed > 0 => (Ending::Failed, EXIT_FAILED),
+            (Ok(ending), None) => (ending, 0),
+            (Err(failure), None) => {
+                self.diagnostic(&failure.diagnostic);
+                (Ending::Refused, failure.status)
+            }
+        };
         self.terminal.finished(profile, ending, summary, time);
         if self.is_json {
             json::finished(profile, ending, summary, time);
+        }
+        status
+    }
+
+    /// Something that is neither an action nor a fault: a line for people, and an event.
+    pub fn tell(&self, text: &str, event: &serde_json::Value) {
+        self.terminal.tell(text);
+        if self.is_json {
+            print_json(event);
         }
     }
 }
@@ -79,7 +107,7 @@ pub fn print(text: &str) {
         written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe)
     {
         let _ = writeln!(std::io::stderr(), "error: cannot write to standard output: {error}");
-        std::process::exit(crate::diagnostic::EXIT_FAILED.into());
+        std::process::exit(EXIT_FAILED.into());
     }
 }
 

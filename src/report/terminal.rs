@@ -110,6 +110,10 @@ impl Terminal {
         }
     }
 
+    pub fn tell(&self, text: &str) {
+        locked(&self.state).write(&format!("{text}\n"));
+    }
+
     fn command_line(&self, arguments: &[String]) -> String {
         if self.is_verbose { wording::command_line(arguments) + "\n" } else { String::new() }
     }
@@ -121,6 +125,7 @@ impl Terminal {
             Ending::Succeeded => (GOOD, "Finished"),
             Ending::Failed => (BAD, "Failed"),
             Ending::Interrupted => (BAD, "Interrupted"),
+            Ending::Outdated => (Style::new().bold(), "Outdated"),
             Ending::DryRun | Ending::Refused => return,
         };
         let Summary { compiled, bound, restored, downloaded, tasks, tests, failed, remote } =

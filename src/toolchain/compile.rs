@@ -46,6 +46,17 @@ pub struct Compile {
     pub macros: Digest,
 }
 
+impl Compile {
+    /// The flags that give its sources their meaning.
+    pub fn flags(&self) -> Vec<String> {
+        let words = self.plain_words.iter().skip(1).map_while(|word| match word.as_slice() {
+            [Piece::Text(text)] if text != "-c" => Some(text.clone()),
+            _ => None,
+        });
+        words.collect()
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum DebugData {
     None,

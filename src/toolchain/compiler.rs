@@ -186,3 +186,14 @@ pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<Strin
         program_folders(first).iter().map(|folder| source::join(folder, name)).find(is_program)?;
     Some(if found.contains('/') { found } else { format!("./{found}") })
 }
+
+/// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
+pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
+    let variable = name.to_uppercase();
+    let wanted =
+        env::var(&variable).ok().filter(|value| !value.is_empty()).unwrap_or(name.to_owned());
+    find_program(files, &[], &wanted).ok_or_else(|| {
+        Diagnostic::error(format!("there is no program `{wanted}`"))
+            .help(format!("install binutils, or name one in {variable}"))
+    })
+}

@@ -24,11 +24,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use compile::{Compile, Treatment};
-pub use compiler::find_program;
+pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use headers::included_by;
 pub use libraries::shared_libraries;
 pub use link::{Link, LinkRequest, ListStyle, Product, Unresolved};
+pub use scan::scan;
 pub use tuning::{ControlStyle, Profiler, Profiling};
 
 use crate::diagnostic::Result;

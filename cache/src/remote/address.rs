@@ -42,6 +42,9 @@ impl Address {
             Some("https") => (Protocol::Http, true),
             Some("s3") => (Protocol::S3, true),
             Some("file") => (Protocol::Folder, false),
+            None if text.starts_with('/') => {
+                return Err("a folder needs file:// before its path".into());
+            }
             _ => {
                 return Err(
                     "it must start with grpc://, grpcs://, http://, https://, s3:// or file://"

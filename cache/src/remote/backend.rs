@@ -20,6 +20,7 @@ pub trait Backend: Send + Sync {
     async fn put_result(&self, action: &Described, result: &ActionResult) -> Result<()>;
     /// Not yet verified, but no longer than the digest says.
     async fn blob(&self, digest: &Digest) -> Result<Option<Bytes>>;
+    async fn has_blob(&self, digest: &Digest) -> Result<bool>;
     async fn put_blobs(&self, blobs: &[Content]) -> Result<()>;
 }
 

@@ -63,6 +63,10 @@ impl Shelf for Folder {
         .await
     }
 
+    async fn has(&self, name: String) -> Result<bool> {
+        self.visit(move |root, _| root.join(name).try_exists()).await
+    }
+
     async fn put(&self, name: String, bytes: Bytes) -> Result<()> {
         self.visit(move |root, traffic| {
             let path = root.join(name);

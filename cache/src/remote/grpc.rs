@@ -295,6 +295,10 @@ impl Backend for Grpc {
         answer.await.unwrap_or(Err(Trouble::GivenUp))
     }
 
+    async fn has_blob(&self, digest: &Digest) -> Result<bool> {
+        Ok(missing(&self.connection, vec![digest.clone()]).await?.is_empty())
+    }
+
     async fn put_blobs(&self, blobs: &[Content]) -> Result<()> {
         let (connection, offer) = (&*self.connection, self.connection.offer().await?);
         let mut blobs = Vec::from_iter(blobs.iter().filter(|blob| !blob.bytes.is_empty()));

@@ -14,6 +14,7 @@ const LARGEST_RESULT: u64 = 4 << 20;
 pub trait Shelf: Send + Sync {
     async fn describe(&self) -> Result<String>;
     async fn get(&self, name: String, limit: u64) -> Result<Option<Bytes>>;
+    async fn has(&self, name: String) -> Result<bool>;
     async fn put(&self, name: String, bytes: Bytes) -> Result<()>;
 }
 
@@ -39,6 +40,10 @@ impl<S: Shelf> Backend for Layout<S> {
 
     async fn blob(&self, digest: &Digest) -> Result<Option<Bytes>> {
         self.0.get(format!("cas/{}", digest.hash), digest.size_bytes as u64).await
+    }
+
+    async fn has_blob(&self, digest: &Digest) -> Result<bool> {
+        self.0.has(format!("cas/{}", digest.hash)).await
     }
 
     /// These servers check nothing, so writing over what is there mends a damaged copy.

@@ -15,7 +15,7 @@ use crate::locked;
 
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 /// A server that has failed this many requests is taken to be broken.
-const MOST_FAILURES: u32 = 5;
+pub const MOST_FAILURES: u32 = 5;
 const LONGEST_COMPLAINT: usize = 400;
 /// Bodies move in pieces of this size, and each piece is a sign of life.
 pub const PIECE: usize = 64 * 1024;
@@ -110,7 +110,12 @@ impl Link {
         &self,
         request: impl Fn() -> F,
     ) -> Result<T> {
+        let began = Instant::now();
         match self.watch(request()).await {
+            // As from a proxy whose server is dead. Asking again would be a hang by other means.
+            Err(Trouble::Failed(cause)) if began.elapsed() > self.timeout / 3 => {
+                Err(Trouble::Unreachable(cause))
+            }
             Err(Trouble::Failed(_)) => {
                 tokio::time::sleep(LOOK_EVERY).await;
                 self.watch(request()).await

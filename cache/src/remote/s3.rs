@@ -108,6 +108,13 @@ impl Shelf for Bucket {
         Ok(Some(body.into()))
     }
 
+    async fn has(&self, name: String) -> Result<bool> {
+        match self.store.head(&self.path(&name)).await {
+            Err(Error::NotFound { .. }) => Ok(false),
+            other => other.map(|_| true).map_err(trouble),
+        }
+    }
+
     async fn put(&self, name: String, bytes: Bytes) -> Result<()> {
         self.store.put(&self.path(&name), bytes.into()).await.map(drop).map_err(trouble)
     }

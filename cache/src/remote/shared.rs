@@ -1,7 +1,7 @@
 //! A remote cache: look-ups, and uploads in the background.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
@@ -12,12 +12,12 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::JoinHandle;
 
 use super::address::Protocol;
-use super::backend::{Backend, Content, LARGEST_FILE, Result, Trouble};
+use super::backend::{Backend, Content, LARGEST_FILE, Result, Trouble, checked};
 use super::channel::Connection;
 use super::folder::Folder;
 use super::grpc::Grpc;
 use super::layout::Layout;
-use super::link::{Complaint, Link, Tally};
+use super::link::{Complaint, Link, MOST_FAILURES, Tally};
 use super::record::{Key, Variant};
 use super::s3::Bucket;
 use super::web::Web;
@@ -37,7 +37,7 @@ pub struct RemoteCache {
 struct Server {
     backend: Box<dyn Backend>,
     link: Link,
-    refuses_uploads: AtomicBool,
+    failed_uploads: AtomicU32,
     upload_places: Semaphore,
     memory: Semaphore,
 }
@@ -72,7 +72,7 @@ impl RemoteCache {
         let server = Server {
             backend,
             link,
-            refuses_uploads: false.into(),
+            failed_uploads: 0.into(),
             upload_places: Semaphore::new(UPLOADS_AT_ONCE),
             memory: Semaphore::new(MEGABYTES_AT_ONCE as usize),
         };
@@ -102,7 +102,7 @@ impl RemoteCache {
     }
 
     /// Starts to upload an entry; `files` are the outputs that it has. Unless `replaces`, one
-    /// that the server lists already is left alone.
+    /// that the server has already is left alone.
     pub fn upload(&self, key: Key, entry: Entry, files: Vec<PathBuf>, replaces: bool) {
         let server = self.server.clone();
         locked(&self.uploads).push(self.runtime.spawn(async move {
@@ -110,8 +110,12 @@ impl RemoteCache {
             match server.upload(key, entry, files, replaces).await {
                 // We may still have the right to read.
                 Err(Trouble::Refused(cause)) => {
-                    server.refuses_uploads.store(true, Relaxed);
+                    server.failed_uploads.store(MOST_FAILURES, Relaxed);
                     server.link.record(Trouble::Refused(format!("{cause}, to an upload")));
+                }
+                Err(Trouble::Failed(cause)) => {
+                    server.failed_uploads.fetch_add(1, Relaxed);
+                    server.link.record(Trouble::Failed(format!("{cause}, in an upload")));
                 }
                 Err(trouble) => server.link.note(trouble),
                 Ok(()) => {}
@@ -188,7 +192,8 @@ impl Server {
         files: Vec<PathBuf>,
         replaces: bool,
     ) -> Result<()> {
-        if self.refuses_uploads.load(Relaxed) || entry.blobs().any(|blob| blob.size > LARGEST_FILE)
+        if self.failed_uploads.load(Relaxed) >= MOST_FAILURES
+            || entry.blobs().any(|blob| blob.size > LARGEST_FILE)
         {
             return Ok(());
         }
@@ -196,7 +201,10 @@ impl Server {
             Err(Trouble::Evicted | Trouble::Wrong(_)) => Vec::new(),
             other => other?,
         };
-        if !replaces && older.iter().any(|older| older.entry.conditions == entry.conditions) {
+        let listed = older.iter().find(|older| older.entry.conditions == entry.conditions);
+        if let Some(listed) = listed.filter(|_| !replaces)
+            && self.has_files_of(listed).await?
+        {
             return Ok(());
         }
         let (_memory, blobs) = (self.reserve(&entry).await, Vec::from_iter(entry.blobs().copied()));
@@ -212,6 +220,17 @@ impl Server {
             Ok(Some(contents)) => self.store(key, entry, contents, older).await,
             _ => Ok(()),
         }
+    }
+
+    async fn has_files_of(&self, variant: &Variant) -> Result<bool> {
+        for digest in Vec::from_iter(variant.digests().filter(|digest| digest.size_bytes != 0)) {
+            if checked(Some(&digest)).is_err()
+                || !self.link.ask(|| self.backend.has_blob(&digest)).await?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     async fn store(

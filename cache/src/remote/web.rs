@@ -91,9 +91,10 @@ fn require_success(response: Response) -> Result<Response> {
         status if status.is_redirection() => {
             Err(Trouble::Unsuitable(format!("{text}; give the final address")))
         }
-        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN | StatusCode::METHOD_NOT_ALLOWED => {
-            Err(Trouble::Refused(text))
-        }
+        StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => Err(Trouble::Refused(text)),
+        StatusCode::METHOD_NOT_ALLOWED => Err(Trouble::Failed(format!(
+            "{text}; check the address's path, and that the server allows PUT there"
+        ))),
         _ => Err(Trouble::Failed(text)),
     }
 }
@@ -116,6 +117,11 @@ impl Shelf for Web {
             self.traffic.gather(&mut body, &more, limit)?;
         }
         Ok(Some(body.into()))
+    }
+
+    /// A server that knows no HEAD is just sent the file again.
+    async fn has(&self, name: String) -> Result<bool> {
+        Ok(self.request(Method::HEAD, &name, Bytes::new()).await?.status().is_success())
     }
 
     async fn put(&self, name: String, bytes: Bytes) -> Result<()> {

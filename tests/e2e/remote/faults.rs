@@ -54,12 +54,14 @@ fn f28_a_server_that_is_down_costs_one_warning() {
 fn f28_a_server_that_hangs_is_waited_for_only_once() {
     let (mock, project) = warm();
     project.write("build.toml", project.read("build.toml") + "[cache]\ntimeout = 0.5\n");
-    for (fault, most_requests) in [(Fault::Hangs, 3), (Fault::HangsOnFiles, 6)] {
+    for (fault, most_requests) in
+        [(Fault::Hangs, 3), (Fault::HangsOnFiles, 6), (Fault::FailsSlowly, 3)]
+    {
         mock.state().fault = fault;
         mock.state().requests.clear();
         builds_right(&project.uploading(), &format!("{fault:?}"))
             .did([3, 2, 0])
-            .warns_once("has not answered");
+            .warns_once("the remote cache");
         assert!(mock.state().requests.len() <= most_requests, "only the three compiles may ask");
     }
     mock.state().fault = Fault::Hangs;
@@ -88,6 +90,10 @@ fn f28_an_evicted_file_is_built_and_uploaded_again() {
     mock.state().files.retain(|_, file| *file != library);
     builds_right(&project.uploading(), "second").did([0, 1, 0]).warns_once("has dropped a file");
     builds_right(&project, "third").did([0, 0, 0]).never_says("warning");
+
+    mock.state().files.retain(|_, file| *file != library);
+    project.remove("out");
+    assert_eq!(project.uploading().build().did([0, 0, 5]).remote("uploads"), 1);
 }
 
 #[test]

@@ -11,6 +11,7 @@ pub enum Fault {
     None,
     Hangs,
     HangsOnFiles,
+    FailsSlowly,
     Answers(u16),
     RefusesUploads,
     DropsBodies,
@@ -64,6 +65,7 @@ fn serve(mut stream: &TcpStream, state: &Mutex<State>) -> io::Result<()> {
     let fault = state.fault;
     let (status, body) = match fault {
         Fault::Answers(status) => (status, Vec::new()),
+        Fault::FailsSlowly => (503, Vec::new()),
         Fault::RefusesUploads if is_put => (403, Vec::new()),
         _ if is_put => {
             state.files.insert(path.clone(), body);
@@ -72,6 +74,9 @@ fn serve(mut stream: &TcpStream, state: &Mutex<State>) -> io::Result<()> {
         _ => state.files.get(&path).map_or((404, Vec::new()), |file| (200, file.clone())),
     };
     drop(state);
+    if fault == Fault::FailsSlowly {
+        std::thread::sleep(std::time::Duration::from_millis(300));
+    }
     if fault == Fault::Hangs || fault == Fault::HangsOnFiles && path.contains("/cas/") {
         return reader.read_to_end(&mut Vec::new()).map(drop);
     }

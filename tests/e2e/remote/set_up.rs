@@ -100,7 +100,8 @@ fn mistakes_in_the_set_up_are_named() {
     for (table, cause) in [
         ("remote = \"cache.example:9092\"", "must start with grpc://"),
         ("remote = \"file://share\"", "whole path"),
-        ("remote = \"http://ann:hush@127.0.0.1:1\"", "build.toml:6: `remote` holds a login"),
+        ("remote = \"http://ann:hush@127.0.0.1:1\"", "`remote` holds a login"),
+        ("remote = \"http://ann:hush@127.0.0.1:1", "not valid TOML"),
         ("remote = \"http://127.0.0.1:1/?key=hush\"", "holds `?`"),
         ("execute = \"http://127.0.0.1:1\"", "only a gRPC server"),
         ("execute-jobs = 0", "from 1 to 1000"),

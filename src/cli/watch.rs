@@ -1,0 +1,120 @@
+//! `bindery watch`
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Arc;
+
+use clap::Args;
+use serde_json::json;
+
+use super::{Context, Exit, build, run, test};
+use crate::build::{Request, Session};
+use crate::diagnostic::{Diagnostic, Failure};
+use crate::engine::{Kind, Listener, Outcome, Wakes};
+use crate::manifest::Selected;
+use crate::plan::Plan;
+use crate::report::Reporter;
+use crate::watch::{self, Program, Round};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Programs, services, modules or tasks [default: all]
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    /// Also run the tests that a change reaches
+    #[arg(long)]
+    test: bool,
+    /// Run this program, and start it again after each build that changes something
+    #[arg(long, value_name = "PROGRAM")]
+    run: Option<String>,
+    /// Look at the files twice a second, for folders that send no events, as on a network
+    #[arg(long)]
+    poll: bool,
+    #[command(flatten)]
+    options: build::Options,
+    /// Arguments for the program
+    #[arg(last = true, value_name = "ARGS", requires = "run")]
+    arguments: Vec<OsString>,
+}
+
+struct Rounds<'a> {
+    context: &'a Context,
+    arguments: &'a Arguments,
+    start_folder: PathBuf,
+    /// The program's path, if it has to be started again.
+    due: Option<PathBuf>,
+    running: Option<Program>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let wakes = Arc::<Wakes>::default();
+    let mut rounds = Rounds {
+        context,
+        arguments,
+        start_folder: context.start_folder(),
+        due: None,
+        running: None,
+    };
+    let on_signal = wakes.clone();
+    let request = arguments.options.enter(context, &context.reporter, move || on_signal.wake())?;
+    let request = Request { wakes: Some(wakes.clone()), ..request };
+    Ok(watch::watch(&request, &context.reporter, &wakes, arguments.poll, &mut rounds))
+}
+
+impl Round for Rounds<'_> {
+    fn build(&mut self, session: &mut Session, plan: &Plan) -> Result<(), Failure> {
+        let (project, arguments) = (&session.project, self.arguments);
+        let program = arguments.run.as_deref().map(|name| run::find_program(project, Some(name)));
+        let program = program.transpose().map_err(Diagnostic::usage)?;
+        let path = program
+            .and_then(|id| std::path::absolute(session.layout.product(project.target(id))).ok());
+        let tests = Vec::from_iter(
+            (0..project.tests.len())
+                .filter(|_| arguments.test)
+                .map(|at| plan.goal(Selected::Test(at))),
+        );
+        let mut wanted =
+            plan.actions_for(&project.select_all(&arguments.targets).map_err(Diagnostic::usage)?);
+        let program_goal = program.map(|id| plan.goal(Selected::Target(id)));
+        wanted.extend(tests.iter().chain(&program_goal));
+        session.run(plan, &plan.graph.closure(&wanted))?;
+        if !session.is_outdated {
+            test::show(self.context, &test::results(session, plan, &tests));
+        }
+        let its_actions = plan.graph.closure(program_goal.as_slice());
+        let has_changed = session.done.iter().any(|done| {
+            done.outcome != Outcome::UpToDate
+                && matches!(plan.graph[done.id].kind, Kind::Bind | Kind::Task)
+                && its_actions.binary_search(&done.id).is_ok()
+        });
+        if has_changed || self.running.is_none() {
+            self.due = path;
+        }
+        Ok(())
+    }
+
+    fn succeeded(&mut self) {
+        let Some((path, name)) = self.due.take().zip(self.arguments.run.clone()) else { return };
+        self.running = None;
+        self.context
+            .reporter
+            .tell(&format!("Running {name}"), &json!({"event": "running", "name": name}));
+        let reporter = Reporter::new(false, self.context.is_json);
+        let on_exit = move |status| {
+            reporter.tell(
+                &format!("{name} has ended with status {status}"),
+                &json!({"event": "exited", "name": name, "status": status}),
+            );
+        };
+        let mut command = Command::new(&path);
+        command.args(&self.arguments.arguments).current_dir(&self.start_folder);
+        if self.context.is_json {
+            command.stdout(std::io::stderr());
+        }
+        let refuse = |error| {
+            self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
+        };
+        self.running = Program::start(&mut command, on_exit).map_err(refuse).ok();
+    }
+}

@@ -1,0 +1,79 @@
+//! Stops a build when its files change under it.
+
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Duration;
+
+use rustc_hash::FxHashSet;
+
+use super::event::Done;
+use super::locked;
+use super::process::CHILDREN;
+use super::schedule::Runner;
+
+/// A burst of events costs one look at the files in this time, not one each.
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+
+/// Counts hints that a file may have changed.
+#[derive(Default)]
+pub struct Wakes {
+    count: Mutex<u64>,
+    changed: Condvar,
+}
+
+impl Wakes {
+    pub fn wake(&self) {
+        *locked(&self.count) += 1;
+        self.changed.notify_all();
+    }
+
+    pub fn count(&self) -> u64 {
+        *locked(&self.count)
+    }
+
+    /// Waits until the count is no longer `seen` or the time is up, and returns it.
+    pub fn wait(&self, seen: u64, patience: Duration) -> u64 {
+        let waited =
+            self.changed.wait_timeout_while(locked(&self.count), patience, |count| *count == seen);
+        *waited.unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+/// Also tells whether a change cut the run short.
+pub fn run_until_outdated(
+    runner: &Runner,
+    wakes: &Wakes,
+    run: impl FnOnce() -> Vec<Done>,
+) -> (Vec<Done>, bool) {
+    let (ending, mut seen) = (Wakes::default(), wakes.count());
+    let done = std::thread::scope(|scope| {
+        let ending = &ending;
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            while ending.wait(0, LOOK_EVERY) == 0 {
+                if std::mem::replace(&mut seen, wakes.count()) != seen {
+                    end_outdated_work(runner);
+                }
+            }
+        });
+        let done = run();
+        ending.wake();
+        done
+    });
+    (done, CHILDREN.resume())
+}
+
+fn end_outdated_work(&Runner { graph, history, .. }: &Runner) {
+    let changed =
+        FxHashSet::from_iter(history.files.changes().into_iter().map(|change| change.path));
+    if changed.is_empty() {
+        return;
+    }
+    let (records, mut is_outdated) = (history.records(), vec![false; graph.len()]);
+    for id in graph.ids() {
+        let mut read = graph[id].inputs.iter().copied().chain(records.files_read(graph[id].id()));
+        is_outdated[id.index()] = read.any(|file| {
+            changed.contains(&file)
+                || graph.producer(file).is_some_and(|maker| is_outdated[maker.index()])
+        });
+    }
+    CHILDREN.drain(|id| is_outdated[id.index()]);
+}

@@ -1,0 +1,89 @@
+//! The `[package]` table.
+
+use super::project::{Need, TargetId, TaskId};
+use super::reader::Value;
+use super::scope::Scope;
+use crate::diagnostic::Result;
+use crate::{source, wording};
+
+pub const KEYS: [&str; 6] = ["description", "license", "maintainer", "depends", "exclude", "files"];
+
+#[derive(Debug, Default)]
+pub struct PackageTable {
+    pub description: Option<String>,
+    pub license: Option<String>,
+    pub maintainer: Option<String>,
+    pub depends: Vec<String>,
+    pub excluded: Vec<TargetId>,
+    /// Each further file's place in the package, and its path.
+    pub files: Vec<(String, String)>,
+}
+
+impl PackageTable {
+    pub(super) fn read(scope: &Scope, value: &Value) -> Result<Self> {
+        let table = value.table(&KEYS)?;
+        let text = |key| table.string(key).map(|setting| setting.map(|setting| setting.value));
+        let mut package = Self {
+            description: text("description")?,
+            license: text("license")?,
+            maintainer: text("maintainer")?,
+            depends: table.strings("depends")?.into_iter().map(|package| package.value).collect(),
+            ..Self::default()
+        };
+        let targets =
+            || scope.names.iter().filter(|((kind, _), _)| ["program", "service"].contains(kind));
+        for name in table.strings("exclude")? {
+            let named = targets().filter(|((kind, own), _)| {
+                *own == name.value || format!("{kind}:{own}") == name.value
+            });
+            let named = Vec::from_iter(named.map(|(_, &at)| TargetId(at)));
+            if named.is_empty() {
+                let help = wording::suggestion(
+                    &name.value,
+                    "targets",
+                    targets().map(|((_, name), _)| *name),
+                );
+                return Err(scope
+                    .text
+                    .error(name.span, format!("there is no target `{}`", name.value))
+                    .help(help));
+            }
+            package.excluded.extend(named);
+        }
+        let tasks =
+            Vec::from_iter((0..scope.outputs.len()).map(|at| (Need::Task(TaskId(at)), 0..0)));
+        let example = "write `files = { \"share/doc/NAME\" = [\"README.md\"] }`";
+        for entry in table
+            .get("files")
+            .map_or(Ok(Vec::new()), Value::entries)
+            .map_err(|error| error.help(example))?
+        {
+            if entry.key.starts_with('/')
+                || entry.key.split('/').any(|name| name == "..")
+                || entry.key.contains(char::is_control)
+            {
+                return Err(entry.key_error("this folder is not within the package").help(example));
+            }
+            let (patterns, found) = (entry.strings()?, Vec::new());
+            for file in scope.files(&patterns, &tasks, found)? {
+                // What a wildcard matches keeps its folders.
+                let pattern = patterns
+                    .iter()
+                    .find(|pattern| pattern.span == file.span)
+                    .map_or("", |pattern| source::tidy(&pattern.value));
+                let fixed = pattern
+                    .split(['*', '?', '[', '{'])
+                    .next()
+                    .and_then(|plain| plain.rfind('/'))
+                    .map_or("", |slash| &pattern[..=slash]);
+                let name = file
+                    .value
+                    .strip_prefix(fixed)
+                    .filter(|_| source::within_out(&file.value).is_none());
+                let place = source::join(entry.key, name.unwrap_or(source::split(&file.value).1));
+                package.files.push((source::normalize(&place), file.value));
+            }
+        }
+        Ok(package)
+    }
+}

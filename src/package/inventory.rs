@@ -1,0 +1,133 @@
+//! `share/NAME/inventory.json`: what a package holds.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{File, is_plain_path, sha256};
+use crate::binder::Interface;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::elf::Used;
+
+pub const FILE_NAME: &str = "inventory.json";
+/// The key that holds the format's version, and tells our inventories from other files of that name.
+const MARK: &str = "bindery-inventory";
+const FORMAT: u64 = 1;
+
+/// Keys may be added to format 1, but none changed.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Inventory {
+    #[serde(rename = "bindery-inventory")]
+    format: u64,
+    pub name: String,
+    pub version: String,
+    pub architecture: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub update: Option<Update>,
+    /// All but the inventory itself. In an update, also what it leaves in place.
+    pub files: BTreeMap<String, Entry>,
+    /// The programs and service programs among the files.
+    pub objects: BTreeMap<String, Object>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Update {
+    /// The version that it applies to.
+    pub since: String,
+    pub left_in_place: BTreeSet<String>,
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    pub sha256: String,
+    pub size: usize,
+    pub executable: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Object {
+    pub name: String,
+    pub build_id: String,
+    /// Of all that went into it, but for the service programs that it is bound to.
+    pub own_hash: String,
+    pub compilers: BTreeSet<String>,
+    /// Each set of flags that its modules are compiled with.
+    pub options: BTreeSet<Vec<String>>,
+    pub uses: Vec<Used>,
+    /// The libraries that it names to the loader.
+    pub libraries: Vec<String>,
+    /// The signatures, exports and types of a service program.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub interface: Option<Interface>,
+}
+
+impl Entry {
+    pub fn of(file: &File) -> Self {
+        Self { sha256: sha256(&file.bytes), size: file.bytes.len(), executable: file.is_executable }
+    }
+}
+
+impl Inventory {
+    pub fn new(name: &str, version: &str) -> Self {
+        let (architecture, update, files, objects) = Default::default();
+        Self {
+            format: FORMAT,
+            name: name.to_owned(),
+            version: version.to_owned(),
+            architecture,
+            update,
+            files,
+            objects,
+        }
+    }
+
+    pub fn path(&self) -> String {
+        format!("share/{}/{FILE_NAME}", self.name)
+    }
+
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("an inventory holds only plain data") + "\n"
+    }
+
+    /// `None` if the file is someone else's.
+    pub fn parse(bytes: &[u8], shown: &str) -> Option<Result<Self>> {
+        memchr::memmem::find(bytes, MARK.as_bytes())?;
+        let damaged = |cause: String| {
+            Diagnostic::error(format!("the inventory of {shown} is damaged: {cause}"))
+                .help("get a fresh copy")
+        };
+        let parse = || {
+            let value: Value =
+                serde_json::from_slice(bytes).map_err(|error| damaged(error.to_string()))?;
+            if value[MARK].as_u64().is_some_and(|format| format > FORMAT) {
+                return Err(Diagnostic::error(format!("{shown} was made by a later bindery"))
+                    .help("upgrade bindery"));
+            }
+            let inventory: Self =
+                serde_json::from_value(value).map_err(|error| damaged(error.to_string()))?;
+            let odd = inventory
+                .files
+                .keys()
+                .chain([&inventory.path()])
+                .find(|path| !is_plain_path(path))
+                .cloned();
+            odd.map_or(Ok(inventory), |path| {
+                Err(damaged(format!("{path:?} leads outside the package")))
+            })
+        };
+        Some(parse())
+    }
+
+    pub fn services(&self) -> impl Iterator<Item = &Interface> {
+        self.objects.values().filter_map(|object| object.interface.as_ref())
+    }
+
+    pub fn service(&self, name: &str) -> Option<&Interface> {
+        self.services().find(|interface| interface.service == name)
+    }
+
+    pub fn leaves_in_place(&self, path: &str) -> bool {
+        self.update.as_ref().is_some_and(|update| update.left_in_place.contains(path))
+    }
+}

@@ -1,0 +1,144 @@
+//! Reads a package from an archive or a folder, into memory. Nothing is unpacked to be read.
+
+use std::fs;
+use std::io::{self, Read};
+use std::path::Path;
+
+use tar::EntryType;
+
+use super::inventory::{self, Inventory};
+use super::{File, Package, Tree, debian, is_plain_path};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::Status;
+use crate::wording;
+
+const GZIP: &[u8] = b"\x1f\x8b";
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
+const LARGEST: u64 = 4 << 30;
+
+fn has_magic(path: &str) -> io::Result<bool> {
+    let mut head = Vec::new();
+    fs::File::open(path)?.take(512).read_to_end(&mut head)?;
+    Ok([GZIP, ZSTD, debian::MAGIC].iter().any(|magic| head.starts_with(magic))
+        || head.get(257..262) == Some(b"ustar"))
+}
+
+pub fn is_package(path: &str) -> bool {
+    Path::new(path).is_dir() || has_magic(path).unwrap_or(false)
+}
+
+impl Package {
+    /// `name` chooses among several in one folder.
+    pub fn read(path: &str, name: Option<&str>) -> Result<Self> {
+        let mut all = Self::read_all(path)?;
+        let names = wording::list(all.iter().map(|package| &package.inventory.name));
+        all.retain(|package| name.is_none_or(|name| name == package.inventory.name));
+        all.pop().filter(|_| all.is_empty()).ok_or_else(|| {
+            Diagnostic::error(format!("{path} holds {names}"))
+                .help(format!("name an archive of {}", name.unwrap_or("one package")))
+        })
+    }
+
+    /// At least one.
+    pub fn read_all(path: &str) -> Result<Vec<Self>> {
+        let all = if Path::new(path).is_dir() {
+            read_folder(path)?
+        } else {
+            Vec::from_iter(read_archive(path)?)
+        };
+        Some(all).filter(|all| !all.is_empty()).ok_or_else(|| {
+            Diagnostic::error(format!("{path} is not a package: it has no share/NAME/{}", inventory::FILE_NAME))
+                .help("name an archive from `bindery package`, or the folder that holds its bin, lib and share")
+        })
+    }
+}
+
+pub fn read_file(folder: &str, name: &str) -> Option<File> {
+    let path = format!("{folder}/{name}");
+    let stamp = Status::of(&path).stamp().filter(|stamp| stamp.size <= LARGEST)?;
+    Some(File { bytes: fs::read(path).ok()?, is_executable: stamp.executable })
+}
+
+fn read_folder(folder: &str) -> Result<Vec<Package>> {
+    let entries = fs::read_dir(format!("{folder}/share")).into_iter().flatten().flatten();
+    let mut names =
+        Vec::from_iter(entries.filter_map(|entry| entry.file_name().into_string().ok()));
+    names.sort();
+    let read = |name: &String| {
+        Inventory::parse(
+            &read_file(folder, &format!("share/{name}/{}", inventory::FILE_NAME))?.bytes,
+            folder,
+        )
+    };
+    let complete = |inventory: Inventory| {
+        let paths = inventory.files.keys().cloned().chain([inventory.path()]);
+        let files =
+            paths.filter_map(|path| read_file(folder, &path).map(|file| (path, file))).collect();
+        Package { inventory, files, is_installed: true }
+    };
+    names.iter().filter_map(read).map(|inventory| inventory.map(complete)).collect()
+}
+
+fn read_archive(path: &str) -> Result<Option<Package>> {
+    if !has_magic(path).map_err(Diagnostic::io("read", path))? {
+        return Ok(None);
+    }
+    let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
+    let files = unpack(if bytes.starts_with(debian::MAGIC) {
+        debian::data(&bytes).unwrap_or(GZIP)
+    } else {
+        &bytes
+    })
+    .map_err(|error| {
+        Diagnostic::error(format!("{path} cannot be unpacked: {error}")).help("get a fresh copy")
+    })?;
+    let is_inventory = |name: &str| {
+        matches!(Vec::from_iter(name.split('/'))[..], ["share", _, inventory::FILE_NAME])
+    };
+    let inventory = files
+        .iter()
+        .filter(|(name, _)| is_inventory(name))
+        .find_map(|(_, file)| Inventory::parse(&file.bytes, path));
+    Ok(inventory.transpose()?.map(|inventory| Package { inventory, files, is_installed: false }))
+}
+
+/// The files below the one top folder.
+fn unpack(bytes: &[u8]) -> io::Result<Tree> {
+    let reader: Box<dyn Read> = match bytes {
+        _ if bytes.starts_with(GZIP) => Box::new(flate2::bufread::GzDecoder::new(bytes)),
+        _ if bytes.starts_with(ZSTD) => Box::new(zstd::Decoder::with_buffer(bytes)?),
+        _ => Box::new(bytes),
+    };
+    let (mut archive, mut files, mut first_top, mut total) =
+        (tar::Archive::new(reader.take(2 * LARGEST)), Tree::new(), None, 0u64);
+    for entry in archive.entries()? {
+        let mut entry = entry?;
+        let whole = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
+        let refuse = |cause: &str| Err(io::Error::other(format!("{whole:?} {cause}")));
+        let (kind, path) =
+            (entry.header().entry_type(), whole.trim_start_matches("./").trim_end_matches('/'));
+        let (top, name) = path.split_once('/').unwrap_or((path, ""));
+        total = total.saturating_add(entry.size());
+        match kind {
+            EntryType::Directory if path.is_empty() || is_plain_path(path) => continue,
+            _ if !is_plain_path(path) => return refuse("leads outside the package"),
+            EntryType::Regular if total > LARGEST => return refuse("takes the package past 4 GiB"),
+            EntryType::Regular
+                if name.is_empty() || first_top.get_or_insert(top.to_owned()) != top =>
+            {
+                return refuse("is not in the top folder");
+            }
+            EntryType::Regular => {}
+            _ => return refuse("is a link or a device, which no package holds"),
+        }
+        let mut file =
+            File { bytes: Vec::new(), is_executable: entry.header().mode()? & 0o100 != 0 };
+        entry.read_to_end(&mut file.bytes)?;
+        if files.insert(name.to_owned(), file).is_some() {
+            return refuse("is there twice");
+        }
+    }
+    // The compression's own checksum comes last.
+    io::copy(&mut archive.into_inner(), &mut io::sink())?;
+    Ok(files)
+}

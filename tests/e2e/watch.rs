@@ -1,0 +1,300 @@
+//! `bindery watch`
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+
+use crate::support::{MAIN, Project, binary, rounds, wait_until};
+
+struct Watch {
+    process: Child,
+    events: Receiver<Value>,
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        if self.process.try_wait().is_ok_and(|status| status.is_none()) {
+            self.signal(Signal::TERM);
+            self.signal(Signal::CONT);
+            let _ = self.process.wait();
+        }
+    }
+}
+
+impl Watch {
+    fn spawn(project: &Project, arguments: &[&str]) -> Self {
+        let mut command = project.command(&binary(), &[&["watch", "--json"], arguments].concat());
+        let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let (lines, (sender, events)) =
+            (BufReader::new(process.stdout.take().unwrap()).lines(), channel());
+        std::thread::spawn(move || {
+            lines
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(serde_json::from_str(&line).unwrap()).ok())
+        });
+        Self { process, events }
+    }
+
+    /// Returns when its first build is over.
+    fn start(project: &Project, arguments: &[&str]) -> Self {
+        let watch = Self::spawn(project, arguments);
+        watch.rest();
+        watch
+    }
+
+    fn signal(&self, signal: Signal) {
+        let _ = kill_process(Pid::from_child(&self.process), signal);
+    }
+
+    /// The events up to the next one of that kind.
+    #[track_caller]
+    fn until(&self, kind: &str) -> Vec<Value> {
+        let mut events: Vec<Value> = Vec::new();
+        while events.last().is_none_or(|last| last["event"] != kind) {
+            events.push(
+                self.events
+                    .recv_timeout(Duration::from_secs(60))
+                    .unwrap_or_else(|_| panic!("no {kind} after {events:#?}")),
+            );
+        }
+        events
+    }
+
+    /// Waits until it is idle again, and returns the summary of each round until then.
+    #[track_caller]
+    fn rest(&self) -> Vec<Value> {
+        self.until("watching").into_iter().filter(|event| event["event"] == "finished").collect()
+    }
+
+    #[track_caller]
+    fn is_ok(&self) -> bool {
+        self.rest().last().unwrap()["ok"] == true
+    }
+
+    /// Several changes may make several rounds.
+    #[track_caller]
+    fn leads_to(&self, project: &Project, status: i32) {
+        while !self.is_ok() || project.run("out/dev/bin/app", &[]).status != Some(status) {}
+    }
+
+    /// From /proc/ID/status, added up over its threads.
+    fn figure(&self, key: &str, is_per_thread: bool) -> u64 {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap().flatten();
+        let figures = threads.filter_map(|thread| {
+            let status = fs::read_to_string(thread.path().join("status")).ok()?;
+            status.lines().find_map(|line| {
+                line.strip_prefix(key)?.split_whitespace().nth(1)?.parse::<u64>().ok()
+            })
+        });
+        figures.take(if is_per_thread { usize::MAX } else { 1 }).sum()
+    }
+}
+
+/// As editors do it, so that no build sees half a file.
+fn save(project: &Project, path: &str, content: impl AsRef<[u8]>) {
+    project.write(&format!("{path}.new"), content);
+    fs::rename(project.path(&format!("{path}.new")), project.path(path)).unwrap();
+}
+
+fn returning(value: usize) -> String {
+    format!("int main(void) {{ return {value}; }}\n")
+}
+
+#[test]
+fn f35_each_save_makes_one_round_and_an_error_does_not_end_it() {
+    let project = Project::calculator();
+    let mut watch = Watch::start(&project, &[]);
+    for factor in 3..7 {
+        save(&project, "calc/twice.c", format!("int twice(int a) {{ return {factor} * a; }}"));
+        let rounds = watch.rest();
+        assert_eq!(
+            (rounds.len(), &rounds[0]["compiled"], &rounds[0]["bound"]),
+            (1, &1.into(), &1.into())
+        );
+        assert_eq!(project.run("out/dev/bin/app", &[]).stdout, (20 * factor + 2).to_string());
+    }
+    for (path, broken) in
+        [("include/calc.h", "nonsense"), ("calc.bnd", "STRPGMEXP"), ("build.toml", "[project")]
+    {
+        let sound = project.read(path);
+        save(&project, path, broken);
+        assert!(!watch.is_ok(), "{path}");
+        save(&project, path, sound);
+        assert!(watch.is_ok(), "{path}");
+    }
+    project.write("notes.txt", "no build reads this");
+    project.assert_equals_clean_build();
+    watch.signal(Signal::INT);
+    assert_eq!(watch.process.wait().unwrap().code(), Some(130));
+    assert_eq!(watch.events.iter().count(), 0, "another round has run");
+}
+
+fn follows_files_folders_and_the_manifest(arguments: &[&str]) {
+    let main =
+        "#include <v.h>\n__attribute__((weak)) int more;\nint main(void) { return V + D + more; }";
+    let project = Project::new(
+        "[program.app]\nsources = [\"src/**/*.c\"]\ninclude = [\"../first\", \"../second\"]\ndefine = [\"D=0\"]",
+        &[("src/main.c", main), ("../first/.keep", ""), ("../second/v.h", "#define V 1")],
+    );
+    let watch = Watch::start(&project, arguments);
+    project.write("src/new/deep/more.c", "int more = 10;");
+    watch.leads_to(&project, 11);
+    fs::rename(project.path("src/new"), project.outside("away")).unwrap();
+    watch.leads_to(&project, 1);
+    fs::rename(project.outside("away"), project.path("src/new")).unwrap();
+    watch.leads_to(&project, 11);
+    save(&project, "src/new/deep/more.c", "int more = 20;");
+    watch.leads_to(&project, 21);
+    project.remove("src/new/deep/more.c");
+    watch.leads_to(&project, 1);
+    project.write("../second/v.h", "#define V 2");
+    watch.leads_to(&project, 2);
+    project.write("../first/v.h", "#define V 3");
+    watch.leads_to(&project, 3);
+    project.edit("build.toml", "D=0", "D=40");
+    watch.leads_to(&project, 43);
+    project.bindery(&["clean"]).succeeds();
+    project.write("../first/v.h", "#define V 4");
+    watch.leads_to(&project, 44);
+}
+
+#[test]
+fn f35_it_follows_files_folders_and_the_manifest() {
+    follows_files_folders_and_the_manifest(&[]);
+}
+
+#[test]
+fn polling_sees_the_same() {
+    follows_files_folders_and_the_manifest(&["--poll"]);
+}
+
+#[test]
+fn f36_a_burst_and_an_overflow_of_the_queue_lose_nothing() {
+    let project =
+        Project::new("[program.app]\nsources = [\"src/**/*.c\"]", &[("src/main.c", MAIN)]);
+    let watch = Watch::start(&project, &[]);
+    (1..=1000).for_each(|value| project.write("src/main.c", returning(value % 251)));
+    watch.leads_to(&project, 1000 % 251);
+
+    let queue: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events")
+        .unwrap()
+        .trim()
+        .parse()
+        .unwrap();
+    watch.signal(Signal::STOP);
+    (0..queue).for_each(|at| fs::write(project.path(["a", "b"][at % 2]), "x").unwrap());
+    project.write("src/unseen/main.c", returning(7));
+    project.remove("src/main.c");
+    watch.signal(Signal::CONT);
+    watch.leads_to(&project, 7);
+    project.write("src/unseen/main.c", returning(8));
+    watch.leads_to(&project, 8);
+}
+
+#[test]
+fn a_save_cancels_only_the_work_that_it_outdates() {
+    let project = Project::new(
+        "[program.app]\nsources = [\"*.c\"]",
+        &[("main.c", "never ends"), ("other.c", "int other;")],
+    );
+    let before = "case \"$*\" in *other.c*) echo >> ../others; while [ ! -e ../go ]; do sleep 0.01; done;; \
+        *) if grep -q never main.c; then trap 'touch ../go; exit' TERM; touch ../began; sleep 600 & wait; fi;; esac";
+    let watch = Watch::spawn(&project.with_hooks(before, ""), &["-j2"]);
+    project.wait_for("../began");
+    project.wait_for("../others");
+    save(&project, "main.c", returning(5));
+    let rounds = watch.rest();
+    assert_eq!(
+        Vec::from_iter(rounds.iter().map(|round| (round["ok"] == true, round["failed"] == 0))),
+        [(false, true), (true, true)]
+    );
+    assert_eq!(project.read("../others"), "\n", "other.c compiles once");
+    project.run("out/dev/bin/app", &[]).exits(5);
+}
+
+#[test]
+fn it_reruns_the_affected_tests_and_restarts_the_program() {
+    let server = "#include <stdio.h>\n#include <unistd.h>\nint main(int n, char **w) { FILE *f = fopen(w[1], \"a\"); fprintf(f, \"%d one\\n\", getpid()); fclose(f); pause(); }";
+    let project = Project::new(
+        "[program.app]\nsources = [\"main.c\"]\n[program.a]\nsources = [\"a.c\"]\n[program.b]\nsources = [\"b.c\"]\n\
+         [test.first]\nrun = [\"a\"]\n[test.second]\nrun = [\"b\"]",
+        &[("main.c", server), ("a.c", MAIN), ("b.c", MAIN)],
+    );
+    let watch = Watch::start(&project, &["--test", "--run", "app", "--", "starts.log"]);
+    let has_logged =
+        |word: &str| project.has("starts.log") && project.read("starts.log").contains(word);
+    wait_until("the program", || has_logged("one"));
+    save(&project, "b.c", "int main(void) { return 2 - 2; } int more;");
+    let events = watch.until("watching");
+    let verdicts = events
+        .iter()
+        .filter(|event| event["event"] == "test")
+        .map(|event| event["verdict"].as_str().unwrap());
+    assert_eq!(Vec::from_iter(verdicts), ["unchanged", "passed"]);
+    assert!(events.iter().all(|event| event["event"] != "running"));
+
+    save(&project, "main.c", server.replace("one", "two"));
+    wait_until("the restart", || has_logged("two"));
+    let log = project.read("starts.log");
+    let alive =
+        || {
+            Vec::from_iter(log.lines().map(|line| {
+                fs::exists(format!("/proc/{}", line.split(' ').next().unwrap())).unwrap()
+            }))
+        };
+    assert_eq!(alive(), [false, true]);
+    drop(watch);
+    assert_eq!(alive(), [false, false]);
+}
+
+/// `BINDERY_WATCH_ROUNDS=500` makes a long run of it.
+#[test]
+fn it_sleeps_when_idle_and_its_memory_stays_level() {
+    let project = Project::program("", MAIN);
+    let (watch, count) = (Watch::start(&project, &[]), rounds("BINDERY_WATCH_ROUNDS", 30));
+    let kibibytes = Vec::from_iter((1..=count).map(|value| {
+        save(&project, "main.c", returning(value));
+        assert!(watch.is_ok());
+        watch.figure("RssAnon", false)
+    }));
+    let (early, late) = (kibibytes[count / 5], kibibytes[count - 1]);
+    println!("KiB after {} rounds: {early}; after {count}: {late}", count / 5);
+    assert!(late < early + 2048, "{kibibytes:?}");
+    wait_until("a second in which no thread wakes", || {
+        let before = watch.figure("voluntary_ctxt_switches", true);
+        std::thread::sleep(Duration::from_secs(1));
+        before > 0 && watch.figure("voluntary_ctxt_switches", true) == before
+    });
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn a_terminal_shows_a_break_and_the_recovery() {
+    let project = Project::calculator().with("TERM", "xterm").with("LANG", "C.UTF-8");
+    project.bindery(&["freeze"]).succeeds();
+    let tmux = |words: &[&str]| {
+        project.run("tmux", &[&["-S", "../tmux", "-f", "/dev/null"], words].concat())
+    };
+    let shows = |text: &str, times: usize| {
+        wait_until(text, || {
+            tmux(&["capture-pane", "-p", "-S", "-200"]).stdout.matches(text).count() == times
+        })
+    };
+    tmux(&["new-session", "-d", "-x", "150", "timeout", "--foreground", "120", &binary(), "watch"])
+        .succeeds();
+    shows("Watching for changes", 1);
+    let sound = project.read("calc.bnd");
+    save(&project, "calc.bnd", crate::support::block("", &["twice", "add"]));
+    shows("Watching for changes", 2);
+    let screen = tmux(&["capture-pane", "-p", "-S", "-200"]);
+    screen.prints("Changed: `calc.bnd`").prints("error").prints("slot 1").prints("Failed dev");
+    save(&project, "calc.bnd", sound);
+    shows("Finished dev", 2);
+    tmux(&["send-keys", "C-c"]).succeeds();
+    wait_until("its end", || tmux(&["has-session"]).status != Some(0));
+}
