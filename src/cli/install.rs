@@ -15,7 +15,7 @@ pub struct Arguments {
     /// A package or an update [default: the project, whose release is built first]
     archive: Option<String>,
     /// The folder that gets bin, lib, include and share. DESTDIR is put before it
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     prefix: String,
     #[command(flatten)]
     options: build::Options,

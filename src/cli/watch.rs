@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Arc;
 
+use bindery_cache::Digest;
 use clap::Args;
 use serde_json::json;
 
 use super::{Context, Exit, build, run, test};
 use crate::build::{Request, Session};
 use crate::diagnostic::{Diagnostic, Failure};
-use crate::engine::{Kind, Listener, Outcome, Wakes};
+use crate::engine::{Kind, Listener, Wakes};
 use crate::manifest::Selected;
 use crate::plan::Plan;
 use crate::report::Reporter;
@@ -42,9 +43,9 @@ struct Rounds<'a> {
     context: &'a Context,
     arguments: &'a Arguments,
     start_folder: PathBuf,
-    /// The program's path, if it has to be started again.
-    due: Option<PathBuf>,
-    running: Option<Program>,
+    /// The program's path, and a hash of it with its service programs.
+    built: Option<(PathBuf, Digest)>,
+    running: Option<(Program, Digest)>,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
@@ -53,7 +54,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         context,
         arguments,
         start_folder: context.start_folder(),
-        due: None,
+        built: None,
         running: None,
     };
     let on_signal = wakes.clone();
@@ -82,20 +83,26 @@ impl Round for Rounds<'_> {
         if !session.is_outdated {
             test::show(self.context, &test::results(session, plan, &tests));
         }
-        let its_actions = plan.graph.closure(program_goal.as_slice());
-        let has_changed = session.done.iter().any(|done| {
-            done.outcome != Outcome::UpToDate
-                && matches!(plan.graph[done.id].kind, Kind::Bind | Kind::Task)
-                && its_actions.binary_search(&done.id).is_ok()
-        });
-        if has_changed || self.running.is_none() {
-            self.due = path;
-        }
+        let its_actions =
+            plan.graph.closure(program_goal.as_slice()).into_iter().map(|id| &plan.graph[id]);
+        let made = its_actions
+            .filter(|action| matches!(action.kind, Kind::Bind | Kind::Task))
+            .flat_map(|action| &action.outputs);
+        self.built = path.zip(Some(Digest::of_parts(
+            made.filter_map(|output| session.files().digest(output.path())),
+        )));
         Ok(())
     }
 
     fn succeeded(&mut self) {
-        let Some((path, name)) = self.due.take().zip(self.arguments.run.clone()) else { return };
+        let is_new = |(_, now): &(PathBuf, Digest)| {
+            self.running.as_ref().is_none_or(|(_, then)| then != now)
+        };
+        let Some(((path, hash), name)) =
+            self.built.take().filter(is_new).zip(self.arguments.run.clone())
+        else {
+            return;
+        };
         self.running = None;
         self.context
             .reporter
@@ -115,6 +122,6 @@ impl Round for Rounds<'_> {
         let refuse = |error| {
             self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
         };
-        self.running = Program::start(&mut command, on_exit).map_err(refuse).ok();
+        self.running = Program::start(&mut command, on_exit).map_err(refuse).ok().zip(Some(hash));
     }
 }

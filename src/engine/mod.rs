@@ -48,4 +48,4 @@ pub use outdate::{Wakes, run_until_outdated};
 pub use process::GRACE;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use schedule::Runner;
-pub use stamp::Status;
+pub use stamp::{Moment, Status};

@@ -54,6 +54,11 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Result<String> {
         .strip_prefix("lib")
         .filter(|rest| rest.starts_with(char::is_alphanumeric))
         .unwrap_or(name);
+    let service = &if trial.libraries.contains(&service) {
+        format!("{service}-own")
+    } else {
+        service.to_owned()
+    };
     if has_service {
         let advice = format!(
             "# `bindery exports {service}` prints a binder source, which keeps the interface stable."

@@ -34,6 +34,7 @@ fn is_others_work(entry: &DirEntry) -> bool {
 impl Survey {
     pub fn take() -> Result<Self> {
         let entries = WalkDir::new(".")
+            .follow_links(true)
             .min_depth(1)
             .into_iter()
             .filter_entry(|entry| !is_others_work(entry))

@@ -242,12 +242,15 @@ impl Project {
         target.members.iter().cloned().chain(searched).collect()
     }
 
-    /// The files that flags name with `@`.
-    pub fn response_files(&self) -> impl Iterator<Item = &str> {
+    /// The rule files, and each option's value that may be a path.
+    pub fn named_paths(&self) -> impl Iterator<Item = &str> {
         let options = (self.profiles.iter().map(|profile| &profile.options))
             .chain(self.targets.iter().map(|target| &target.options))
             .chain(self.modules.iter().map(|module| &module.options));
-        options.flat_map(Options::settings).filter_map(|setting| setting.value.strip_prefix('@'))
+        let values = options.flat_map(Options::settings).chain(&self.rule_files);
+        values
+            .map(|setting| setting.value.trim_start_matches('@'))
+            .filter(|value| !value.starts_with('-'))
     }
 
     pub fn module(&self, id: ModuleId) -> &Module {

@@ -107,7 +107,7 @@ impl<'a> Value<'a> {
         if value.contains(|c: char| c.is_control()) {
             return Err(self
                 .error(format!("`{}` holds a control character", self.key))
-                .help("in double quotes `\\` starts an escape; separate folders with `/`"));
+                .help("keep it on one line; in double quotes `\\` starts an escape, so separate folders with `/`"));
         }
         Ok(Setting { value: value.to_owned(), span: self.value.span() })
     }

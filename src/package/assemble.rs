@@ -204,10 +204,10 @@ impl Assembly<'_> {
             .list(List::Libs)
             .iter()
             .map(|library| &library.value)
-            .filter(|path| path.contains(".so") && !path.starts_with('/'))
+            .filter(|path| source::is_shared_library(path) && !path.starts_with('/'))
         {
             let (folder, name) = source::split(path);
-            let stem = format!("{}.so", name.split(".so").next().unwrap_or(name));
+            let stem = format!("{}.so", name.rsplit_once(".so").map_or(name, |(stem, _)| stem));
             for needed in shipped
                 .needed
                 .iter()
@@ -224,10 +224,8 @@ impl Assembly<'_> {
         let (files, link) =
             (self.session.files(), &self.plan.graph[self.plan.goal(Selected::Target(id))]);
         let binders_files = format!("{}/bind/", self.session.layout.root);
-        let is_own = |path: &str| {
-            !path.starts_with(&binders_files) && !source::split(path).1.contains(".so")
-                || path.contains("/obj/")
-        };
+        let is_own =
+            |path: &str| !path.starts_with(&binders_files) && !source::is_shared_library(path);
         let read = self
             .session
             .history

@@ -58,7 +58,12 @@ fn stage(place: &Path, file: &File) -> io::Result<TempPath> {
         return Err(io::ErrorKind::IsADirectory.into());
     }
     let folder = place.parent().unwrap_or(place);
-    fs::create_dir_all(folder)?;
+    // Whatever the umask, so that other users can run what is installed.
+    let absent = folder.ancestors().take_while(|folder| !folder.exists());
+    for new in Vec::from_iter(absent).into_iter().rev() {
+        fs::create_dir_all(new)?;
+        fs::set_permissions(new, Permissions::from_mode(0o755))?;
+    }
     let mut staged = NamedTempFile::new_in(folder)?;
     staged.write_all(&file.bytes)?;
     staged.as_file().set_permissions(Permissions::from_mode(file.mode()))?;

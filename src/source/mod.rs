@@ -61,3 +61,8 @@ pub fn within_out(path: &str) -> Option<String> {
 pub fn as_argument(path: &str) -> String {
     if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
 }
+
+/// By its name, which ends in `.so` and perhaps a version.
+pub fn is_shared_library(path: &str) -> bool {
+    path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').ends_with(".so")
+}

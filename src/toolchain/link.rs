@@ -225,7 +225,7 @@ impl Toolchain<'_> {
         }
         manifest::existing_file(&self.project.manifest, library.clone())?;
         let (folder, name) = source::split(path);
-        if !name.ends_with(".so") && !name.contains(".so.") {
+        if !source::is_shared_library(name) {
             return Ok(vec![as_argument(path)]);
         }
         // Products lie three folders below the project's.

@@ -112,8 +112,8 @@ impl<'a> Events<'a> {
         self.settled
     }
 
-    pub fn wait(&self, seen: u64) {
-        self.wakes.wait(seen, FOREVER);
+    pub fn wait(&self, seen: u64, is_polling: bool) {
+        self.wakes.wait(seen, if is_polling { POLL_EVERY } else { FOREVER });
     }
 }
 

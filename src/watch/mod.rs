@@ -16,12 +16,13 @@ use serde_json::json;
 
 use crate::build::{Request, Session};
 use crate::diagnostic::Failure;
-use crate::engine::{Change, Kind, Status, Summary, Wakes, caught_signal};
+use crate::engine::{Change, Done, Kind, Moment, Outcome, Status, Summary, Wakes, caught_signal};
 use crate::interface::LOCK_FILE;
 use crate::manifest::{Exports, FILE_NAME, Project};
 use crate::optimize::store;
 use crate::plan::Plan;
 use crate::report::{Ending, Reporter};
+use crate::toolchain::included_by;
 use crate::wording;
 use events::Events;
 pub use program::Program;
@@ -88,7 +89,8 @@ pub fn watch(
                 reporter
                     .tell("Watching for changes; Ctrl-C ends it", &json!({"event": "watching"}));
             }
-            events.wait(seen);
+            // A manifest that is refused may name files anywhere.
+            events.wait(seen, kept.session.is_none());
         };
         let text =
             if changed.is_empty() { "the project".to_owned() } else { wording::list(&changed) };
@@ -121,18 +123,16 @@ impl<'a> Kept<'a> {
         if !is_usable {
             *self = Self::default();
             let session = self.session.insert(Session::open(request, reporter)?);
-            let rules = session.project.rule_files.iter().map(|file| file.value.as_str());
-            let flags = session.project.response_files();
-            rules
-                .chain(flags)
-                .chain([FILE_NAME])
-                .for_each(|path| _ = session.files().status(session.files().name(path)));
+            let named = session.project.named_paths().chain([FILE_NAME]);
+            named.for_each(|path| _ = session.files().status(session.files().name(path)));
             self.plan = Some(session.plan()?);
         }
         let (Some(session), Some(plan)) = (&mut self.session, &self.plan) else {
             return Ok(Ending::Failed);
         };
+        let began = Moment::of_file_clock();
         round.build(session, plan)?;
+        session.is_outdated |= follow_failed_compiles(session, plan, began);
         Ok(if session.is_outdated { Ending::Outdated } else { Ending::Succeeded })
     }
 
@@ -149,6 +149,43 @@ impl<'a> Kept<'a> {
         paths.sort();
         paths
     }
+}
+
+/// A compile that fails leaves no list of what it read, so its includes and the files in its
+/// messages are looked at instead. Tells whether one of them may have changed since `began`.
+fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> bool {
+    let is_compile =
+        |done: &&Done| matches!(plan.graph[done.id].kind, Kind::Compile | Kind::Describe);
+    let failed = Vec::from_iter(
+        session.done.iter().filter(|done| done.outcome == Outcome::Failed).filter(is_compile),
+    );
+    if failed.is_empty() {
+        return false;
+    }
+    let (files, mut read) = (session.files(), Vec::new());
+    let known = FxHashSet::from_iter(files.examined());
+    for done in failed {
+        let messages = anstream::adapter::strip_str(&done.messages).to_string();
+        let mentioned = messages
+            .lines()
+            .filter_map(|line| line.split(':').next())
+            .filter(|path| Status::of(path).stamp().is_some());
+        read.extend(mentioned.chain([files.text(plan.graph[done.id].title)]).map(String::from));
+    }
+    read.iter().for_each(|path| _ = files.status(files.name(path)));
+    let searches = FxHashSet::from_iter(
+        plan.compiles.values().flatten().map(|compile| &compile.header_folders),
+    );
+    searches
+        .into_iter()
+        .for_each(|folders| drop(included_by(files, &read, folders, |_| true, &mut Vec::new())));
+    let mut new = files.examined().into_iter().filter(|path| !known.contains(path));
+    new.any(|path| {
+        files
+            .status(path)
+            .stamp()
+            .is_some_and(|stamp| !stamp.is_before(began) && !stamp.is_from_the_future())
+    })
 }
 
 /// Edits of sources, headers and binder sources change no command.

@@ -219,6 +219,21 @@ fn an_update_ships_only_what_changed(tools: Tools) {
 }
 
 #[test]
+fn a_changed_static_library_puts_its_program_into_the_update() {
+    let project = project();
+    project.edit("build.toml", "[program.app]", "[program.app]\nlibs = [\"./libnet.socket.a\"]");
+    project.write("main.c", "int net(void); int main(void) { return net(); }");
+    let make = |value: i32| {
+        project.write("net.c", format!("int net(void) {{ return {value}; }}"));
+        project.run("sh", &["-c", "gcc -c net.c && ar rcs libnet.socket.a net.o"]).succeeds();
+    };
+    make(1);
+    let first = package(&project, &[]);
+    make(2);
+    project.run("tar", &["-tf", &package(&project, &["--since", &first])]).prints("bin/app");
+}
+
+#[test]
 fn a_failing_test_a_break_or_a_mistake_stops_the_package() {
     let project = project();
     project.bindery(&["freeze"]).succeeds();

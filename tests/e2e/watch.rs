@@ -174,6 +174,28 @@ fn polling_sees_the_same() {
 }
 
 #[test]
+fn it_recovers_when_what_only_a_failed_build_looked_for_is_mended() {
+    let project = Project::new(
+        "[program.app]\nsources = [\"main.c\", \"../far/*.c\"]\ninclude = [\"../near\"]\nlibs = [\"../v.a\"]",
+        &[
+            (
+                "main.c",
+                "#define K \"k.h\"\n#include K\n#include <n.h>\nint main(void) { return N; }",
+            ),
+            ("k.h", "oops oops;\n#include <absent.h>"),
+            ("../near/.keep", ""),
+        ],
+    );
+    let watch = Watch::start(&project, &[]);
+    for (path, text) in [("../far/x.c", "int x;"), ("../v.a", "!<arch>\n"), ("k.h", "")] {
+        save(&project, path, text);
+        assert!(!watch.is_ok());
+    }
+    save(&project, "../near/n.h", "#define N 6");
+    watch.leads_to(&project, 6);
+}
+
+#[test]
 fn f36_a_burst_and_an_overflow_of_the_queue_lose_nothing() {
     let project =
         Project::new("[program.app]\nsources = [\"src/**/*.c\"]", &[("src/main.c", MAIN)]);
@@ -238,7 +260,11 @@ fn it_reruns_the_affected_tests_and_restarts_the_program() {
     assert_eq!(Vec::from_iter(verdicts), ["unchanged", "passed"]);
     assert!(events.iter().all(|event| event["event"] != "running"));
 
+    // Another command builds it first.
+    watch.signal(Signal::STOP);
     save(&project, "main.c", server.replace("one", "two"));
+    project.build();
+    watch.signal(Signal::CONT);
     wait_until("the restart", || has_logged("two"));
     let log = project.read("starts.log");
     let alive =
