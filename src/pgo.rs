@@ -70,7 +70,7 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
             return Description::read(folder);
         }
         let error = Diagnostic::error(format!(
-            "{folder} does not say what was instrumented: it has no {}",
+            "the profile is empty: {folder} has no {} to say what was instrumented",
             store::DESCRIPTION
         ));
         Err(error.code("pgo-empty").help(format!(

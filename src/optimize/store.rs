@@ -31,8 +31,10 @@ pub struct Description {
     /// The hash that each file had, by `text_hash`.
     pub files: BTreeMap<String, String>,
     /// A hash of the macros on each module's command line.
+    #[serde(default)]
     pub macros: BTreeMap<String, String>,
     /// The hash of each of the compiler's files in this folder.
+    #[serde(default)]
     pub data: BTreeMap<String, String>,
 }
 
