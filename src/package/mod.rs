@@ -19,7 +19,7 @@ pub use install::{install, obstacles};
 use inventory::Inventory;
 pub use read::is_package;
 
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct File {
     pub bytes: Vec<u8>,
     pub is_executable: bool,

@@ -142,3 +142,29 @@ fn unpack(bytes: &[u8]) -> io::Result<Tree> {
     io::copy(&mut archive.into_inner(), &mut io::sink())?;
     Ok(files)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::package::archive::{gzip, tar};
+
+    fn trees() -> impl Strategy<Value = Tree> {
+        let file = (any::<Vec<u8>>(), any::<bool>())
+            .prop_map(|(bytes, is_executable)| File { bytes, is_executable });
+        prop::collection::btree_map("([aé $]{1,70}/){0,2}[b#.]{0,2}c", file, 1..5)
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(128))]
+
+        #[test]
+        fn an_archive_gives_its_files_back_or_an_error(files in trees(), place: prop::sample::Index, flip in 1..=255u8) {
+            let mut bytes = gzip(&tar(&files, "top", 0).unwrap()).unwrap();
+            prop_assert!(unpack(&bytes).unwrap() == files);
+            *place.get_mut(&mut bytes) ^= flip;
+            prop_assert!(unpack(&bytes).ok().is_none_or(|read| read == files));
+        }
+    }
+}

@@ -234,6 +234,22 @@ fn a_changed_static_library_puts_its_program_into_the_update() {
 }
 
 #[test]
+fn an_inventory_of_format_1_opens() {
+    let inventory = r#"{"bindery-inventory": 1, "name": "old", "version": "2", "architecture": "x86_64",
+        "update": {"since": "1", "left_in_place": []},
+        "files": {"bin/old": {"sha256": "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855", "size": 0, "executable": false}},
+        "objects": {"bin/old": {"name": "old", "build_id": "ab", "own_hash": "cd", "compilers": ["gcc-12.2.0"], "options": [["-O2"]], "uses": [], "libraries": []}}}"#;
+    let folder = Project::empty();
+    folder.write("bin/old", "");
+    folder.write("share/old/inventory.json", inventory);
+    folder.bindery(&["verify", "."]).succeeds().prints("old 2 is sound");
+    folder.write("share/old/inventory.json", inventory.replace("bin/old", "../old"));
+    folder.bindery(&["verify", "."]).exits(2).says("leads outside");
+    folder.write("share/old/inventory.json", inventory.replace(": 1,", ": 2,"));
+    folder.bindery(&["verify", "."]).exits(2).says("a later bindery");
+}
+
+#[test]
 fn a_failing_test_a_break_or_a_mistake_stops_the_package() {
     let project = project();
     project.bindery(&["freeze"]).succeeds();

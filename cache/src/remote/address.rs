@@ -56,6 +56,9 @@ impl Address {
         if url.query().is_some() || url.fragment().is_some() {
             return Err("it holds `?` or `#`; write them as %3F and %23".into());
         }
+        if protocol != Protocol::Folder && url.path().contains('@') {
+            return Err("write a `/` in a password as %2F, and an `@` in a path as %40".into());
+        }
         match (protocol, url.host_str().is_some_and(|host| !host.is_empty())) {
             (Protocol::Folder, true) => {
                 return Err("a folder needs its whole path, as in file:///mnt/cache".into());
@@ -140,4 +143,30 @@ impl Credentials {
 
 fn basic(user: &str, password: &str) -> String {
     base64::prelude::BASE64_STANDARD.encode(format!("{user}:{password}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::remote::seeded())]
+
+        #[test]
+        fn a_password_is_split_off_or_refused_but_never_shown(
+            scheme in "grpcs?|HTTPS?|s3|ftp", odd in "[:@/1%é !$&]{0,3}", host in r"[a-c.:\[\]0-9]{0,6}", path in "(/[a-c%2F?]{0,3}){0,2}",
+        ) {
+            match Address::parse(&format!("{scheme}://ann:{odd}hush@{host}{path}")) {
+                Ok((address, login)) => {
+                    let shown = format!("{address} {address:?} {}", address.origin());
+                    prop_assert!(!shown.contains("hush"));
+                    let is_kept = matches!(login, Some(Login::Password { password, .. }) if password.ends_with("hush"));
+                    prop_assert!(is_kept);
+                }
+                Err(cause) => prop_assert!(!cause.contains("hush")),
+            }
+        }
+    }
 }

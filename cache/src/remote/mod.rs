@@ -47,3 +47,9 @@ fn runtime() -> Result<&'static Runtime, Trouble> {
     });
     runtime.as_ref().map_err(|error| Trouble::Unreachable(error.to_string()))
 }
+
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(400);
+    proptest::test_runner::Config { rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -126,3 +126,43 @@ pub(super) fn require_only(result: &ActionResult, paths: &[String]) -> Result<()
         None => Ok(()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::remote::seeded())]
+
+        #[test]
+        fn a_list_keeps_the_newest_of_the_last_conditions(uploads in prop::collection::vec(0..12u8, 1..30)) {
+            let (key, mut listed) = (Key { digest: Digest::of(b"key"), outputs: 0 }, Vec::new());
+            for (&condition, millis) in uploads.iter().zip(0..) {
+                let entry = Entry { conditions: vec![condition], millis, ..Entry::default() };
+                let (list, result) = key.encode(Variant { entry, hashes: Vec::new() }, listed);
+                prop_assert_eq!(key.list_in(&result).unwrap(), Some(&list.digest));
+                prop_assert!(key.decode(&list.bytes[..list.bytes.len() - 1]).is_err());
+                listed = key.decode(&list.bytes).unwrap();
+            }
+            let newest = (0..uploads.len()).rev().filter(|&at| !uploads[at + 1..].contains(&uploads[at]));
+            prop_assert!(listed.iter().map(|variant| variant.entry.millis as usize).eq(newest.take(VARIANTS_PER_KEY)));
+        }
+    }
+
+    /// Entries that servers hold are found by this hash, so it must never change.
+    #[test]
+    fn the_action_of_format_1_stays_the_same() {
+        let described = Key { digest: Digest::of(b""), outputs: 1 }.described();
+        let command =
+            format!("\n\x11bindery-entries-1\n@{}:\x07entries:\routput-000000", Digest::of(b""));
+        assert_eq!(described.command.bytes, command);
+        let action = format!(
+            "\nD\n@{}\x10m\x12B\n@{}",
+            described.command.digest.hash,
+            Content::new("").digest.hash
+        );
+        assert_eq!(described.action.bytes, action);
+    }
+}
