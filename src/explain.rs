@@ -30,7 +30,7 @@ fn explanation(
     reasons: Vec<String>,
 ) -> Option<Explanation> {
     let (action, files) = (&graph[id], session.files());
-    (action.kind != Kind::Write).then(|| Explanation {
+    (!matches!(action.kind, Kind::Write | Kind::Host)).then(|| Explanation {
         kind: action.kind.verb().to_owned(),
         name: files.text(action.title).to_owned(),
         output: files.text(action.id()).to_owned(),

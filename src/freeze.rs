@@ -44,7 +44,9 @@ pub fn freeze(
     let plan = session.plan_with(&Released { held: &lock, frozen })?;
     if !session.run(
         &plan,
-        &plan.actions_for(&Vec::from_iter(chosen.iter().copied().map(Selected::Target))),
+        &plan.without_host(
+            plan.actions_for(&Vec::from_iter(chosen.iter().copied().map(Selected::Target))),
+        ),
     )? {
         return Ok(None);
     }

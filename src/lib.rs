@@ -1,21 +1,25 @@
-//! A build system for C and C++ programs and the signed service programs that they share.
+//! A build system for C, C++ and COBOL programs and the signed service programs that they share.
 //!
 //! The product is the `bindery` command. ARCHITECTURE.md maps its phases to these modules.
 
 mod audit;
 mod binder;
 mod build;
+mod cl;
 mod cli;
 mod diagnostic;
+mod dialect;
 mod elf;
 mod engine;
 mod explain;
 mod freeze;
+mod host;
 mod init;
 mod interface;
 mod listing;
 mod manifest;
 mod optimize;
+mod outline;
 mod package;
 mod pgo;
 mod plan;

@@ -41,7 +41,7 @@ pub fn list<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
     }
 }
 
-fn full_list<T: AsRef<str>>(items: &[T]) -> String {
+pub fn full_list<T: AsRef<str>>(items: &[T]) -> String {
     Vec::from_iter(items.iter().map(|item| format!("`{}`", item.as_ref()))).join(", ")
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{BuildLock, Listener};
+use crate::engine::{BuildLock, Listener, STAND_INS};
 use crate::manifest::FILE_NAME;
 use crate::plan::layout::{COMPILE_COMMANDS, CONTROLS, HISTORIES, Layout, NOTES, OUT, PACKAGES};
 
@@ -43,6 +43,7 @@ pub fn lock(listener: &dyn Listener) -> Result<BuildLock> {
     }
     let lock = BuildLock::acquire(OUT, listener)?;
     if lock.follows_a_crash {
+        let _ = fs::remove_dir_all(STAND_INS);
         let files =
             built_profiles().flat_map(|name| WalkDir::new(Layout::new(&name).root)).flatten();
         let is_unfinished = |name: &[u8]| name.ends_with(b"~") || name.ends_with(b"~d");
@@ -82,6 +83,7 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
     if profile.is_some() {
         return Ok(());
     }
+    remove(STAND_INS, |path| fs::remove_dir_all(path))?;
     remove(CONTROLS, |path| fs::remove_dir_all(path))?;
     if Path::new(PACKAGES).join(PACKAGES_MARK).exists() {
         remove(PACKAGES, |path| fs::remove_dir_all(path))?;

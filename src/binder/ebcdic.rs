@@ -27,8 +27,3 @@ const FROM_LATIN_1: [u8; 256] = [
 pub fn encode(text: &str) -> impl Iterator<Item = u8> {
     text.chars().map(|c| FROM_LATIN_1.get(c as usize).copied().unwrap_or(SUBSTITUTE))
 }
-
-/// Whether a character has the same code in every EBCDIC code page (IBM's character set 640).
-pub fn is_invariant(c: char) -> bool {
-    c.is_ascii_alphanumeric() || " +<=>%&*\"'(),_-./:;?".contains(c)
-}

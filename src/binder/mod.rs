@@ -6,7 +6,6 @@ mod catalog;
 mod conflicts;
 pub mod demangle;
 mod ebcdic;
-mod lexer;
 mod message;
 mod module;
 mod parser;
@@ -25,5 +24,5 @@ pub use resolution::{Allow, Binding, Candidates, Entry, MAIN, Offer, Order, Prov
 pub use service::{Alias, Interface, PreviousBlock, Slot};
 pub use signature::Signature;
 pub use slots::{export_all, fill_slots};
-pub use syntax::BinderSource;
+pub use syntax::{BinderSource, Export};
 pub use writer::{add_exports, retrieve};

@@ -90,11 +90,19 @@ pub struct Module {
     pub imports: Vec<Import>,
     /// The names of its `static` procedures and data.
     pub locals: Vec<String>,
+    pub local_procedures: Vec<String>,
 }
 
 impl Symbol {
     pub fn is_procedure(&self) -> bool {
         self.kind == SymbolKind::Procedure
+    }
+}
+
+impl Definition {
+    pub fn strong(name: &str, kind: SymbolKind) -> Self {
+        let symbol = Symbol { name: name.to_owned(), kind, placement: Placement::default() };
+        Self { symbol, strength: Strength::Strong, is_hidden: false }
     }
 }
 

@@ -3,12 +3,11 @@
 use std::iter::Peekable;
 
 use super::blocks::{Blocks, Start};
-use super::ebcdic;
-use super::lexer::{Kind, Lexer, Token};
 use super::message::{Log, Message};
 use super::signature::{self, Signature};
 use super::syntax::{BinderSource, Export};
 use super::wildcard::Wildcard;
+use crate::cl::lexer::{Kind, Lexer, Token};
 use crate::diagnostic::Diagnostic;
 use crate::source::{Span, Text};
 use crate::wording;
@@ -294,7 +293,7 @@ fn read_signature(argument: &Argument, log: &mut Log) -> Result<Option<Signature
                     "it holds a `\"`"
                 }));
             }
-            if let Some(variant) = text.chars().find(|&c| !ebcdic::is_invariant(c)) {
+            if let Some(variant) = text.chars().find(|&c| !crate::source::is_invariant(c)) {
                 let message = Message::VariantCharacters
                     .with(format!("`{variant}` differs between EBCDIC code pages"));
                 return Err((

@@ -40,7 +40,7 @@ impl Signature {
     pub fn as_written(self) -> String {
         let character = |byte: &u8| {
             (' '..='z').find(|&c| {
-                ebcdic::is_invariant(c)
+                crate::source::is_invariant(c)
                     && !"'\"".contains(c)
                     && ebcdic::encode(&c.to_string()).eq([*byte])
             })

@@ -1,10 +1,10 @@
 //! Writes binder source: whole files, and compatible additions to a file that people keep.
 
-use super::lexer::line_prefix;
 use super::parser::parse_quietly;
 use super::service::Interface;
 use super::signature::Signature;
 use super::syntax::{BinderSource, Block, Export, Signing};
+use crate::cl::lexer::line_prefix;
 use crate::diagnostic::Result;
 use crate::source::{Span, Text};
 
@@ -90,7 +90,7 @@ pub fn add_exports(text: &Text, source: &BinderSource, names: &[&str]) -> Result
     edited += tail;
 
     // The proof that the edit landed where it should, in a file of any form.
-    let reread = Text::decode(&text.name, &text.encode(&edited))?;
+    let reread = Text::decode_as(&text.name, &text.encode(&edited)?, text.form())?;
     let is_right = |new: &BinderSource| {
         new.current.names().eq(block.names().chain(names.iter().copied()))
             && source.blocks().all(|old| new.blocks().any(|kept| kept.signature == old.signature))
@@ -114,6 +114,8 @@ struct Style<'a> {
     prefix: usize,
     /// The length that every line has, if they all have one.
     record_length: Option<usize>,
+    /// Of a file with no line ends, which pads its records when it is saved.
+    saved_length: Option<usize>,
     export_indent: &'a str,
     quote: char,
     is_lower_case: bool,
@@ -131,6 +133,7 @@ impl<'a> Style<'a> {
             record_length: lengths
                 .next()
                 .filter(|&first| first >= RECORD_COLUMNS && lengths.all(|length| length == first)),
+            saved_length: text.form().record_length,
             export_indent: "",
             quote: if content[last.clone()].starts_with('"') { '"' } else { '\'' },
             is_lower_case: content[block.start.clone()].starts_with("strpgmexp"),
@@ -163,6 +166,7 @@ impl<'a> Style<'a> {
         let columns = self
             .record_length
             .map(|length| length - self.prefix)
+            .or(self.saved_length.map(|length| length.saturating_sub(self.prefix).max(2)))
             .or((self.prefix > 0).then_some(RECORD_COLUMNS));
         let mut sequence: u32 =
             edited.lines().next_back().and_then(|line| line.get(..6)?.parse().ok()).unwrap_or(0);

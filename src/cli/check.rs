@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::verdict::{Format, FormatChoice};
-use super::{Context, Exit, build};
+use super::{Context, Exit, FormChoice, build};
 use crate::diagnostic::Diagnostic;
 use crate::engine::Listener;
 use crate::interface::{LOCK_FILE, check_against};
@@ -12,6 +12,7 @@ use crate::report::{print, print_json, sarif};
 use crate::wording::count;
 
 #[derive(Args)]
+#[command(mut_arg("ccsid", |ccsid| ccsid.requires("against")))]
 pub struct Arguments {
     /// Compare the repository's binder sources with this revision's; needs no manifest and no compiler
     #[arg(long, value_name = "GIT_REV", conflicts_with_all = ["profile", "release", "jobs", "keep_going", "no_cache"])]
@@ -19,13 +20,15 @@ pub struct Arguments {
     #[command(flatten)]
     format: FormatChoice,
     #[command(flatten)]
+    form: FormChoice,
+    #[command(flatten)]
     options: build::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let Some(revision) = &arguments.against else { return Ok(check_lock(context, arguments)) };
     context.enter_directory()?;
-    let checked = check_against(revision).map_err(Diagnostic::usage)?;
+    let checked = check_against(revision, arguments.form.get()).map_err(Diagnostic::usage)?;
     let subject = format!("{} changed since {revision}", count(checked.changed, "binder source"));
     Ok(arguments.format.conclude(context, &checked.report, &subject, None))
 }
@@ -43,7 +46,8 @@ fn check_lock(context: &Context, arguments: &Arguments) -> u8 {
                 "run `bindery freeze` at each release, or use `bindery check --against GIT_REV`",
             ));
         }
-        session.build(&[]).map(drop)
+        let plan = session.plan()?;
+        session.run(&plan, &plan.without_host(plan.actions_for(&[]))).map(drop)
     });
     match arguments.format.get(context) {
         Format::Text if status == 0 && frozen > 0 => {

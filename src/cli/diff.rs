@@ -3,13 +3,13 @@
 use clap::Args;
 
 use super::verdict::FormatChoice;
-use super::{Context, Exit};
+use super::{Context, Exit, FormChoice};
 use crate::binder::{self, BinderSource, Interface};
 use crate::diagnostic::{Diagnostic, Failure, Severity};
 use crate::elf::{self, Inspected};
 use crate::interface::{Held, Sources, compare, report_findings, service_name};
 use crate::package::{self, Package};
-use crate::source::Text;
+use crate::source::{Form, Text};
 use crate::wording::count;
 
 #[derive(Args)]
@@ -20,6 +20,8 @@ pub struct Arguments {
     new: String,
     #[command(flatten)]
     format: FormatChoice,
+    #[command(flatten)]
+    form: FormChoice,
 }
 
 struct Side {
@@ -37,7 +39,10 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         return Ok(arguments.format.conclude(context, &findings, &subject, Some(&arguments.new)));
     }
     let (mut old_messages, mut report) = (Vec::new(), Vec::new());
-    let (old, new) = (read(&arguments.old, &mut old_messages)?, read(&arguments.new, &mut report)?);
+    let (old, new) = (
+        read(&arguments.old, arguments.form.get(), &mut old_messages)?,
+        read(&arguments.new, arguments.form.get(), &mut report)?,
+    );
     report.retain(|message| message.severity > Severity::Info);
     report.extend(old_messages.into_iter().filter(Diagnostic::is_error));
     let mut subject = format!("clients of {} on {}", arguments.old, arguments.new);
@@ -64,13 +69,13 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 }
 
 /// `None` for a binder source with errors, which go to `report`.
-fn read(path: &str, report: &mut Vec<Diagnostic>) -> Result<Option<Side>, Failure> {
+fn read(path: &str, form: Form, report: &mut Vec<Diagnostic>) -> Result<Option<Side>, Failure> {
     let refuse = |what: &str| {
         Diagnostic::error(format!("{path} is {what}"))
             .help("name a binder source or a service program")
             .usage()
     };
-    match elf::inspect(path).map_err(Diagnostic::usage)? {
+    match elf::inspect(path, form).map_err(Diagnostic::usage)? {
         Inspected::Text(text) => Ok(binder::parse(&text, report).map(|source| Side {
             interface: Interface::declared(service_name(path), &source),
             binder: Some((text, source)),

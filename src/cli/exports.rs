@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::json;
 
-use super::{Context, Exit, build};
+use super::{Context, Exit, FormChoice, build};
 use crate::binder::{self, Interface, PreviousBlock};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure, Result, Severity};
@@ -12,7 +12,7 @@ use crate::engine::Listener;
 use crate::interface::service_name;
 use crate::manifest::{Exports, Project};
 use crate::report::{print, print_json};
-use crate::source::{self, Text};
+use crate::source::{self, Form, Text};
 use crate::wording::count;
 
 #[derive(Args)]
@@ -27,21 +27,27 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "add")]
     all: bool,
     #[command(flatten)]
+    form: FormChoice,
+    #[command(flatten)]
     options: build::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let (subject, is_file) = (&arguments.subject, context.means_file(&arguments.subject)?);
     if !arguments.add.is_empty() {
-        let path = if is_file { subject.clone() } else { binder_source_of(context, subject)? };
-        return add(context, &path, &arguments.add).map(|()| 0);
+        let (path, form) = if is_file {
+            (subject.clone(), arguments.form.get())
+        } else {
+            binder_source_of(context, subject)?
+        };
+        return add(context, &path, form, &arguments.add).map(|()| 0);
     }
     let interface = if is_file && arguments.all {
         return Err(Diagnostic::error("--all needs a service's modules")
             .help("name the service, not a file")
             .usage());
     } else if is_file {
-        of_file(subject).map_err(Diagnostic::usage)?
+        of_file(subject, arguments.form.get()).map_err(Diagnostic::usage)?
     } else {
         match arguments
             .options
@@ -60,12 +66,12 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     Ok(0)
 }
 
-fn of_file(path: &str) -> Result<Interface> {
+fn of_file(path: &str, form: Form) -> Result<Interface> {
     let refuse = || {
         Diagnostic::error(format!("{path} has no exports"))
             .help("name a service, a binder source or a service program")
     };
-    match elf::inspect(path)? {
+    match elf::inspect(path, form)? {
         Inspected::Text(text) => {
             Ok(Interface::declared(service_name(path), &binder::parse_quietly(&text)?))
         }
@@ -85,8 +91,12 @@ fn of_service(
     let mut declared = None;
     if let Some(Exports::BinderSource(path)) = session.project.target(id).exports() {
         // `bindery exports S > S.bnd` empties the file before we start.
-        let text = Some(Text::read(path).map_err(Diagnostic::usage)?)
-            .filter(|text| !text.content.trim().is_empty());
+        let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
+        let text = Some(
+            Text::read_as(path, session.project.form_of(session.project.target(id), profile))
+                .map_err(Diagnostic::usage)?,
+        )
+        .filter(|text| !text.content.trim().is_empty());
         let source = text
             .map(|text| binder::parse_quietly(&text))
             .transpose()
@@ -140,16 +150,19 @@ fn extended(mut base: Interface, everything: &Interface) -> Interface {
     base
 }
 
-fn binder_source_of(context: &Context, service: &str) -> Result<String, Failure> {
+fn binder_source_of(context: &Context, service: &str) -> Result<(String, Form), Failure> {
     context.enter_project()?;
     let project = Project::load(super::DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
-    match project.target(project.service(service).map_err(Diagnostic::usage)?).exports() {
+    let target = project.target(project.service(service).map_err(Diagnostic::usage)?);
+    match target.exports() {
         Some(Exports::BinderSource(path)) if source::within_out(path).is_some() => {
             Err(Diagnostic::error(format!("the binder source of `{service}` is made by a task"))
                 .help("edit what the task makes it from")
                 .usage())
         }
-        Some(Exports::BinderSource(path)) => Ok(path.clone()),
+        Some(Exports::BinderSource(path)) => {
+            Ok((path.clone(), project.form_of(target, &project.profiles[0])))
+        }
         _ => Err(Diagnostic::error(format!(
             "`{service}` has `exports = \"all\"`, and no binder source to add to"
         ))
@@ -160,8 +173,8 @@ fn binder_source_of(context: &Context, service: &str) -> Result<String, Failure>
     }
 }
 
-fn add(context: &Context, path: &str, wanted: &[String]) -> Result<(), Failure> {
-    let text = Text::read(path).map_err(Diagnostic::usage)?;
+fn add(context: &Context, path: &str, form: Form, wanted: &[String]) -> Result<(), Failure> {
+    let text = Text::read_as(path, form).map_err(Diagnostic::usage)?;
     let source = binder::parse_quietly(&text).map_err(Diagnostic::failed)?;
     let mut names: Vec<&str> = Vec::new();
     for name in wanted {
@@ -179,7 +192,7 @@ fn add(context: &Context, path: &str, wanted: &[String]) -> Result<(), Failure> 
     }
     if !names.is_empty() {
         let edited = binder::add_exports(&text, &source, &names).map_err(Diagnostic::failed)?;
-        source::replace_file(path, &text.encode(&edited))
+        source::replace_file(path, &text.encode(&edited).map_err(Diagnostic::failed)?)
             .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
     }
     if context.is_json {

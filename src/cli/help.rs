@@ -8,7 +8,7 @@ use crate::diagnostic::Diagnostic;
 use crate::report::print;
 
 const FIRST_STEPS: [&str; 4] = ["init", "build", "watch --test", "package"];
-const EXAMPLES: [(&str, &[&str]); 21] = [
+const EXAMPLES: [(&str, &[&str]); 22] = [
     ("init", &["", "-C old-project"]),
     ("build", &["", "--release -j 8", "service:financial -n"]),
     ("run", &["", "banker -- --self-test"]),
@@ -26,6 +26,7 @@ const EXAMPLES: [(&str, &[&str]); 21] = [
     ),
     ("check", &["", "--against origin/main --format sarif"]),
     ("signature", &["FINANCIAL.bnd"]),
+    ("script", &["--library BANK", "--library BANK --since origin/main --format sh"]),
     ("pgo", &["", "status"]),
     ("package", &["", "--format deb", "--since bank-1.2.0-x86_64.tar.gz"]),
     ("verify", &["bank-1.2.0-x86_64.tar.gz", "/opt/bank"]),

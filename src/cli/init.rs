@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::{Context, Exit};
 use crate::diagnostic::Diagnostic;
+use crate::init::PROJECT_FILE;
 use crate::report::{print, print_json};
 
 pub fn run(context: &Context) -> Exit {
@@ -12,7 +13,8 @@ pub fn run(context: &Context) -> Exit {
     if context.is_json {
         print_json(&json!({"event": "initialized", "files": written}));
     } else {
-        print(&format!("wrote {}\nnext: bindery build\n", written.join(", ")));
+        let next = if std::path::Path::new(PROJECT_FILE).exists() { "check" } else { "build" };
+        print(&format!("wrote {}\nnext: bindery {next}\n", written.join(", ")));
     }
     Ok(0)
 }

@@ -16,6 +16,7 @@ mod install;
 mod package;
 mod pgo;
 mod run;
+mod script;
 mod show;
 mod signature;
 mod test;
@@ -31,10 +32,11 @@ use clap::{Args, FromArgMatches, Parser, Subcommand};
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{CacheSettings, Inherited, Listener};
 use crate::report::Reporter;
+use crate::source::{Ccsid, Form};
 
 const DEFAULT_PROFILE: &str = "dev";
 
-/// Builds C and C++ programs and the signed service programs that they share.
+/// Builds C, C++ and COBOL programs and the signed service programs that they share.
 #[derive(Parser)]
 #[command(name = "bindery", version, arg_required_else_help = true)]
 struct Cli {
@@ -58,9 +60,22 @@ struct Global {
     json: bool,
 }
 
+#[derive(Args)]
+struct FormChoice {
+    /// The encoding of binder source that no manifest describes, if it cannot be detected
+    #[arg(long, value_name = "NUMBER")]
+    ccsid: Option<Ccsid>,
+}
+
+impl FormChoice {
+    fn get(&self) -> Form {
+        Form { ccsid: self.ccsid, record_length: None }
+    }
+}
+
 #[derive(Subcommand)]
 enum Command {
-    /// Write a build.toml for the sources in this folder, or a small project if there are none
+    /// Write a build.toml for the sources or the TOBi project in this folder, or a small project if there are none
     Init,
     /// Compile modules, and bind programs and service programs
     Build(build::Arguments),
@@ -88,6 +103,8 @@ enum Command {
     Check(check::Arguments),
     /// Print the signature of each export block of a binder source
     Signature(signature::Arguments),
+    /// Print the CL commands that build the project, or what has changed, on IBM i
+    Script(script::Arguments),
     /// Train an instrumented build, store its counts under pgo/, and build the release from them
     Pgo(pgo::Arguments),
     /// Build and test the release, and write an archive of it to out/package
@@ -224,6 +241,7 @@ pub fn main() -> ExitCode {
         Command::Diff(arguments) => diff::run(&context, &arguments),
         Command::Check(arguments) => check::run(&context, &arguments),
         Command::Signature(arguments) => signature::run(&context, &arguments),
+        Command::Script(arguments) => script::run(&context, &arguments),
         Command::Pgo(arguments) => pgo::run(&context, &arguments),
         Command::Init => init::run(&context),
         Command::Watch(arguments) => watch::run(&context, &arguments),

@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::json;
 
-use super::{Context, Exit};
+use super::{Context, Exit, FormChoice};
 use crate::binder;
 use crate::diagnostic::{Diagnostic, EXIT_FAILED};
 use crate::engine::Listener;
@@ -14,11 +14,13 @@ use crate::source::Text;
 pub struct Arguments {
     /// The binder source
     file: String,
+    #[command(flatten)]
+    form: FormChoice,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     context.enter_directory()?;
-    let text = Text::read(&arguments.file).map_err(Diagnostic::usage)?;
+    let text = Text::read_as(&arguments.file, arguments.form.get()).map_err(Diagnostic::usage)?;
     let mut report = Vec::new();
     let source = binder::parse(&text, &mut report);
     report.iter().for_each(|diagnostic| context.reporter.diagnostic(diagnostic));

@@ -3,11 +3,13 @@
 mod glue;
 mod module;
 mod note;
+mod outline;
 mod shipped;
 mod stub;
 
 pub use glue::Glue;
 pub use module::{Machine, read_module};
 pub use note::{Note, Used};
+pub use outline::write_outline;
 pub use shipped::{Inspected, Shipped, inspect, inspect_bytes};
 pub use stub::write_stub;

@@ -60,6 +60,9 @@ fn read<Header: FileHeader<Endian = Endianness>>(
             continue;
         }
         if symbol.is_local() {
+            module
+                .local_procedures
+                .extend((st_info.st_type() == elf::STT_FUNC).then(|| name.clone()));
             module.locals.extend(
                 matches!(st_info.st_type(), elf::STT_FUNC | elf::STT_OBJECT).then_some(name),
             );

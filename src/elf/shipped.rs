@@ -10,7 +10,7 @@ use super::module::read_module;
 use super::note::{Note, SECTION};
 use crate::binder::{Module, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::source::Text;
+use crate::source::{Form, Text};
 
 pub enum Inspected {
     Shipped(Box<Shipped>),
@@ -31,7 +31,8 @@ pub struct Shipped {
     pub imports: Vec<(String, Option<String>)>,
 }
 
-pub fn inspect(path: &str) -> Result<Inspected> {
+/// `form` is for a file that turns out to be text.
+pub fn inspect(path: &str, form: Form) -> Result<Inspected> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|mut file| {
         (&mut file).take(elf::ELFMAG.len() as u64).read_to_end(&mut bytes)?;
@@ -39,6 +40,9 @@ pub fn inspect(path: &str) -> Result<Inspected> {
         file.take(limit).read_to_end(&mut bytes)
     });
     read.map_err(Diagnostic::io("read", path))?;
+    if !bytes.starts_with(&elf::ELFMAG) {
+        return Text::decode_as(path, &bytes, form).map(Inspected::Text);
+    }
     inspect_bytes(path, &bytes)
 }
 

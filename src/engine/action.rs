@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::history::Cost;
+use super::stand_ins::StandIns;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::as_argument;
 
@@ -17,17 +18,23 @@ use crate::source::as_argument;
 /// as when an observer learns of a kind of input that older entries missed.
 const KEY_VERSION: &str = "1";
 
-/// What an action is called in reports. The engine treats all kinds alike, except that a failed
-/// test stops nothing else.
+/// What an action is called in reports. The engine treats all kinds alike, except that the failure
+/// of a test or of what needs the host stops nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Compile,
     /// A compile for the binder's or the optimizer's own information.
     Describe,
+    /// From one language to another, which is then compiled.
+    Translate,
     Check,
     Resolve,
+    /// Reads a source that is not compiled here.
+    Scan,
     Bind,
+    /// Stands for a product that cannot be made here, and fails.
+    Host,
     Task,
     Test,
     Train,
@@ -40,7 +47,9 @@ impl Kind {
             Self::Compile => "compile",
             Self::Resolve => "resolve",
             Self::Check => "check",
-            Self::Bind => "bind",
+            Self::Translate => "translate",
+            Self::Scan => "scan",
+            Self::Bind | Self::Host => "bind",
             Self::Task => "task",
             Self::Test => "test",
             Self::Describe => "describe",
@@ -247,7 +256,7 @@ impl Command {
     }
 
     pub fn arguments(&self, action: &Action, files: &Files, jobs: usize) -> Vec<String> {
-        fill_words(&self.words, action, files, jobs)
+        fill_with(&self.words, action, files, jobs, None)
     }
 
     pub(super) fn counts_jobs(&self) -> bool {
@@ -255,10 +264,18 @@ impl Command {
     }
 }
 
-pub fn fill_words(words: &[Word], action: &Action, files: &Files, jobs: usize) -> Vec<String> {
+fn fill_with(
+    words: &[Word],
+    action: &Action,
+    files: &Files,
+    jobs: usize,
+    first_input: Option<&str>,
+) -> Vec<String> {
     let fill = |piece: &Piece| match piece {
         Piece::Text(text) => text.clone(),
-        Piece::Input(at) => as_argument(files.text(action.inputs[*at])),
+        Piece::Input(at) => {
+            as_argument(first_input.filter(|_| *at == 0).unwrap_or(files.text(action.inputs[*at])))
+        }
         Piece::Stem(folders) => stem(files.text(action.id()), *folders).to_owned(),
         Piece::Jobs => jobs.to_string(),
         Piece::Output => staged(files.text(action.id())),
@@ -273,10 +290,47 @@ pub fn stem(path: &str, folders: usize) -> &str {
     rest.rsplit_once('.').map_or(rest, |(stem, _)| stem)
 }
 
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub command: &'a Command,
+    pub action: &'a Action,
+    pub files: &'a Files,
+    pub stand_ins: Option<&'a StandIns>,
+}
+
+impl Run<'_> {
+    /// Fills the places of these words as they were filled for the command.
+    pub fn fill(&self, words: &[Word], jobs: usize) -> Vec<String> {
+        let mut filled = fill_with(
+            words,
+            self.action,
+            self.files,
+            jobs,
+            self.stand_ins.map(StandIns::first_input),
+        );
+        filled.extend(self.stand_ins.iter().flat_map(|stand_ins| stand_ins.arguments.clone()));
+        filled
+    }
+
+    pub(super) fn arguments(&self, jobs: usize) -> Vec<String> {
+        self.fill(&self.command.words, jobs)
+    }
+
+    /// Where the first output is staged.
+    pub fn output(&self) -> String {
+        staged(self.files.text(self.action.id()))
+    }
+}
+
 /// Tells what a command depended on besides its declared inputs.
 pub trait Observer: Send + Sync {
+    /// Called before the command runs. `None` if it can read its inputs as they are.
+    fn stand_ins(&self, _: &Action, _: &Files) -> Result<Option<StandIns>> {
+        Ok(None)
+    }
+
     /// Called after the command has succeeded.
-    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered>;
+    fn discover(&self, run: Run) -> Result<Discovered>;
 
     /// Called after the command has failed. It may put diagnostics in the place of the tool's messages.
     fn explain(&self, _messages: &mut String, _files: &Files) -> Vec<Diagnostic> {
@@ -286,7 +340,7 @@ pub trait Observer: Send + Sync {
 
 /// For a command that reads only what is declared.
 impl Observer for () {
-    fn discover(&self, _: &Command, _: &Action, _: &Files) -> Result<Discovered> {
+    fn discover(&self, _: Run) -> Result<Discovered> {
         Ok(Discovered::default())
     }
 }

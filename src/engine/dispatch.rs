@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bindery_cache::remote::Report;
 
-use super::action::{Command, Discovered, Portable, Reuse};
+use super::action::{Command, Discovered, Portable, Reuse, Run};
 use super::event::Outcome;
 use super::execute::Job;
 use super::process::CHILDREN;
@@ -91,9 +91,9 @@ impl Job<'_> {
         let started = files.start_of_run();
         let status =
             CHILDREN.run(self.done.id, process, None, None).ok().and_then(|exit| exit.status);
-        let discovered = status
-            .filter(|status| status.success())
-            .and_then(|_| command.observer.discover(command, action, files).ok());
+        let discovered = status.filter(|status| status.success()).and_then(|_| {
+            command.observer.discover(Run { command, action, files, stand_ins: None }).ok()
+        });
         let list = fs::read(action.scratch(files));
         self.outputs.discard_unfinished();
         Some((

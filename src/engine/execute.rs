@@ -8,8 +8,8 @@ use std::time::Instant;
 use bindery_cache::{Blob, Digest, Entry};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Command, Discovered, Reuse, Step, StepContext, Work};
-use super::admission::Admission;
+use super::action::{Action, Command, Discovered, Reuse, Run, Step, StepContext, Work};
+use super::admission::{Admission, Permit};
 use super::check::is_current;
 use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
@@ -124,6 +124,9 @@ impl<'a> Job<'a> {
         self.runner.reads_cache
             && self.action.command().is_some_and(|command| command.conduct.portable.is_some())
             && self.runner.remotes.cluster().is_some()
+            && self.action.command().is_some_and(|command| {
+                matches!(command.observer.stand_ins(self.action, self.files), Ok(None))
+            })
     }
 
     pub fn key(&self) -> Digest {
@@ -183,14 +186,22 @@ impl<'a> Job<'a> {
     }
 
     fn run_command(&mut self, command: &Command) -> Result<Outcome> {
-        let started = match self.run_process(command)? {
-            Ok(started) => started,
-            Err(outcome) => return Ok(outcome),
+        let (action, files) = (self.action, self.files);
+        let Some(permit) = self.admission.admit(self.cost.megabytes) else {
+            return Ok(Outcome::Interrupted);
         };
+        let started = files.start_of_run();
+        let stand_ins = command.observer.stand_ins(action, files)?;
+        let run = Run { command, action, files, stand_ins: stand_ins.as_ref() };
+        if let Some(outcome) = self.run_process(run, permit)? {
+            return Ok(outcome);
+        }
         if let Some(failure) = self.failure_on_cluster.take() {
             self.runner.remotes.cluster().inspect(|cluster| cluster.judge(Err(failure)));
         }
-        self.conclude(command.observer.discover(command, self.action, self.files)?, started)
+        let mut discovered = command.observer.discover(run)?;
+        discovered.subjects.extend(stand_ins.iter().flat_map(|stand_ins| &stand_ins.subjects));
+        self.conclude(discovered, started)
     }
 
     /// Records and caches what a command has made.
@@ -235,17 +246,11 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// The moment at which it started, or else the outcome if it did not succeed.
-    fn run_process(&mut self, command: &Command) -> Result<Result<Moment, Outcome>> {
-        let (action, files, conduct) = (self.action, self.files, &command.conduct);
-        let Some(mut permit) = self.admission.admit(self.cost.megabytes) else {
-            return Ok(Err(Outcome::Interrupted));
-        };
-        let arguments = command.arguments(
-            action,
-            files,
-            if command.counts_jobs() { permit.widen() } else { 1 },
-        );
+    /// The outcome, unless it succeeded.
+    fn run_process(&mut self, run: Run, mut permit: Permit) -> Result<Option<Outcome>> {
+        let Run { command, action, files, stand_ins } = run;
+        let conduct = &command.conduct;
+        let arguments = run.arguments(if command.counts_jobs() { permit.widen() } else { 1 });
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]);
         if conduct.shares_jobserver {
@@ -257,23 +262,25 @@ impl<'a> Job<'a> {
             .map(|path| File::create(path).map_err(Diagnostic::io("write", path)))
             .transpose()?;
         self.announce(&arguments);
-        let started = files.start_of_run();
         self.done.began = Instant::now();
         let exit = CHILDREN
             .run(self.done.id, process, stdout.map(Into::into), conduct.timeout)
             .map_err(Diagnostic::io("run", &arguments[0]))?;
         drop(permit);
         if exit.is_cut_short {
-            return Ok(Err(Outcome::Interrupted));
+            return Ok(Some(Outcome::Interrupted));
         }
         self.cost = Cost {
             millis: self.done.began.elapsed().as_millis().try_into().unwrap_or(u32::MAX),
             megabytes: exit.megabytes,
         };
-        self.done.messages = exit.messages;
+        self.done.messages = match stand_ins {
+            Some(stand_ins) => stand_ins.with_original_names(&exit.messages),
+            None => exit.messages,
+        };
         let label = action.label(files);
         let failure = match exit.status {
-            Some(status) if status.success() => return Ok(Ok(started)),
+            Some(status) if status.success() => return Ok(None),
             Some(status) => Diagnostic::error(format!("{label} failed ({status})")).code("failed"),
             None => Diagnostic::error(format!(
                 "{label} timed out after {:?}",
@@ -285,7 +292,7 @@ impl<'a> Job<'a> {
         self.done.diagnostics = command.observer.explain(&mut self.done.messages, files);
         // An explanation that has taken the place of the tool's words says it all.
         if self.done.messages.is_empty() && !self.done.diagnostics.is_empty() {
-            Ok(Err(Outcome::Failed))
+            Ok(Some(Outcome::Failed))
         } else {
             Err(failure)
         }

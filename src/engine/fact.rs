@@ -23,6 +23,11 @@ pub enum Subject {
     },
     /// A variable of bindery's own environment.
     Variable(Name),
+    /// Which entries of a folder have this `source::object_name`.
+    Namesakes {
+        folder: Name,
+        object: Name,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -50,6 +55,9 @@ impl Fact {
                 Subject::Search { folders: to(folders)?, name: to(name)? }
             }
             Subject::Variable(name) => Subject::Variable(to(name)?),
+            Subject::Namesakes { folder, object } => {
+                Subject::Namesakes { folder: to(folder)?, object: to(object)? }
+            }
         };
         Some(Self { subject, ..self })
     }
@@ -109,6 +117,10 @@ impl Files {
                 }
                 value
             }
+            // A folder is listed once in a pass, so this is what the work saw.
+            Subject::Namesakes { folder, object } => {
+                Value::Digest(Digest::of_parts(self.listing(folder).named(self.text(object))))
+            }
             Subject::Variable(name) => std::env::var_os(self.text(name))
                 .map_or(Value::Absent, |value| Value::Digest(Digest::of(value.as_bytes()))),
         };
@@ -120,6 +132,7 @@ impl Files {
         let (Subject::Content(name)
         | Subject::Presence(name)
         | Subject::Search { name, .. }
+        | Subject::Namesakes { object: name, .. }
         | Subject::Variable(name)) = subject;
         self.text(name)
     }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::locked;
 use super::stamp::{Moment, Stamp, Status};
-use crate::source;
+use crate::source::{self, Listing};
 
 /// An interned string: most often a path, relative to the project or absolute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,6 +42,7 @@ struct State {
     hashed: Option<Hashed>,
     /// The stamp that this build left on a file of its own making.
     produced: Option<Stamp>,
+    listing: Option<(Status, Arc<Listing>)>,
 }
 
 impl State {
@@ -97,6 +98,18 @@ impl Files {
         self.state(file).status(self.text(file))
     }
 
+    pub(super) fn listing(&self, folder: Name) -> Arc<Listing> {
+        let entries = self.name(&Status::entries_of(self.text(folder)));
+        let mut state = self.state(entries);
+        let status = state.status(self.text(entries));
+        state.listing.take_if(|(then, _)| *then != status);
+        state
+            .listing
+            .get_or_insert_with(|| (status, Arc::new(Listing::of(self.text(folder)))))
+            .1
+            .clone()
+    }
+
     /// Tells this bindery from any other.
     pub fn own_stamp(&self) -> String {
         format!("{:?}", self.status(self.name("/proc/self/exe")))
@@ -147,8 +160,13 @@ impl Files {
                 if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };
             Hashed { stamp, digest, trust }
         });
-        *self.state(file) =
-            State { status: Some(status), first: Some(status), hashed, produced: status.stamp() };
+        *self.state(file) = State {
+            status: Some(status),
+            first: Some(status),
+            hashed,
+            produced: status.stamp(),
+            listing: None,
+        };
     }
 
     /// The moment at which a command starts. Waits out the tick in which the build began, so

@@ -19,6 +19,7 @@ mod interrupt;
 mod journal;
 mod lock;
 mod memory;
+mod observed;
 mod outdate;
 mod outputs;
 mod process;
@@ -28,10 +29,11 @@ mod restore;
 mod schedule;
 mod shipment;
 mod stamp;
+mod stand_ins;
 
 pub use action::{
     Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Portable,
-    Reuse, Step, StepContext, Word, Work, fill_words, stem,
+    Reuse, Run, Step, StepContext, Word, Work, stem,
 };
 pub use admission::{Inherited, Limits};
 pub use bindery_cache::locked;
@@ -44,8 +46,10 @@ pub use graph::{ActionId, Graph};
 pub use history::{Answer, Cost, History};
 pub use interrupt::{catch_signals, caught_signal};
 pub use lock::BuildLock;
+pub use observed::ObservedDisk;
 pub use outdate::{Wakes, run_until_outdated};
 pub use process::GRACE;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use schedule::Runner;
 pub use stamp::{Moment, Status};
+pub use stand_ins::{STAND_INS, StandIns};

@@ -120,6 +120,9 @@ impl Reasoner<'_> {
     fn fact_change(self, old: &Fact) -> String {
         let (files, name) = (self.files, self.files.describe(old.subject));
         match (old.subject, old.value, files.observe(old.subject).value) {
+            (Subject::Namesakes { folder, .. }, ..) => {
+                format!("what is called {name} in {} changed", files.text(folder))
+            }
             (Subject::Variable(_), ..) => format!("the variable {name} changed"),
             (Subject::Search { folders, name: wanted }, before, now) => {
                 let place = |value| match value {

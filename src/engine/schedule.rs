@@ -182,8 +182,8 @@ impl<'a> Pool<'a> {
     fn finish(&self, queue: &mut Queue<'a>, done: Done) {
         queue.unfinished_jobs -= 1;
         if matches!(done.outcome, Outcome::Failed | Outcome::Interrupted) {
-            queue.is_stopped |=
-                !self.runner.limits.keep_going && self.runner.graph[done.id].kind != Kind::Test;
+            queue.is_stopped |= !self.runner.limits.keep_going
+                && !matches!(self.runner.graph[done.id].kind, Kind::Test | Kind::Host);
         } else {
             for next in std::mem::take(&mut queue.nodes[done.id.index()].dependents) {
                 queue.nodes[next.index()].unfinished_dependencies -= 1;

@@ -81,7 +81,7 @@ impl<'a> Shipment<'a> {
                         .for_each(|folder| _ = shipment.add(files.name(folder)));
                     files.candidates(folders, name).any(|path| shipment.add(path));
                 }
-                Subject::Variable(_) => {}
+                Subject::Variable(_) | Subject::Namesakes { .. } => {}
             }
         }
         shipment

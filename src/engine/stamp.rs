@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
+const ENTRIES: &str = "/…";
 const SECOND: i64 = 1_000_000_000;
 /// The coarsest time step of a file system in use (FAT's).
 const COARSEST_STEP: i64 = 2 * SECOND;
@@ -70,9 +71,10 @@ pub enum Status {
 impl Status {
     /// Follows symbolic links.
     pub fn of(path: &str) -> Self {
-        match fs::metadata(path) {
+        let folder = path.strip_suffix(ENTRIES);
+        match fs::metadata(folder.unwrap_or(path)) {
             Err(_) => Self::Absent,
-            Ok(metadata) if !metadata.is_file() => Self::Folder,
+            Ok(metadata) if !metadata.is_file() && folder.is_none() => Self::Folder,
             Ok(metadata) => Self::File(Stamp {
                 modified: nanoseconds(metadata.mtime(), metadata.mtime_nsec()),
                 changed: nanoseconds(metadata.ctime(), metadata.ctime_nsec()),
@@ -81,6 +83,12 @@ impl Status {
                 executable: metadata.mode() & 0o100 != 0,
             }),
         }
+    }
+
+    /// A path that stands for a folder's list of entries. Its status is that of a file, whose
+    /// stamp changes with the list.
+    pub fn entries_of(folder: &str) -> String {
+        format!("{folder}{ENTRIES}")
     }
 
     pub fn stamp(self) -> Option<Stamp> {

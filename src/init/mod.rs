@@ -1,7 +1,9 @@
 //! Writes a first build.toml: for a small new project, or for the sources that are there.
 
 mod layout;
+mod rules_mk;
 mod survey;
+mod tobi;
 mod trial;
 
 use std::fs::{self, File};
@@ -13,6 +15,7 @@ use crate::engine::Listener;
 use crate::manifest::FILE_NAME;
 use crate::source;
 use survey::Survey;
+pub use tobi::PROJECT_FILE;
 use trial::Trial;
 
 const STARTER: [(&str, &str); 4] = [
@@ -34,11 +37,19 @@ pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
         return Err(in_the_way(FILE_NAME));
     }
     let here = std::env::current_dir().map_err(Diagnostic::io("find", "the current folder"))?;
-    let (name, survey) =
-        (plain_name(&here.file_name().unwrap_or_default().to_string_lossy()), Survey::take()?);
+    let name = plain_name(&here.file_name().unwrap_or_default().to_string_lossy());
     let head = format!("[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n");
     let mut files = Vec::new();
-    if survey.sources.is_empty() {
+    let survey = (!is_there(tobi::PROJECT_FILE)).then(Survey::take).transpose()?;
+    if let Some(survey) = survey.as_ref().filter(|survey| !survey.sources.is_empty()) {
+        let trial = Trial::run(survey)?;
+        for (path, cause) in &trial.left_out {
+            listener.diagnostic(
+                &Diagnostic::warning(format!("{path} is left out: {cause}")).code("left-out"),
+            );
+        }
+        files.push((FILE_NAME, head + &layout::tables(&name, survey, &trial)?));
+    } else if survey.is_some() {
         files.push((FILE_NAME, head + include_str!("starter/build.toml.in")));
         files.extend(STARTER.map(|(path, text)| (path, text.to_owned())));
         files.extend(
@@ -46,13 +57,7 @@ pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
                 .then(|| (IGNORE_FILE, "/out\n/compile_commands.json\n".to_owned())),
         );
     } else {
-        let trial = Trial::run(&survey)?;
-        for (path, cause) in &trial.left_out {
-            listener.diagnostic(
-                &Diagnostic::warning(format!("{path} is left out: {cause}")).code("left-out"),
-            );
-        }
-        files.push((FILE_NAME, head + &layout::tables(&name, &survey, &trial)?));
+        files.push((FILE_NAME, head + &tobi::tables(listener)?));
     }
     if let Some((path, _)) = files.iter().find(|(path, _)| is_there(path)) {
         return Err(in_the_way(path));

@@ -45,7 +45,7 @@ impl Survey {
         let (mut sources, mut headers) = (Vec::new(), Vec::new());
         for path in paths.filter(|path| !path.contains(char::is_control)) {
             let ending = path.rsplit_once('.').map_or("", |(_, ending)| ending);
-            if Language::of_file(&path).is_some() || ending == "C" {
+            if Language::of_file(&path).is_some_and(Language::suits_c_compiler) || ending == "C" {
                 sources.push(path);
             } else if HEADER_ENDINGS.contains(&ending.to_lowercase().as_str()) {
                 headers.push(path);

@@ -2,11 +2,13 @@
 
 mod compatibility;
 mod finding;
+mod git;
 mod lock;
 mod lock_format;
 mod revision;
 
 pub use compatibility::{Held, compare};
 pub use finding::{Change, Finding, Sources, report_findings};
+pub use git::Revision;
 pub use lock::{Frozen, LOCK_FILE, Lock};
 pub use revision::{check_against, service_name};

@@ -3,16 +3,16 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
 use super::compatibility::{Held, compare};
 use super::finding::{Finding, Sources, report_findings};
+use super::git::{Revision, git};
 use crate::binder::{self, BinderSource, Interface};
 use crate::diagnostic::{Diagnostic, Result, Severity};
-use crate::source::{MAX_BYTES, Text};
+use crate::source::{Form, MAX_BYTES, Text};
 
 /// A file with one of these is held to be binder source even when it is too broken to look it.
 const EXTENSIONS: [&str; 2] = ["bnd", "binder"];
@@ -32,28 +32,9 @@ pub struct Checked {
 }
 
 /// Looks at the whole repository that the current folder lies in; paths are relative to its top.
-pub fn check_against(revision: &str) -> Result<Checked> {
-    let top = git(Path::new("."), &["rev-parse", "--show-toplevel"])
-        .map_err(|error| error.help("run it inside a git repository"))?;
-    let top = PathBuf::from(OsStr::from_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
-    let tree =
-        git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{revision}^{{tree}}")])
-            .map_err(|_| {
-                Diagnostic::error(format!("git knows no revision `{revision}`"))
-                    .help("check its name; in a shallow clone, fetch it first")
-            })?;
-    let changes = git(
-        &top,
-        &[
-            "diff",
-            "--raw",
-            "-z",
-            "--no-renames",
-            "--no-abbrev",
-            String::from_utf8_lossy(&tree).trim(),
-            "--",
-        ],
-    )?;
+pub fn check_against(revision: &str, form: Form) -> Result<Checked> {
+    let Revision { top, tree } = Revision::find(revision)?;
+    let changes = git(&top, &["diff", "--raw", "-z", "--no-renames", "--no-abbrev", &tree, "--"])?;
     let untracked = git(&top, &["ls-files", "-z", "--others", "--exclude-standard"])?;
 
     let mut report = Vec::new();
@@ -71,7 +52,7 @@ pub fn check_against(revision: &str) -> Result<Checked> {
             .then(|| std::fs::read(&file))
             .transpose()
             .map_err(Diagnostic::io("read", &name))?;
-        let new = bytes.as_ref().and_then(|bytes| Version::recognize(&name, bytes));
+        let new = bytes.as_ref().and_then(|bytes| Version::recognize(&name, bytes, form));
         // Reading every changed file's past would be slow; one that was binder source still says EXPORT.
         let may_have_been =
             new.is_some() || bytes.as_ref().is_none_or(|bytes| mentions_exports(&name, bytes));
@@ -79,11 +60,12 @@ pub fn check_against(revision: &str) -> Result<Checked> {
             .filter(|_| may_have_been)
             .map(|blob| git(&top, &["cat-file", "blob", blob]))
             .transpose()?;
-        let old = old.and_then(|bytes| Version::recognize(&name, &bytes)).and_then(Result::ok);
+        let old =
+            old.and_then(|bytes| Version::recognize(&name, &bytes, form)).and_then(Result::ok);
         match (old, new, bytes) {
             (_, Some(Err(unreadable)), _) => report.push(unreadable),
             (Some(old), Some(Ok(new)), _) => pairs.push((old, new)),
-            (Some(old), None, Some(bytes)) => match Text::decode(&name, &bytes) {
+            (Some(old), None, Some(bytes)) => match Text::decode_as(&name, &bytes, form) {
                 Ok(text) => pairs.push((old, Version::parse(text))),
                 Err(unreadable) => report.push(unreadable),
             },
@@ -164,8 +146,8 @@ pub fn service_name(path: &str) -> &str {
 
 impl Version {
     /// `None` if it is not binder source. Java's build tools have `.bnd` files too.
-    fn recognize(name: &str, bytes: &[u8]) -> Option<Result<Self>> {
-        match Text::decode(name, bytes) {
+    fn recognize(name: &str, bytes: &[u8], form: Form) -> Option<Result<Self>> {
+        match Text::decode_as(name, bytes, form) {
             Ok(text) => (binder::looks_like_binder_source(&text)
                 || has_extension(name) && mentions_blocks(&text))
             .then(|| Ok(Self::parse(text))),
@@ -216,18 +198,4 @@ fn follow_renames(
     }
     removed.extend(olds.into_iter().flatten());
     added.extend(news.into_iter().flatten());
-}
-
-fn git(folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
-    let output =
-        Command::new("git").current_dir(folder).args(arguments).stdin(Stdio::null()).output();
-    let output = output.map_err(|error| Diagnostic::io("run", "git")(error).help("install git"))?;
-    if output.status.success() {
-        return Ok(output.stdout);
-    }
-    Err(Diagnostic::error(format!(
-        "git {} failed: {}",
-        arguments[0],
-        String::from_utf8_lossy(&output.stderr).trim()
-    )))
 }

@@ -33,7 +33,7 @@ impl Listing {
     pub fn of_file(path: &str, detail: Detail) -> Result<Self> {
         let mut listing =
             Self { name: service_name(path).to_owned(), file: path.to_owned(), ..Self::default() };
-        match elf::inspect(path)? {
+        match elf::inspect(path, Default::default())? {
             Inspected::Shipped(shipped) => listing.add_shipped(*shipped, detail),
             Inspected::Text(text) => {
                 listing.kind = "binder-source";

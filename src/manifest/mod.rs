@@ -1,6 +1,7 @@
 //! Turns `build.toml` into a validated `Project` that remembers where each thing was written.
 
 mod files;
+mod members;
 mod options;
 mod order;
 mod package;
@@ -10,10 +11,12 @@ pub mod reader;
 mod remote;
 mod schema;
 mod scope;
+pub mod stated;
 mod targets;
 mod tasks;
 
 pub use files::existing_file;
+pub use members::Membership;
 pub use options::{Choice, List, Options};
 pub use profile::{INSTRUMENTED, Profile};
 pub use project::{

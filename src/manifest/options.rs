@@ -3,9 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::project::Member;
 use super::reader::{Setting, Table, Value};
+use super::stated::{self, Stated};
+use crate::cl::TABLES;
 use crate::diagnostic::Result;
-use crate::source::{self, Language, Text, glob};
+use crate::outline::Unit;
+use crate::source::member::Search;
+use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, glob};
 
 /// An option with one value out of a fixed set. The last layer to set it wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +23,12 @@ pub enum Choice {
     Enum,
     Pack,
     Ipa,
+    Dialect,
+    Ccsid,
+    Host,
+    Listing,
+    Preprocessed,
+    Depfile,
 }
 
 /// An option whose layers add up.
@@ -34,20 +45,41 @@ pub enum List {
     Libs,
     PkgConfig,
     IpaControl,
+    CobolFlags,
+    PreprocessFlags,
 }
 
-pub const CHOICES: [(Choice, &str, &[&str]); 8] = [
-    (Choice::Language, "language", &["c", "c++"]),
+const TRUTH: &[&str] = &["true", "false"];
+const CCSID_NUMBERS: [&str; CCSIDS.len()] = {
+    let (mut numbers, mut at) = ([""; CCSIDS.len()], 0);
+    while at < CCSIDS.len() {
+        numbers[at] = CCSIDS[at].number;
+        at += 1;
+    }
+    numbers
+};
+const RECORD_LENGTH: &str = "record-length";
+/// Only IBM's parameters set these.
+const WITHOUT_KEY: [&str; 4] = ["listing", "preprocessed", "depfile", "preprocess-flags"];
+
+pub const CHOICES: [(Choice, &str, &[&str]); 14] = [
+    (Choice::Language, "language", &["c", "c++", "cobol", "rpg", "cl"]),
     (Choice::Optimize, "optimize", &["10", "20", "30", "40"]),
-    (Choice::Debug, "debug", &["true", "false"]),
+    (Choice::Debug, "debug", TRUTH),
     (Choice::Warnings, "warnings", &["none", "default", "all", "extra", "error"]),
     (Choice::Char, "char", &["signed", "unsigned"]),
-    (Choice::Enum, "enum", &["small", "int"]),
+    (Choice::Enum, "enum", &["small", "int", "1", "2", "4"]),
     (Choice::Pack, "pack", &["1", "2", "4", "8", "16", "natural"]),
-    (Choice::Ipa, "ipa", &["true", "false"]),
+    (Choice::Ipa, "ipa", TRUTH),
+    (Choice::Dialect, "dialect", &["native", "ile", "bs2000"]),
+    (Choice::Ccsid, "ccsid", &CCSID_NUMBERS),
+    (Choice::Host, "host", TRUTH),
+    (Choice::Listing, "listing", TRUTH),
+    (Choice::Preprocessed, "preprocessed", TRUTH),
+    (Choice::Depfile, "depfile", TRUTH),
 ];
 
-const LISTS: [(List, &str); 11] = [
+const LISTS: [(List, &str); 13] = [
     (List::Std, "std"),
     (List::Define, "define"),
     (List::Include, "include"),
@@ -59,6 +91,8 @@ const LISTS: [(List, &str); 11] = [
     (List::Libs, "libs"),
     (List::PkgConfig, "pkg-config"),
     (List::IpaControl, "ipa-control"),
+    (List::CobolFlags, "cobol-flags"),
+    (List::PreprocessFlags, "preprocess-flags"),
 ];
 
 impl Choice {
@@ -77,17 +111,35 @@ impl List {
 pub struct Options {
     choices: BTreeMap<Choice, &'static str>,
     lists: BTreeMap<List, Vec<Setting>>,
+    record_length: Option<usize>,
+    /// From `cl` and `ixlc`. Their native effects are among the choices and lists too.
+    pub for_modules: Vec<Stated>,
+    /// From `bind-cl`.
+    pub for_binds: Vec<Stated>,
 }
 
 impl Options {
     /// `own`, and after them the keys of the options.
     pub fn keys_with(own: &[&'static str]) -> Vec<&'static str> {
         let lists = LISTS.iter().filter(|(list, _)| *list != List::Warnings).map(|&(_, key)| key);
-        own.iter().copied().chain(CHOICES.iter().map(|&(_, key, _)| key)).chain(lists).collect()
+        let options = CHOICES
+            .iter()
+            .map(|&(_, key, _)| key)
+            .chain(lists)
+            .filter(|key| !WITHOUT_KEY.contains(key));
+        own.iter().copied().chain(options).chain([RECORD_LENGTH]).chain(stated::KEYS).collect()
     }
 
     pub(super) fn read(table: &Table) -> Result<Self> {
-        let mut options = Self::default();
+        let [for_modules, for_binds] = stated::read(table)?;
+        let record_length =
+            table.get(RECORD_LENGTH).map(|value| value.count(MAX_RECORD_LENGTH)).transpose()?;
+        let mut options =
+            Self { record_length: record_length.map(usize::from), for_binds, ..Self::default() };
+        for stated in for_modules {
+            options.add_effects(&stated, table.whole.text)?;
+            options.for_modules.push(stated);
+        }
         for (choice, key, allowed) in CHOICES {
             // `warnings` is a level, or a list of single warnings.
             if let Some(value) =
@@ -99,17 +151,45 @@ impl Options {
                     ),
                     _ => error,
                 })?;
-                options.choices.insert(choice, chosen);
+                if options.choices.insert(choice, chosen).is_some_and(|stated| stated != chosen) {
+                    return Err(value
+                        .error(format!("`{key}` contradicts `cl` or `ixlc` in the same table"))
+                        .help("keep one of the two"));
+                }
             }
         }
         for (list, key) in LISTS {
             if let Some(value) = table.get(key) {
                 let mut items = read_list(list, value)?;
                 items.iter_mut().try_for_each(|item| check_item(list, item, value.text))?;
-                options.lists.insert(list, items);
+                options.lists.entry(list).or_default().extend(items);
             }
         }
         Ok(options)
+    }
+
+    fn add_effects(&mut self, Stated { parameter, span }: &Stated, text: &Text) -> Result<()> {
+        for (key, value) in TABLES.native_effects(parameter) {
+            if let Some(&(list, _)) = LISTS.iter().find(|(_, its)| *its == key) {
+                // Such a folder is the host's.
+                if list == List::Include && value.starts_with('/') && !Path::new(&value).is_dir() {
+                    continue;
+                }
+                let mut item = Setting { value, span: span.clone() };
+                check_item(list, &mut item, text)?;
+                self.lists.entry(list).or_default().push(item);
+            } else if let Some(&(choice, _, allowed)) =
+                CHOICES.iter().find(|(_, its, _)| *its == key)
+            {
+                self.choices.extend(
+                    allowed
+                        .iter()
+                        .find(|&&allowed| allowed == value)
+                        .map(|&chosen| (choice, chosen)),
+                );
+            }
+        }
+        Ok(())
     }
 
     pub fn with(mut self, choice: Choice, value: &'static str) -> Self {
@@ -117,10 +197,22 @@ impl Options {
         self
     }
 
+    /// With items that no manifest has.
+    pub fn adding(mut self, list: List, values: impl IntoIterator<Item = String>) -> Self {
+        self.lists
+            .entry(list)
+            .or_default()
+            .extend(values.into_iter().map(|value| Setting { value, span: 0..0 }));
+        self
+    }
+
     /// These options with a later layer on top.
     pub fn overlaid(&self, later: &Self) -> Self {
         let mut merged = self.clone();
         merged.choices.extend(later.choices.clone());
+        merged.record_length = later.record_length.or(self.record_length);
+        merged.for_modules.extend_from_slice(&later.for_modules);
+        merged.for_binds.extend_from_slice(&later.for_binds);
         for (&list, items) in &later.lists {
             merged.lists.entry(list).or_default().extend_from_slice(items);
         }
@@ -128,11 +220,77 @@ impl Options {
     }
 
     pub fn choices(&self) -> impl Iterator<Item = (Choice, &'static str)> {
-        self.choices.iter().map(|(&choice, &value)| (choice, value))
+        CHOICES.iter().filter_map(|&(choice, ..)| Some((choice, self.choice(choice)?)))
     }
 
+    /// Both dialects have unsigned `char` and small enumerations, unless told otherwise.
     pub fn choice(&self, choice: Choice) -> Option<&'static str> {
+        let has_dialect =
+            || self.choice(Choice::Dialect).is_some_and(|dialect| dialect != "native");
+        self.stated_choice(choice).or_else(|| match choice {
+            Choice::Char if has_dialect() => Some("unsigned"),
+            Choice::Enum if has_dialect() => Some("small"),
+            _ => None,
+        })
+    }
+
+    pub fn stated_choice(&self, choice: Choice) -> Option<&'static str> {
         self.choices.get(&choice).copied()
+    }
+
+    pub fn is_on(&self, choice: Choice) -> bool {
+        self.choice(choice) == Some("true")
+    }
+
+    pub fn form(&self) -> Form {
+        Form {
+            ccsid: self.choice(Choice::Ccsid).and_then(|number| number.parse().ok()),
+            record_length: self.record_length,
+        }
+    }
+
+    pub fn search(&self, libraries: &[String]) -> Search {
+        let include = self.list(List::Include).iter().map(|folder| folder.value.clone());
+        Search { form: self.form(), include: include.collect(), libraries: libraries.to_vec() }
+    }
+
+    /// For `outline::of`.
+    pub fn unit(&self, path: &str, language: Language, libraries: &[String]) -> Unit {
+        let defines = self.defines().map(|define| define.value.clone()).collect();
+        let is_free_form = self
+            .list(List::CobolFlags)
+            .iter()
+            .any(|flag| ["-free", "--free", "-F"].contains(&flag.value.as_str()));
+        Unit {
+            path: path.to_owned(),
+            language,
+            search: self.search(libraries),
+            defines,
+            is_free_form,
+        }
+    }
+
+    /// Those that still count for C which a tool has written.
+    pub fn for_generated_code(&self) -> Self {
+        let mut kept = Self::default();
+        kept.choices.extend(
+            [Choice::Optimize, Choice::Debug, Choice::Ipa]
+                .into_iter()
+                .filter_map(|choice| Some((choice, self.choice(choice)?))),
+        );
+        let flags = self.list(List::Flags).iter().filter(|flag| !self.is_effect(flag));
+        kept.lists.insert(List::Flags, flags.cloned().collect());
+        kept.with(Choice::Warnings, "none").with(Choice::Char, "signed")
+    }
+
+    /// Whether one of IBM's parameters has set it.
+    fn is_effect(&self, setting: &Setting) -> bool {
+        self.for_modules.iter().any(|stated| stated.span == setting.span)
+    }
+
+    /// The items of a list that its own key holds.
+    pub fn written(&self, list: List) -> impl Iterator<Item = &Setting> {
+        self.list(list).iter().filter(|item| !self.is_effect(item))
     }
 
     /// For a compile whose code does not matter.
@@ -168,27 +326,36 @@ impl Options {
             .rfind(|standard| language_of_standard(&standard.value) == language)
     }
 
-    /// `language` overrides the extension, except that of an assembler file.
-    pub fn language_of(&self, path: &str) -> Option<Language> {
-        match (Language::of_file(path), self.choices.get(&Choice::Language)) {
-            (Some(language), _) if language.is_assembler() => Some(language),
-            (_, Some(&"c")) => Some(Language::C),
-            (_, Some(_)) => Some(Language::Cxx),
-            (by_extension, None) => by_extension,
+    /// `language` chooses between C and C++, and tells what a file with no known extension is.
+    pub fn language_of(&self, member: &Member) -> Option<Language> {
+        let path = &member.source.value;
+        let own = Language::of_file(path)
+            .or_else(|| member.membership.as_ref().and_then(|_| Language::of_member(path)));
+        match (own, self.choice(Choice::Language).and_then(Language::named)) {
+            (Some(own), Some(stated))
+                if !(own.is_c_family() && stated.is_c_family())
+                    && Language::of_file(path).is_some() =>
+            {
+                Some(own)
+            }
+            (own, stated) => stated.or(own),
         }
     }
 
     /// The settings that only modules of one language heed.
     pub fn language_bound(&self) -> impl Iterator<Item = (Language, &Setting)> {
         let standards = self
-            .list(List::Std)
-            .iter()
+            .written(List::Std)
             .map(|standard| (language_of_standard(&standard.value), standard));
-        let flags = [(Language::C, List::CFlags), (Language::Cxx, List::CxxFlags)];
+        let flags = [
+            (Language::C, List::CFlags),
+            (Language::Cxx, List::CxxFlags),
+            (Language::Cobol, List::CobolFlags),
+        ];
         standards.chain(
             flags
                 .into_iter()
-                .filter_map(|(language, list)| Some((language, self.list(list).first()?))),
+                .filter_map(|(language, list)| Some((language, self.written(list).next()?))),
         )
     }
 }
@@ -213,9 +380,7 @@ fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
         List::Warnings => "-W",
         List::Libs => "-l",
         List::PkgConfig => "-",
-        List::Flags | List::CFlags | List::CxxFlags | List::LinkFlags | List::IpaControl => {
-            return Ok(());
-        }
+        _ => return Ok(()),
     };
     if let Some(bare) = value.strip_prefix(option).filter(|_| !Path::new(value).exists()) {
         return refuse(

@@ -1,5 +1,8 @@
 //! The validated manifest.
 
+use std::borrow::Cow;
+
+use super::members::{Members, Membership};
 use super::options::Options;
 use super::package::PackageTable;
 use super::profile::{self, Profile};
@@ -10,10 +13,10 @@ use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
 use crate::binder::{Allow, Entry};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{Span, Text};
+use crate::source::{Form, Language, Span, Text, object_name, split};
 use crate::wording;
 
-pub const PROJECT_KEYS: [&str; 3] = ["name", "version", "rules"];
+pub const PROJECT_KEYS: [&str; 4] = ["name", "version", "rules", "library-list"];
 pub const SECTIONS: [&str; 12] = [
     "project",
     "defaults",
@@ -51,6 +54,8 @@ pub struct Project {
     pub name: String,
     pub version: Option<String>,
     pub rule_files: Vec<Setting>,
+    /// The folders of the library list.
+    pub libraries: Vec<String>,
     pub profiles: Vec<Profile>,
     /// In the order written.
     pub targets: Vec<Target>,
@@ -62,6 +67,7 @@ pub struct Project {
     /// Each after all that it uses or needs.
     pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
+    pub directories: Vec<Directory>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -76,6 +82,8 @@ pub struct Target {
     pub uses: Vec<(TargetId, Span)>,
     /// The entries of its binding directories, each with its directory's name; none twice.
     pub searched: Vec<(Candidate, String)>,
+    /// The places in `Project::directories` of those that it or its RPG sources name.
+    pub directories: Vec<usize>,
     pub allow: Allow,
     pub needs: Vec<(Need, Span)>,
     pub options: Options,
@@ -83,8 +91,21 @@ pub struct Target {
 
 #[derive(Debug)]
 pub enum Role {
-    Program { entry: Entry },
-    Service { exports: Exports, headers: Vec<String>, has_archive: bool },
+    Program {
+        entry: Entry,
+    },
+    Service {
+        exports: Exports,
+        exports_member: Option<Membership>,
+        headers: Vec<String>,
+        has_archive: bool,
+    },
+}
+
+#[derive(Debug)]
+pub struct Directory {
+    pub name: String,
+    pub entries: Vec<Candidate>,
 }
 
 /// An entry of a binding directory.
@@ -104,6 +125,8 @@ pub enum Exports {
 #[derive(Clone, Debug)]
 pub struct Member {
     pub source: Setting,
+    /// Set if it was named as a source member.
+    pub membership: Option<Membership>,
     /// The `[module.*]` table that gives it a name and options.
     pub module: Option<ModuleId>,
 }
@@ -112,6 +135,7 @@ pub struct Member {
 pub struct Module {
     pub name: String,
     pub source: Setting,
+    pub membership: Option<Membership>,
     pub needs: Vec<(Need, Span)>,
     pub options: Options,
 }
@@ -131,6 +155,16 @@ impl From<Need> for Selected {
         match need {
             Need::Target(id) => Self::Target(id),
             Need::Task(id) => Self::Task(id),
+        }
+    }
+}
+
+impl Module {
+    pub fn as_member(&self, id: ModuleId) -> Member {
+        Member {
+            source: self.source.clone(),
+            membership: self.membership.clone(),
+            module: Some(id),
         }
     }
 }
@@ -179,12 +213,20 @@ impl Project {
         };
         let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
         let mut warnings = Vec::new();
-        let Described { mut targets, modules, tasks, tests, pgo, package } =
-            targets::read(&root, profile, &mut warnings)?;
+        let members = Members::new(&manifest, &about.strings("library-list")?)?;
+        let base = profiles
+            .iter()
+            .find(|known| known.name == profile)
+            .map_or(&defaults, |found| &found.options);
+        let Described { mut targets, modules, directories, tasks, tests, pgo, package } =
+            targets::read(&root, (profile, base), &members, &mut warnings)?;
         let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
+        let libraries = members.libraries;
         let remote = root.get("cache").map(RemoteTable::read).transpose()?.unwrap_or_default();
         drop(document);
-        Ok(Self {
+        let project = Self {
+            libraries,
+            directories,
             manifest,
             name,
             version,
@@ -199,7 +241,77 @@ impl Project {
             build_order,
             modules,
             warnings,
+        };
+        project.check_parameters()?;
+        Ok(project)
+    }
+
+    fn check_parameters(&self) -> Result<()> {
+        let check = |options: &Options, members: &dyn Fn() -> Vec<(Options, Member)>| {
+            if options.for_modules.is_empty() {
+                return Ok(());
+            }
+            let languages =
+                Vec::from_iter(members().iter().filter_map(|(outer, member)| {
+                    self.options_of(outer, member).language_of(member)
+                }));
+            options.for_modules.iter().try_for_each(|stated| {
+                stated.check_for(|language| languages.contains(&language), &self.manifest)
+            })
+        };
+        let defaults = &self.profiles[0].options;
+        let of_target = |target: &Target| {
+            Vec::from_iter(
+                self.candidate_modules(target)
+                    .into_iter()
+                    .map(|member| (defaults.overlaid(&target.options), member)),
+            )
+        };
+        let named = |at: usize| (defaults.clone(), self.modules[at].as_member(ModuleId(at)));
+        let all = || {
+            self.targets
+                .iter()
+                .flat_map(of_target)
+                .chain((0..self.modules.len()).map(named))
+                .collect()
+        };
+        self.profiles.iter().try_for_each(|profile| check(&profile.options, &all))?;
+        self.targets.iter().try_for_each(|target| check(&target.options, &|| of_target(target)))?;
+        (0..self.modules.len())
+            .try_for_each(|at| check(&self.modules[at].options, &|| vec![named(at)]))
+    }
+
+    /// A module's options, where those of its profile and target are `outer`.
+    pub fn options_of<'a>(&self, outer: &'a Options, member: &Member) -> Cow<'a, Options> {
+        member
+            .module
+            .map_or(Cow::Borrowed(outer), |id| Cow::Owned(outer.overlaid(&self.module(id).options)))
+    }
+
+    pub fn language_of(&self, member: &Member, options: &Options) -> Result<Language> {
+        let path = &member.source.value;
+        options.language_of(member).ok_or_else(|| {
+            let error = |message| self.manifest.error(member.source.span.clone(), message);
+            if path.ends_with(".C") {
+                return error(format!("{path} could be C or C++")).help("add `language = \"c\"` or `language = \"c++\"`");
+            }
+            error(format!("{path} is not a C, C++ or assembler source, nor COBOL, RPG or CL"))
+                .note("sources end in .c, .cc, .cpp, .cxx, .s, .S, .cbl, .cblle, .rpgle or .clle")
+                .help(format!("narrow the pattern, add \"!{path}\" after it, or say what the file is with `language`"))
         })
+    }
+
+    /// A module's name on IBM i: that of its table or of its file, in capitals.
+    pub fn host_name(&self, member: &Member) -> String {
+        member.module.map_or_else(
+            || object_name(split(&member.source.value).1),
+            |id| self.module(id).name.to_uppercase(),
+        )
+    }
+
+    /// How a target's binder source is saved.
+    pub fn form_of(&self, target: &Target, profile: &Profile) -> Form {
+        profile.options.overlaid(&target.options).form()
     }
 
     pub fn target(&self, id: TargetId) -> &Target {
@@ -234,9 +346,7 @@ impl Project {
     /// The modules that a target may come to bind: its members, then those of its binding directories.
     pub fn candidate_modules(&self, target: &Target) -> Vec<Member> {
         let searched = target.searched.iter().filter_map(|&(candidate, _)| match candidate {
-            Candidate::Module(id) => {
-                Some(Member { source: self.module(id).source.clone(), module: Some(id) })
-            }
+            Candidate::Module(id) => Some(self.module(id).as_member(id)),
             Candidate::Service(_) => None,
         });
         target.members.iter().cloned().chain(searched).collect()

@@ -172,7 +172,7 @@ impl<'a> Value<'a> {
                 if is_bare(choice) { choice.to_owned() } else { format!("\"{choice}\"") }
             });
             self.error(format!("this is not a value of `{}`", self.key))
-                .help(format!("write one of {}", wording::list(shown)))
+                .help(format!("write one of {}", wording::full_list(&Vec::from_iter(shown))))
         })
     }
 

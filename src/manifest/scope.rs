@@ -79,7 +79,9 @@ impl Scope<'_> {
         let sources = implied.flat_map(|(outputs, span)| {
             outputs.iter().map(move |file| Setting { value: file.path.clone(), span: span.clone() })
         });
-        sources.filter(|file| Language::of_file(&file.value).is_some()).collect()
+        sources
+            .filter(|file| Language::of_file(&file.value).is_some_and(Language::suits_c_compiler))
+            .collect()
     }
 
     pub fn file(&self, file: Setting, needs: &[(Need, Span)]) -> Result<Setting> {

@@ -2,29 +2,34 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::members::{Members, is_module_source};
 use super::options::Options;
 use super::package::PackageTable;
-use super::project::{Candidate, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId};
+use super::project::{
+    Candidate, Directory, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId,
+};
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
 use super::tasks::{self, Pgo, Task};
 use crate::binder::{Allow, Entry, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{self, Span, Text};
-use crate::wording;
+use crate::source::member::PlainDisk;
+use crate::source::{self, Language, Span, Text};
+use crate::{outline, wording};
 
-pub const TARGET_KEYS: [&str; 6] =
-    ["sources", "modules", "uses", "binding-directories", "allow", "needs"];
+pub const TARGET_KEYS: [&str; 7] =
+    ["sources", "members", "modules", "uses", "binding-directories", "allow", "needs"];
 const DIRECTORY: &str = "binding-directory";
 pub const SERVICE_KEYS: [&str; 3] = ["exports", "headers", "static"];
 pub const PROGRAM_KEYS: [&str; 1] = ["entry"];
-pub const MODULE_KEYS: [&str; 2] = ["source", "needs"];
+pub const MODULE_KEYS: [&str; 3] = ["source", "member", "needs"];
 pub const DIRECTORY_KEYS: [&str; 1] = ["entries"];
 pub const ALLOWANCES: [&str; 3] = ["duplicate-procedures", "duplicate-variables", "unresolved"];
 
 pub(super) struct Described {
     pub targets: Vec<Target>,
     pub modules: Vec<Module>,
+    pub directories: Vec<Directory>,
     pub tasks: Vec<Task>,
     pub tests: Vec<Task>,
     pub pgo: Pgo,
@@ -35,14 +40,18 @@ struct TargetReader<'a> {
     scope: &'a Scope<'a>,
     text: &'a Text,
     modules: &'a [Module],
-    directories: Vec<Vec<Candidate>>,
+    members: &'a Members<'a>,
+    /// Those of the profile.
+    base: &'a Options,
+    directories: Vec<Directory>,
     /// `None` where several modules are made from one file.
     module_of_source: FxHashMap<&'a str, Option<ModuleId>>,
 }
 
 pub(super) fn read(
     root: &Table,
-    profile: &str,
+    (profile, base): (&str, &Options),
+    members: &Members,
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Described> {
     let text = root.whole.text;
@@ -74,13 +83,17 @@ pub(super) fn read(
             .collect::<Result<Vec<_>>>()
     };
     let (tasks, tests) = (read_tasks("task", &tasks)?, read_tasks("test", &tests)?);
-    let modules =
-        modules.iter().map(|table| read_module(&scope, table)).collect::<Result<Vec<_>>>()?;
+    let modules = modules
+        .iter()
+        .map(|table| read_module(&scope, members, table))
+        .collect::<Result<Vec<_>>>()?;
 
     let mut reader = TargetReader {
         scope: &scope,
         text,
         modules: &modules,
+        members,
+        base,
         directories: Vec::new(),
         module_of_source: FxHashMap::default(),
     };
@@ -98,7 +111,8 @@ pub(super) fn read(
         .iter()
         .map(|(kind, table)| reader.read_target(kind, table, &mut is_used))
         .collect::<Result<_>>()?;
-    for (table, _) in directories.iter().zip(is_used).filter(|(_, is_used)| !is_used) {
+    let (directory_tables, directories) = (directories, reader.directories);
+    for (table, _) in directory_tables.iter().zip(is_used).filter(|(_, is_used)| !is_used) {
         let warning =
             Diagnostic::warning(format!("no target searches `{}`", table.key)).code("no-effect");
         warnings.push(
@@ -117,16 +131,30 @@ pub(super) fn read(
         .map(|table| PackageTable::read(&scope, table))
         .transpose()?
         .unwrap_or_default();
-    Ok(Described { targets, modules, tasks, tests, pgo, package })
+    Ok(Described { targets, modules, directories, tasks, tests, pgo, package })
 }
 
-fn read_module(scope: &Scope, value: &Value) -> Result<Module> {
+fn read_module(scope: &Scope, members: &Members, value: &Value) -> Result<Module> {
     let table = value.table(&Options::keys_with(&MODULE_KEYS))?;
     let needs = scope.needs(&table, "module")?;
-    let source = table.require("source", "`source = \"src/FILE.c\"`")?.string()?;
+    let (source, membership) = match (table.string("member")?, table.get("source")) {
+        (Some(_), Some(source)) => {
+            return Err(source
+                .key_error("a module has `source` or `member`, not both")
+                .help("remove one"));
+        }
+        (Some(member), None) => members
+            .one(&member, &is_module_source)
+            .map(|(source, membership)| (source, Some(membership)))?,
+        (None, _) => (
+            scope.file(table.require("source", "`source = \"src/FILE.c\"`")?.string()?, &needs)?,
+            None,
+        ),
+    };
     Ok(Module {
         name: value.key.to_owned(),
-        source: scope.file(source, &needs)?,
+        source,
+        membership,
         needs,
         options: Options::read(&table)?,
     })
@@ -145,7 +173,7 @@ fn read_allow(table: &Table) -> Result<Allow> {
 }
 
 impl TargetReader<'_> {
-    fn read_directory(&self, value: &Value) -> Result<Vec<Candidate>> {
+    fn read_directory(&self, value: &Value) -> Result<Directory> {
         let table = value.table(&DIRECTORY_KEYS)?;
         let read_entry = |entry: Setting| {
             let named = |name: &str| Setting { value: name.to_owned(), span: entry.span.clone() };
@@ -163,12 +191,13 @@ impl TargetReader<'_> {
                 }
             }
         };
-        table
+        let entries = table
             .require("entries", "`entries = [\"module:NAME\", \"service:NAME\"]`")?
-            .strings()?
-            .into_iter()
-            .map(read_entry)
-            .collect()
+            .strings()?;
+        Ok(Directory {
+            name: value.key.to_owned(),
+            entries: entries.into_iter().map(read_entry).collect::<Result<_>>()?,
+        })
     }
 
     /// Marks the binding directories that it searches in `is_used`.
@@ -193,14 +222,23 @@ impl TargetReader<'_> {
         let mut known: FxHashSet<_> =
             listed.chain(uses.iter().map(|&(id, _)| Candidate::Service(id))).collect();
         known.insert(Candidate::Service(TargetId(self.scope.names[&(kind, value.key)])));
+        let options = Options::read(&table)?;
+        let mut directories = Vec::from_iter(
+            self.scope
+                .references(&table, "binding-directories", DIRECTORY)?
+                .into_iter()
+                .map(|(at, _)| at),
+        );
+        self.add_named_in_rpg(&members, &options, &mut directories);
         let mut searched = Vec::new();
-        for (at, name) in self.scope.references(&table, "binding-directories", DIRECTORY)? {
+        for &at in &directories {
             is_used[at] = true;
+            let Directory { name, entries } = &self.directories[at];
             searched.extend(
-                self.directories[at]
+                entries
                     .iter()
                     .filter(|&&entry| known.insert(entry))
-                    .map(|&entry| (entry, name.value.clone())),
+                    .map(|&entry| (entry, name.clone())),
             );
         }
         if members.is_empty()
@@ -222,9 +260,43 @@ impl TargetReader<'_> {
             uses,
             searched,
             needs,
+            directories,
             allow: read_allow(&table)?,
-            options: Options::read(&table)?,
+            options,
         })
+    }
+
+    /// IBM's binder also searches the directories in a module's BNDDIR keyword. One that is not the
+    /// project's is the host's own. What is wrong with a source is for its scan to tell.
+    fn add_named_in_rpg(&self, members: &[Member], own: &Options, directories: &mut Vec<usize>) {
+        if self.directories.is_empty() {
+            return;
+        }
+        let (outer, disk) = (self.base.overlaid(own), PlainDisk::default());
+        for member in members {
+            let options = member.module.map(|id| outer.overlaid(&self.modules[id.0].options));
+            let options = options.as_ref().unwrap_or(&outer);
+            if options.language_of(member) != Some(Language::Rpg) {
+                continue;
+            }
+            let unit = options.unit(&member.source.value, Language::Rpg, &self.members.libraries);
+            let stated =
+                options.for_modules.iter().filter(|stated| stated.parameter.keyword == "BNDDIR");
+            let stated = stated
+                .flat_map(|stated| &stated.parameter.items)
+                .map(|item| item.object().to_owned());
+            for name in outline::of(&disk, &unit)
+                .into_iter()
+                .flat_map(|outline| outline.binding_directories)
+                .chain(stated)
+            {
+                let place = self
+                    .directories
+                    .iter()
+                    .position(|known| known.name.eq_ignore_ascii_case(&name));
+                directories.extend(place.filter(|at| !directories.contains(at)));
+            }
+        }
     }
 
     /// A module is named by its table, by its source, or by its file's name without the extension.
@@ -270,38 +342,49 @@ impl TargetReader<'_> {
         let exports = table
             .require("exports", "`exports = \"FILE.bnd\"`, or `exports = \"all\"`")?
             .string()?;
-        let exports = match exports.value.to_ascii_lowercase().as_str() {
-            "all" | "*all" => Exports::All,
-            _ => Exports::BinderSource(self.scope.file(exports, needs)?.value),
+        let is_member_name = |name: &str| name.contains(['/', '(']) && !name.contains('.');
+        let (exports, exports_member) = match exports.value.to_ascii_lowercase().as_str() {
+            "all" | "*all" => (Exports::All, None),
+            _ => match self.scope.file(exports.clone(), needs) {
+                Err(_) if is_member_name(&exports.value) => {
+                    let (file, membership) =
+                        self.members.one(&exports, &|path| Language::of_file(path).is_none())?;
+                    (Exports::BinderSource(file.value), Some(membership))
+                }
+                file => (Exports::BinderSource(file?.value), None),
+            },
         };
         let headers = self.scope.files(&table.strings("headers")?, needs, Vec::new())?;
         Ok(Role::Service {
             has_archive: table.is_true("static")?,
             exports,
+            exports_member,
             headers: headers.into_iter().map(|header| header.value).collect(),
         })
     }
 
-    /// The files of `sources`, then `modules`. A file that is both is bound once, as the module.
+    /// The files of `sources`, then `members`, then `modules`. A file that is both is bound once, as the module.
     fn read_members(&self, table: &Table, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
         let named = self.scope.references(table, "modules", "module")?.into_iter();
-        let named = Vec::from_iter(named.map(|(at, _)| Member {
-            source: self.modules[at].source.clone(),
-            module: Some(ModuleId(at)),
-        }));
+        let named = Vec::from_iter(named.map(|(at, _)| self.modules[at].as_member(ModuleId(at))));
         let taken: FxHashSet<&str> =
             named.iter().map(|member| member.source.value.as_str()).collect();
         let patterns = table.strings("sources")?;
-        let found = self
-            .scope
-            .files(&patterns, needs, self.scope.generated_sources(needs, &patterns))?
-            .into_iter();
-        let mut members = Vec::from_iter(
-            found.filter(|source| !taken.contains(source.value.as_str())).map(|source| Member {
-                module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
-                source,
-            }),
-        );
+        let files =
+            self.scope.files(&patterns, needs, self.scope.generated_sources(needs, &patterns))?;
+        let mut in_libraries =
+            self.members.expand(&table.strings("members")?, &is_module_source)?;
+        in_libraries.retain(|(source, _)| files.iter().all(|file| file.value != source.value));
+        let found = (files.into_iter().map(|source| (source, None)))
+            .chain(in_libraries.into_iter().map(|(source, membership)| (source, Some(membership))));
+        let mut members =
+            Vec::from_iter(found.filter(|(source, _)| !taken.contains(source.value.as_str())).map(
+                |(source, membership)| Member {
+                    module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
+                    source,
+                    membership,
+                },
+            ));
         members.extend(named);
         Ok(members)
     }

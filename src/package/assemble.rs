@@ -113,7 +113,7 @@ impl Assembly<'_> {
         let options = project.profile(&self.session.profile)?.options.overlaid(&target.options);
         let product = layout.product(target);
         let place = |path: &str| path[layout.root.len() + 1..].to_owned();
-        let Inspected::Shipped(shipped) = elf::inspect(&product)? else {
+        let Inspected::Shipped(shipped) = elf::inspect(&product, Default::default())? else {
             return Err(Diagnostic::error(format!(
                 "{product} is not a program or a service program"
             )));

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Planner;
+use super::compile::Owner;
 use super::layout::folder_name;
 use crate::diagnostic::Result;
 use crate::engine::{Action, Command, Conduct, Cost, Environment, Kind, Output, Piece, Work};
@@ -15,11 +16,10 @@ impl Planner<'_> {
         let (files, target) = (self.files, self.project.target(id));
         // Intermediate code would tie its clients to this very compiler. Without IPA these are the service's own objects.
         let options = self.profile.options.overlaid(&target.options).with(Choice::Ipa, "false");
-        let modules = self.add_members(
-            &folder_name("static", &target.name),
-            members,
-            (&options, &target.needs),
-        )?;
+        let folder = folder_name("static", &target.name);
+        let owner =
+            Owner { folder: Some(&folder), options: &options, needs: &target.needs, entry: None };
+        let modules = self.add_members(owner, members)?;
         let inputs = Vec::from_iter(modules.iter().map(|module| module.native));
         let (archiver, path) = (binary_utility(files, "ar")?, self.layout.archive(target));
         let tools = Vec::from_iter(

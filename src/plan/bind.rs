@@ -6,18 +6,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Planner;
-use super::compile::{PlannedModule, languages};
+use super::compile::{CobolEntry, Owner, PlannedModule, languages};
 use super::job::{Job, ModuleFiles, PublicHeaders};
 use super::layout::folder_name;
 use super::resolve::CheckSource;
 use super::unresolved::Explainer;
-use crate::binder::{Interface, ModuleName, Order, Provider};
+use crate::binder::{Entry, Interface, ModuleName, Order, Provider};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, Cost, Kind, Name, Output, Work};
 use crate::manifest::{
     Candidate, Choice, Exports, List, Member, Options, Role, Selected, Target, TargetId,
 };
-use crate::source;
+use crate::source::{self, Form, Language};
 use crate::toolchain::{Compile, Link, LinkRequest, Product};
 
 /// A rough guess, to which each module adds a millisecond.
@@ -38,11 +38,20 @@ impl Planner<'_> {
         let target = self.project.target(id);
         let options = self.profile.options.overlaid(&target.options);
         let members = self.project.candidate_modules(target);
+        if let Some(cause) = self.target_host_cause(target, &members, &options) {
+            return self.add_host_target(id, &members, &options, &cause);
+        }
+        let (folder, entry) =
+            (folder_name(target.kind(), &target.name), self.cobol_entry(target, &options));
         let modules = self.add_members(
-            &folder_name(target.kind(), &target.name),
+            Owner { folder: Some(&folder), options: &options, needs: &target.needs, entry },
             &members,
-            (&options, &target.needs),
         )?;
+        let module_files = members
+            .iter()
+            .zip(&modules)
+            .map(|(member, module)| self.module_files(member, module, &options))
+            .collect();
         self.warn_of_idle_options(&target.options, &languages(&modules));
         // What a module needs from the link, the link must provide.
         let named = members.iter().filter_map(|member| member.module);
@@ -53,7 +62,7 @@ impl Planner<'_> {
         let mut compiles: Vec<Rc<Compile>> =
             modules.iter().map(|module| module.compile.clone()).collect();
         compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
-        let job = Arc::new(self.job(target, (&members, &modules), &compiles, &options)?);
+        let job = Arc::new(self.job(target, (&members, module_files), &compiles, &options)?);
         self.plan.jobs.insert(id, job.clone());
         let link_files = self.add_resolve(&job);
         let verdict = target.exports().and_then(|_| self.add_verdict(&job));
@@ -83,31 +92,55 @@ impl Planner<'_> {
         }
     }
 
-    fn job(
+    /// A COBOL module has no `main` unless it is given one.
+    fn cobol_entry(&self, target: &Target, options: &Options) -> Option<CobolEntry> {
+        let Role::Program { entry } = target.role else { return None };
+        let is_cobol = |member: &Member| {
+            self.project.options_of(options, member).language_of(member) == Some(Language::Cobol)
+        };
+        let member = if let Entry::Module(chosen) = entry {
+            chosen
+        } else {
+            target.members.iter().position(is_cobol)?
+        };
+        let is_chosen = matches!(entry, Entry::Module(_)) || entry == Entry::First && member == 0;
+        Some(CobolEntry { member, gives_way: !is_chosen })
+    }
+
+    fn module_files(
+        &self,
+        member: &Member,
+        module: &PlannedModule,
+        outer: &Options,
+    ) -> ModuleFiles {
+        let (object, options) =
+            (self.files.text(module.object), self.project.options_of(outer, member));
+        let name = ModuleName::new(
+            member.module.map(|id| self.project.module(id).name.as_str()),
+            &member.source.value,
+        );
+        let is_split = module.compile.side_outputs.iter().any(|extension| extension == "dwo");
+        ModuleFiles {
+            native: self.files.text(module.native).to_owned(),
+            has_ipa: module.compile.is_intermediate,
+            split_debug: object
+                .strip_suffix('o')
+                .filter(|_| is_split)
+                .map(|stem| format!("{stem}dwo")),
+            is_bs2000: options.choice(Choice::Dialect) == Some("bs2000")
+                && module.language.is_c_family(),
+            is_cobol: module.language == Language::Cobol,
+            ..ModuleFiles::new(name, object, options.form())
+        }
+    }
+
+    pub(super) fn job(
         &self,
         target: &Target,
-        (members, modules): (&[Member], &[PlannedModule]),
+        (members, modules): (&[Member], Vec<ModuleFiles>),
         compiles: &[Rc<Compile>],
         options: &Options,
     ) -> Result<Job> {
-        let files = self.files;
-        let module_files = members.iter().zip(modules).map(|(member, module)| {
-            let object = files.text(module.object);
-            let is_split = module.compile.side_outputs.iter().any(|extension| extension == "dwo");
-            ModuleFiles {
-                name: ModuleName::new(
-                    member.module.map(|id| self.project.module(id).name.as_str()),
-                    &member.source.value,
-                ),
-                object: object.to_owned(),
-                native: files.text(module.native).to_owned(),
-                has_ipa: module.compile.is_intermediate,
-                split_debug: object
-                    .strip_suffix('o')
-                    .filter(|_| is_split)
-                    .map(|stem| format!("{stem}dwo")),
-            }
-        });
         let headers =
             if let Role::Service { headers, .. } = &target.role { headers.as_slice() } else { &[] };
         let own_files = members
@@ -126,7 +159,9 @@ impl Planner<'_> {
         Ok(Job {
             name: target.name.clone(),
             exports: target.exports().cloned(),
-            modules: module_files.collect(),
+            modules,
+            is_for_host: false,
+            form: self.project.form_of(target, self.profile),
             services: target
                 .services()
                 .map(|service| self.layout.bind_files(self.project.target(service)))
@@ -148,7 +183,7 @@ impl Planner<'_> {
     }
 
     /// Returns the files that it writes for the target's own link.
-    fn add_resolve(&mut self, job: &Arc<Job>) -> Vec<Name> {
+    pub(super) fn add_resolve(&mut self, job: &Arc<Job>) -> Vec<Name> {
         let (files, bind) = (self.files, &job.files);
         let read = job
             .modules
@@ -159,7 +194,7 @@ impl Planner<'_> {
         let mut after = Vec::new();
         if let Some(Exports::BinderSource(path)) = &job.exports {
             inputs.push(files.name(path));
-            after.push(self.add_source_check(path, &bind.signatures));
+            after.push(self.add_source_check(path, job.form, &bind.signatures));
         }
         let (mut for_link, mut for_others) = (vec![&bind.modules, &bind.glue], Vec::new());
         if job.exports.is_some() {
@@ -184,12 +219,16 @@ impl Planner<'_> {
 
     /// An action of its own, so that its messages come once for each edit of the binder source,
     /// and before any module is compiled.
-    fn add_source_check(&mut self, path: &str, signatures: &str) -> Name {
+    fn add_source_check(&mut self, path: &str, form: Form, signatures: &str) -> Name {
         let (source, signatures) = (self.files.name(path), self.files.name(signatures));
         self.plan.graph.add(Action {
             kind: Kind::Check,
             title: source,
-            work: Work::step(self.files, "", Arc::new(CheckSource { path: path.to_owned() })),
+            work: Work::step(
+                self.files,
+                &format!("{form:?}"),
+                Arc::new(CheckSource { path: path.to_owned(), form }),
+            ),
             inputs: vec![source],
             after: Vec::new(),
             outputs: vec![Output::Staged(signatures)],
@@ -243,6 +282,7 @@ impl Planner<'_> {
         let libraries = target
             .services()
             .map(|service| files.name(&self.layout.product(self.project.target(service))));
+        let printouts = std::mem::take(&mut self.printouts);
         let action = self.plan.graph.add(Action {
             kind: Kind::Bind,
             title: files.name(title),
@@ -255,6 +295,7 @@ impl Planner<'_> {
                 .map(|(provider, _)| file_of(provider))
                 .chain(libraries)
                 .chain(verdict)
+                .chain(printouts)
                 .chain(self.products_of(&target.needs))
                 .collect(),
             outputs: vec![Output::Staged(files.name(&self.layout.product(target)))],
@@ -282,7 +323,7 @@ impl Planner<'_> {
 }
 
 /// Counts as `Project::candidate_modules` and `Target::services` do.
-fn order(target: &Target) -> Order {
+pub fn order(target: &Target) -> Order {
     let (mut modules, mut services) = (target.members.len().., target.uses.len()..);
     let listed = (0..modules.start)
         .map(Provider::Module)

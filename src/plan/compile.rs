@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -10,10 +11,10 @@ use super::Planner;
 use super::layout::folder_name;
 use super::task::Generated;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Work};
-use crate::manifest::{Member, ModuleId, Need, Options, Selected, Setting};
+use crate::engine::{Action, ActionId, Command, Cost, Kind, Name, Output, Work};
+use crate::manifest::{List, Member, ModuleId, Need, Options, Selected, stated};
 use crate::source::{Language, Span};
-use crate::toolchain::{Compile, Treatment};
+use crate::toolchain::{Compile, ENTRY_MACRO, Treatment};
 
 /// Rough guesses for the first build.
 const C_COST: Cost = Cost { millis: 30, megabytes: 100 };
@@ -24,6 +25,7 @@ const BYTES_PER_MILLISECOND: u64 = 100;
 pub struct PlannedModule {
     pub action: ActionId,
     pub source: Name,
+    pub language: Language,
     pub object: Name,
     /// The object with machine code, for the binder to read.
     pub native: Name,
@@ -37,6 +39,26 @@ pub struct Compiled {
     pub modules: Vec<PlannedModule>,
     /// Equal flags share one `Compile`, so its address stands for them.
     places: FxHashMap<(Name, *const Compile), usize>,
+    /// The C of each COBOL source, by the command that translates it.
+    translations: FxHashMap<(Name, *const Command), Name>,
+}
+
+/// The COBOL module that starts a program.
+#[derive(Clone, Copy)]
+pub struct CobolEntry {
+    pub member: usize,
+    /// Nothing has chosen it, so another module's `main` comes first.
+    pub gives_way: bool,
+}
+
+/// What a target brings to each of its modules.
+#[derive(Clone, Copy)]
+pub struct Owner<'a> {
+    /// `None` for a named module that no target binds.
+    pub folder: Option<&'a str>,
+    pub options: &'a Options,
+    pub needs: &'a [(Need, Span)],
+    pub entry: Option<CobolEntry>,
 }
 
 impl Compiled {
@@ -46,145 +68,192 @@ impl Compiled {
 }
 
 pub fn languages(modules: &[PlannedModule]) -> BTreeSet<Language> {
-    modules.iter().map(|module| module.compile.language).collect()
+    modules.iter().map(|module| module.language).collect()
 }
 
 impl Planner<'_> {
-    /// `options` and `needs` are those of the target, which is `owner`.
     pub(super) fn add_members(
         &mut self,
-        owner: &str,
+        owner: Owner,
         members: &[Member],
-        (options, needs): (&Options, &[(Need, Span)]),
     ) -> Result<Vec<PlannedModule>> {
-        let mut shared: FxHashMap<(Language, bool), Rc<Compile>> = FxHashMap::default();
-        let (mut planned, generated) = (Vec::new(), self.generated(needs));
-        for Member { source, module } in members {
-            if let Some(module) = *module {
-                planned.push(self.add_named_module(module, (options, needs), Some(owner))?);
-                continue;
-            }
-            let compile = match shared.entry((
-                self.language_of(source, options)?,
-                self.typed_sources.contains(&source.value),
-            )) {
-                Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(new) => new.insert(self.compile_for(source, options, &generated)?),
+        let mut shared: FxHashMap<(Language, bool, bool), Rc<Compile>> = FxHashMap::default();
+        let (project, mut planned, of_owner) =
+            (self.project, Vec::new(), self.generated(owner.needs));
+        for (at, member) in members.iter().enumerate() {
+            let (options, named) = (
+                project.options_of(owner.options, member),
+                member.module.map(|id| project.module(id)),
+            );
+            let own = named.map(|module| self.generated(&[owner.needs, &module.needs].concat()));
+            let generated = own.as_ref().unwrap_or(&of_owner);
+            // One target may hold several modules that are made from one file.
+            let folders = named
+                .map(|module| folder_name("module", &module.name))
+                .into_iter()
+                .chain(owner.folder.map(String::from));
+            let stem =
+                self.layout.object_stem(&Vec::from_iter(folders).join("/"), &member.source.value);
+            let (language, source) =
+                (project.language_of(member, &options)?, self.files.name(&member.source.value));
+            let (is_typed, is_member) =
+                (self.typed_sources.contains(&member.source.value), member.membership.is_some());
+            let treatment = || Treatment {
+                generated_folders: generated.folders.clone(),
+                records_types: is_typed,
+                is_member,
+                ..Treatment::default()
             };
-            planned.push(self.add_module(
-                owner,
-                &source.value,
-                compile.clone(),
-                (options, &generated),
-            )?);
+            let compile = || {
+                stated::refuse_impossible(&options.for_modules, language, &project.manifest)?;
+                self.toolchain.compile(language, &options, &treatment())
+            };
+            let module = if language == Language::Cobol {
+                let entry = owner.entry.filter(|entry| entry.member == at);
+                self.add_cobol_module((source, &stem), entry, is_typed, (&options, generated))?
+            } else {
+                let compile = match shared.entry((language, is_typed, is_member)) {
+                    _ if named.is_some() => compile()?,
+                    Entry::Occupied(known) => known.get().clone(),
+                    Entry::Vacant(new) => new.insert(compile()?).clone(),
+                };
+                self.add_module(
+                    (source, language),
+                    (source, &stem),
+                    compile,
+                    (&options, generated),
+                )?
+            };
+            if let Some((id, named)) = member.module.zip(named) {
+                if !self.plan.goals.contains_key(&Selected::Module(id)) {
+                    self.warn_of_idle_options(&named.options, &BTreeSet::from([language]));
+                }
+                self.plan.goals.entry(Selected::Module(id)).or_default().push(module.action);
+            }
+            planned.push(module);
         }
         Ok(planned)
-    }
-
-    fn compile_for(
-        &self,
-        source: &Setting,
-        options: &Options,
-        generated: &Generated,
-    ) -> Result<Rc<Compile>> {
-        let treatment = Treatment {
-            generated_folders: generated.folders.clone(),
-            records_types: self.typed_sources.contains(&source.value),
-        };
-        self.toolchain.compile(self.language_of(source, options)?, options, &treatment)
     }
 
     /// A named module that no target binds is still compiled: nothing in a manifest is idle.
     pub(super) fn add_unbound_modules(&mut self) -> Result<()> {
         for id in (0..self.project.modules.len()).map(ModuleId) {
-            if !self.plan.goals.contains_key(&Selected::Module(id)) {
-                self.add_named_module(id, (&self.profile.options, &[]), None)?;
+            if self.plan.goals.contains_key(&Selected::Module(id)) {
+                continue;
             }
+            let (member, options) = (self.project.module(id).as_member(id), &self.profile.options);
+            let refusal = match (self.scanned_modules.get(&id), self.host_cause(options, &member)) {
+                (Some(&of_target), _) => of_target,
+                (None, Some(cause)) => self.add_host_module(id, &cause)?,
+                (None, None) => {
+                    self.add_members(
+                        Owner { folder: None, options, needs: &[], entry: None },
+                        &[member],
+                    )?;
+                    continue;
+                }
+            };
+            self.plan.goals.insert(Selected::Module(id), vec![refusal]);
         }
         Ok(())
     }
 
-    fn add_named_module(
+    fn add_cobol_module(
         &mut self,
-        id: ModuleId,
-        (outer, needs): (&Options, &[(Need, Span)]),
-        target: Option<&str>,
+        (source, stem): (Name, &str),
+        entry: Option<CobolEntry>,
+        records_types: bool,
+        (options, generated): (&Options, &Generated),
     ) -> Result<PlannedModule> {
-        let module = self.project.module(id);
-        let options = outer.overlaid(&module.options);
-        let generated = self.generated(&[needs, &module.needs].concat());
-        let compile = self.compile_for(&module.source, &options, &generated)?;
-        // One target may hold several modules that are made from one file.
-        let own_folder = folder_name("module", &module.name);
-        let owner = target.map_or(own_folder.clone(), |target| format!("{own_folder}/{target}"));
-        let planned =
-            self.add_module(&owner, &module.source.value, compile, (&options, &generated))?;
-        if !self.plan.goals.contains_key(&Selected::Module(id)) {
-            self.warn_of_idle_options(&module.options, &BTreeSet::from([planned.compile.language]));
-        }
-        self.plan.goals.entry(Selected::Module(id)).or_default().push(planned.action);
-        Ok(planned)
+        let command = self.toolchain.translation(options, &generated.folders)?;
+        let code =
+            *self.compiled.translations.entry((source, Arc::as_ptr(&command))).or_insert_with(
+                || {
+                    let code = self.files.name(&format!("{stem}.c"));
+                    self.plan.graph.add(Action {
+                        kind: Kind::Translate,
+                        title: source,
+                        work: Work::Command(command),
+                        inputs: vec![source],
+                        after: generated.files.clone(),
+                        outputs: vec![Output::Staged(code)],
+                        estimate: C_COST,
+                    });
+                    code
+                },
+            );
+        let entry = entry.map(|entry| {
+            format!("{ENTRY_MACRO}={}", if entry.gives_way { "__weak__" } else { "__used__" })
+        });
+        let options = options
+            .for_generated_code()
+            .adding(List::Flags, self.toolchain.cobc()?.flags.clone())
+            .adding(List::Define, entry);
+        let compile = self.toolchain.compile(
+            Language::C,
+            &options,
+            &Treatment { records_types, ..Treatment::default() },
+        )?;
+        self.add_module(
+            (source, Language::Cobol),
+            (code, stem),
+            compile,
+            (&options, &Generated::default()),
+        )
     }
 
+    /// `code` is what the compiler reads: the source, or what that is translated to.
     fn add_module(
         &mut self,
-        owner: &str,
-        path: &str,
+        (source, language): (Name, Language),
+        (code, stem): (Name, &str),
         compile: Rc<Compile>,
         (options, generated): (&Options, &Generated),
     ) -> Result<PlannedModule> {
-        let (files, source) = (self.files, self.files.name(path));
-        if let Some(&place) = self.compiled.places.get(&(source, Rc::as_ptr(&compile))) {
+        if let Some(&place) = self.compiled.places.get(&(code, Rc::as_ptr(&compile))) {
             return Ok(self.compiled.modules[place].clone());
         }
-        let stem = self.layout.object_stem(owner, path);
-        let (mut inputs, mut survey) = (vec![source], None);
+        let (mut inputs, mut survey) = (vec![code], None);
         if let Some(style) = &compile.control {
-            let treatment =
-                Treatment { generated_folders: generated.folders.clone(), records_types: false };
+            let treatment = Treatment { records_types: false, ..compile.treatment.clone() };
             let plain =
                 self.toolchain.compile(compile.language, &options.unoptimized(), &treatment)?;
             let action = self.add_compile(
                 Kind::Describe,
                 &plain,
-                vec![source],
+                (source, vec![code]),
                 &format!("{stem}.survey"),
                 generated,
             );
             survey = Some(self.plan.graph[action].id());
-            inputs.extend(survey.map(|survey| self.add_module_control(style, survey, &stem)));
+            inputs.extend(survey.map(|survey| self.add_module_control(style, survey, stem)));
         }
-        inputs.extend(
-            compile
-                .profiler
-                .as_ref()
-                .and_then(|profiler| profiler.stored_file(&format!("{stem}.o")))
-                .map(|path| files.name(&path)),
-        );
-        let action = self.add_compile(Kind::Compile, &compile, inputs, &stem, generated);
+        let counts = compile
+            .profiler
+            .as_ref()
+            .and_then(|profiler| profiler.stored_file(&format!("{stem}.o")));
+        inputs.extend(counts.map(|path| self.files.name(&path)));
+        let action = self.add_compile(Kind::Compile, &compile, (source, inputs), stem, generated);
         let object = self.plan.graph[action].id();
         let native = compile
             .lowering
             .as_ref()
-            .map_or(object, |command| self.add_lowering(command, (source, object), &stem));
-        self.compiled.places.insert((source, Rc::as_ptr(&compile)), self.compiled.modules.len());
-        self.compiled.modules.push(PlannedModule {
-            action,
-            source,
-            object,
-            native,
-            survey,
-            compile,
-        });
-        Ok(self.compiled.modules[self.compiled.modules.len() - 1].clone())
+            .map_or(object, |command| self.add_lowering(command, (source, object), stem));
+        self.compiled.places.insert((code, Rc::as_ptr(&compile)), self.compiled.modules.len());
+        let module = PlannedModule { action, source, language, object, native, survey, compile };
+        if language.is_c_family() && !options.for_modules.is_empty() {
+            self.add_printouts(&module, stem, (options, generated))?;
+        }
+        self.compiled.modules.push(module.clone());
+        Ok(module)
     }
 
-    /// The source is the first of `inputs`.
+    /// What the compiler reads is the first of `inputs`.
     pub(super) fn add_compile(
         &mut self,
         kind: Kind,
         compile: &Compile,
-        inputs: Vec<Name>,
+        (title, mut inputs): (Name, Vec<Name>),
         stem: &str,
         generated: &Generated,
     ) -> ActionId {
@@ -193,30 +262,21 @@ impl Planner<'_> {
             compile.side_outputs.iter().map(|extension| Output::Side(output(extension)));
         let least = if compile.language == Language::Cxx { CXX_COST } else { C_COST };
         let size = self.files.status(inputs[0]).stamp().map_or(0, |stamp| stamp.size);
+        inputs.extend(&compile.inputs);
         self.plan.graph.add(Action {
             kind,
-            title: inputs[0],
+            title,
             work: Work::Command(compile.command.clone()),
-            inputs: [inputs, compile.inputs.clone()].concat(),
+            inputs,
             after: generated.files.clone(),
-            outputs: [Output::Staged(output("o"))].into_iter().chain(side_outputs).collect(),
+            outputs: [Output::Staged(output(compile.treatment.making.extension()))]
+                .into_iter()
+                .chain(side_outputs)
+                .collect(),
             estimate: Cost {
                 millis: least.millis.saturating_add((size / BYTES_PER_MILLISECOND) as u32),
                 ..least
             },
-        })
-    }
-
-    fn language_of(&self, source: &Setting, options: &Options) -> Result<Language> {
-        let path = &source.value;
-        options.language_of(path).ok_or_else(|| {
-            let error = |message| self.project.manifest.error(source.span.clone(), message);
-            if path.ends_with(".C") {
-                return error(format!("{path} could be C or C++")).help("add `language = \"c\"` or `language = \"c++\"`");
-            }
-            error(format!("{path} is not a C, C++ or assembler source"))
-                .note("sources end in .c, .cc, .cpp, .cxx, .s or .S")
-                .help(format!("narrow the pattern, add \"!{path}\" after it, or say what the file is with `language`"))
         })
     }
 

@@ -33,7 +33,8 @@ impl Planner<'_> {
         let directory =
             std::env::current_dir().map_err(Diagnostic::io("find", "the project's folder"))?;
         let directory = directory.to_string_lossy().into_owned();
-        let modules = self.compiled.modules.iter();
+        let modules =
+            self.compiled.modules.iter().filter(|module| module.language.suits_c_compiler());
         let modules = Vec::from_iter(
             modules
                 .map(|module| (module.compile.plain_words.clone(), module.source, module.object)),

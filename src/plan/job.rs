@@ -13,7 +13,7 @@ use crate::diagnostic::{Diagnostic, Location, Result};
 use crate::elf::{self, Machine};
 use crate::engine::Files;
 use crate::manifest::Exports;
-use crate::source::{self, Text};
+use crate::source::{self, Form, Text};
 use crate::toolchain::ListStyle;
 use crate::types::{self, Described};
 
@@ -36,6 +36,10 @@ pub struct Job {
     /// The project's own folders among those named by absolute paths.
     pub own_folders: Vec<String>,
     pub type_memo: String,
+    /// That of its binder source.
+    pub form: Form,
+    /// Its modules are only outlines.
+    pub is_for_host: bool,
 }
 
 #[derive(Debug)]
@@ -47,6 +51,30 @@ pub struct ModuleFiles {
     pub has_ipa: bool,
     /// Where its debug data is, if not in the object.
     pub split_debug: Option<String>,
+    /// That of its source.
+    pub form: Form,
+    pub is_bs2000: bool,
+    pub is_cobol: bool,
+    /// Only IBM's compiler knows the names that it gives to C++ procedures.
+    pub has_unknown_exports: bool,
+}
+
+impl ModuleFiles {
+    pub fn new(name: ModuleName, object: &str, form: Form) -> Self {
+        let (object, native) = (object.to_owned(), object.to_owned());
+        let (has_ipa, split_debug, is_bs2000, is_cobol, has_unknown_exports) = Default::default();
+        Self {
+            name,
+            object,
+            native,
+            has_ipa,
+            split_debug,
+            form,
+            is_bs2000,
+            is_cobol,
+            has_unknown_exports,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -59,6 +87,7 @@ pub struct Loaded {
     pub candidates: Candidates,
     /// Those of each module.
     pub types: Vec<Described>,
+    forms: Vec<Form>,
     pub machine: Machine,
     pub binder_source: Option<(Text, BinderSource)>,
 }
@@ -79,12 +108,17 @@ impl Loaded {
         is_own_source_wanted: bool,
     ) -> Option<Location> {
         let word = identifier(symbol);
-        let mention =
-            || Text::read(&self.candidates.modules[module].name.source).ok()?.locate_word(&word);
+        let mention = || {
+            Text::read_code(&self.candidates.modules[module].name.source, self.forms[module])
+                .ok()?
+                .locate_word(&word)
+        };
         let origin = self.types[module].origins.symbols.get(symbol);
         let declaration = || {
             origin.and_then(|origin| {
-                Text::read(&origin.file).ok()?.locate_in_line(origin.line, &word)
+                Text::read_code(&origin.file, self.forms[module])
+                    .ok()?
+                    .locate_in_line(origin.line, &word)
             })
         };
         if is_own_source_wanted {
@@ -108,6 +142,7 @@ impl Job {
         Ok(Loaded {
             candidates: Candidates { modules, services },
             types,
+            forms: self.modules.iter().map(|module| module.form).collect(),
             machine,
             binder_source: self.binder_source()?,
         })
@@ -121,7 +156,7 @@ impl Job {
     /// Its warnings are the source check's to show.
     pub fn binder_source(&self) -> Result<Option<(Text, BinderSource)>> {
         let Some(Exports::BinderSource(path)) = &self.exports else { return Ok(None) };
-        let text = Text::read(path)?;
+        let text = Text::read_as(path, self.form)?;
         let source = binder::parse_quietly(&text)?;
         Ok(Some((text, source)))
     }
@@ -147,7 +182,11 @@ impl Job {
                 .then(|| bindery_cache::Digest::of(&bytes).to_string());
             let known = key.as_ref().and_then(|key| memo.get(key)).cloned();
             let described = known.or_else(|| {
-                types::read_types(&bytes, split.as_deref(), &|path| self.is_system_header(path))
+                // To cobc's C, every argument is a pointer to bytes.
+                let read = || {
+                    types::read_types(&bytes, split.as_deref(), &|path| self.is_system_header(path))
+                };
+                (!module.is_cobol).then(read)?
             });
             Ok((elf::read_module(&module.name, &bytes)?, described.unwrap_or_default(), key))
         };

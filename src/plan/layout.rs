@@ -82,6 +82,11 @@ impl Layout {
         }
     }
 
+    /// Listings lie as their objects do, in a folder of their own.
+    pub fn printout_stem(&self, object_stem: &str) -> String {
+        object_stem.replacen(&format!("{}/obj/", self.root), &format!("{}/listings/", self.root), 1)
+    }
+
     /// An object's path without its extension. `owner` is the first to need the module.
     pub fn object_stem(&self, owner: &str, source: &str) -> String {
         let mut path = format!("{}/obj/{owner}", self.root);

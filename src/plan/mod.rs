@@ -5,10 +5,12 @@ mod bind;
 mod compile;
 mod compile_commands;
 mod declarations;
+mod host;
 mod ipa;
 mod job;
 pub mod layout;
 mod pgo;
+mod printouts;
 mod resolve;
 mod task;
 mod task_observer;
@@ -24,8 +26,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
 use crate::interface::Lock;
-use crate::manifest::{Need, Profile, Project, Selected, TargetId};
+use crate::manifest::{ModuleId, Need, Profile, Project, Selected, TargetId};
 use crate::toolchain::{Compile, Toolchain};
+pub use bind::order;
 pub use job::Job;
 use layout::Layout;
 pub use pgo::{Freshness, Profiled};
@@ -72,6 +75,12 @@ struct Planner<'a> {
     /// A source of a service that records types is compiled with them wherever it is used, so
     /// that it still compiles once.
     typed_sources: FxHashSet<String>,
+    /// The output of each scan, by all that decides it.
+    scans: FxHashMap<String, String>,
+    /// The named modules of targets that need the host, each with the action that says so.
+    scanned_modules: FxHashMap<ModuleId, ActionId>,
+    /// Listings and the like that the next link is to wait for.
+    printouts: Vec<Name>,
     /// Every target's job, for suggesting where an unresolved symbol can be found.
     all_jobs: Arc<OnceLock<Vec<Arc<Job>>>>,
 }
@@ -105,6 +114,9 @@ impl Plan {
             controls: BTreeMap::new(),
             released,
             typed_sources: FxHashSet::default(),
+            scans: FxHashMap::default(),
+            scanned_modules: FxHashMap::default(),
+            printouts: Vec::new(),
             all_jobs: Arc::default(),
         };
         let typed = project.targets.iter().filter(|target| planner.records_types(target));
@@ -128,7 +140,9 @@ impl Plan {
         planner.add_control_checks();
         planner.add_training();
         planner.add_unbound_modules()?;
-        planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
+        if planner.scans.is_empty() {
+            planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
+        }
         planner.report_profile_data()?;
         planner.add_compile_commands()?;
         planner.add_removed_services();
@@ -151,6 +165,17 @@ impl Plan {
         self.graph.closure(&Vec::from_iter(
             paths.iter().filter_map(|path| self.graph.producer(files.name(path))),
         ))
+    }
+
+    /// Those of the actions that do not lead to the host.
+    pub fn without_host(&self, mut actions: Vec<ActionId>) -> Vec<ActionId> {
+        let mut is_blocked = vec![false; self.graph.len()];
+        for id in self.graph.ids() {
+            is_blocked[id.index()] = self.graph[id].kind == Kind::Host
+                || self.graph.dependencies(id).any(|earlier| is_blocked[earlier.index()]);
+        }
+        actions.retain(|id| !is_blocked[id.index()]);
+        actions
     }
 
     /// The actions that a build of `selected` consists of, in running order. Nothing selected means all but the tests.

@@ -131,7 +131,13 @@ impl Planner<'_> {
             &options.unoptimized().with(Choice::Pack, "natural"),
             &Treatment::default(),
         )?;
-        self.add_compile(Kind::Describe, &compile, vec![source], &stem, &Generated::default());
+        self.add_compile(
+            Kind::Describe,
+            &compile,
+            (source, vec![source]),
+            &stem,
+            &Generated::default(),
+        );
         Ok(Some(format!("{stem}.o")))
     }
 

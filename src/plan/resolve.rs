@@ -6,22 +6,27 @@ use rustc_hash::FxHashSet;
 use super::declarations::mismatched_declarations;
 use super::job::{Job, Loaded, PublicHeaders, to_json};
 use super::verdict::Review;
-use crate::binder::{self, Binding, Interface, Module, Offer, Provider};
+use crate::binder::{
+    self, Binding, Definition, Export, Interface, Module, Offer, Provider, SymbolKind,
+};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::dialect::bs2000;
 use crate::elf::{self, Glue, Note, Used};
 use crate::engine::{Step, StepContext};
-use crate::source::{Text, find_word};
+use crate::source::{Form, Text, find_word};
 use crate::toolchain::included_by;
 use crate::types::{self, Described, Types};
+use crate::wording;
 
 /// Reports on a binder source by itself, and writes its signatures.
 pub struct CheckSource {
     pub path: String,
+    pub form: Form,
 }
 
 impl Step for CheckSource {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let source = binder::parse(&Text::read(&self.path)?, context.report);
+        let source = binder::parse(&Text::read_as(&self.path, self.form)?, context.report);
         Ok(source.map(|source| vec![source.signature_lines().into_bytes()]))
     }
 }
@@ -29,13 +34,19 @@ impl Step for CheckSource {
 impl Step for Job {
     /// The list of modules and the glue; for a service also the version script, stub, offer and review.
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let loaded = self.load(context.files)?;
+        let mut loaded = self.load(context.files)?;
+        context.report.extend(self.assume_unknown_exports(&mut loaded));
         let binding = loaded.bind(self);
         let modules = Vec::from_iter(binding.bound_modules().map(|(_, module)| module));
         context.report.extend(binding.conflicts(&self.name, &self.order, &|module, symbol| {
             loaded.locate(module, symbol, false)
         }));
         context.report.extend(mismatched_declarations(&loaded, &binding));
+        let of_bs2000 =
+            Vec::from_iter(binding.bound_modules().filter(|&(at, _)| self.modules[at].is_bs2000));
+        context.report.extend(bs2000::check_names(&of_bs2000, &|module, symbol| {
+            loaded.locate(module, symbol, false)
+        }));
         let interface = match (&self.exports, &loaded.binder_source) {
             (None, _) => None,
             (Some(_), None) => Some(binder::export_all(&self.name, &modules)?),
@@ -79,6 +90,31 @@ impl Step for Job {
 }
 
 impl Job {
+    /// What the binder source lists and no outline has may be a C++ module's.
+    fn assume_unknown_exports(&self, loaded: &mut Loaded) -> Option<Diagnostic> {
+        let at = self.modules.iter().position(|module| module.has_unknown_exports)?;
+        let modules = &mut loaded.candidates.modules;
+        let is_defined = |export: &&_| {
+            modules
+                .iter()
+                .flat_map(|module| &module.definitions)
+                .any(|found| Export::means(export, &found.symbol.name))
+        };
+        let exports = &loaded.binder_source.as_ref()?.1.current.exports;
+        let unknown = Vec::from_iter(
+            exports.iter().filter(|export| !is_defined(export)).map(|export| &export.name),
+        );
+        modules[at]
+            .definitions
+            .extend(unknown.iter().map(|name| Definition::strong(name, SymbolKind::Procedure)));
+        let message = format!(
+            "only IBM's compiler can tell whether the C++ of `{}` defines {}",
+            self.name,
+            wording::list(&unknown)
+        );
+        (!unknown.is_empty()).then(|| Diagnostic::warning(message).code("export-unverified"))
+    }
+
     /// Adds a service's own outputs, and returns its interface with the public types.
     fn describe_service(
         &self,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, Command, Discovered, Files, Kind, Observer, Reuse, Status, Subject};
+use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Status, Subject};
 use crate::toolchain::{prerequisites, shared_libraries};
 use crate::{source, wording};
 
@@ -17,7 +17,7 @@ pub struct TaskObserver {
 }
 
 impl Observer for TaskObserver {
-    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
+    fn discover(&self, Run { command, action, files, .. }: Run) -> Result<Discovered> {
         let mut found = Discovered {
             reuse: self.reuse,
             subjects: vec![Subject::Variable(files.name("LD_LIBRARY_PATH"))],

@@ -1,10 +1,12 @@
 //! A project's things and their dependencies, as DOT or Mermaid.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::manifest::{Candidate, Exports, Need, Project, Selected, Task};
-use crate::source::Span;
+use crate::source::{Span, normalize};
 
 #[derive(Default, Serialize)]
 #[serde(tag = "event", rename = "graph")]
@@ -70,6 +72,57 @@ impl Picture {
             }
         }
         picture
+    }
+
+    /// Adds which file includes which, as far as they are in the picture.
+    pub fn add_includes(&mut self, includes: &BTreeSet<(String, String)>) {
+        let files = self.nodes.iter().enumerate().filter(|(_, node)| node.kind == "file");
+        let mut places = FxHashMap::from_iter(files.map(|(at, node)| (node.name.clone(), at)));
+        let mut from = 0;
+        while let Some(Node { kind, name }) = self.nodes.get(from).cloned() {
+            let its = includes
+                .range((name.clone(), String::new())..)
+                .take_while(|(includer, _)| kind == "file" && *includer == name);
+            for (_, included) in its {
+                let to = *places.entry(included.clone()).or_insert_with(|| {
+                    self.nodes.push(Node { kind: "file", name: included.clone() });
+                    self.nodes.len() - 1
+                });
+                self.edges.push(Edge { from, to, relation: "includes" });
+            }
+            from += 1;
+        }
+    }
+
+    /// Only the file and what depends on it; `None` if the picture lacks it.
+    pub fn reached_from(self, file: &str) -> Option<Self> {
+        let start = self
+            .nodes
+            .iter()
+            .position(|node| node.kind == "file" && normalize(&node.name) == normalize(file))?;
+        let mut reached = BTreeSet::from([start]);
+        let mut waiting = vec![start];
+        while let Some(to) = waiting.pop() {
+            waiting.extend(
+                self.edges
+                    .iter()
+                    .filter(|edge| edge.to == to)
+                    .map(|edge| edge.from)
+                    .filter(|&from| reached.insert(from)),
+            );
+        }
+        let places = FxHashMap::from_iter(reached.iter().zip(0..));
+        let renumber = |edge: &Edge| {
+            Some(Edge {
+                from: *places.get(&edge.from)?,
+                to: *places.get(&edge.to)?,
+                relation: edge.relation,
+            })
+        };
+        Some(Self {
+            nodes: reached.iter().map(|&at| self.nodes[at].clone()).collect(),
+            edges: self.edges.iter().filter_map(renumber).collect(),
+        })
     }
 
     pub fn to_dot(&self) -> String {

@@ -1,11 +1,20 @@
 //! Source files: finding them, telling their language, and decoding their text.
 
+mod ccsid;
+mod encoding;
 pub mod glob;
 mod language;
+mod listing;
+pub mod member;
+mod records;
 mod replace;
 mod text;
 
+pub use ccsid::{CCSIDS, Ccsid, is_invariant};
+pub use encoding::Form;
 pub use language::Language;
+pub use listing::{Listing, object_name};
+pub use records::{MAX_LENGTH as MAX_RECORD_LENGTH, PREFIX as RECORD_PREFIX};
 pub use replace::replace_file;
 pub use text::{MAX_BYTES, Span, Text, find_word};
 

@@ -1,5 +1,6 @@
 //! Text files as editors really save them, decoded in one place.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
@@ -7,51 +8,54 @@ use std::sync::OnceLock;
 
 use bytesize::ByteSize;
 
+use super::encoding::{self, Encoding, Form, Saved};
+use super::records;
 use crate::diagnostic::{Diagnostic, Location, Result};
 
 /// A range of bytes in a `Text`'s content.
 pub type Span = Range<usize>;
 
-/// The largest manifest, rule file or binder source.
+/// The largest file that bindery decodes.
 pub const MAX_BYTES: u64 = 16 << 20;
-const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
-/// DOS and IBM i transfers end a file with this.
-const END_OF_FILE: char = '\x1a';
 /// A longer line is shown only around the place in question.
 const SHOWN_BYTES: usize = 400;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Encoding {
-    Utf8,
-    Utf16Le,
-    Utf16Be,
-    /// Some code page that extends ASCII, held as Latin-1. Which one cannot be known, so only
-    /// comments may hold its other characters.
-    Legacy,
-}
 
 #[derive(Debug)]
 pub struct Text {
     pub name: String,
     pub content: String,
-    encoding: Encoding,
-    /// What `decode` took off or changed, for `encode` to put back.
-    has_mark: bool,
-    end_marks: usize,
-    has_bare_returns: bool,
+    saved: Saved,
+    had_prefixes: bool,
     line_starts: OnceLock<Vec<usize>>,
 }
 
 impl Text {
     pub fn read(path: &str) -> Result<Self> {
+        Self::read_as(path, Form::default())
+    }
+
+    pub fn read_as(path: &str, form: Form) -> Result<Self> {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(Diagnostic::io("read", path))?;
-        Self::decode(path, &bytes)
+        Self::decode_as(path, &bytes, form)
+    }
+
+    /// A module's source or what it includes, without sequence numbers and dates.
+    pub fn read_code(path: &str, form: Form) -> Result<Self> {
+        let text = Self::read_as(path, form)?.without_prefixes();
+        if text.saved.encoding == Encoding::SomeEbcdic {
+            text.require_known_characters(0..text.content.len())?;
+        }
+        Ok(text)
     }
 
     pub fn decode(name: &str, bytes: &[u8]) -> Result<Self> {
+        Self::decode_as(name, bytes, Form::default())
+    }
+
+    pub fn decode_as(name: &str, bytes: &[u8], form: Form) -> Result<Self> {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(Diagnostic::error(format!(
                 "{name} is larger than the limit of {}",
@@ -59,93 +63,98 @@ impl Text {
             ))
             .help("check that this is the right file"));
         }
-        let not_text =
-            |cause: &str| Diagnostic::error(format!("{name} {cause}")).help("save it as UTF-8");
-        let encoding = match bytes {
-            [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Encoding::Utf16Le,
-            [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Encoding::Utf16Be,
-            _ if str::from_utf8(bytes).is_ok() => Encoding::Utf8,
-            _ if looks_like_ebcdic(bytes) => return Err(not_text("is in EBCDIC")),
-            _ => Encoding::Legacy,
-        };
-        let utf16 = |unit: fn([u8; 2]) -> u16| {
-            let (pairs, odd) = bytes.as_chunks();
-            let decoded =
-                char::decode_utf16(pairs.iter().map(|&pair| unit(pair))).collect::<Result<_, _>>();
-            decoded
-                .ok()
-                .filter(|_| odd.is_empty())
-                .ok_or_else(|| not_text("starts as UTF-16 but is damaged"))
-        };
-        let mut content: String = match encoding {
-            Encoding::Utf8 => String::from_utf8_lossy(bytes).into_owned(),
-            Encoding::Utf16Le => utf16(u16::from_le_bytes)?,
-            Encoding::Utf16Be => utf16(u16::from_be_bytes)?,
-            Encoding::Legacy => bytes
-                .strip_prefix(UTF8_MARK)
-                .unwrap_or(bytes)
-                .iter()
-                .map(|&byte| char::from(byte))
-                .collect(),
-        };
-        if content.contains('\0') {
-            return Err(not_text("holds NUL bytes, so it is binary or UTF-32"));
-        }
-        let has_mark = content.starts_with('\u{feff}') || bytes.starts_with(UTF8_MARK);
-        if content.starts_with('\u{feff}') {
-            content.remove(0);
-        }
-        let end_marks = content.len() - content.trim_end_matches(END_OF_FILE).len();
-        content.truncate(content.len() - end_marks);
-        let has_bare_returns = content.contains('\r') && !content.contains('\n');
-        if has_bare_returns {
-            content = content.replace('\r', "\n");
-        }
+        let (content, saved) = encoding::decode(name, bytes, form)?;
         Ok(Self {
             name: name.to_owned(),
             content,
-            encoding,
-            has_mark,
-            end_marks,
-            has_bare_returns,
+            saved,
+            had_prefixes: false,
             line_starts: OnceLock::new(),
         })
     }
 
-    /// New content for this file, saved in the way that the file was.
-    pub fn encode(&self, content: &str) -> Vec<u8> {
-        let mut content =
-            if self.has_bare_returns { content.replace('\n', "\r") } else { content.to_owned() };
-        content.extend(std::iter::repeat_n(END_OF_FILE, self.end_marks));
-        let marked = || {
-            self.has_mark
-                .then_some('\u{feff}')
-                .into_iter()
-                .chain(content.chars())
-                .collect::<String>()
-        };
-        match self.encoding {
-            Encoding::Utf8 => marked().into_bytes(),
-            Encoding::Utf16Le => marked().encode_utf16().flat_map(u16::to_le_bytes).collect(),
-            Encoding::Utf16Be => marked().encode_utf16().flat_map(u16::to_be_bytes).collect(),
-            Encoding::Legacy => {
-                let mark = if self.has_mark { UTF8_MARK } else { &[] };
-                mark.iter()
-                    .copied()
-                    .chain(content.chars().map(|c| u8::try_from(c).unwrap_or(b'?')))
-                    .collect()
-            }
+    pub fn without_prefixes(mut self) -> Self {
+        if let Cow::Owned(content) = records::without_prefixes(&self.content) {
+            (self.content, self.had_prefixes, self.line_starts) = (content, true, OnceLock::new());
         }
+        self
+    }
+
+    /// How it turned out to be saved.
+    pub fn form(&self) -> Form {
+        let ccsid =
+            if let Encoding::Stated(ccsid) = self.saved.encoding { Some(ccsid) } else { None };
+        Form { ccsid, record_length: self.saved.record_length }
+    }
+
+    /// Whether a compiler that reads the file itself finds this very text.
+    pub fn suits_compilers(&self) -> bool {
+        self.saved.suits_compilers() && !self.had_prefixes
+    }
+
+    /// The same of any bytes. What is too large to decode, or holds NUL, is the compiler's to judge.
+    pub fn is_for_compilers(bytes: &[u8]) -> bool {
+        let is_usual = || {
+            bytes.first().is_some_and(|first| b"#/\n".contains(first))
+                && bytes.ends_with(b"\n")
+                && bytes.get(1) != Some(&0)
+                && memchr::memchr(b'\n', bytes).is_some_and(|first| first + 2 < bytes.len())
+        };
+        let is_binary = || {
+            bytes.len() as u64 > MAX_BYTES
+                || bytes.get(4..).is_some_and(|rest| rest.contains(&0)) && !bytes[..4].contains(&0)
+        };
+        is_usual()
+            || Self::decode("", bytes)
+                .map_or_else(|_| is_binary(), |text| text.without_prefixes().suits_compilers())
+    }
+
+    /// It is in some code page that extends ASCII, and no `ccsid` tells which.
+    pub fn is_legacy(&self) -> bool {
+        self.saved.encoding == Encoding::Legacy
+    }
+
+    /// New content for a compiler: UTF-8, unless the characters are unknown and keep their bytes.
+    pub fn for_compilers(&self, content: String) -> Vec<u8> {
+        match self.is_legacy() {
+            true => content.chars().map(|c| u8::try_from(c).unwrap_or(b'?')).collect(),
+            false => content.into_bytes(),
+        }
+    }
+
+    /// New content for this file, saved in the way that the file was.
+    pub fn encode(&self, content: &str) -> Result<Vec<u8>> {
+        self.saved.encode(content).map_err(|cause| {
+            Diagnostic::error(format!("cannot save {}: {cause}", self.name))
+                .help("save it as UTF-8 with line ends first")
+        })
     }
 
     /// Refuses a name or value whose characters depend on an unknown code page.
     pub fn require_known_characters(&self, span: Span) -> Result<()> {
-        if self.encoding != Encoding::Legacy || self.content[span.clone()].is_ascii() {
+        let encoding = self.saved.encoding;
+        let Some(at) = self.content[span.clone()].find(|c| !encoding.knows(c)) else {
             return Ok(());
+        };
+        if self.is_legacy() {
+            return Err(self
+                .error(
+                    span,
+                    "the file is not UTF-8, so the accented characters here cannot be known",
+                )
+                .help("save the file as UTF-8; a binder source may have a `ccsid` instead"));
         }
         Err(self
-            .error(span, "the file is not UTF-8, so the accented characters here cannot be known")
-            .help("save the file as UTF-8"))
+            .error(
+                span.start + at..span.start + at + 1,
+                "the file is in EBCDIC, and this character depends on the code page",
+            )
+            .code("encoding")
+            .note(format!(
+                "it is shown as in CCSID 37; the text fits {}",
+                encoding::likely_pages(&self.content)
+            ))
+            .help("set `ccsid` in build.toml, or give --ccsid to a command that reads no manifest"))
     }
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
@@ -202,12 +211,6 @@ impl Text {
             .rfind(|&at| self.content.is_char_boundary(at))
             .unwrap_or(0)
     }
-}
-
-/// Asked only of bytes that are not UTF-8. EBCDIC's blank is 0x40.
-fn looks_like_ebcdic(bytes: &[u8]) -> bool {
-    let count = |wanted: u8| bytes.iter().filter(|&&byte| byte == wanted).count();
-    count(0x40) > count(b' ')
 }
 
 pub fn find_word(text: &str, word: &str) -> Option<usize> {

@@ -10,17 +10,19 @@ use super::compile_observer::{CompileObserver, scan_flags};
 use super::compiler::{Compiler, Driver};
 use super::flags::{grouped, named_files, without};
 use super::headers::SearchPath;
+use super::prepare::{Preparer, Reading};
 use super::probe::{Probe, Question};
 use super::rules::{Rules, fill, literal};
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Command, Conduct, Name, Piece, Portable, Word};
-use crate::manifest::{List, Options};
+use crate::manifest::{Choice, List, Options};
 use crate::source::Language;
 
 /// How modules of one language and one set of options are compiled.
 pub struct Compile {
     pub language: Language,
+    pub treatment: Treatment,
     /// Its inputs are the source, then the control file if there is `control`, then `inputs`.
     pub command: Arc<Command>,
     /// The command for editors, which must not be bothered with our plumbing.
@@ -70,6 +72,28 @@ pub enum DebugData {
 pub struct Treatment {
     pub generated_folders: Vec<String>,
     pub records_types: bool,
+    pub is_member: bool,
+    pub making: Making,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Making {
+    #[default]
+    Object,
+    /// With these further flags.
+    Preprocessed(Vec<String>),
+    /// The rules for make that this object depends on.
+    Depfile(String),
+}
+
+impl Making {
+    pub fn extension(&self) -> &'static str {
+        match self {
+            Self::Object => "o",
+            Self::Preprocessed(_) => "i",
+            Self::Depfile(_) => "d",
+        }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -78,6 +102,7 @@ pub struct Variant {
     flags: Vec<String>,
     treatment: Treatment,
     tuning: Tuning,
+    reading: Reading,
 }
 
 impl Toolchain<'_> {
@@ -103,7 +128,18 @@ impl Toolchain<'_> {
                 records_types: treatment.records_types && !language.is_assembler(),
                 ..treatment.clone()
             },
-            tuning: self.tuning(&compiler, language, options)?,
+            tuning: match treatment.making {
+                Making::Object => self.tuning(&compiler, language, options)?,
+                _ => Tuning::default(),
+            },
+            reading: Reading {
+                search: options.search(&self.project.libraries),
+                is_member: treatment.is_member,
+                is_ile: options.choice(Choice::Dialect) == Some("ile") && language.is_c_family(),
+                enum_size: options
+                    .choice(Choice::Enum)
+                    .filter(|size| ["1", "2"].contains(size) && language.is_c_family()),
+            },
         };
         self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
     }
@@ -143,7 +179,7 @@ impl Toolchain<'_> {
         options: &Options,
         raw: &[String],
     ) -> Result<Compile> {
-        let (Variant { language, flags, treatment, tuning }, files, rules) =
+        let (Variant { language, flags, treatment, tuning, reading }, files, rules) =
             (variant, &self.history.files, &*compiler.rules);
         let probe = self.probe_compile(compiler, variant, options)?;
         let identity = self.identity(&probe);
@@ -189,7 +225,9 @@ impl Toolchain<'_> {
             rules
                 .side_output
                 .iter()
-                .filter(|(_, patterns)| patterns.matches_any(flags))
+                .filter(|(_, patterns)| {
+                    patterns.matches_any(flags) && treatment.making == Making::Object
+                })
                 .map(|(extension, _)| extension.clone()),
         );
         let (debug_data, type_flags) = debug_data(variant, rules);
@@ -207,7 +245,14 @@ impl Toolchain<'_> {
             ),
             only_if(is_intermediate, &rules.ipa.keep_code),
             tuning.compile_flags.clone(),
-            if control.is_some() { &rules.ipa.controlled } else { &rules.compile.files }.clone(),
+            match &treatment.making {
+                Making::Object if control.is_some() => rules.ipa.controlled.clone(),
+                Making::Object => rules.compile.files.clone(),
+                Making::Preprocessed(flags) => {
+                    [&flags[..], &rules.compile.preprocessed_files].concat()
+                }
+                Making::Depfile(_) => rules.compile.preprocessed_files.clone(),
+            },
         ];
         if let Some(profiler) = profiler.as_ref().filter(|profiler| profiler.is_per_module()) {
             if let Some(extension) = side_outputs.first() {
@@ -232,10 +277,18 @@ impl Toolchain<'_> {
         let assembler_folders = passed_on
             .map(|part| part.trim_start_matches("-I"))
             .filter(|part| !part.starts_with('-'));
+        let path = SearchPath { quoted: files.folders(&quoted), angled: files.folders(&angled) };
         let observer = CompileObserver {
+            preparer: is_preprocessed.then(|| Preparer {
+                reading: reading.clone(),
+                language: *language,
+                path,
+                rules: compiler.rules.clone(),
+            }),
+            making: treatment.making.clone(),
             scans: self.scans.clone(),
             command_line: Arc::new(scan_flags(flags, rules)),
-            path: SearchPath { quoted: files.folders(&quoted), angled: files.folders(&angled) },
+            path,
             embed_folders: files.folders(&Vec::from_iter(
                 assembler_folders.chain(["."]).chain(quoted.iter().map(String::as_str)),
             )),
@@ -272,18 +325,29 @@ impl Toolchain<'_> {
         });
         link_flags.push(tuning.link_flags.clone());
         let is_portable = is_preprocessed
+            && treatment.making == Making::Object
             && !compiler.is_wrapper
             && !rules.flags.this_machine.matches_any(&[&compiler.words[..], flags].concat());
         let portable = is_portable
             .then(|| Portable { scan: rules.compile.scan.clone(), tools: probe.tools.clone() });
+        let settings = [
+            (!reading.is_plain()).then(|| ("reading", format!("{reading:?}"))),
+            (treatment.making != Making::Object)
+                .then(|| ("making", format!("{:?}", treatment.making))),
+        ];
         Ok(Compile {
             language: *language,
+            treatment: treatment.clone(),
             command: Arc::new(Command::new(
                 files,
                 words,
                 compiler.environment.clone(),
                 &identity,
-                Conduct { portable, ..Conduct::default() },
+                Conduct {
+                    portable,
+                    settings: settings.into_iter().flatten().collect(),
+                    ..Conduct::default()
+                },
                 observer,
             )),
             plain_words: Arc::new(command(&[], &rules.compile.files)),
@@ -334,6 +398,9 @@ fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<Str
             .flatten()
             .cloned(),
     );
+    let is_ibms = options.choice(Choice::Dialect) == Some("ile") || !options.for_modules.is_empty();
+    let sign = options.choice(Choice::Char).filter(|_| is_ibms && language.is_c_family());
+    flags.extend(sign.into_iter().flat_map(|sign| rules.char_macros[sign].clone()));
     let lists = [
         (List::Std, Vec::from_iter(options.standard(language))),
         (List::Warnings, options.list(List::Warnings).iter().collect()),

@@ -3,14 +3,16 @@
 use std::process::Stdio;
 use std::sync::Arc;
 
+use super::compile::Making;
 use super::flags::grouped;
 use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
+use super::prepare::Preparer;
 use super::rules::Rules;
 use super::scan::{Scan, Scans, scan};
 use super::{depfile, embedded};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
-    Action, Command, Discovered, Files, Name, Observer, Reuse, Subject, Word, fill_words,
+    Action, Discovered, Files, Name, Observer, Reuse, Run, StandIns, Subject, Word,
 };
 use crate::source;
 
@@ -28,6 +30,9 @@ pub fn scan_flags(flags: &[String], rules: &Rules) -> Scan {
 }
 
 pub struct CompileObserver {
+    /// `None` for plain assembler.
+    pub preparer: Option<Preparer>,
+    pub making: Making,
     pub scans: Arc<Scans>,
     pub command_line: Arc<Scan>,
     pub path: SearchPath,
@@ -73,7 +78,14 @@ impl Observer for CompileObserver {
             .collect()
     }
 
-    fn discover(&self, command: &Command, action: &Action, files: &Files) -> Result<Discovered> {
+    fn stand_ins(&self, action: &Action, files: &Files) -> Result<Option<StandIns>> {
+        self.preparer
+            .as_ref()
+            .map_or(Ok(None), |preparer| preparer.stand_ins(action, files, &self.scans))
+    }
+
+    fn discover(&self, run: Run) -> Result<Discovered> {
+        let Run { command, action, files, stand_ins } = run;
         let mut subjects = Vec::new();
         let mut reuse = self.reuse;
         let Some(preprocess) = &self.preprocess else {
@@ -87,17 +99,45 @@ impl Observer for CompileObserver {
             return Ok(Discovered { subjects, reuse, ..Discovered::default() });
         };
 
-        let depfile = action.read_scratch(files)?;
-        let read = Vec::from_iter(
-            depfile::prerequisites(&depfile).iter().map(|path| files.name(source::tidy(path))),
-        );
+        let (mut read, mut includers, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
+        for path in depfile::prerequisites(&action.read_scratch(files)?) {
+            let path = source::tidy(&path);
+            let (file, scan) = match stand_ins
+                .filter(|stand_ins| path.starts_with(&stand_ins.folder))
+            {
+                None => (files.name(path), self.scans.of(files, files.name(path))),
+                Some(stand_ins) => {
+                    let Some((_, original)) =
+                        stand_ins.copies.iter().find(|(copy, _)| copy == path)
+                    else {
+                        continue;
+                    };
+                    (files.name(original), Arc::new(scan(&std::fs::read(path).unwrap_or_default())))
+                }
+            };
+            if scan.has_legacy_code
+                && !path.starts_with('/')
+                && source::within_out(files.text(file)).is_none()
+            {
+                let warning = Diagnostic::warning(format!(
+                    "{} is not UTF-8, so its text keeps the bytes that it has",
+                    files.text(file)
+                ));
+                warnings.push(
+                    warning
+                        .code("encoding")
+                        .help("set `ccsid`, such as 819, 1252 or 943, to have it converted"),
+                );
+            }
+            read.push(file);
+            includers.push(Includer { folder: source::split(files.text(file)).0, scan });
+        }
         subjects.extend(read.iter().copied().map(Subject::Content));
-        let includers = read.iter().map(|&file| Includer {
-            folder: source::split(files.text(file)).0,
-            scan: self.scans.of(files, file),
-        });
+        self.finish_text(run, &read)?;
         let includers = Vec::from_iter(
-            includers.chain([Includer { folder: ".", scan: self.command_line.clone() }]),
+            includers
+                .into_iter()
+                .chain([Includer { folder: ".", scan: self.command_line.clone() }]),
         );
         add_lookups(files, self.path, &read, &includers, &mut subjects);
         for first in [includers.first(), includers.last()].into_iter().flatten() {
@@ -106,7 +146,7 @@ impl Observer for CompileObserver {
 
         let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
         if any(|scan| scan.embeds) {
-            let words = fill_words(preprocess, action, files, 1);
+            let words = run.fill(preprocess, 1);
             let output = command
                 .environment
                 .command(&words[0])
@@ -129,6 +169,28 @@ impl Observer for CompileObserver {
         if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
             reuse = reuse.min(Reuse::InPlace);
         }
-        Ok(Discovered { subjects, reuse, ..Discovered::default() })
+        Ok(Discovered { subjects, reuse, warnings, ..Discovered::default() })
+    }
+}
+
+impl CompileObserver {
+    /// An output that is text must name the originals, and not their copies.
+    fn finish_text(&self, run: Run, read: &[Name]) -> Result<()> {
+        let path = run.output();
+        let text = match (&self.making, run.stand_ins) {
+            (Making::Object, _) | (Making::Preprocessed(_), None) => return Ok(()),
+            (Making::Preprocessed(_), Some(stand_ins)) => {
+                let bytes = std::fs::read(&path).map_err(Diagnostic::io("read", &path))?;
+                stand_ins.with_original_names(&String::from_utf8_lossy(&bytes))
+            }
+            (Making::Depfile(object), _) => {
+                let own = read
+                    .iter()
+                    .map(|&file| run.files.text(file))
+                    .filter(|path| !path.starts_with('/'));
+                own.map(|path| depfile::rule(object, path)).collect()
+            }
+        };
+        std::fs::write(&path, text).map_err(Diagnostic::io("write", &path))
     }
 }

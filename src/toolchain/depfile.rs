@@ -17,6 +17,12 @@ pub fn linker_inputs(depfile: &str, exists: impl Fn(&str) -> bool) -> Vec<String
     targets.map(|name| if exists(name) { name.to_owned() } else { words(name).join(" ") }).collect()
 }
 
+/// One line that `prerequisites` can read.
+pub fn rule(target: &str, prerequisite: &str) -> String {
+    let escape = |path: &str| path.replace('$', "$$").replace(' ', "\\ ").replace('#', "\\#");
+    format!("{}: {}\n", escape(target), escape(prerequisite))
+}
+
 fn words(text: &str) -> Vec<String> {
     let mut words = Vec::new();
     let mut word = String::new();

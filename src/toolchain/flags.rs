@@ -39,11 +39,12 @@ impl Toolchain<'_> {
             Language::Cxx => &["CPPFLAGS", "CXXFLAGS"],
             Language::AssemblerWithCpp => &["CPPFLAGS", "ASFLAGS"],
             Language::Assembler => &["ASFLAGS"],
+            Language::Cobol | Language::Rpg | Language::Cl => &[],
         };
         match language {
             Language::C => flags.extend(self.manifest_flags(List::CFlags, options, rules)?),
             Language::Cxx => flags.extend(self.manifest_flags(List::CxxFlags, options, rules)?),
-            Language::Assembler | Language::AssemblerWithCpp => {}
+            _ => {}
         }
         for variable in variables {
             flags.extend(variable_flags(variable, rules)?);

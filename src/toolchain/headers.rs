@@ -101,7 +101,7 @@ fn possible_spellings(
 }
 
 /// Adds the facts that decide one look-up, and returns the file that it finds.
-fn look_up(
+pub(super) fn look_up(
     files: &Files,
     path: SearchPath,
     own_folder: &str,

@@ -9,7 +9,7 @@ use super::compiler::{Compiler, Driver};
 use super::flags::{named_files, variable_flags, without};
 use super::link_observer::LinkObserver;
 use super::probe::Question;
-use super::rules::{Rules, fill, literal};
+use super::rules::{Rules, fill, fill_text, literal};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Command, Conduct, Files, Name, Piece};
 use crate::manifest::{self, List, Options, Setting};
@@ -55,7 +55,7 @@ pub trait Unresolved: Send + Sync {
 }
 
 /// How to pass on to the linker what the binder has chosen.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct ListStyle {
     first_definition_counts: Vec<String>,
     around_services: [Vec<String>; 2],
@@ -95,6 +95,9 @@ impl Toolchain<'_> {
     }
 
     pub fn list_style(&self, compiles: &[Rc<Compile>]) -> Result<ListStyle> {
+        if compiles.is_empty() {
+            return Ok(ListStyle::default());
+        }
         let link = &self.linker(compiles)?.rules.link;
         let around_services = [link.before_services.clone(), link.after_services.clone()];
         Ok(ListStyle {
@@ -230,13 +233,9 @@ impl Toolchain<'_> {
         }
         // Products lie three folders below the project's.
         let run_folder = source::join("$ORIGIN/../../..", folder);
-        let places = [("{folder}", folder), ("{name}", name), ("{run-folder}", &run_folder)];
-        let fill = |word: &String| {
-            places
-                .iter()
-                .find(|(place, _)| word.contains(place))
-                .map_or(word.clone(), |(place, text)| word.replace(place, text))
-        };
-        Ok(rules.link.library_file.iter().map(fill).collect())
+        Ok(fill_text(
+            &rules.link.library_file,
+            &[("folder", folder), ("name", name), ("run-folder", &run_folder)],
+        ))
     }
 }

@@ -9,7 +9,7 @@ use super::depfile;
 use super::link::Unresolved;
 use crate::binder::demangle::readable;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, Command, Discovered, Files, Name, Observer, Reuse, Subject};
+use crate::engine::{Discovered, Files, Name, Observer, Reuse, Run, Subject};
 use crate::source;
 
 pub struct LinkObserver {
@@ -45,7 +45,7 @@ impl Observer for LinkObserver {
         diagnostics
     }
 
-    fn discover(&self, _: &Command, action: &Action, files: &Files) -> Result<Discovered> {
+    fn discover(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
         let exists = |path: &str| Path::new(path).exists();
         // The driver's temporary files are gone by now, and the optimizer's follow from the rest.
         let is_temporary = |path: &str| {

@@ -1,6 +1,7 @@
 //! Finds and identifies compilers, turns options into commands by the rule files, and learns
 //! from each finished command which files it read.
 
+mod cobol;
 mod compile;
 mod compile_observer;
 mod compiler;
@@ -12,6 +13,7 @@ mod libraries;
 mod link;
 mod link_observer;
 mod pkg_config;
+mod prepare;
 mod probe;
 mod rules;
 mod scan;
@@ -23,7 +25,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use compile::{Compile, Treatment};
+pub use cobol::ENTRY_MACRO;
+pub use compile::{Compile, Making, Treatment};
 pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use headers::included_by;
@@ -51,6 +54,8 @@ pub struct Toolchain<'a> {
     probes: Memo<Vec<String>, probe::Probe>,
     packages: Memo<Vec<String>, Vec<String>>,
     compiles: Memo<compile::Variant, Compile>,
+    cobc: Memo<(), cobol::Installation>,
+    translations: Memo<(Vec<String>, String), Arc<crate::engine::Command>>,
 }
 
 impl<'a> Toolchain<'a> {
@@ -75,6 +80,8 @@ impl<'a> Toolchain<'a> {
             probes: Memo::default(),
             packages: Memo::default(),
             compiles: Memo::default(),
+            cobc: Memo::default(),
+            translations: Memo::default(),
         })
     }
 }

@@ -23,6 +23,8 @@ pub struct Rules {
     pub environment: Environment,
     pub probe: Probe,
     pub compile: Compile,
+    pub copies: Copies,
+    pub char_macros: BTreeMap<String, Vec<String>>,
     pub language: BTreeMap<Language, LanguageRules>,
     pub choice: BTreeMap<String, BTreeMap<String, Vec<String>>>,
     pub list: BTreeMap<String, Vec<String>>,
@@ -70,6 +72,13 @@ pub struct Compile {
     pub files: Vec<String>,
     pub preprocess: Vec<String>,
     pub scan: Vec<String>,
+    pub preprocessed_files: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Copies {
+    pub always: Vec<String>,
+    pub renamed: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -210,6 +219,15 @@ pub fn fill(templates: &[String], places: &[(&str, Word)]) -> Vec<Word> {
         word
     };
     templates.iter().map(|template| fill_word(template)).collect()
+}
+
+/// The same for places that take plain text.
+pub fn fill_text(templates: &[String], places: &[(&str, &str)]) -> Vec<String> {
+    let places = Vec::from_iter(
+        places.iter().map(|&(name, text)| (name, vec![Piece::Text(text.to_owned())])),
+    );
+    let text = |piece| if let Piece::Text(text) = piece { text } else { String::new() };
+    fill(templates, &places).into_iter().map(|word| word.into_iter().map(text).collect()).collect()
 }
 
 /// Words that hold no places, whatever they look like.

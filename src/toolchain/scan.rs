@@ -10,6 +10,8 @@ use memchr::memmem;
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Files, Name, locked};
+use crate::outline::c_tokens::literal_length;
+use crate::source::Text;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
@@ -35,6 +37,10 @@ pub struct Scan {
     pub reads_file_time: bool,
     /// The assembler's `.incbin` or `.include`.
     pub embeds: bool,
+    /// Its encoding or its records are not for a compiler to read.
+    pub needs_decoding: bool,
+    /// It is not UTF-8, and not only in its comments.
+    pub has_legacy_code: bool,
 }
 
 /// Each content is skimmed once, however many modules include it.
@@ -60,6 +66,9 @@ pub fn scan(bytes: &[u8]) -> Scan {
         reads_clock: has("__DATE__") || has("__TIME__"),
         reads_file_time: has("__TIMESTAMP__"),
         embeds: super::embedded::operands(&code).next().is_some(),
+        needs_decoding: !Text::is_for_compilers(bytes),
+        has_legacy_code: code.contains(char::REPLACEMENT_CHARACTER)
+            && str::from_utf8(bytes).is_err(),
         ..Scan::default()
     };
     for line in
@@ -140,7 +149,7 @@ fn code_of(text: &str) -> String {
         } else if rest.starts_with('/') {
             1
         } else {
-            raw_string_length(&code, rest).unwrap_or_else(|| literal_length(rest))
+            literal_length(&code, rest)
         };
         code += &rest[..length];
         rest = &rest[length..];
@@ -153,27 +162,6 @@ fn is_in_header_name(before: &str) -> bool {
     let line = before.rsplit('\n').next().unwrap_or_default();
     line.trim_start().starts_with('#')
         && line.rsplit_once('<').is_some_and(|(_, name)| !name.contains(['>', ' ']))
-}
-
-fn raw_string_length(before: &str, text: &str) -> Option<usize> {
-    let (delimiter, _) =
-        text.strip_prefix('"').filter(|_| before.ends_with('R'))?.split_once('(')?;
-    let end = format!("){delimiter}\"");
-    (delimiter.len() <= 16 && !delimiter.contains([' ', '\n', '"']))
-        .then_some(text.find(&end)? + end.len())
-}
-
-/// A quote that its line does not close is no literal: a digit separator, or an apostrophe in `#error`.
-fn literal_length(text: &str) -> usize {
-    let bytes = text.as_bytes();
-    let mut at = 1;
-    while let Some(&byte) = bytes.get(at).filter(|&&byte| byte != b'\n') {
-        if byte == bytes[0] {
-            return at + 1;
-        }
-        at += if byte == b'\\' { 2 } else { 1 };
-    }
-    1
 }
 
 #[cfg(test)]

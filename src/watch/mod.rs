@@ -154,8 +154,9 @@ impl<'a> Kept<'a> {
 /// A compile that fails leaves no list of what it read, so its includes and the files in its
 /// messages are looked at instead. Tells whether one of them may have changed since `began`.
 fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> bool {
-    let is_compile =
-        |done: &&Done| matches!(plan.graph[done.id].kind, Kind::Compile | Kind::Describe);
+    let is_compile = |done: &&Done| {
+        matches!(plan.graph[done.id].kind, Kind::Compile | Kind::Describe | Kind::Translate)
+    };
     let failed = Vec::from_iter(
         session.done.iter().filter(|done| done.outcome == Outcome::Failed).filter(is_compile),
     );

@@ -14,6 +14,7 @@ mod exports;
 mod faults;
 mod first_steps;
 mod freezing;
+mod ibmi;
 mod incremental;
 mod ipa;
 mod manifest_errors;

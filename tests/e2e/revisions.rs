@@ -6,16 +6,6 @@ use crate::support::{Project, block};
 
 const V1: &str = "SIGNATURE('V1')";
 
-fn git(repository: &Project, arguments: &[&str]) {
-    repository
-        .run(
-            "git",
-            &[&["-c", "user.name=test", "-c", "user.email=test@example.invalid"], arguments]
-                .concat(),
-        )
-        .succeeds();
-}
-
 /// Its compiler does not exist.
 fn shop() -> Project {
     let repository = Project::empty().with("CC", "no-such-compiler");
@@ -24,9 +14,9 @@ fn shop() -> Project {
     repository.write("QRPGLESRC/ORDERS.rpgle", "**free\n");
     repository.write("README.md", "Start a block with STRPGMEXP.\n");
     repository.write("osgi.bnd", "Bundle-Name: other\n");
-    git(&repository, &["init", "-q"]);
-    git(&repository, &["add", "."]);
-    git(&repository, &["commit", "-qm", "release"]);
+    repository.git(&["init", "-q"]);
+    repository.git(&["add", "."]);
+    repository.git(&["commit", "-qm", "release"]);
     repository
 }
 
@@ -53,7 +43,7 @@ fn compatible_edits_and_other_files_pass() {
 fn a_break_is_found_in_a_file_of_any_name() {
     let repository = shop();
     repository.write("src/bndsrc", block("", &["x", "y"]));
-    git(&repository, &["commit", "-qam", "next"]);
+    repository.git(&["commit", "-qam", "next"]);
     check(&repository).succeeds();
     repository
         .bindery(&["check", "--against", "HEAD~1"])

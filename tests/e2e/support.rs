@@ -263,6 +263,11 @@ impl Project {
         self.run(&binary(), arguments)
     }
 
+    pub fn git(&self, arguments: &[&str]) {
+        let identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"];
+        self.run("git", &[&identity, arguments].concat()).succeeds();
+    }
+
     /// Starts bindery and leaves it running.
     pub fn spawn(&self, arguments: &[&str]) -> Child {
         self.command(&binary(), arguments)

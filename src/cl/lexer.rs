@@ -1,9 +1,6 @@
-//! Splits binder source into tokens, by the rules of CL: comments, quotes and continued lines.
+//! Splits CL, and so binder source, into tokens: comments, quotes and continued lines.
 
-use crate::source::Span;
-
-/// A source member's records start with a sequence number and a date.
-const PREFIX_DIGITS: usize = 12;
+use crate::source::{RECORD_PREFIX, Span};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -41,10 +38,10 @@ pub struct Lexer<'a> {
 /// The width of the prefix that each line of a source member has; 0 for a stream file.
 pub fn line_prefix(content: &str) -> usize {
     let is_record = |line: &str| {
-        line.as_bytes().get(..PREFIX_DIGITS).is_some_and(|head| head.iter().all(u8::is_ascii_digit))
+        line.as_bytes().get(..RECORD_PREFIX).is_some_and(|head| head.iter().all(u8::is_ascii_digit))
     };
     if content.lines().filter(|line| !line.trim().is_empty()).all(is_record) {
-        PREFIX_DIGITS
+        RECORD_PREFIX
     } else {
         0
     }
@@ -145,7 +142,14 @@ impl<'a> Lexer<'a> {
             }
             let ends_word =
                 |c: char| c.is_whitespace() || is_blank(c) || "()'\";<>‘’“”".contains(c);
-            if self.rest().starts_with("/*") || self.rest().chars().next().is_none_or(ends_word) {
+            // In `LIBRARY/*ALL` no comment starts.
+            let starts_comment = self.rest().strip_prefix("/*").is_some_and(|after| {
+                word.is_empty()
+                    || !after
+                        .get(..4)
+                        .is_some_and(|all| ["ALL)", "ALL "].contains(&&*all.to_ascii_uppercase()))
+            });
+            if starts_comment || self.rest().chars().next().is_none_or(ends_word) {
                 break;
             }
             word.extend(self.take().map(|c| c.to_ascii_uppercase()));

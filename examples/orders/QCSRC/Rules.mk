@@ -1,0 +1,1 @@
+LUHN.MODULE: LUHN.c

@@ -1,0 +1,1 @@
+ORDERSD.FILE: ORDERSD.dspf

@@ -1,0 +1,7 @@
+PRICE.MODULE: PRICE-Net_prices.rpgle
+TAX$.MODULE: TAX$.rpgle
+TAX$.MODULE: private TEXT := Today's tax, in $
+
+ORDERS.PGM: ORDERS.pgm.rpgle ORDERSD.FILE SHOP.BNDDIR
+ORDERS.PGM: private ACTGRP := SHOP
+QUOTE.PGM: QUOTE.pgm.rpgle SHOP.BNDDIR

@@ -1,0 +1,146 @@
+//! Other compilers' C: rewrites IBM's for GCC and Clang, and checks BS2000's rules for names.
+//!
+//! A rewritten text keeps its lines, so messages and debug data need only its name put right.
+
+pub mod bs2000;
+mod columns;
+mod pragmas;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use columns::within_margins;
+pub use pragmas::{Pragmas, enum_headers, enum_macros};
+
+use crate::outline::c_tokens::{Kind, Token, after_group};
+use crate::source::Span;
+
+/// Stands after `enum` in each definition; the `enum` option and pragma give it its value.
+const ENUM_SIZE: &str = "__bindery_enum";
+
+/// Replacements in a text, by their start and end.
+#[derive(Default)]
+pub struct Edits(BTreeMap<(usize, usize), String>);
+
+impl Edits {
+    pub fn replace(&mut self, span: Span, new: impl Into<String>) {
+        self.0.insert((span.start, span.end), new.into());
+    }
+
+    fn insert(&mut self, at: usize, new: &str) {
+        if !new.is_empty() {
+            self.0.entry((at, at)).or_default().push_str(new);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The line ends in what is replaced stay.
+    pub fn apply(&self, content: &str) -> String {
+        let (mut edited, mut at) = (String::with_capacity(content.len()), 0);
+        for (&(start, end), new) in &self.0 {
+            if start >= at {
+                edited.extend([&content[at..start], new]);
+                edited.extend(content[start..end].matches('\n'));
+                at = end;
+            }
+        }
+        edited + &content[at..]
+    }
+}
+
+/// Lets the size of each enumeration be chosen.
+pub fn size_enums(tokens: &[Token], edits: &mut Edits) {
+    for at in (0..tokens.len()).filter(|&at| tokens[at].text == "enum") {
+        let tag = tokens.get(at + 1).is_some_and(|next| next.kind == Kind::Word);
+        if tokens.get(at + 1 + usize::from(tag)).is_some_and(|open| open.text == "{") {
+            edits.replace(tokens[at].span.clone(), format!("enum {ENUM_SIZE}"));
+        }
+    }
+}
+
+/// `_Packed struct` becomes an attribute; where the type is only named, it has its layout already.
+pub fn pack_structs(tokens: &[Token], edits: &mut Edits) {
+    for at in (0..tokens.len()).filter(|&at| tokens[at].text == "_Packed") {
+        let Some(keyword) =
+            tokens.get(at + 1).filter(|next| ["struct", "union", "class"].contains(&next.text))
+        else {
+            continue;
+        };
+        edits.replace(tokens[at].span.clone(), "       ");
+        if tokens[at + 2..].iter().take(2).any(|token| token.text == "{") {
+            edits.replace(
+                keyword.span.clone(),
+                format!("{} __attribute__((__packed__))", keyword.text),
+            );
+        }
+    }
+}
+
+/// Puts the attribute that an `inline` or `noinline` pragma asks for on each procedure's definition.
+pub fn mark_inlining(tokens: &[Token], wanted: &BTreeMap<String, bool>, edits: &mut Edits) {
+    for (at, name) in tokens.iter().enumerate() {
+        let Some(&is_inlined) = wanted
+            .get(name.text)
+            .filter(|_| tokens.get(at + 1).is_some_and(|next| next.text == "("))
+        else {
+            continue;
+        };
+        let body = after_group(tokens, at + 1);
+        if tokens.get(body).is_none_or(|open| open.text != "{") {
+            continue;
+        }
+        // As on IBM i, a recursive or variadic procedure is not inlined.
+        let cannot = || {
+            tokens[at + 1..body].iter().any(|token| token.text == ".")
+                || tokens[body..after_group(tokens, body)]
+                    .iter()
+                    .any(|token| token.text == name.text)
+        };
+        if !is_inlined || !cannot() {
+            let attribute = if is_inlined { "__always_inline__" } else { "__noinline__" };
+            edits.replace(name.span.clone(), format!("__attribute__(({attribute})) {}", name.text));
+        }
+    }
+}
+
+/// GCC renames a procedure only if it is declared before it is defined, and neither compiler
+/// renames what has C++ linkage.
+pub fn declare_mapped(
+    tokens: &[Token],
+    mapped: &BTreeSet<String>,
+    is_cxx: bool,
+    edits: &mut Edits,
+) {
+    let code = Vec::from_iter(tokens.iter().filter(|token| token.kind != Kind::Directive).cloned());
+    let (mut start, mut at, mut is_mapped) = (0, 0, false);
+    while let Some(token) = code.get(at).filter(|_| !mapped.is_empty()) {
+        let before = code[start..at].last().map_or("", |last| last.text);
+        let opens_scope =
+            token.text == "{" && (before == "\"C\"" || code[start].text == "namespace");
+        let next = if ["(", "{", "["].contains(&token.text) && !opens_scope {
+            after_group(&code, at)
+        } else {
+            at + 1
+        };
+        let is_body = token.text == "{" && before == ")";
+        is_mapped |= mapped.contains(token.text)
+            && code[start..at].iter().all(|earlier| earlier.text != "=");
+        if is_body || opens_scope || [";", "}"].contains(&token.text) {
+            if is_mapped && is_cxx {
+                edits.insert(code[start].span.start, "extern \"C\" { ");
+                edits.insert(code[next - 1].span.end, " }");
+            }
+            if is_mapped && is_body {
+                edits.insert(
+                    code[start].span.start,
+                    &(Vec::from_iter(code[start..at].iter().map(|token| token.text)).join(" ")
+                        + "; "),
+                );
+            }
+            (start, is_mapped) = (next, false);
+        }
+        at = next;
+    }
+}

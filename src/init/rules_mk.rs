@@ -1,0 +1,222 @@
+//! Reads a TOBi project's Rules.mk files: the part of make's language that they are written in.
+
+use std::collections::BTreeMap;
+
+use crate::diagnostic::{Diagnostic, Location, Result};
+use crate::source::member::{Disk, PlainDisk};
+use crate::source::{self, Listing, Text, object_name};
+
+const FILE_NAME: &str = "Rules.mk";
+const MAX_DEPTH: usize = 32;
+/// Variables that double each other soon pass any size.
+const MAX_LINE: usize = 1 << 20;
+
+/// What the files say of one `NAME.TYPE`.
+#[derive(Default)]
+pub struct Rule {
+    pub folder: String,
+    pub prerequisites: Vec<String>,
+    pub overrides: BTreeMap<String, String>,
+    pub has_recipe: bool,
+    pub location: Option<Location>,
+}
+
+#[derive(Default)]
+pub struct Rules {
+    /// By the target, in capitals.
+    pub targets: BTreeMap<String, Rule>,
+    pub folders: Vec<String>,
+    /// The lines that are not understood.
+    pub warnings: Vec<Diagnostic>,
+    variables: BTreeMap<String, String>,
+    /// From lines like `%.MODULE: KEY := value`: the type, the key and the value.
+    general: Vec<(String, String, String)>,
+}
+
+impl Rules {
+    pub fn read() -> Result<Self> {
+        let mut rules = Self::default();
+        rules.read_folder(".", 0)?;
+        for (target, rule) in &mut rules.targets {
+            for (_, key, value) in
+                rules.general.iter().rev().filter(|(ending, ..)| target.ends_with(ending))
+            {
+                rule.overrides.entry(key.clone()).or_insert(value.clone());
+            }
+        }
+        rules.targets.retain(|_, rule| rule.location.is_some());
+        Ok(rules)
+    }
+
+    fn read_folder(&mut self, folder: &str, depth: usize) -> Result<()> {
+        let name = PlainDisk::default()
+            .namesakes(folder, "RULES")
+            .into_iter()
+            .find(|name| name.eq_ignore_ascii_case(FILE_NAME));
+        let text = Text::read(&source::join(folder, name.as_deref().unwrap_or(FILE_NAME)))
+            .map_err(|error| match error.help {
+                None => error
+                    .help("TOBi needs a Rules.mk beside iproj.json, and in each folder of SUBDIRS"),
+                Some(_) => error,
+            })?;
+        self.folders.push(folder.to_owned());
+        self.variables
+            .extend([("d".to_owned(), folder.to_owned()), ("SUBDIRS".to_owned(), String::new())]);
+        let (mut lines, mut last_targets) = (text.content.lines().zip(1..), Vec::<String>::new());
+        while let Some((first, number)) = lines.next() {
+            let mut line = first.to_owned();
+            while let Some(start) = line.trim_end().strip_suffix('\\') {
+                line = format!(
+                    "{} {}",
+                    start.trim_end(),
+                    lines.next().map_or("", |(next, _)| next.trim_start())
+                );
+            }
+            if first.starts_with('\t') && !line.trim().is_empty() && !last_targets.is_empty() {
+                last_targets.iter().for_each(|target| {
+                    self.targets.entry(target.clone()).or_default().has_recipe = true
+                });
+                continue;
+            }
+            // A name may hold `#`.
+            let comment = line
+                .match_indices('#')
+                .map(|(at, _)| at)
+                .find(|&at| line[..at].chars().next_back().is_none_or(char::is_whitespace));
+            let line = self.expand(line[..comment.unwrap_or(line.len())].trim());
+            let location = || text.locate_in_line(number, "");
+            if line.len() > MAX_LINE {
+                return Err(Diagnostic::error("this line grows beyond 1 MiB")
+                    .at(location())
+                    .help("check its variables"));
+            }
+            if !line.is_empty() {
+                last_targets = self.read_line(&line, folder, location()).unwrap_or_else(|| {
+                    let warning = Diagnostic::warning("this line is not imported")
+                        .code("left-to-tobi")
+                        .at(location());
+                    self.warnings.push(warning.help(
+                        "only variables, rules and overrides are; add what it does to build.toml",
+                    ));
+                    Vec::new()
+                });
+            }
+        }
+        for name in self.variables["SUBDIRS"].clone().split_whitespace() {
+            let below = source::normalize(&source::join(folder, name));
+            if depth < MAX_DEPTH && !below.is_empty() && !self.folders.contains(&below) {
+                self.read_folder(&below, depth + 1)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the targets that a recipe would belong to; `None` if it is not understood.
+    fn read_line(
+        &mut self,
+        line: &str,
+        folder: &str,
+        location: Option<Location>,
+    ) -> Option<Vec<String>> {
+        if let Some((name, value, adds)) = assignment(line) {
+            let old = self
+                .variables
+                .get(name)
+                .filter(|_| adds)
+                .map_or(String::new(), |old| format!("{old} "));
+            self.variables.insert(name.to_owned(), old + value);
+            return Some(Vec::new());
+        }
+        let (targets, rest) = line.split_once(':')?;
+        let targets = Vec::from_iter(targets.split_whitespace().map(str::to_uppercase));
+        if targets.is_empty()
+            || targets.iter().any(|target| !target.contains('.') || target.starts_with('.'))
+        {
+            return None;
+        }
+        let rest = rest.trim_start();
+        if let Some((key, value, _)) = assignment(rest.strip_prefix("private ").unwrap_or(rest)) {
+            for target in &targets {
+                match target.strip_prefix('%') {
+                    Some(ending) => {
+                        self.general.push((ending.to_owned(), key.to_owned(), value.to_owned()))
+                    }
+                    None => {
+                        _ = self
+                            .targets
+                            .entry(target.clone())
+                            .or_default()
+                            .overrides
+                            .insert(key.to_owned(), value.to_owned())
+                    }
+                }
+            }
+            return Some(Vec::new());
+        }
+        let prerequisites = Vec::from_iter(rest.split_whitespace().filter(|word| *word != "|"));
+        let mut all = Vec::new();
+        for target in &targets {
+            let Some(kind) = target.strip_prefix('%') else {
+                all.push((
+                    target.clone(),
+                    prerequisites.iter().map(|&word| word.to_owned()).collect(),
+                ));
+                continue;
+            };
+            let ending = prerequisites.first()?.rsplit_once('%')?.1.to_uppercase();
+            for (name, files) in Listing::of(folder).objects() {
+                let is_match = |file: &&String| {
+                    file.find('.').is_some_and(|dot| file[dot..].to_uppercase() == ending)
+                };
+                let others = prerequisites[1..].iter().map(|word| word.replace('%', name));
+                all.extend(files.iter().find(is_match).map(|file| {
+                    (
+                        object_name(file) + kind,
+                        Vec::from_iter([file.clone()].into_iter().chain(others)),
+                    )
+                }));
+            }
+        }
+        for (target, prerequisites) in &all {
+            let rule = self.targets.entry(target.clone()).or_default();
+            if rule.location.is_none() {
+                (rule.folder, rule.location) = (folder.to_owned(), location.clone());
+            }
+            rule.prerequisites.extend(prerequisites.iter().cloned());
+        }
+        Some(all.into_iter().map(|(target, _)| target).collect())
+    }
+
+    /// Only `$(NAME)` and `${NAME}`: a lone `$` is more likely a letter of an object's name.
+    fn expand(&self, line: &str) -> String {
+        let (mut expanded, mut rest) = (String::new(), line);
+        while let Some(at) = rest.find('$').filter(|_| expanded.len() <= MAX_LINE) {
+            expanded += &rest[..at];
+            let after = &rest[at + 1..];
+            rest =
+                match after.strip_prefix(['(', '{']).and_then(|inner| inner.split_once([')', '}']))
+                {
+                    Some((name, rest)) => {
+                        expanded += self.variables.get(name).map_or("", String::as_str);
+                        rest
+                    }
+                    None => {
+                        expanded.push('$');
+                        after.strip_prefix('$').unwrap_or(after)
+                    }
+                };
+        }
+        (expanded + rest).replace("\\#", "#")
+    }
+}
+
+/// The variable, its value, and whether that adds to the old one.
+fn assignment(line: &str) -> Option<(&str, &str, bool)> {
+    let (left, value) = line.split_once('=')?;
+    let name = left.trim_end_matches([':', '+', '?']).trim();
+    (!name.is_empty() && !name.contains([' ', '\t', ':'])).then_some((
+        name,
+        value.trim(),
+        left.ends_with('+'),
+    ))
+}

@@ -1,0 +1,460 @@
+//! The tables of a build.toml for a TOBi project: its ILE objects. All others stay TOBi's.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::rules_mk::{Rule, Rules};
+use crate::cl::{self, Command, Item, MODULE_COMMANDS, Parameter, TABLES};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::Listener;
+use crate::outline::{self, Unit};
+use crate::source::member::{PlainDisk, Search};
+use crate::source::{self, Language, Text};
+
+pub const PROJECT_FILE: &str = "iproj.json";
+const FOLDER_FILE: &str = ".ibmi.json";
+/// What TOBi passes to the C compilers, where that is not their default.
+const C_DEFAULTS: &str = "TERASPACE(*YES *NOTSIFC) STGMDL(*INHERIT) SYSIFCOPT(*IFS64IO)";
+/// In the order of their tables.
+const TYPES: [(&str, &str); 4] = [
+    ("MODULE", "module"),
+    ("BNDDIR", "binding-directory"),
+    ("SRVPGM", "service"),
+    ("PGM", "program"),
+];
+
+/// One table, before it is known which of the objects that it names are imported too.
+#[derive(Default)]
+struct Table {
+    keys: Vec<(&'static str, toml::Value)>,
+    /// As `NAME.TYPE`, each with the way in which CL names it.
+    named: Vec<(String, Item)>,
+    for_modules: Vec<Parameter>,
+    for_bind: Vec<Parameter>,
+}
+
+struct Importer<'a> {
+    search: Search,
+    disk: PlainDisk,
+    listener: &'a dyn Listener,
+}
+
+pub fn tables(listener: &dyn Listener) -> Result<String> {
+    let (settings, rules) = (read_json(PROJECT_FILE)?, Rules::read()?);
+    rules.warnings.iter().for_each(|warning| listener.diagnostic(warning));
+    let folders =
+        settings["includePath"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let (include, absent): (Vec<_>, Vec<_>) = folders
+        .map(|folder| source::tidy(folder).to_owned())
+        .partition(|folder| !folder.starts_with('/') && Path::new(folder).is_dir());
+    for folder in absent {
+        let warning = Diagnostic::warning(format!(
+            "the includePath {folder} is no folder of the project, so it is left out"
+        ));
+        listener.diagnostic(
+            &warning
+                .code("left-to-tobi")
+                .help("if the host has it, add INCDIR('/ITS/PATH') to `cl`"),
+        );
+    }
+    let search =
+        Search { include: include.clone(), libraries: rules.folders.clone(), ..Search::default() };
+    let importer = Importer { search, disk: PlainDisk::default(), listener };
+
+    let (mut imported, mut left) = (BTreeMap::new(), BTreeMap::new());
+    for (target, rule) in &rules.targets {
+        match importer.import(target, rule)? {
+            Ok(table) => _ = imported.insert(target.as_str(), table),
+            Err(cause) => _ = left.insert(target.as_str(), cause),
+        }
+    }
+    // Only a whole module list or directory can be created here.
+    let lacks = |imported: &BTreeMap<&str, Table>, target: &str| {
+        let is_needed = |name: &&String| name.ends_with(".MODULE") || target.ends_with(".BNDDIR");
+        imported[target]
+            .named
+            .iter()
+            .map(|(name, _)| name)
+            .filter(is_needed)
+            .find(|name| !imported.contains_key(name.as_str()))
+            .cloned()
+    };
+    while let Some((target, name)) =
+        imported.keys().find_map(|&target| Some((target, lacks(&imported, target)?)))
+    {
+        imported.remove(target);
+        left.insert(target, format!("it needs {name}, which is not imported"));
+    }
+    for (&target, cause) in &left {
+        let warning =
+            Diagnostic::warning(format!("{target} is left to TOBi: {cause}")).code("left-to-tobi");
+        listener.diagnostic(&warning.details(serde_json::json!({"object": target})));
+    }
+    if imported.is_empty() {
+        return Err(Diagnostic::error(
+            "the Rules.mk files have no module, program or service program to import",
+        )
+        .help("each needs a rule like `NAME.MODULE: NAME.rpgle`"));
+    }
+
+    let mut text = String::from("[defaults]\ndialect = \"ile\"\n");
+    text.extend(
+        (!include.is_empty()).then(|| format!("include = {}\n", toml::Value::from(include))),
+    );
+    for (kind, section) in TYPES {
+        for (name, table) in imported.iter().filter_map(|(target, table)| {
+            Some((target.strip_suffix(kind)?.strip_suffix('.')?, table))
+        }) {
+            let is_bare = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            text += &format!(
+                "\n[{section}.{}]\n",
+                if is_bare { name.to_owned() } else { toml::Value::from(name).to_string() }
+            );
+            text.extend(table.lines(kind, &|name| imported.contains_key(name)));
+        }
+    }
+    text.extend((!left.is_empty()).then(|| "\n# Left to TOBi:\n".to_owned()));
+    text.extend(
+        left.keys().map(|target| format!("#   {}\n", target.replace(char::is_control, "?"))),
+    );
+    Ok(text)
+}
+
+fn read_json(path: &str) -> Result<Value> {
+    let text = Text::read(path)?;
+    if text.content.trim().is_empty() {
+        return Ok(Value::Null);
+    }
+    serde_json::from_str(&text.content).map_err(|error| {
+        Diagnostic::error(format!("not valid JSON: {error}"))
+            .at(text.locate_in_line(error.line(), ""))
+            .help("mend it")
+    })
+}
+
+impl Table {
+    fn lines(&self, kind: &str, is_imported: &dyn Fn(&str) -> bool) -> Vec<String> {
+        let (mut keys, mut for_bind) =
+            (self.keys.clone(), Command { name: String::new(), parameters: self.for_bind.clone() });
+        if kind == "BNDDIR" {
+            let entry = |(name, _): &(String, Item)| match name.rsplit_once('.') {
+                Some((name, "MODULE")) => format!("module:{name}"),
+                _ => format!("service:{}", name.trim_end_matches(".SRVPGM")),
+            };
+            keys.push(("entries", Vec::from_iter(self.named.iter().map(entry)).into()));
+        }
+        for (ending, key, keyword) in [
+            (".MODULE", "modules", ""),
+            (".SRVPGM", "uses", "BNDSRVPGM"),
+            (".BNDDIR", "binding-directories", "BNDDIR"),
+        ] {
+            let (mut own, mut foreign) = (Vec::new(), Vec::new());
+            for (target, item) in self.named.iter().filter(|_| kind.ends_with("PGM")) {
+                match target.strip_suffix(ending).filter(|name| !own.contains(name)) {
+                    Some(name) if is_imported(target) => own.push(name),
+                    Some(_) if !foreign.contains(item) => foreign.push(item.clone()),
+                    _ => {}
+                }
+            }
+            keys.extend((!own.is_empty()).then(|| (key, own.into())));
+            for_bind.set(keyword, foreign);
+        }
+        for (key, parameters) in [("cl", &self.for_modules), ("bind-cl", &for_bind.parameters)]
+            .into_iter()
+            .filter(|(_, parameters)| !parameters.is_empty())
+        {
+            keys.push((
+                key,
+                Vec::from_iter(parameters.iter().map(Parameter::to_string)).join(" ").into(),
+            ));
+        }
+        keys.iter().map(|(key, value)| format!("{key} = {value}\n")).collect()
+    }
+
+    /// An item that a command of the project names.
+    fn name(&mut self, item: &Item, kind: &str) {
+        self.named.push((format!("{}.{kind}", item.object()), item.clone()));
+    }
+}
+
+impl Importer<'_> {
+    /// The inner error tells why it stays TOBi's.
+    fn import(&self, target: &str, rule: &Rule) -> Result<Result<Table, String>> {
+        let (name, kind) = target.rsplit_once('.').unwrap_or_default();
+        if !TYPES.iter().any(|&(known, _)| known == kind) {
+            return Ok(Err(format!("bindery makes no *{kind} objects")));
+        }
+        if rule.has_recipe || !cl::is_name(name) {
+            return Ok(Err(if rule.has_recipe {
+                "it has a recipe of its own"
+            } else {
+                "that is no name for an object"
+            }
+            .to_owned()));
+        }
+        let mut table = Table::default();
+        let mut files = Vec::new();
+        for word in &rule.prerequisites {
+            match word.to_uppercase().rsplit_once('.') {
+                Some((name, kind @ ("MODULE" | "SRVPGM" | "BNDDIR")))
+                    if format!("{name}.{kind}") != target =>
+                {
+                    table.name(&Item::word(name), kind)
+                }
+                _ => files.extend(self.find(rule, word)),
+            }
+        }
+        let ending = |path: &str| path.rsplit('.').next().unwrap_or_default().to_lowercase();
+        let with_ending =
+            |endings: &[&str]| files.iter().find(|path| endings.contains(&ending(path).as_str()));
+        let source = files.first().filter(|path| ending(path) != "clp").and_then(|path| {
+            Some((path, Language::of_member(path).filter(|_| ending(path) != "mbr")?))
+        });
+        let mut verbs = Vec::from_iter(
+            [("SRVPGM", "CRTSRVPGM"), ("PGM", "CRTPGM")]
+                .into_iter()
+                .filter(|&(its, _)| its == kind)
+                .map(|(_, verb)| verb),
+        );
+        if let Some(path) =
+            with_ending(&["bnddir", "ilepgm", "ilesrvpgm"]).filter(|_| kind != "MODULE")
+        {
+            table.named.clear();
+            self.read_commands(path, (name, rule), &mut table)?;
+        } else if let Some((path, language)) = source.filter(|_| kind == "MODULE" || kind == "PGM")
+        {
+            table.keys.push(if kind == "PGM" {
+                ("sources", vec![path.as_str()].into())
+            } else {
+                ("source", path.as_str().into())
+            });
+            table.named.retain(|_| kind == "PGM");
+            self.describe_source(path, language, &mut table)?;
+            verbs.extend(
+                MODULE_COMMANDS
+                    .iter()
+                    .filter(|(its, _)| *its == language)
+                    .flat_map(|(_, verbs)| *verbs),
+            );
+        } else if !kind.ends_with("PGM")
+            || !table.named.iter().any(|(name, _)| name.ends_with(".MODULE"))
+        {
+            return Ok(Err(files.first().map_or("its source is not found".to_owned(), |path| {
+                format!("{path} is no ILE source that bindery reads")
+            })));
+        } else if kind == "SRVPGM" {
+            table
+                .keys
+                .push(("exports", with_ending(&["bnd"]).map_or("all", String::as_str).into()));
+        }
+        self.add_overrides(target, rule, &verbs, &mut table);
+        Ok(Ok(table))
+    }
+
+    fn find(&self, rule: &Rule, word: &str) -> Option<String> {
+        let found = self.search.find(
+            &self.disk,
+            &source::join(&rule.folder, "Rules.mk"),
+            word,
+            Language::Assembler,
+        );
+        found
+            .filter(|path| word.contains('.') && path.contains('.'))
+            .map(|path| source::normalize(&path))
+    }
+
+    fn describe_source(&self, path: &str, language: Language, table: &mut Table) -> Result<()> {
+        if language.is_c_family() {
+            table.keys.extend(path.ends_with(".C").then(|| ("language", "c".into())));
+            let unit = Unit {
+                path: path.to_owned(),
+                language,
+                search: self.search.clone(),
+                defines: Vec::new(),
+                is_free_form: false,
+            };
+            let foreign = outline::of(&self.disk, &unit)
+                .map(|outline| outline.foreign_includes)
+                .unwrap_or_default();
+            let is_hosts = |name: &String| {
+                let fits = |pattern: &String| {
+                    globset::Glob::new(pattern)
+                        .is_ok_and(|glob| glob.compile_matcher().is_match(name.to_lowercase()))
+                };
+                TABLES.host_headers.iter().any(fits) || name.to_uppercase().contains("QSYSINC")
+            };
+            table.keys.extend(foreign.iter().any(is_hosts).then(|| ("host", true.into())));
+            table.for_modules.extend(cl::parse_parameters(C_DEFAULTS).into_iter().flatten());
+        } else if path.to_lowercase().ends_with(".sqlrpgle") {
+            table.for_modules.push(Parameter::new("COMMIT", [Item::word("*NONE")]));
+        }
+        let content = Text::read(path).map(|text| text.content).unwrap_or_default();
+        let text = content.lines().take(20).find_map(|line| {
+            Some(
+                line.split_once("%TEXT")?
+                    .1
+                    .trim()
+                    .trim_end_matches("*/")
+                    .trim_end_matches('*')
+                    .trim(),
+            )
+        });
+        table.for_modules.extend(
+            text.map(|text| {
+                Parameter::new("TEXT", [Item::Quoted(text.chars().take(50).collect())])
+            }),
+        );
+        for folder in Path::new(path)
+            .ancestors()
+            .skip(1)
+            .map(|folder| folder.join(FOLDER_FILE))
+            .filter(|file| file.is_file())
+        {
+            let ccsid = &read_json(&folder.to_string_lossy())?["build"]["tgtCcsid"];
+            let parameter = Parameter::new(
+                "TGTCCSID",
+                [Item::word(ccsid.to_string().trim_matches('"').to_uppercase())],
+            );
+            if TABLES.accepts("CRTRPGMOD", &parameter) {
+                table.for_modules.extend((language != Language::Cl).then_some(parameter));
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// A file of CL commands, in which `&O` is the library and `&N` the object.
+    fn read_commands(
+        &self,
+        path: &str,
+        (name, rule): (&str, &Rule),
+        table: &mut Table,
+    ) -> Result<()> {
+        let content = Text::read_code(path, self.search.form)?
+            .content
+            .replace("&O", "*LIBL")
+            .replace("&N", name);
+        for command in cl::commands(&content) {
+            let items = |keyword, position| {
+                command.argument(keyword, position).map_or(&[][..], |found| &found.items)
+            };
+            if command.name == "ADDBNDDIRE" {
+                for entry in items("OBJ", 1) {
+                    let is_module = matches!(entry, Item::List(parts) if parts.iter().any(|part| part.text() == "*MODULE"));
+                    table.name(entry, if is_module { "MODULE" } else { "SRVPGM" });
+                }
+            } else if ["CRTPGM", "CRTSRVPGM"].contains(&command.name.as_str()) {
+                for (keyword, kind) in
+                    [("MODULE", "MODULE"), ("BNDSRVPGM", "SRVPGM"), ("BNDDIR", "BNDDIR")]
+                {
+                    items(keyword, usize::MAX)
+                        .iter()
+                        .filter(|item| !item.is_special())
+                        .for_each(|item| table.name(item, kind));
+                }
+                if items("MODULE", usize::MAX).iter().all(Item::is_special) {
+                    table.name(&Item::word(name), "MODULE");
+                }
+                if let Some(entry) =
+                    items("ENTMOD", usize::MAX).first().filter(|entry| entry.text() != "*FIRST")
+                {
+                    table.keys.push((
+                        "entry",
+                        entry.object().replace("*PGM", name).replace("*ONLY", "only").into(),
+                    ));
+                }
+                if command.name == "CRTSRVPGM" {
+                    let member = command
+                        .value("SRCMBR")
+                        .filter(|member| !member.starts_with('*'))
+                        .unwrap_or(name);
+                    let source = self.find(
+                        rule,
+                        &command.value("SRCSTMF").map_or(format!("{member}.bnd"), String::from),
+                    );
+                    table.keys.push((
+                        "exports",
+                        source
+                            .filter(|_| command.value("EXPORT") != Some("*ALL"))
+                            .unwrap_or("all".to_owned())
+                            .into(),
+                    ));
+                }
+                let told = [
+                    "PGM",
+                    "SRVPGM",
+                    "MODULE",
+                    "BNDSRVPGM",
+                    "BNDDIR",
+                    "ENTMOD",
+                    "EXPORT",
+                    "SRCFILE",
+                    "SRCMBR",
+                    "SRCSTMF",
+                ];
+                let further = command.parameters.iter().filter(|parameter| {
+                    !told.contains(&parameter.keyword.as_str())
+                        && TABLES.accepts(&command.name, parameter)
+                });
+                table.for_bind.extend(further.cloned());
+            }
+        }
+        Ok(())
+    }
+
+    /// `verbs` are the commands that make it, that of the bind first.
+    fn add_overrides(&self, target: &str, rule: &Rule, verbs: &[&str], table: &mut Table) {
+        for (key, value) in rule.overrides.iter().filter(|(_, value)| !value.is_empty()) {
+            let parameter =
+                match value.strip_prefix('\'').and_then(|inner| inner.strip_suffix('\'')) {
+                    None if key == "TEXT" => Some(Parameter::new(
+                        key,
+                        [Item::Quoted(value.replace("''", "'").chars().take(50).collect())],
+                    )),
+                    _ => cl::parse_parameters(&format!("{key}({value})"))
+                        .ok()
+                        .and_then(|mut one| one.pop()),
+                };
+            let takers = |parameter: &Parameter| {
+                Vec::from_iter(verbs.iter().filter(|verb| TABLES.accepts(verb, parameter)))
+            };
+            let Some(parameter) = parameter.filter(|parameter| {
+                !takers(parameter).is_empty()
+                    && !["MODULE", "PGM", "SRCFILE", "SRCSTMF", "EXPORT"].contains(&key.as_str())
+            }) else {
+                let warning = Diagnostic::warning(format!(
+                    "{target}: `{key} = {value}` is not imported, as its commands do not take it"
+                ));
+                self.listener.diagnostic(&warning.code("left-to-tobi").at(rule.location.clone()));
+                continue;
+            };
+            let is_for_bind = takers(&parameter)[0].ends_with("PGM");
+            match key.as_str() {
+                "ENTMOD" if parameter.first() == "*FIRST" => {}
+                "ENTMOD"
+                    if table.keys.iter().any(|(key, _)| ["sources", "entry"].contains(key)) => {}
+                "ENTMOD" => table.keys.push((
+                    "entry",
+                    parameter.items[0]
+                        .object()
+                        .replace("*PGM", target.trim_end_matches(".PGM"))
+                        .replace("*ONLY", "only")
+                        .into(),
+                )),
+                "BNDSRVPGM" | "BNDDIR" if is_for_bind => {
+                    parameter.items.iter().filter(|item| !item.is_special()).for_each(|item| {
+                        table.name(item, if key == "BNDDIR" { "BNDDIR" } else { "SRVPGM" })
+                    });
+                }
+                _ => {
+                    let parameters =
+                        if is_for_bind { &mut table.for_bind } else { &mut table.for_modules };
+                    parameters.retain(|old| old.keyword != parameter.keyword);
+                    parameters.push(parameter);
+                }
+            }
+        }
+    }
+}

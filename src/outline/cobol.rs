@@ -1,0 +1,132 @@
+//! The outline of a COBOL module, and the statements that name other files and procedures.
+
+use super::{Exported, Reader};
+use crate::diagnostic::Result;
+use crate::source::Span;
+
+/// Of fixed format, counted from 0.
+const INDICATOR: usize = 6;
+const CODE_END: usize = 72;
+const TAB_WIDTH: usize = 8;
+
+pub struct Word<'a> {
+    /// Without its quotes.
+    pub text: &'a str,
+    pub is_literal: bool,
+    pub span: Span,
+}
+
+impl Word<'_> {
+    pub fn is(&self, keyword: &str) -> bool {
+        !self.is_literal && self.text.eq_ignore_ascii_case(keyword)
+    }
+}
+
+/// The words outside comments and margins.
+pub fn words(content: &str, mut is_free_form: bool) -> Vec<Word<'_>> {
+    let (mut words, mut start) = (Vec::new(), 0);
+    for line in content.split_inclusive('\n') {
+        let upper = line.to_ascii_uppercase();
+        if upper.contains(">>") && upper.contains("SOURCE")
+            || upper.contains("$SET") && upper.contains("SOURCEFORMAT")
+        {
+            is_free_form = upper.contains("FREE");
+        } else if is_free_form {
+            add_words(content, start..start + line.len(), &mut words);
+        } else if !line[at_column(line, INDICATOR)..].starts_with(['*', '/']) {
+            add_words(
+                content,
+                start + at_column(line, INDICATOR + 1)..start + at_column(line, CODE_END),
+                &mut words,
+            );
+        }
+        start += line.len();
+    }
+    words
+}
+
+fn at_column(line: &str, wanted: usize) -> usize {
+    let mut column = 0;
+    let reaches = |&(_, c): &(usize, char)| {
+        let before = column;
+        column += if c == '\t' { TAB_WIDTH - column % TAB_WIDTH } else { 1 };
+        before >= wanted
+    };
+    line.char_indices().find(reaches).map_or(line.len(), |(at, _)| at)
+}
+
+fn add_words<'a>(content: &'a str, code: Span, words: &mut Vec<Word<'a>>) {
+    let is_separator = |c: char| c.is_whitespace() || ",;".contains(c);
+    let mut rest = &content[code.clone()];
+    loop {
+        rest = rest.trim_start_matches(|c| is_separator(c) || c == '.');
+        let Some(first) = rest.chars().next().filter(|_| !rest.starts_with("*>")) else { return };
+        let (start, is_literal) = (code.end - rest.len(), first == '"' || first == '\'');
+        let (text, after) = match is_literal {
+            true => rest[1..].split_once(first).unwrap_or((&rest[1..], "")),
+            false => rest.split_at(
+                rest.find(|c| is_separator(c) || c == '"' || c == '\'').unwrap_or(rest.len()),
+            ),
+        };
+        let text = if is_literal { text } else { text.trim_end_matches('.') };
+        words.push(Word { text, is_literal, span: start..code.end - after.len() });
+        rest = after;
+    }
+}
+
+/// What each COPY statement names, as `NAME` or `LIBRARY/NAME`.
+pub fn copies(words: &[Word]) -> Vec<String> {
+    let named = |at: usize| match &words[at..] {
+        [copy, name, of, library, ..] if copy.is("COPY") && (of.is("OF") || of.is("IN")) => {
+            Some(format!("{}/{}", library.text, name.text))
+        }
+        [copy, name, ..] if copy.is("COPY") => Some(name.text.to_owned()),
+        _ => None,
+    };
+    (0..words.len()).filter_map(named).collect()
+}
+
+/// For each `CALL [LINKAGE [TYPE] [IS]] PROCEDURE`, IBM's bound call: the words after `CALL`.
+pub fn linkage_phrases<'a, 'b>(words: &'a [Word<'b>]) -> impl Iterator<Item = &'a [Word<'b>]> {
+    (0..words.len()).filter(|&at| words[at].is("CALL")).filter_map(|at| {
+        let fillers = words[at + 1..]
+            .iter()
+            .take_while(|word| ["LINKAGE", "TYPE", "IS"].iter().any(|filler| word.is(filler)))
+            .count();
+        let phrase = words.get(at + 1..=at + 1 + fillers)?;
+        (phrase[fillers].is("PROCEDURE") || fillers > 0 && phrase[fillers].is("PRC"))
+            .then_some(phrase)
+    })
+}
+
+/// The first line's options for IBM's compiler, with the rest of that line.
+pub fn process_statement(content: &str, words: &[Word]) -> Option<Span> {
+    let start = words.first().filter(|word| word.is("PROCESS"))?.span.start;
+    Some(start..start + content[start..].find('\n')?)
+}
+
+pub(super) fn read(reader: &mut Reader) -> Result<()> {
+    let (is_free_form, mut keeps_case) = (reader.unit.is_free_form, false);
+    reader.walk(|outline, text| {
+        let words = words(&text.content, is_free_form);
+        keeps_case |= words.iter().any(|word| word.is("NOMONOPRC"));
+        let external =
+            |word: &Word| if keeps_case { word.text.to_owned() } else { word.text.to_uppercase() };
+        let mut depth = 0_usize;
+        for (at, pair) in words.windows(2).enumerate() {
+            if pair[0].is("PROGRAM-ID") {
+                outline
+                    .exports
+                    .extend((depth == 0).then(|| (external(&pair[1]), Exported::Procedure)));
+                depth += 1;
+            } else if pair[0].is("END") && pair[1].is("PROGRAM") {
+                depth = depth.saturating_sub(1);
+            } else if pair[0].is("CALL") {
+                outline
+                    .imports
+                    .extend(words[at..].iter().take(6).find(|word| word.is_literal).map(external));
+            }
+        }
+        copies(&words)
+    })
+}

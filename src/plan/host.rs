@@ -1,0 +1,182 @@
+//! Plans what only IBM i can make. Its modules are scanned and not compiled, and the binder checks
+//! them as it does others. In the place of the link stands an action that says so, and fails.
+
+use std::sync::Arc;
+
+use bindery_cache::Digest;
+
+use super::Planner;
+use super::job::ModuleFiles;
+use super::layout::folder_name;
+use crate::binder::ModuleName;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::engine::{
+    Action, ActionId, Cost, Kind, Name, ObservedDisk, Output, Step, StepContext, Work,
+};
+use crate::manifest::{Choice, Member, ModuleId, Need, Options, Selected, Target, TargetId};
+use crate::outline::{self, Unit};
+use crate::source::{Language, Span};
+use crate::{elf, source};
+
+struct Scan {
+    unit: Unit,
+    own_name: String,
+}
+
+struct NeedsHost(Diagnostic);
+
+impl Planner<'_> {
+    /// Why a module cannot be compiled here, if it cannot.
+    pub(super) fn host_cause(&self, outer: &Options, member: &Member) -> Option<String> {
+        let (options, path) = (self.project.options_of(outer, member), &member.source.value);
+        match options.language_of(member) {
+            Some(language @ (Language::Rpg | Language::Cl)) => {
+                Some(format!("{path} is {}", language.name().to_uppercase()))
+            }
+            _ => options.is_on(Choice::Host).then(|| format!("{path} has `host = true`")),
+        }
+    }
+
+    /// The same of a target, whose services have been planned.
+    pub(super) fn target_host_cause(
+        &self,
+        target: &Target,
+        members: &[Member],
+        options: &Options,
+    ) -> Option<String> {
+        members.iter().find_map(|member| self.host_cause(options, member)).or_else(|| {
+            let service = target.services().find(|id| self.plan.jobs[id].is_for_host)?;
+            Some(format!(
+                "it binds to service {}, which does too",
+                self.project.target(service).name
+            ))
+        })
+    }
+
+    pub(super) fn add_host_target(
+        &mut self,
+        id: TargetId,
+        members: &[Member],
+        options: &Options,
+        cause: &str,
+    ) -> Result<()> {
+        let target = self.project.target(id);
+        let owner = folder_name(target.kind(), &target.name);
+        let modules =
+            members.iter().map(|member| self.add_scan(&owner, member, (options, &target.needs)));
+        let modules = modules.collect::<Result<_>>()?;
+        let mut job = self.job(target, (members, modules), &[], options)?;
+        // On the host, any module may be the entry.
+        (job.is_for_host, job.public, job.order.entry) = (true, None, None);
+        let job = Arc::new(job);
+        self.plan.jobs.insert(id, job.clone());
+        self.plan.compiles.insert(id, Vec::new());
+        let mut after = self.add_resolve(&job);
+        after.extend(target.exports().and_then(|_| self.add_verdict(&job)));
+        let action = self.add_refusal(
+            (target.kind(), &target.name),
+            cause,
+            &self.layout.product(target),
+            after,
+        );
+        self.plan.goals.insert(Selected::Target(id), vec![action]);
+        self.scanned_modules
+            .extend(members.iter().filter_map(|member| Some((member.module?, action))));
+        Ok(())
+    }
+
+    /// For a named module that no target binds.
+    pub(super) fn add_host_module(&mut self, id: ModuleId, cause: &str) -> Result<ActionId> {
+        let module = self.project.module(id);
+        let scanned = self.add_scan(
+            &folder_name("module", &module.name),
+            &module.as_member(id),
+            (&self.profile.options, &[]),
+        )?;
+        let product = format!("{}.host", scanned.object);
+        Ok(self.add_refusal(
+            ("module", &module.name),
+            cause,
+            &product,
+            vec![self.files.name(&scanned.object)],
+        ))
+    }
+
+    fn add_refusal(
+        &mut self,
+        (kind, name): (&str, &str),
+        cause: &str,
+        product: &str,
+        after: Vec<Name>,
+    ) -> ActionId {
+        let error = Diagnostic::error(format!("{kind} {name} needs an IBM i: {cause}"))
+            .code("needs-host")
+            .help("`bindery check` verifies it here, and `bindery script` prints the commands that build it there");
+        self.plan.graph.add(Action {
+            kind: Kind::Host,
+            title: self.files.name(name),
+            work: Work::step(self.files, "", Arc::new(NeedsHost(error))),
+            inputs: Vec::new(),
+            after,
+            outputs: vec![Output::Staged(self.files.name(product))],
+            estimate: Cost::SLIGHT,
+        })
+    }
+
+    fn add_scan(
+        &mut self,
+        owner: &str,
+        member: &Member,
+        (outer, needs): (&Options, &[(Need, Span)]),
+    ) -> Result<ModuleFiles> {
+        let (project, path) = (self.project, &member.source.value);
+        let (options, named) =
+            (project.options_of(outer, member), member.module.map(|id| project.module(id)));
+        let language = project.language_of(member, &options)?;
+        let generated =
+            self.generated(&[needs, named.map_or(&[], |module| &module.needs)].concat());
+        let mut unit = options.unit(path, language, &project.libraries);
+        unit.search.include.extend(generated.folders);
+        let scan = Scan { unit, own_name: project.host_name(member) };
+        let (settings, source) =
+            (format!("{:?}{}", scan.unit, scan.own_name), self.files.name(path));
+        let object = self.scans.entry(settings.clone()).or_insert_with(|| {
+            let owner = named.map_or(owner.to_owned(), |module| {
+                format!("{}/{owner}", folder_name("module", &module.name))
+            });
+            let object = format!("{}.outline", self.layout.object_stem(&owner, path));
+            self.plan.graph.add(Action {
+                kind: Kind::Scan,
+                title: source,
+                work: Work::step(self.files, &settings, Arc::new(scan)),
+                inputs: vec![source],
+                after: generated.files,
+                outputs: vec![Output::Staged(self.files.name(&object))],
+                estimate: Cost::SLIGHT,
+            });
+            object
+        });
+        let name = ModuleName::new(named.map(|module| module.name.as_str()), source::tidy(path));
+        Ok(ModuleFiles {
+            has_unknown_exports: language == Language::Cxx,
+            ..ModuleFiles::new(name, object, options.form())
+        })
+    }
+}
+
+impl Step for Scan {
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let disk = ObservedDisk::new(context.files);
+        let mut outline = outline::of(&disk, &self.unit)?;
+        context.subjects = disk.subjects.take();
+        context.report.append(&mut outline.warnings);
+        let version = Digest::of_parts(outline.texts.values());
+        Ok(Some(vec![elf::write_outline(&outline.to_module(&self.own_name), version.as_ref())?]))
+    }
+}
+
+impl Step for NeedsHost {
+    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        Err(self.0.clone())
+    }
+}

@@ -1,0 +1,233 @@
+//! Makes copies for the compiler of a module's source and headers, if it could not read them as
+//! they are: for their encoding, their records, member-style includes or IBM's pragmas.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::headers::{SearchPath, look_up};
+use super::rules::{Rules, fill_text};
+use super::scan::{self, Header, Scans};
+use crate::diagnostic::Result;
+use crate::dialect::{self, Edits, Pragmas};
+use crate::engine::{Action, Files, ObservedDisk, StandIns};
+use crate::outline::c_tokens::{Kind, tokens, without_trigraphs};
+use crate::source::member::{Disk, Search};
+use crate::source::{self, Form, Language, Text};
+
+/// What a module's options and its way into the project say about its text.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Reading {
+    pub search: Search,
+    pub is_member: bool,
+    pub is_ile: bool,
+    /// An `enum` option that the compilers have no flag for.
+    pub enum_size: Option<&'static str>,
+}
+
+impl Reading {
+    /// Nothing is said, so only the files themselves can call for copies.
+    pub fn is_plain(&self) -> bool {
+        let Self { search, is_member, is_ile, enum_size } = self;
+        search.form == Form::default()
+            && search.libraries.is_empty()
+            && !is_member
+            && !is_ile
+            && enum_size.is_none()
+    }
+}
+
+pub struct Preparer {
+    pub reading: Reading,
+    pub language: Language,
+    pub path: SearchPath,
+    pub rules: Arc<Rules>,
+}
+
+struct Original {
+    text: Text,
+    content: String,
+    /// What the compiler must see otherwise.
+    edits: Edits,
+    /// Its includes of other originals, as includes of their copies.
+    redirections: Vec<(source::Span, String)>,
+}
+
+enum Found {
+    ByCompiler(String),
+    AsMember(String),
+}
+
+impl Preparer {
+    pub fn stand_ins(
+        &self,
+        action: &Action,
+        files: &Files,
+        scans: &Scans,
+    ) -> Result<Option<StandIns>> {
+        let (disk, source) = (ObservedDisk::new(files), files.text(action.inputs[0]));
+        if self.reading.is_plain() && !self.is_called_for(source, &disk, scans) {
+            return Ok(None);
+        }
+        let (mut originals, mut pragmas) = (Vec::new(), Pragmas::default());
+        let (mut paths, mut known) =
+            (vec![source.to_owned()], FxHashSet::from_iter([copy_name(source)]));
+        while let Some(path) = paths.get(originals.len()).cloned() {
+            let (original, included) =
+                self.read(&path, &disk, originals.is_empty(), &mut pragmas)?;
+            paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
+            originals.push(original);
+        }
+        let sizes_enums = pragmas.sizes_enums || self.reading.enum_size.is_some();
+        for Original { content, edits, .. } in &mut originals {
+            let tokens = tokens(content);
+            dialect::declare_mapped(
+                &tokens,
+                &pragmas.mapped,
+                self.language == Language::Cxx,
+                edits,
+            );
+            dialect::mark_inlining(&tokens, &pragmas.inlining, edits);
+            sizes_enums.then(|| dialect::size_enums(&tokens, edits));
+        }
+        let is_unchanged = |Original { text, content, edits, .. }: &Original| {
+            text.suits_compilers() && edits.is_empty() && content.lines().eq(text.content.lines())
+        };
+        if originals.iter().all(is_unchanged) {
+            return Ok(None);
+        }
+
+        let mut stand_ins = StandIns::new(action, files);
+        let mut arguments = fill_text(
+            &self.rules.copies.always,
+            &[("copies", &stand_ins.folder), ("folder", source::split(source).0)],
+        );
+        for Original { text, content, mut edits, redirections } in originals {
+            redirections.into_iter().for_each(|(span, new)| edits.replace(span, new));
+            let name = copy_name(&text.name);
+            stand_ins.write(&name, Some(&text.name), &text.for_compilers(edits.apply(&content)))?;
+            if name != text.name {
+                let copy = source::join(&stand_ins.folder, &name);
+                arguments.extend(fill_text(
+                    &self.rules.copies.renamed,
+                    &[("copy", &copy), ("original", &text.name)],
+                ));
+            }
+        }
+        if sizes_enums {
+            dialect::enum_headers()
+                .try_for_each(|(name, text)| stand_ins.write(&name, None, text.as_bytes()))?;
+            for definition in dialect::enum_macros(self.reading.enum_size) {
+                arguments.extend(self.rules.list_item("define", &definition));
+            }
+        }
+        arguments.extend(pragmas.chars.iter().flat_map(|&sign| {
+            [&self.rules.choice["char"][sign][..], &self.rules.char_macros[sign]].concat()
+        }));
+        (stand_ins.arguments, stand_ins.subjects) = (arguments, disk.subjects.take());
+        Ok(Some(stand_ins))
+    }
+
+    /// Goes by the skims that a compile's end needs anyway.
+    fn is_called_for(&self, source: &str, disk: &ObservedDisk, scans: &Scans) -> bool {
+        let files = disk.files;
+        let (mut waiting, mut known) = (vec![files.name(source)], FxHashSet::default());
+        while let Some(file) = waiting.pop() {
+            let scan = scans.of(files, file);
+            if scan.needs_decoding {
+                return true;
+            }
+            for header in &scan.included {
+                match self.find(disk, files.text(file), header) {
+                    Some(Found::AsMember(_)) => return true,
+                    Some(Found::ByCompiler(path)) => waiting.extend(
+                        Some(files.name(&source::normalize(&path)))
+                            .filter(|&next| known.insert(next)),
+                    ),
+                    None => {}
+                }
+            }
+        }
+        false
+    }
+
+    /// `None` for a header of the system's, or one that is nowhere.
+    fn find(&self, disk: &ObservedDisk, includer: &str, header: &Header) -> Option<Found> {
+        let (files, search) = (disk.files, &self.reading.search);
+        let found = look_up(
+            files,
+            self.path,
+            source::split(includer).0,
+            header,
+            &mut disk.subjects.borrow_mut(),
+        );
+        if let Some(path) = found.map(|file| files.text(file)) {
+            let is_own = !path.starts_with('/')
+                || search.include.iter().any(|folder| path.starts_with(folder))
+                || header.is_quoted
+                    && includer.starts_with('/')
+                    && source::split(path).0 == source::split(includer).0;
+            return is_own.then(|| Found::ByCompiler(path.to_owned()));
+        }
+        // In other projects, a header's name in another letter case stays the mistake that it is.
+        let may_be_member = !self.reading.is_plain()
+            || header.name.ends_with(')')
+            || header.is_quoted && !header.name.contains('.');
+        may_be_member
+            .then(|| search.find(disk, includer, &header.name, self.language))?
+            .map(Found::AsMember)
+    }
+
+    /// Also returns the project's files that it includes.
+    fn read(
+        &self,
+        path: &str,
+        disk: &ObservedDisk,
+        is_source: bool,
+        pragmas: &mut Pragmas,
+    ) -> Result<(Original, Vec<String>)> {
+        let text = disk.read(path, self.reading.search.form)?;
+        let content = match self.reading.is_ile {
+            true => without_trigraphs(&dialect::within_margins(&text)?),
+            false => text.content.clone(),
+        };
+        let (mut edits, mut redirections, mut included) =
+            (Edits::default(), Vec::new(), Vec::new());
+        let tokens = tokens(&content);
+        if self.reading.is_ile {
+            pragmas.rewrite(&tokens, is_source, &mut edits);
+            dialect::pack_structs(&tokens, &mut edits);
+        }
+        for (_, span) in tokens
+            .iter()
+            .filter(|token| token.kind == Kind::Directive)
+            .filter_map(|token| token.included())
+        {
+            let Some(found) = scan::header(&content[span.clone()], false)
+                .and_then(|header| self.find(disk, path, &header))
+            else {
+                continue;
+            };
+            let (Found::ByCompiler(header) | Found::AsMember(header)) = &found;
+            let copy = format!("\"{}\"", copy_name(header));
+            included.push(header.clone());
+            match found {
+                Found::ByCompiler(_) => redirections.push((span, copy)),
+                Found::AsMember(_) => edits.replace(span, copy),
+            }
+        }
+        drop(tokens);
+        Ok((Original { text, content, edits, redirections }, included))
+    }
+}
+
+/// A path that stays within the folder of copies.
+pub(super) fn copy_name(original: &str) -> String {
+    let normal = source::normalize(original);
+    let escape = |part| match part {
+        "" => "+root",
+        ".." => "+up",
+        name => name,
+    };
+    Vec::from_iter(normal.split('/').map(escape)).join("/")
+}

@@ -1,0 +1,137 @@
+//! TOBi projects: examples/orders, and other ways of writing Rules.mk.
+
+use super::script::{commit, heads, script};
+use crate::support::Project;
+
+fn orders() -> Project {
+    let project = Project::empty();
+    project
+        .run("cp", &["-r", concat!(env!("CARGO_MANIFEST_DIR"), "/examples/orders/."), "."])
+        .succeeds();
+    project
+        .bindery(&["init"])
+        .succeeds()
+        .says("ORDERSD.FILE is left to TOBi")
+        .says("SHOWCHK.CMD is left to TOBi");
+    project
+}
+
+#[test]
+fn the_example_is_imported_and_check_finds_an_export_that_no_module_defines() {
+    let project = orders();
+    project.bindery(&["check"]).succeeds();
+    project.try_build(&["DIGITS"]).succeeds();
+    project.run("nm", &["-D", "out/dev/lib/libDIGITS.so"]).prints("T CHKDIGIT");
+    project.edit("QPROTOSRC/price.rpgleinc", "extproc(*dclcase)", "");
+    let explained = project
+        .bindery(&["explain"])
+        .prints("scan QRPGLESRC/QUOTE.pgm.rpgle\n  QPROTOSRC/price.rpgleinc changed")
+        .prints("resolve PRICING");
+    assert!(
+        !explained.stdout.contains("TAX$") && !explained.stdout.contains("SHOWCHK"),
+        "{}",
+        explained.stdout
+    );
+    project.bindery(&["check"]).exits(1).says("QSRVSRC/PRICING.bnd:2:").says("NETPRICE");
+
+    let reach = project.bindery(&["graph", "--reach", "QPROTOSRC/tax.rpgleinc"]).succeeds();
+    let reach = reach
+        .prints("module TAX$")
+        .prints("service PRICING")
+        .prints("program ORDERS")
+        .prints("includes");
+    assert!(!reach.stdout.contains("module PRICE") && !reach.stdout.contains("SHOWCHK"));
+}
+
+#[test]
+#[ignore = "needs git"]
+fn a_copybook_edit_gives_exactly_the_commands_that_it_reaches() {
+    let project = orders();
+    commit(&project);
+    project.edit("QPROTOSRC/tax.rpgleinc", "19", "21");
+    assert_eq!(
+        heads(&script(&project, &["--since", "HEAD"])),
+        ["CRTRPGMOD TAX$", "CRTSRVPGM PRICING", "CRTRPGMOD ORDERS", "CRTPGM ORDERS"]
+    );
+}
+
+#[test]
+fn the_shell_script_passes_each_command_on_intact_and_stops_at_a_failure() {
+    let project = orders();
+    let commands = script(&project, &[]);
+    assert_eq!(
+        heads(&commands).join(", "),
+        "CRTBNDDIR SHOP, ADDBNDDIRE SHOP, CRTCMOD LUHN, CRTSRVPGM DIGITS, CRTRPGMOD PRICE, CRTRPGMOD TAX$, CRTSRVPGM PRICING, \
+         CRTRPGMOD ORDERS, CRTPGM ORDERS, CRTRPGMOD QUOTE, CRTPGM QUOTE, CRTCLMOD SHOWCHK, CRTPGM SHOWCHK"
+    );
+    assert_eq!(
+        commands[1],
+        "ADDBNDDIRE BNDDIR(SHOP$/SHOP) OBJ((SHOP$/PRICING *SRVPGM) (SHOP$/DIGITS *SRVPGM))"
+    );
+    assert!(commands[4].contains("TEXT('Net prices')"));
+    assert!(
+        commands[5].starts_with("CRTRPGMOD MODULE(SHOP$/TAX$) SRCSTMF('QRPGLESRC/TAX$.rpgle')")
+            && commands[5].ends_with("TEXT('Today''s tax, in $')")
+    );
+    assert_eq!(
+        commands[8],
+        "CRTPGM PGM(SHOP$/ORDERS) MODULE(SHOP$/ORDERS) BNDDIR(SHOP$/SHOP) ACTGRP(SHOP)"
+    );
+
+    project.write("make.sh", script(&project, &["--format", "sh"]).join("\n"));
+    project.script(
+        "bin/system",
+        "printf '%s\\n' \"$1\" >> ran\ncase \"$1\" in \"$FAILING\"*) exit 255;; esac",
+    );
+    let on_path = project.with("PATH", &format!("{}:/usr/bin:/bin", project.path("bin").display()));
+    on_path.with("FAILING", "none").run("sh", &["make.sh"]).succeeds();
+    assert_eq!(Vec::from_iter(project.read("ran").lines()), commands);
+    project.remove("ran");
+    on_path.with("FAILING", "CRTCMOD").run("sh", &["make.sh"]).exits(255);
+    assert_eq!(Vec::from_iter(project.read("ran").lines()), commands[..3]);
+}
+
+#[test]
+fn patterns_variables_overrides_and_command_files_are_imported() {
+    let project = Project::empty();
+    let rules = "\u{feff}# all of it\r\nPARTS := A.MODULE \\\r\n   B#1.MODULE\r\n%.MODULE: %.rpgle\r\n%.MODULE: private TGTRLS := V7R3M0\r\nA.MODULE: TGTRLS ::= V7R5M0\r\n\
+                 IO.MODULE: $(d)/io.C\r\nS.SRVPGM: s.bnd $(PARTS) FOREIGN.SRVPGM\r\nS.SRVPGM: private COLOUR = red\r\nP.PGM: p.ilepgm\r\n\
+                 HAND.PGM: a.rpgle\r\n\tsystem CRTBNDRPG\r\nOPM.PGM: opm.clp\r\nMIXED.BNDDIR: mixed.bnddir\r\ninclude other.mk\r\n";
+    for (path, text) in [
+        ("iproj.json", "{\"includePath\": [\"/host/only\"]}"),
+        ("Rules.mk", "SUBDIRS = src\n"),
+        ("src/Rules.mk", rules),
+        ("src/.ibmi.json", "{\"build\": {\"tgtCcsid\": \"273\"}}"),
+        ("src/a.rpgle", "**free\n// %TEXT It's A\nctl-opt nomain;\ndcl-proc a export; end-proc;\n"),
+        ("src/B#1-Text.RPGLE", "**free\n"),
+        ("src/io.C", "#include <recio.h>\n"),
+        ("src/s.bnd", "STRPGMEXP\nEXPORT A\nENDPGMEXP\n"),
+        (
+            "src/p.ilepgm",
+            "CRTPGM PGM(&O/&N) MODULE(&O/IO B#1) +\n ENTMOD(B#1) BNDSRVPGM((S)) BNDDIR(MIXED) ACTGRP(*NEW)\n",
+        ),
+        ("src/opm.clp", "PGM\n"),
+        ("src/mixed.bnddir", "ADDBNDDIRE &O/&N (S (QSYS/QHTTP *SRVPGM))\n"),
+    ] {
+        project.write(path, text);
+    }
+    let run = project
+        .bindery(&["init"])
+        .succeeds()
+        .says("HAND.PGM is left to TOBi: it has a recipe")
+        .says("OPM.PGM is left to TOBi");
+    run.says("MIXED.BNDDIR is left to TOBi: it needs QHTTP.SRVPGM")
+        .says("`COLOUR = red` is not imported")
+        .says("src/Rules.mk:15:")
+        .says("/host/only");
+    project.with("CC", "no-such-compiler").bindery(&["check"]).succeeds();
+    let commands = script(&project, &[]).join("\n");
+    for part in [
+        "SRCSTMF('src/a.rpgle') TGTCCSID(273) OPTIMIZE(*NONE) DBGVIEW(*ALL) TEXT('It''s A') TGTRLS(V7R5M0)\n",
+        "TERASPACE(*YES *NOTSIFC) STGMDL(*INHERIT) SYSIFCOPT(*IFS64IO) TGTRLS(V7R3M0)\n",
+        "MODULE(SHOP$/A SHOP$/B#1) EXPORT(*SRCFILE) SRCSTMF('src/s.bnd') BNDSRVPGM(FOREIGN)\n",
+        "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/IO SHOP$/B#1) ENTMOD(SHOP$/B#1) BNDSRVPGM((SHOP$/S)) ACTGRP(*NEW) BNDDIR(MIXED)",
+    ] {
+        assert!(commands.contains(part), "no {part} in\n{commands}");
+    }
+}
