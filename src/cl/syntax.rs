@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::lexer::{Kind, Lexer};
 
-/// No parameter nests deeper than a list of lists.
-const MAX_DEPTH: usize = 4;
+/// Expressions and embedded commands nest, but not without end.
+const MAX_DEPTH: usize = 32;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Item {

@@ -24,16 +24,19 @@ pub fn within_margins(text: &Text) -> Result<String> {
                     && sequence.as_ref().is_none_or(|sequence| !sequence.contains(&column))
             };
             let code = String::from_iter(
-                line.chars().zip(1..).map(|(c, column)| if is_code(column) { c } else { ' ' }),
+                text.columns(line).map(|(c, column)| if is_code(column) { c } else { ' ' }),
             );
             kept += code.trim_end();
         }
-        if kept[start..].contains("pragma") {
-            let line = tokens(&kept[start..]);
-            let words = line
-                .first()
-                .filter(|first| first.kind == Kind::Directive)
-                .map(|first| first.words())
+        if ["margins", "sequence"].iter().any(|name| kept[start..].contains(name))
+            && kept[start..].contains("pragma")
+        {
+            // From the top, as the line may lie in a comment.
+            let all = tokens(&kept);
+            let words = all
+                .last()
+                .filter(|last| last.kind == Kind::Directive && last.span.end > start)
+                .map(|last| last.words())
                 .unwrap_or_default();
             let columns = |name: &str, rest: &[&str]| {
                 let column = |word: &str| {

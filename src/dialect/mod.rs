@@ -60,7 +60,7 @@ pub fn size_enums(tokens: &[Token], edits: &mut Edits) {
     }
 }
 
-/// `_Packed struct` becomes an attribute; where the type is only named, it has its layout already.
+/// `_Packed struct` becomes an attribute.
 pub fn pack_structs(tokens: &[Token], edits: &mut Edits) {
     for at in (0..tokens.len()).filter(|&at| tokens[at].text == "_Packed") {
         let Some(keyword) =
@@ -68,14 +68,31 @@ pub fn pack_structs(tokens: &[Token], edits: &mut Edits) {
         else {
             continue;
         };
-        edits.replace(tokens[at].span.clone(), "       ");
-        if tokens[at + 2..].iter().take(2).any(|token| token.text == "{") {
-            edits.replace(
-                keyword.span.clone(),
-                format!("{} __attribute__((__packed__))", keyword.text),
-            );
-        }
+        let is_unpacked = |tag: &Token| {
+            tokens.windows(4).any(|four| {
+                four[0].text != "_Packed"
+                    && [1, 2, 3].map(|at| four[at].text) == [keyword.text, tag.text, "{"]
+            })
+        };
+        let refusal = tokens.get(at + 2).filter(|tag| is_unpacked(tag)).map(|tag| {
+            pragmas::error(&format!("_Packed must stand on the definition of {}", tag.text))
+        });
+        edits
+            .replace(tokens[at].span.clone(), refusal.unwrap_or(" ".repeat(tokens[at].text.len())));
+        edits
+            .replace(keyword.span.clone(), format!("{} __attribute__((__packed__))", keyword.text));
     }
+}
+
+/// The tokens, with each `#define` taken apart into its own.
+pub fn with_macro_bodies<'a>(tokens: &[Token<'a>]) -> Vec<Token<'a>> {
+    let parts = |token: &Token<'a>| match token.kind {
+        Kind::Directive => Some(token.words())
+            .filter(|words| words.first().is_some_and(|word| word.text == "define"))
+            .unwrap_or_default(),
+        _ => vec![token.clone()],
+    };
+    tokens.iter().flat_map(parts).collect()
 }
 
 /// Puts the attribute that an `inline` or `noinline` pragma asks for on each procedure's definition.

@@ -247,8 +247,12 @@ fn operator(pragma: &str) -> String {
     format!("_Pragma(\"{}\") ", pragma.replace('"', "\\\""))
 }
 
+pub(super) fn error(message: &str) -> String {
+    operator(&format!("GCC error \"{message}\""))
+}
+
 fn refusal(name: &str, why: &str) -> String {
-    operator(&format!(
-        "GCC error \"#pragma {name} cannot be honoured: {why}; guard it with #ifdef __OS400__, or set host = true\""
+    error(&format!(
+        "#pragma {name} cannot be honoured: {why}; guard it with #ifdef __OS400__, or set host = true"
     ))
 }

@@ -253,6 +253,9 @@ impl<'a> Job<'a> {
         let arguments = run.arguments(if command.counts_jobs() { permit.widen() } else { 1 });
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]);
+        if let Some(stand_ins) = stand_ins.filter(|stand_ins| stand_ins.is_enclosing) {
+            process.current_dir(&stand_ins.folder);
+        }
         if conduct.shares_jobserver {
             self.admission.share_jobserver(&mut process);
         }

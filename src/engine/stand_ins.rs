@@ -14,6 +14,8 @@ pub const STAND_INS: &str = "out/.text";
 
 pub struct StandIns {
     pub folder: String,
+    /// The tool runs in the folder, and so sees no other file of the project. Paths are relative to it.
+    pub is_enclosing: bool,
     /// Each copy with its original. The first stands for the action's first input.
     pub copies: Vec<(String, String)>,
     /// For the end of the command.
@@ -28,7 +30,13 @@ impl StandIns {
         let name = Digest::of_parts(files.text(action.id()).split('/').skip(2)).to_string();
         let folder = format!("{STAND_INS}/{}", &name[..16]);
         let _ = fs::remove_dir_all(&folder);
-        Self { folder, copies: Vec::new(), arguments: Vec::new(), subjects: Vec::new() }
+        Self {
+            folder,
+            is_enclosing: false,
+            copies: Vec::new(),
+            arguments: Vec::new(),
+            subjects: Vec::new(),
+        }
     }
 
     /// `name` is relative to the folder.
@@ -37,6 +45,7 @@ impl StandIns {
         fs::create_dir_all(source::split(&path).0)
             .and_then(|()| fs::write(&path, content))
             .map_err(Diagnostic::io("write", &path))?;
+        let path = if self.is_enclosing { name.to_owned() } else { path };
         self.copies.extend(original.map(|original| (path, original.to_owned())));
         Ok(())
     }

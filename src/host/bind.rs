@@ -8,11 +8,11 @@ use super::module::{HostModule, description};
 use super::objects::{Context, Objects, checked};
 use super::storage;
 use crate::binder::{self, Candidates, Definition, Entry, Interface, Offer, SymbolKind};
-use crate::cl::{Command, Item};
+use crate::cl::{Command, Item, Parameter, TABLES};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::manifest::{Choice, Exports, List, Options, Role, Target, stated};
-use crate::plan;
+use crate::manifest::{Candidate, Choice, Exports, List, Options, Role, Target, TargetId, stated};
 use crate::source::{Language, Text};
+use crate::{outline, plan};
 
 /// As with CRTBNDC, what `cl` says of these holds for the program too.
 const CARRIED: [&str; 6] = ["STGMDL", "USRPRF", "TGTRLS", "AUT", "REPLACE", "TEXT"];
@@ -26,12 +26,17 @@ pub(super) struct Bind {
     /// The names of what is bound by copy, and by reference.
     pub modules: Vec<String>,
     pub services: Vec<String>,
+    /// The names of all modules that it lists or searches, which must exist before it.
+    pub candidates: Vec<String>,
+    /// The services of its binding directories that are created after it, and all that it calls.
+    pub later_services: Vec<String>,
+    pub imports: BTreeSet<String>,
     /// With its slots' names, but no types.
     pub interface: Option<Interface>,
     /// It exports all of its C++, whose names only IBM's compiler knows.
     pub has_unknown_signature: bool,
     has_cxx: bool,
-    /// Of the binder source and the IPA control file.
+    /// Of the binder source, the IPA control file, and what a source says of its program.
     texts: Vec<Digest>,
 }
 
@@ -115,43 +120,111 @@ impl Bind {
             }
         };
 
-        let what = format!("{kind} {name}");
+        let (what, place) =
+            (format!("{kind} {name}"), || project.manifest.locate_word(&target.name));
+        let mut for_program = Vec::new();
+        if let ([only], None) = (&target.members[..], &interface) {
+            // As a program of its own, its source may say more.
+            let (mut unit, module) = (
+                project.options_of(&options, only).unit(
+                    &only.source.value,
+                    modules[0].language,
+                    &project.libraries,
+                ),
+                modules[0],
+            );
+            unit.defines.push("*CRTBNDRPG".to_owned());
+            if matches!(module.language, Language::Rpg | Language::Cl) {
+                let outline = outline::of(context.disk, &unit)?;
+                texts.extend(outline.texts.into_values());
+                for_program = outline.for_program;
+            }
+        }
         let mut command = checked(
-            create_command(context, target, &options, &names[..target.members.len()])?,
+            create_command(
+                context,
+                target,
+                &options,
+                (&names[..target.members.len()], for_program),
+            )?,
             &what,
         )?;
-        let place = || project.manifest.locate_word(&target.name);
-        let mut is_from_source = false;
-        if let Some((module, keyword)) = bound_modules
-            .iter()
-            .find_map(|module| Some((module, module.outline.program_keyword.as_ref()?)))
-        {
-            let needs_binder = !target.uses.is_empty()
-                && target.directories.is_empty()
-                && module.outline.binding_directories.is_empty();
-            if interface.is_some() || bound_modules.len() > 1 || needs_binder {
-                return Err(Diagnostic::error(format!("module {} has the keyword {keyword}, which only CRTBNDRPG accepts", module.name))
-                    .at(place())
-                    .note(format!("that makes a program of one module with no BNDSRVPGM, and {what} is more"))
-                    .help("put the keyword between /IF DEFINED(*CRTBNDRPG) and /ENDIF, and set ACTGRP in `bind-cl`"));
+        let in_directories = Vec::from_iter(
+            target.directories.iter().flat_map(|&at| project.directories[at].candidates()),
+        );
+        let whole = bound_modules.iter().find(|module| {
+            module.language == Language::Rpg && !module.outline.for_program.is_empty()
+        });
+        let mut warnings = Vec::new();
+        if let Some(module) = whole {
+            let unlisted = target
+                .uses
+                .iter()
+                .find(|(id, _)| !in_directories.contains(&Candidate::Service(*id)));
+            let obstacle = match unlisted {
+                _ if interface.is_some() || bound_modules.len() > 1 => {
+                    Some(format!("CRTBNDRPG makes a program of one module, which {what} is not"))
+                }
+                Some(&(id, _)) => Some(format!(
+                    "CRTBNDRPG has no BNDSRVPGM for `uses`, and no binding directory of {what} lists {}",
+                    project.target(id).name
+                )),
+                None => None,
+            };
+            if let Some(obstacle) = obstacle {
+                return Err(Diagnostic::error(format!(
+                    "module {} has the keyword {}, which only CRTBNDRPG accepts",
+                    module.name, module.outline.for_program[0].keyword
+                ))
+                .at(place())
+                .note(obstacle)
+                .help("put the keyword between /IF DEFINED(*CRTBNDRPG) and /ENDIF"));
             }
-            (command, is_from_source) = (checked(module.as_program(&command), &what)?, true);
+            for stated in options.for_binds.iter().filter(|stated| {
+                stated.parameter.keyword == "OPTION"
+                    || !TABLES.accepts("CRTBNDRPG", &stated.parameter)
+            }) {
+                let warning = Diagnostic::warning(format!(
+                    "{what} is made by CRTBNDRPG, which does not take {}",
+                    stated.parameter
+                ));
+                warnings.push(
+                    warning.code("no-effect").at(project.manifest.locate(stated.span.clone())),
+                );
+            }
+            command = checked(module.as_program(&command), &what)?;
         } else {
             storage::check_bind(&what, &command, &bound_modules, &bound_services)
                 .map_err(|error| error.at(place()))?;
         }
-        Ok(Self {
+        let is_later = |&id: &TargetId| {
+            project.target(id).name != target.name && target.services().all(|earlier| earlier != id)
+        };
+        let listed = in_directories
+            .iter()
+            .filter_map(|&entry| if let Candidate::Service(id) = entry { Some(id) } else { None });
+        let later_services =
+            listed.filter(is_later).map(|id| project.target(id).name.to_uppercase()).collect();
+        let bind = Self {
+            later_services,
+            imports: bound_modules
+                .iter()
+                .flat_map(|module| module.outline.imports.clone())
+                .collect(),
             kind,
             name,
             command,
-            is_from_source,
+            is_from_source: whole.is_some(),
             modules: bound_modules.iter().map(|module: &&HostModule| module.name.clone()).collect(),
             services: bound_services.iter().map(|service| service.name.clone()).collect(),
             interface,
             has_unknown_signature: has_cxx && source.is_none(),
             has_cxx,
             texts,
-        })
+            candidates: names,
+        };
+        objects.warnings.append(&mut warnings);
+        Ok(bind)
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
@@ -172,7 +245,7 @@ fn create_command(
     context: Context,
     target: &Target,
     options: &Options,
-    modules: &[String],
+    (modules, in_source): (&[String], Vec<Parameter>),
 ) -> Result<Command> {
     let project = context.project;
     let (verb, keyword) =
@@ -229,6 +302,12 @@ fn create_command(
             options.list(List::IpaControl).last().map(|file| Item::Quoted(file.value.clone())),
         );
     }
+    stated::apply(
+        &Vec::from_iter(
+            in_source.into_iter().map(|parameter| stated::Stated { parameter, span: 0..0 }),
+        ),
+        &mut command,
+    );
     let is_carried = |stated: &&stated::Stated| {
         CARRIED.contains(&stated.parameter.keyword.as_str())
             && stated.parameter.first() != "*INHERIT"
@@ -239,7 +318,7 @@ fn create_command(
     );
     stated::apply(&options.for_binds, &mut command);
     for own in &target.options.for_binds {
-        crate::cl::TABLES
+        TABLES
             .check(&[verb], &own.parameter)
             .map_err(|error| error.at(project.manifest.locate(own.span.clone())))?;
     }

@@ -2,7 +2,7 @@
 
 use super::objects::{Context, checked};
 use super::storage;
-use crate::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES};
+use crate::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES, parse_parameters};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::manifest::stated::{self, Stated};
 use crate::manifest::{Choice, INSTRUMENTED, List, Member, Options};
@@ -95,6 +95,9 @@ impl HostModule {
             "OPTION",
             self.plain.get("OPTION").into_iter().flat_map(|option| option.items.clone()),
         );
+        if command.get("ACTGRP").or(command.get("BNDDIR")).is_some() {
+            command.set_word("DFTACTGRP", "*NO");
+        }
         self.precompiled(command, "*PGM")
     }
 
@@ -105,7 +108,7 @@ impl HostModule {
         command.set("OBJ", plain.parameters[0].items.clone());
         command.set_word("OBJTYPE", kind);
         command.set_word("RPGPPOPT", "*LVL2");
-        let mut passed_on = Vec::new();
+        let mut passed_on = Command::new("");
         for parameter in &plain.parameters[1..] {
             match parameter.keyword.as_str() {
                 "DBGVIEW" => command.set_word(
@@ -115,12 +118,20 @@ impl HostModule {
                 keyword if TABLES.accepts(&command.name, parameter) => {
                     command.set(keyword, parameter.items.clone())
                 }
-                _ => passed_on.push(parameter.to_string()),
+                _ => passed_on.parameters.push(parameter.clone()),
             }
         }
-        command
-            .set("COMPILEOPT", (!passed_on.is_empty()).then(|| Item::Quoted(passed_on.join(" "))));
         stated::apply(stated, &mut command);
+        let own = command
+            .value("COMPILEOPT")
+            .and_then(|text| parse_parameters(text).ok())
+            .unwrap_or_default();
+        own.into_iter().for_each(|parameter| passed_on.set(&parameter.keyword, parameter.items));
+        command.set(
+            "COMPILEOPT",
+            (!passed_on.parameters.is_empty())
+                .then(|| Item::Quoted(passed_on.to_string().trim().to_owned())),
+        );
         command
     }
 }

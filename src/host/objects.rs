@@ -5,10 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Line;
 use super::bind::Bind;
 use super::module::HostModule;
-use crate::cl::{Command, Item, TABLES, is_name};
+use crate::cl::{Command, Item, Parameter, TABLES, is_name};
 use crate::diagnostic::{Diagnostic, Location, Result};
 use crate::interface::{Held, compare};
-use crate::manifest::{Candidate, Member, Membership, ModuleId, Options, Profile, Project};
+use crate::manifest::stated::{self, Stated};
+use crate::manifest::{Candidate, Listed, Member, Membership, ModuleId, Options, Profile, Project};
 use crate::source::member::PlainDisk;
 
 /// ADDBNDDIRE takes no more at once.
@@ -139,12 +140,13 @@ impl Objects {
             }
         }
         for directory in &project.directories {
-            let entry = |&candidate: &Candidate| match candidate {
-                Candidate::Module(id) => Item::List(vec![
+            let entry = |listed: &Listed| match *listed {
+                Listed::Host(ref item) => item.clone(),
+                Listed::Own(Candidate::Module(id)) => Item::List(vec![
                     context.qualified(&project.module(id).name.to_uppercase()),
                     Item::word("*MODULE"),
                 ]),
-                Candidate::Service(id) => Item::List(vec![
+                Listed::Own(Candidate::Service(id)) => Item::List(vec![
                     context.service(&project.target(id).name.to_uppercase()),
                     Item::word("*SRVPGM"),
                 ]),
@@ -204,7 +206,8 @@ impl Objects {
         };
         let changed =
             BTreeSet::from_iter(self.modules.values().filter(is_new).map(|module| &module.name));
-        let (mut waiting, mut broken) = (changed.clone(), BTreeSet::new());
+        let (mut waiting, mut broken, mut circular) =
+            (changed.clone(), BTreeSet::new(), Vec::new());
         let mut add =
             |command: &Command| lines.push(Line { command: command.clone(), if_present: None });
         for bind in &self.binds {
@@ -213,15 +216,26 @@ impl Objects {
             });
             let has_changed = before.is_none_or(|before| !before.is_same(bind))
                 || bind.modules.iter().any(|name| changed.contains(name));
-            // CRTBNDRPG compiles its module itself.
-            for name in
-                bind.modules.iter().filter(|&name| waiting.remove(name) && !bind.is_from_source)
-            {
-                add(&self.modules[name].command);
+            // CRTBNDRPG compiles its first module itself.
+            for (at, name) in bind.candidates.iter().enumerate() {
+                if waiting.remove(name) && !(at == 0 && bind.is_from_source) {
+                    add(&self.modules[name].command);
+                }
             }
-            if has_changed || bind.services.iter().any(|name| broken.contains(name)) {
+            let is_due = has_changed || bind.services.iter().any(|name| broken.contains(name));
+            let called_later = Vec::from_iter(
+                bind.later_services.iter().filter(|name| self.is_called(name, bind)),
+            );
+            if is_due && called_later.is_empty() {
                 add(&bind.command);
+            } else if is_due {
+                // Of services that call each other, the first is bound twice.
+                let (mut first, option) =
+                    (bind.command.clone(), Parameter::new("OPTION", [Item::word("*UNRSLVREF")]));
+                stated::apply(&[Stated { parameter: option, span: 0..0 }], &mut first);
+                add(&first);
             }
+            circular.extend((!called_later.is_empty()).then_some((bind, is_due, called_later)));
             // A client that was never rebound may hold any of the old signatures.
             let serves_old_clients =
                 match (before.and_then(|before| before.interface.as_ref()), &bind.interface) {
@@ -234,8 +248,24 @@ impl Objects {
                 };
             broken.extend((!serves_old_clients).then_some(&bind.name));
         }
+        for (bind, ..) in circular.iter().filter(|(_, is_due, called)| {
+            *is_due || called.iter().any(|name| broken.contains(name))
+        }) {
+            add(&bind.command);
+        }
         waiting.into_iter().for_each(|name| add(&self.modules[name].command));
         lines
+    }
+
+    fn is_called(&self, service: &str, caller: &Bind) -> bool {
+        let interface = self
+            .binds
+            .iter()
+            .filter(|bind| bind.name == service)
+            .find_map(|bind| bind.interface.as_ref());
+        interface.is_some_and(|interface| {
+            interface.slots.iter().any(|slot| caller.imports.contains(&slot.name))
+        })
     }
 
     /// `old` is `None` if nothing is known of the library.

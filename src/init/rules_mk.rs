@@ -29,22 +29,28 @@ pub struct Rules {
     /// The lines that are not understood.
     pub warnings: Vec<Diagnostic>,
     variables: BTreeMap<String, String>,
-    /// From lines like `%.MODULE: KEY := value`: the type, the key and the value.
-    general: Vec<(String, String, String)>,
+    /// From lines like `%.MODULE: KEY := value`: the overrides for each type.
+    general: BTreeMap<String, BTreeMap<String, String>>,
 }
 
 impl Rules {
     pub fn read() -> Result<Self> {
         let mut rules = Self::default();
         rules.read_folder(".", 0)?;
-        for (target, rule) in &mut rules.targets {
-            for (_, key, value) in
-                rules.general.iter().rev().filter(|(ending, ..)| target.ends_with(ending))
-            {
-                rule.overrides.entry(key.clone()).or_insert(value.clone());
-            }
+        let mut targets = std::mem::take(&mut rules.targets);
+        targets.retain(|_, rule| rule.location.is_some());
+        for (target, rule) in &mut targets {
+            let general = rules
+                .general
+                .iter()
+                .filter(|(ending, _)| target.ends_with(*ending))
+                .flat_map(|(_, overrides)| overrides);
+            rule.overrides = general
+                .chain(&rule.overrides)
+                .map(|(key, value)| (key.clone(), rules.expand(value)))
+                .collect();
         }
-        rules.targets.retain(|_, rule| rule.location.is_some());
+        rules.targets = targets;
         Ok(rules)
     }
 
@@ -63,6 +69,7 @@ impl Rules {
         self.variables
             .extend([("d".to_owned(), folder.to_owned()), ("SUBDIRS".to_owned(), String::new())]);
         let (mut lines, mut last_targets) = (text.content.lines().zip(1..), Vec::<String>::new());
+        let mut conditions = 0_usize;
         while let Some((first, number)) = lines.next() {
             let mut line = first.to_owned();
             while let Some(start) = line.trim_end().strip_suffix('\\') {
@@ -83,8 +90,30 @@ impl Rules {
                 .match_indices('#')
                 .map(|(at, _)| at)
                 .find(|&at| line[..at].chars().next_back().is_none_or(char::is_whitespace));
-            let line = self.expand(line[..comment.unwrap_or(line.len())].trim());
-            let location = || text.locate_in_line(number, "");
+            let (written, location) =
+                (line[..comment.unwrap_or(line.len())].trim(), || text.locate_in_line(number, ""));
+            let first_word = written.split([' ', '(']).next().unwrap_or_default();
+            let opens = ["ifeq", "ifneq", "ifdef", "ifndef", "define"].contains(&first_word);
+            if opens || conditions > 0 {
+                let warning =
+                    Diagnostic::warning("this and the lines up to its end are not imported")
+                        .code("left-to-tobi")
+                        .at(location());
+                self.warnings.extend(
+                    (conditions == 0).then(|| warning.help("add what they do to build.toml")),
+                );
+                conditions = conditions + usize::from(opens)
+                    - usize::from(["endif", "endef"].contains(&first_word));
+                continue;
+            }
+            // With a plain `=`, an override's variables have the values of the end.
+            let late = written
+                .split_once('=')
+                .filter(|(left, _)| left.contains(':') && !left.ends_with(':'));
+            let line = late.map_or_else(
+                || self.expand(written),
+                |(left, right)| format!("{}={right}", self.expand(left)),
+            );
             if line.len() > MAX_LINE {
                 return Err(Diagnostic::error("this line grows beyond 1 MiB")
                     .at(location())
@@ -118,13 +147,8 @@ impl Rules {
         folder: &str,
         location: Option<Location>,
     ) -> Option<Vec<String>> {
-        if let Some((name, value, adds)) = assignment(line) {
-            let old = self
-                .variables
-                .get(name)
-                .filter(|_| adds)
-                .map_or(String::new(), |old| format!("{old} "));
-            self.variables.insert(name.to_owned(), old + value);
+        if let Some(assignment) = Assignment::of(line) {
+            assignment.apply(&mut self.variables);
             return Some(Vec::new());
         }
         let (targets, rest) = line.split_once(':')?;
@@ -135,20 +159,14 @@ impl Rules {
             return None;
         }
         let rest = rest.trim_start();
-        if let Some((key, value, _)) = assignment(rest.strip_prefix("private ").unwrap_or(rest)) {
+        if let Some(assignment) = Assignment::of(rest.strip_prefix("private ").unwrap_or(rest)) {
             for target in &targets {
                 match target.strip_prefix('%') {
                     Some(ending) => {
-                        self.general.push((ending.to_owned(), key.to_owned(), value.to_owned()))
+                        assignment.apply(self.general.entry(ending.to_owned()).or_default())
                     }
-                    None => {
-                        _ = self
-                            .targets
-                            .entry(target.clone())
-                            .or_default()
-                            .overrides
-                            .insert(key.to_owned(), value.to_owned())
-                    }
+                    None => assignment
+                        .apply(&mut self.targets.entry(target.clone()).or_default().overrides),
                 }
             }
             return Some(Vec::new());
@@ -210,13 +228,30 @@ impl Rules {
     }
 }
 
-/// The variable, its value, and whether that adds to the old one.
-fn assignment(line: &str) -> Option<(&str, &str, bool)> {
-    let (left, value) = line.split_once('=')?;
-    let name = left.trim_end_matches([':', '+', '?']).trim();
-    (!name.is_empty() && !name.contains([' ', '\t', ':'])).then_some((
-        name,
-        value.trim(),
-        left.ends_with('+'),
-    ))
+struct Assignment<'a> {
+    name: &'a str,
+    /// What stands before `=`.
+    operator: Option<char>,
+    value: &'a str,
+}
+
+impl<'a> Assignment<'a> {
+    fn of(line: &'a str) -> Option<Self> {
+        let (left, value) = line.split_once('=')?;
+        let name = left.trim_end_matches([':', '+', '?']).trim();
+        (!name.is_empty() && !name.contains([' ', '\t', ':'])).then(|| Self {
+            name,
+            operator: left.chars().next_back(),
+            value: value.trim(),
+        })
+    }
+
+    fn apply(&self, variables: &mut BTreeMap<String, String>) {
+        let value = match (self.operator, variables.get(self.name)) {
+            (Some('?'), Some(old)) => old.clone(),
+            (Some('+'), Some(old)) => format!("{old} {}", self.value),
+            _ => self.value.to_owned(),
+        };
+        variables.insert(self.name.to_owned(), value);
+    }
 }

@@ -59,6 +59,15 @@ pub fn tables(listener: &dyn Listener) -> Result<String> {
                 .help("if the host has it, add INCDIR('/ITS/PATH') to `cl`"),
         );
     }
+    for folder in &rules.folders {
+        let path = source::join(folder, FOLDER_FILE);
+        if Path::new(&path).is_file() && read_json(&path)?["build"]["objlib"].is_string() {
+            let warning = Diagnostic::warning(format!(
+                "{path}: objlib is not imported; a script creates all objects in one library"
+            ));
+            listener.diagnostic(&warning.code("left-to-tobi"));
+        }
+    }
     let search =
         Search { include: include.clone(), libraries: rules.folders.clone(), ..Search::default() };
     let importer = Importer { search, disk: PlainDisk::default(), listener };
@@ -70,9 +79,9 @@ pub fn tables(listener: &dyn Listener) -> Result<String> {
             Err(cause) => _ = left.insert(target.as_str(), cause),
         }
     }
-    // Only a whole module list or directory can be created here.
+    // Only a whole list of modules can be bound.
     let lacks = |imported: &BTreeMap<&str, Table>, target: &str| {
-        let is_needed = |name: &&String| name.ends_with(".MODULE") || target.ends_with(".BNDDIR");
+        let is_needed = |name: &&String| name.ends_with(".MODULE") && !target.ends_with(".BNDDIR");
         imported[target]
             .named
             .iter()
@@ -139,7 +148,9 @@ impl Table {
         let (mut keys, mut for_bind) =
             (self.keys.clone(), Command { name: String::new(), parameters: self.for_bind.clone() });
         if kind == "BNDDIR" {
-            let entry = |(name, _): &(String, Item)| match name.rsplit_once('.') {
+            let entry = |(name, item): &(String, Item)| match name.rsplit_once('.') {
+                Some((_, "MODULE")) if !is_imported(name) => format!("host-module:{}", item.text()),
+                _ if !is_imported(name) => format!("host-service:{}", item.text()),
                 Some((name, "MODULE")) => format!("module:{name}"),
                 _ => format!("service:{}", name.trim_end_matches(".SRVPGM")),
             };
@@ -203,7 +214,16 @@ impl Importer<'_> {
                 {
                     table.name(&Item::word(name), kind)
                 }
-                _ => files.extend(self.find(rule, word)),
+                Some((_, ending)) => match self.find(rule, word) {
+                    Some(path) => files.push(path),
+                    None if ending == "BND"
+                        || files.is_empty() && Language::of_member(word).is_some() =>
+                    {
+                        return Ok(Err(format!("its source {word} is not found")));
+                    }
+                    None => {}
+                },
+                None => {}
             }
         }
         let ending = |path: &str| path.rsplit('.').next().unwrap_or_default().to_lowercase();
@@ -222,7 +242,9 @@ impl Importer<'_> {
             with_ending(&["bnddir", "ilepgm", "ilesrvpgm"]).filter(|_| kind != "MODULE")
         {
             table.named.clear();
-            self.read_commands(path, (name, rule), &mut table)?;
+            if let Err(cause) = self.read_commands(path, (name, rule), &mut table)? {
+                return Ok(Err(cause));
+            }
         } else if let Some((path, language)) = source.filter(|_| kind == "MODULE" || kind == "PGM")
         {
             table.keys.push(if kind == "PGM" {
@@ -331,7 +353,13 @@ impl Importer<'_> {
         path: &str,
         (name, rule): (&str, &Rule),
         table: &mut Table,
-    ) -> Result<()> {
+    ) -> Result<Result<(), String>> {
+        let warn = |what: String| {
+            self.listener.diagnostic(
+                &Diagnostic::warning(format!("{path}: {what} is not imported"))
+                    .code("left-to-tobi"),
+            )
+        };
         let content = Text::read_code(path, self.search.form)?
             .content
             .replace("&O", "*LIBL")
@@ -343,6 +371,9 @@ impl Importer<'_> {
             if command.name == "ADDBNDDIRE" {
                 for entry in items("OBJ", 1) {
                     let is_module = matches!(entry, Item::List(parts) if parts.iter().any(|part| part.text() == "*MODULE"));
+                    if entry.to_string().contains("*DEFER") {
+                        warn(format!("*DEFER of {}", entry.object()));
+                    }
                     table.name(entry, if is_module { "MODULE" } else { "SRVPGM" });
                 }
             } else if ["CRTPGM", "CRTSRVPGM"].contains(&command.name.as_str()) {
@@ -370,17 +401,24 @@ impl Importer<'_> {
                         .value("SRCMBR")
                         .filter(|member| !member.starts_with('*'))
                         .unwrap_or(name);
-                    let source = self.find(
-                        rule,
-                        &command.value("SRCSTMF").map_or(format!("{member}.bnd"), String::from),
-                    );
-                    table.keys.push((
-                        "exports",
-                        source
-                            .filter(|_| command.value("EXPORT") != Some("*ALL"))
-                            .unwrap_or("all".to_owned())
-                            .into(),
-                    ));
+                    let in_file = || {
+                        self.find(
+                            rule,
+                            &format!(
+                                "{}/{member}.bnd",
+                                command.value("SRCFILE").unwrap_or("QSRVSRC")
+                            ),
+                        )
+                    };
+                    let source = match command.value("SRCSTMF") {
+                        _ if command.value("EXPORT") == Some("*ALL") => Some("all".to_owned()),
+                        Some(stream_file) => self.find(rule, stream_file),
+                        None => in_file().or_else(|| self.find(rule, &format!("{member}.bnd"))),
+                    };
+                    let Some(source) = source else {
+                        return Ok(Err(format!("the binder source that {path} names is not found")));
+                    };
+                    table.keys.push(("exports", source.into()));
                 }
                 let told = [
                     "PGM",
@@ -399,9 +437,19 @@ impl Importer<'_> {
                         && TABLES.accepts(&command.name, parameter)
                 });
                 table.for_bind.extend(further.cloned());
+                let is_elsewhere =
+                    |module: &&Item| module.text().contains('/') && !module.text().starts_with('*');
+                items("MODULE", usize::MAX)
+                    .iter()
+                    .filter(is_elsewhere)
+                    .for_each(|module| warn(format!("the library of {module}")));
+            } else if !["DLTOBJ", "CRTBNDDIR"].contains(&command.name.trim_start_matches('!'))
+                && !command.name.contains("DLT")
+            {
+                warn(format!("the command {}", command.name));
             }
         }
-        Ok(())
+        Ok(Ok(()))
     }
 
     /// `verbs` are the commands that make it, that of the bind first.
@@ -430,7 +478,10 @@ impl Importer<'_> {
                 self.listener.diagnostic(&warning.code("left-to-tobi").at(rule.location.clone()));
                 continue;
             };
-            let is_for_bind = takers(&parameter)[0].ends_with("PGM");
+            // `cl` carries these on to the bind.
+            let is_for_both =
+                ["TGTRLS", "STGMDL"].contains(&key.as_str()) && takers(&parameter).len() > 1;
+            let is_for_bind = takers(&parameter)[0].ends_with("PGM") && !is_for_both;
             match key.as_str() {
                 "ENTMOD" if parameter.first() == "*FIRST" => {}
                 "ENTMOD"

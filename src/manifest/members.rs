@@ -123,7 +123,7 @@ impl<'a> Members<'a> {
             member.strip_suffix('*').map(str::to_uppercase)
         };
         let mut paths = Vec::new();
-        for (name, files) in &members {
+        for (name, by_library) in &members {
             if !generic
                 .as_ref()
                 .map_or(*name == object_name(member), |start| name.starts_with(start))
@@ -131,6 +131,9 @@ impl<'a> Members<'a> {
                 continue;
             }
             let is_named = |path: &&String| source::split(path).1.eq_ignore_ascii_case(member);
+            let counts =
+                |files: &&Vec<String>| files.iter().any(|path| is_wanted(path) || is_named(&path));
+            let files = by_library.iter().find(counts).unwrap_or(&by_library[0]);
             let wanted = Vec::from_iter(files.iter().filter(|path| is_wanted(path)));
             match (files.iter().find(is_named), &wanted[..]) {
                 (Some(only), _) | (None, &[only]) => paths.push(only.clone()),

@@ -20,7 +20,7 @@ pub use members::Membership;
 pub use options::{Choice, List, Options};
 pub use profile::{INSTRUMENTED, Profile};
 pub use project::{
-    Candidate, Exports, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
+    Candidate, Exports, Listed, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
 };
 pub use reader::Setting;
 pub use remote::RemoteTable;

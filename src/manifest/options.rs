@@ -6,7 +6,7 @@ use std::path::Path;
 use super::project::Member;
 use super::reader::{Setting, Table, Value};
 use super::stated::{self, Stated};
-use crate::cl::TABLES;
+use crate::cl::{Command, TABLES};
 use crate::diagnostic::Result;
 use crate::outline::Unit;
 use crate::source::member::Search;
@@ -140,6 +140,7 @@ impl Options {
             options.add_effects(&stated, table.whole.text)?;
             options.for_modules.push(stated);
         }
+        options.drop_replaced_effects();
         for (choice, key, allowed) in CHOICES {
             // `warnings` is a level, or a list of single warnings.
             if let Some(value) =
@@ -192,6 +193,25 @@ impl Options {
         Ok(())
     }
 
+    /// Lists add up, but a parameter that a later one replaces must leave nothing in them.
+    fn drop_replaced_effects(&mut self) {
+        if self.for_modules.is_empty() {
+            return;
+        }
+        let mut command = Command::new("CRTCPPMOD");
+        stated::apply(&self.for_modules, &mut command);
+        let standing = Vec::from_iter(
+            command.parameters.iter().flat_map(|parameter| TABLES.native_effects(parameter)),
+        );
+        let stands = |list: List, item: &Setting| {
+            self.for_modules.iter().all(|stated| stated.span != item.span)
+                || standing.iter().any(|(key, value)| {
+                    *key == list.key() && source::tidy(value) == source::tidy(&item.value)
+                })
+        };
+        self.lists.iter_mut().for_each(|(&list, items)| items.retain(|item| stands(list, item)));
+    }
+
     pub fn with(mut self, choice: Choice, value: &'static str) -> Self {
         self.choices.insert(choice, value);
         self
@@ -215,6 +235,9 @@ impl Options {
         merged.for_binds.extend_from_slice(&later.for_binds);
         for (&list, items) in &later.lists {
             merged.lists.entry(list).or_default().extend_from_slice(items);
+        }
+        if !later.for_modules.is_empty() {
+            merged.drop_replaced_effects();
         }
         merged
     }

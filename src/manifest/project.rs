@@ -12,6 +12,7 @@ use super::targets::Described;
 use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
 use crate::binder::{Allow, Entry};
+use crate::cl::Item;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Form, Language, Span, Text, object_name, split};
 use crate::wording;
@@ -105,7 +106,22 @@ pub enum Role {
 #[derive(Debug)]
 pub struct Directory {
     pub name: String,
-    pub entries: Vec<Candidate>,
+    pub entries: Vec<Listed>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Listed {
+    Own(Candidate),
+    /// An object that only IBM i has, as ADDBNDDIRE takes it.
+    Host(Item),
+}
+
+impl Directory {
+    pub fn candidates(&self) -> impl Iterator<Item = Candidate> {
+        self.entries.iter().filter_map(|entry| {
+            if let Listed::Own(candidate) = entry { Some(*candidate) } else { None }
+        })
+    }
 }
 
 /// An entry of a binding directory.

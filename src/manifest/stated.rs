@@ -91,7 +91,11 @@ impl Stated {
 /// except that lists add up; in them `*X` and `*NOX` replace each other.
 pub fn apply(stated: &[Stated], command: &mut Command) {
     fn sense(item: &Item) -> &str {
-        item.text().strip_prefix("*NO").or(item.text().strip_prefix('*')).unwrap_or(item.text())
+        match item.text().strip_prefix("*NO").or(item.text().strip_prefix('*')) {
+            Some("IFS64IO") => "IFSIO",
+            Some(word) if word.starts_with("RTTI") => "RTTI",
+            word => word.unwrap_or(item.text()),
+        }
     }
     for Stated { parameter, .. } in stated {
         if !TABLES.accepts(&command.name, parameter) {

@@ -6,12 +6,13 @@ use super::members::{Members, is_module_source};
 use super::options::Options;
 use super::package::PackageTable;
 use super::project::{
-    Candidate, Directory, Exports, Member, Module, ModuleId, Need, Role, Target, TargetId,
+    Candidate, Directory, Exports, Listed, Member, Module, ModuleId, Need, Role, Target, TargetId,
 };
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
 use super::tasks::{self, Pgo, Task};
 use crate::binder::{Allow, Entry, ModuleName};
+use crate::cl::{Item, Parameter, TABLES};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::member::PlainDisk;
 use crate::source::{self, Language, Span, Text};
@@ -178,11 +179,22 @@ impl TargetReader<'_> {
         let read_entry = |entry: Setting| {
             let named = |name: &str| Setting { value: name.to_owned(), span: entry.span.clone() };
             match entry.value.split_once(':') {
-                Some(("module", name)) => {
-                    Ok(Candidate::Module(ModuleId(self.scope.find("module", &named(name))?)))
-                }
-                Some(("service", name)) => {
-                    Ok(Candidate::Service(TargetId(self.scope.find("service", &named(name))?)))
+                Some(("module", name)) => Ok(Listed::Own(Candidate::Module(ModuleId(
+                    self.scope.find("module", &named(name))?,
+                )))),
+                Some(("service", name)) => Ok(Listed::Own(Candidate::Service(TargetId(
+                    self.scope.find("service", &named(name))?,
+                )))),
+                Some((kind @ ("host-module" | "host-service"), name)) => {
+                    let item = Item::List(vec![
+                        Item::word(name.to_uppercase()),
+                        Item::word(if kind == "host-module" { "*MODULE" } else { "*SRVPGM" }),
+                    ]);
+                    let checked =
+                        TABLES.check(&["ADDBNDDIRE"], &Parameter::new("OBJ", [item.clone()]));
+                    checked
+                        .map(|()| Listed::Host(item))
+                        .map_err(|error| error.at(self.text.locate(entry.span.clone())))
                 }
                 other => {
                     let name = other.map_or(entry.value.as_str(), |(_, name)| name);
@@ -233,12 +245,12 @@ impl TargetReader<'_> {
         let mut searched = Vec::new();
         for &at in &directories {
             is_used[at] = true;
-            let Directory { name, entries } = &self.directories[at];
+            let directory = &self.directories[at];
             searched.extend(
-                entries
-                    .iter()
-                    .filter(|&&entry| known.insert(entry))
-                    .map(|&entry| (entry, name.clone())),
+                directory
+                    .candidates()
+                    .filter(|&entry| known.insert(entry))
+                    .map(|entry| (entry, directory.name.clone())),
             );
         }
         if members.is_empty()

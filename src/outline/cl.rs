@@ -1,5 +1,7 @@
 //! The outline of a CL module: one procedure, with the module's name.
 
+use std::collections::BTreeSet;
+
 use super::Reader;
 use crate::cl::{Command, Item, commands};
 use crate::diagnostic::Result;
@@ -20,15 +22,19 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
                 "INCLUDE" => named.extend(included(&command)),
                 "DCLPRCOPT" => {
                     outline.binding_directories.extend(objects("BNDDIR").map(String::from));
+                    outline.for_program.extend(
+                        ["ACTGRP", "USRPRF", "BNDSRVPGM"]
+                            .iter()
+                            .filter_map(|keyword| command.get(keyword).cloned()),
+                    );
                     outline.storage_model = objects("STGMDL").next().map(String::from);
                 }
                 "CALLPRC" => outline
                     .imports
                     .extend(command.argument("PRC", 0).map(|name| name.first().to_owned())),
-                _ => command
-                    .parameters
-                    .iter()
-                    .for_each(|parameter| outline.imports.extend(embedded_call(&parameter.items))),
+                _ => command.parameters.iter().for_each(|parameter| {
+                    add_embedded_calls(&parameter.items, &mut outline.imports)
+                }),
             }
         }
         named
@@ -46,12 +52,14 @@ fn included(command: &Command) -> Option<String> {
 }
 
 /// As in `THEN(CALLPRC PRC(NAME))`.
-fn embedded_call(items: &[Item]) -> Option<String> {
-    match items {
-        [call, keyword, name, ..] if call.text() == "CALLPRC" && keyword.text() == "PRC" => {
-            Some(name.text().to_owned())
+fn add_embedded_calls(items: &[Item], imports: &mut BTreeSet<String>) {
+    if items.first().is_some_and(|first| first.text() == "CALLPRC") {
+        let by_keyword = items.iter().skip_while(|item| **item != Item::word("PRC")).nth(1);
+        imports.extend(by_keyword.or(items.get(1)).map(|name| name.text().to_owned()));
+    }
+    for item in items {
+        if let Item::List(inner) = item {
+            add_embedded_calls(inner, imports);
         }
-        [call, name, ..] if call.text() == "CALLPRC" => Some(name.text().to_owned()),
-        _ => None,
     }
 }

@@ -13,6 +13,7 @@ pub struct Word<'a> {
     /// Without its quotes.
     pub text: &'a str,
     pub is_literal: bool,
+    pub is_free_form: bool,
     pub span: Span,
 }
 
@@ -22,7 +23,7 @@ impl Word<'_> {
     }
 }
 
-/// The words outside comments and margins.
+/// The words outside comments. Those right of the margin count, as a flag of cobc may move it.
 pub fn words(content: &str, mut is_free_form: bool) -> Vec<Word<'_>> {
     let (mut words, mut start) = (Vec::new(), 0);
     for line in content.split_inclusive('\n') {
@@ -32,11 +33,12 @@ pub fn words(content: &str, mut is_free_form: bool) -> Vec<Word<'_>> {
         {
             is_free_form = upper.contains("FREE");
         } else if is_free_form {
-            add_words(content, start..start + line.len(), &mut words);
+            add_words(content, start..start + line.len(), true, &mut words);
         } else if !line[at_column(line, INDICATOR)..].starts_with(['*', '/']) {
             add_words(
                 content,
-                start + at_column(line, INDICATOR + 1)..start + at_column(line, CODE_END),
+                start + at_column(line, INDICATOR + 1)..start + line.len(),
+                false,
                 &mut words,
             );
         }
@@ -55,7 +57,7 @@ fn at_column(line: &str, wanted: usize) -> usize {
     line.char_indices().find(reaches).map_or(line.len(), |(at, _)| at)
 }
 
-fn add_words<'a>(content: &'a str, code: Span, words: &mut Vec<Word<'a>>) {
+fn add_words<'a>(content: &'a str, code: Span, is_free_form: bool, words: &mut Vec<Word<'a>>) {
     let is_separator = |c: char| c.is_whitespace() || ",;".contains(c);
     let mut rest = &content[code.clone()];
     loop {
@@ -69,21 +71,56 @@ fn add_words<'a>(content: &'a str, code: Span, words: &mut Vec<Word<'a>>) {
             ),
         };
         let text = if is_literal { text } else { text.trim_end_matches('.') };
-        words.push(Word { text, is_literal, span: start..code.end - after.len() });
+        words.push(Word {
+            text,
+            is_literal,
+            is_free_form,
+            span: start..start + if is_literal { rest.len() - after.len() } else { text.len() },
+        });
         rest = after;
     }
 }
 
-/// What each COPY statement names, as `NAME` or `LIBRARY/NAME`.
-pub fn copies(words: &[Word]) -> Vec<String> {
-    let named = |at: usize| match &words[at..] {
-        [copy, name, of, library, ..] if copy.is("COPY") && (of.is("OF") || of.is("IN")) => {
-            Some(format!("{}/{}", library.text, name.text))
+pub struct Copy<'a, 'b> {
+    /// `NAME` or `[LIBRARY/]FILE/NAME`. IBM writes `LIBRARY-FILE` too.
+    pub spellings: [String; 2],
+    /// Those that name it.
+    pub words: &'a [Word<'b>],
+}
+
+pub fn copies<'a, 'b>(words: &'a [Word<'b>]) -> Vec<Copy<'a, 'b>> {
+    let named = |at: usize| match &words[at + 1..] {
+        [name, of, file, ..] if of.is("OF") || of.is("IN") => {
+            let spellings = [file.text, &file.text.replacen('-', "/", 1)]
+                .map(|file| format!("{file}/{}", name.text));
+            Some(Copy { spellings, words: &words[at + 1..at + 4] })
         }
-        [copy, name, ..] if copy.is("COPY") => Some(name.text.to_owned()),
-        _ => None,
+        [name, ..] => Some(Copy {
+            spellings: [name.text; 2].map(String::from),
+            words: &words[at + 1..at + 2],
+        }),
+        [] => None,
     };
-    (0..words.len()).filter_map(named).collect()
+    (0..words.len()).filter(|&at| words[at].is("COPY")).filter_map(named).collect()
+}
+
+/// For text that has become UTF-8, since cobc counts bytes: moves each line that would pass the
+/// margin to the left. The error is the number of a line that cannot move so far.
+pub fn within_margin(content: &str) -> Result<String, usize> {
+    const AREA_B: usize = 11;
+    let fit = |(line, number): (&str, usize)| {
+        let code = line[..at_column(line, CODE_END)].trim_end();
+        let surplus = code.len().saturating_sub(CODE_END);
+        if surplus == 0 || line[at_column(line, INDICATOR)..].starts_with(['*', '/']) {
+            return Ok(format!("{line}\n"));
+        }
+        let (start, rest) = code.split_at(at_column(code, AREA_B));
+        let moved = rest
+            .strip_prefix(&" ".repeat(surplus))
+            .filter(|_| start.get(INDICATOR..).is_some_and(|area_a| area_a.trim().is_empty()));
+        moved.map(|rest| format!("{start}{rest}\n")).ok_or(number)
+    };
+    content.lines().zip(1..).map(fit).collect()
 }
 
 /// For each `CALL [LINKAGE [TYPE] [IS]] PROCEDURE`, IBM's bound call: the words after `CALL`.
@@ -106,9 +143,11 @@ pub fn process_statement(content: &str, words: &[Word]) -> Option<Span> {
 }
 
 pub(super) fn read(reader: &mut Reader) -> Result<()> {
-    let (is_free_form, mut keeps_case) = (reader.unit.is_free_form, false);
+    let (mut is_free_form, mut keeps_case) = (reader.unit.is_free_form, false);
+    let (unit, disk) = (reader.unit, reader.disk);
     reader.walk(|outline, text| {
         let words = words(&text.content, is_free_form);
+        is_free_form |= words.last().is_some_and(|last| last.is_free_form);
         keeps_case |= words.iter().any(|word| word.is("NOMONOPRC"));
         let external =
             |word: &Word| if keeps_case { word.text.to_owned() } else { word.text.to_uppercase() };
@@ -127,6 +166,15 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
                     .extend(words[at..].iter().take(6).find(|word| word.is_literal).map(external));
             }
         }
+        let is_found =
+            |written: &String| unit.search.find(disk, &text.name, written, unit.language).is_some();
         copies(&words)
+            .into_iter()
+            .map(
+                |Copy { spellings: [first, second], .. }| {
+                    if is_found(&second) { second } else { first }
+                },
+            )
+            .collect()
     })
 }

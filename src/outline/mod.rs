@@ -13,7 +13,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use bindery_cache::Digest;
 
 use crate::binder::{Definition, Import, Module, SymbolKind};
-use crate::diagnostic::{Diagnostic, Result};
+use crate::cl::Parameter;
+use crate::diagnostic::{Diagnostic, Location, Result};
 use crate::source::member::{Disk, Search};
 use crate::source::{Language, Text};
 
@@ -49,8 +50,8 @@ pub struct Outline {
     pub imports: BTreeSet<String>,
     pub binding_directories: Vec<String>,
     pub storage_model: Option<String>,
-    /// An RPG keyword that only CRTBNDRPG accepts.
-    pub program_keyword: Option<String>,
+    /// What the source says of its program, for CRTBNDRPG or CRTBNDCL.
+    pub for_program: Vec<Parameter>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -120,6 +121,19 @@ impl Reader<'_> {
         found
     }
 
+    fn warn_of_missing(&mut self, name: &str, location: Option<Location>) {
+        if !name.to_uppercase().contains("QSYSINC") {
+            let warning = Diagnostic::warning(format!("the project has no copybook `{name}`"))
+                .code("copybook-missing")
+                .at(location);
+            let warning = warning
+                .note("what it declares is unknown here, and a change to it reaches nothing");
+            self.outline.warnings.push(
+                warning.help("add its folder to `include`, or its library to `library-list`"),
+            );
+        }
+    }
+
     /// Visits the source, and once each file that a visit names.
     fn walk(&mut self, mut visit: impl FnMut(&mut Outline, &Text) -> Vec<String>) -> Result<()> {
         let mut waiting = vec![self.unit.path.clone()];
@@ -127,7 +141,15 @@ impl Reader<'_> {
             if !self.outline.texts.contains_key(&path) {
                 let text = self.open(&path)?;
                 let named = visit(&mut self.outline, &text);
-                waiting.extend(named.iter().filter_map(|written| self.include(&path, written)));
+                for written in &named {
+                    match self.include(&path, written) {
+                        Some(included) => waiting.push(included),
+                        None if self.unit.language == Language::Cl => {
+                            self.warn_of_missing(written, text.locate_word(written))
+                        }
+                        None => {}
+                    }
+                }
             }
         }
         Ok(())

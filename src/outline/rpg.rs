@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Exported, Reader, rpg_statements};
+use crate::cl::{Item, Parameter};
 use crate::diagnostic::Result;
 
 /// CRTRPGMOD refuses these in a source.
@@ -52,8 +53,12 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
     outline.exports_own_name = main.is_none() && option("NOMAIN").is_none();
     outline.storage_model =
         option("STGMDL").and_then(|values| Some(values.first()?.to_uppercase()));
-    outline.program_keyword =
-        PROGRAM_KEYWORDS.into_iter().find(|keyword| option(keyword).is_some()).map(String::from);
+    for keyword in PROGRAM_KEYWORDS {
+        let values = option(keyword).map(|values| {
+            Vec::from_iter(values.into_iter().map(|value| Item::word(value.to_uppercase())))
+        });
+        outline.for_program.extend(values.map(|values| Parameter::new(keyword, values)));
+    }
     for at in (0..all.options.len()).filter(|&at| all.options[at].is("BNDDIR")) {
         let names = arguments(&all.options[at..], "BNDDIR")
             .unwrap_or_default()
@@ -105,8 +110,11 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
         .iter()
         .filter(|statement| statement.iter().any(|token| token.is("CALLB") || token.is("%PADDR")))
     {
-        let literals = statement.iter().filter(|token| matches!(token, Token::Literal(_)));
-        outline.imports.extend(literals.filter_map(Token::text).map(String::from));
+        let named = statement.iter().filter_map(|token| match token {
+            Token::Word(name) => all.constants.get(&name.to_uppercase()).copied(),
+            other => other.text(),
+        });
+        outline.imports.extend(named.map(String::from));
     }
     Ok(())
 }
@@ -120,6 +128,9 @@ impl<'a> Declarations<'a> {
                 name: rest.first().and_then(Token::text).unwrap_or_default(),
                 keywords: rest.get(1..).unwrap_or_default(),
             };
+            // As in OVERLOAD(a : b) and INZ(%PADDR(a)).
+            all.used
+                .extend(declared.keywords.iter().filter_map(Token::text).map(str::to_uppercase));
             match first.to_ascii_lowercase().as_str() {
                 "ctl-opt" => all.options.extend_from_slice(rest),
                 "dcl-pr" => {

@@ -35,7 +35,8 @@ struct Statements {
 
 pub(super) fn read(reader: &mut Reader) -> Result<Vec<String>> {
     let given = reader.unit.defines.iter().map(|name| name.to_uppercase());
-    let defined = given.chain(["*ILERPG", "*CRTRPGMOD"].map(String::from)).collect();
+    let mut defined = BTreeSet::from_iter(given.chain(["*ILERPG".to_owned()]));
+    defined.extend((!defined.contains("*CRTBNDRPG")).then(|| "*CRTRPGMOD".to_owned()));
     let mut statements = Statements { defined, ..Statements::default() };
     let text = reader.open(&reader.unit.path)?;
     statements.read_file(reader, &text, 0)?;
@@ -83,6 +84,12 @@ impl Statements {
                 ("ENDIF", _) => _ = branches.pop(),
                 _ if !is_active => {}
                 ("EOF", _) => break,
+                ("EXEC", _) => {
+                    self.end();
+                    self.add_free(directive);
+                }
+                ("END-EXEC", _) => self.end(),
+                _ if !is_free && code.starts_with('+') => self.add_free(&code[1..]),
                 ("DEFINE", name) => _ = self.defined.insert(name.to_uppercase()),
                 ("UNDEFINE", name) => _ = self.defined.remove(&name.to_uppercase()),
                 ("COPY" | "INCLUDE", name) => self.copy(reader, (text, number), name, depth)?,
@@ -138,16 +145,7 @@ impl Statements {
             let copied = reader.open(&path)?;
             return self.read_file(reader, &copied, depth + 1);
         }
-        if !name.to_uppercase().contains("QSYSINC") {
-            let warning = Diagnostic::warning(format!("the project has no copybook `{name}`"))
-                .code("copybook-missing");
-            let warning = warning
-                .at(location())
-                .note("what it declares is unknown here, and a change to it reaches nothing");
-            reader.outline.warnings.push(
-                warning.help("add its folder to `include`, or its library to `library-list`"),
-            );
-        }
+        reader.warn_of_missing(name, location());
         Ok(())
     }
 

@@ -48,8 +48,12 @@ impl Encoding {
         Ok(match (bytes, stated.map(|ccsid| (ccsid, ccsid.family))) {
             ([0xff, 0xfe, ..] | [1..=0x7f, 0, ..], _) => Self::Utf16Le,
             ([0xfe, 0xff, ..] | [0, 1..=0x7f, ..], _) => Self::Utf16Be,
-            (_, Some((ccsid, Family::Ascii)))
-                if !is_ebcdic && !bytes.is_ascii() && !bytes.starts_with(UTF8_MARK) =>
+            // Two half-width katakana can look like one character of UTF-8.
+            (_, Some((ccsid, _)))
+                if ccsid.number == "943"
+                    && is_utf8
+                    && !bytes.is_ascii()
+                    && bytes.iter().all(|&byte| byte < 0xe0) =>
             {
                 Self::Stated(ccsid)
             }
@@ -271,7 +275,9 @@ fn looks_like_ebcdic(bytes: &[u8]) -> bool {
 
 /// Japanese keyboards give a yen sign for the backslash and an overline for the tilde.
 fn with_japanese_stand_ins(mut content: String) -> String {
-    let is_escape = |rest: &str| rest.starts_with(['n', 't', 'r', 'x', '0', '"', '\'', '\n', '¥']);
+    let is_escape = |rest: &str| {
+        ["n", "t", "r", "\n", "0'", "0\""].iter().any(|escape| rest.starts_with(escape))
+    };
     if !content.contains('\\') && content.split('¥').skip(1).any(is_escape) {
         content = content.replace('¥', "\\");
     }

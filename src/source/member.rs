@@ -35,16 +35,15 @@ impl PlainDisk {
             .clone()
     }
 
-    /// The members of one source file, or of all of that name along the library list. Of two
-    /// members with one name, that in the earlier library counts.
-    pub fn members(&self, libraries: &[String], file: &str) -> BTreeMap<String, Vec<String>> {
-        let mut members = BTreeMap::new();
+    /// For each name in the source files of this name, its files in each library that has any.
+    pub fn members(&self, libraries: &[String], file: &str) -> BTreeMap<String, Vec<Vec<String>>> {
+        let mut members: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for folder in libraries.iter().filter_map(|library| subfolder(self, library, file)) {
             for (object, entries) in self.listing(&folder).objects() {
                 let files = entries.iter().filter(|entry| !entry.ends_with('/'));
                 let paths = Vec::from_iter(files.map(|entry| join(&folder, entry)));
                 if !paths.is_empty() {
-                    members.entry(object.clone()).or_insert(paths);
+                    members.entry(object.clone()).or_default().push(paths);
                 }
             }
         }
@@ -111,6 +110,17 @@ impl Search {
         written: &str,
         language: Language,
     ) -> Option<String> {
+        // A program is often named as its copybook is.
+        let find = |avoided| self.find_but(disk, (includer, written, language), avoided);
+        find(Some(includer)).or_else(|| find(None))
+    }
+
+    fn find_but(
+        &self,
+        disk: &dyn Disk,
+        (includer, written, language): (&str, &str, Language),
+        avoided: Option<&str>,
+    ) -> Option<String> {
         if written.starts_with('/') && disk.is_file(written) {
             return Some(written.to_owned());
         }
@@ -131,6 +141,7 @@ impl Search {
                 .iter()
                 .try_fold(root.to_owned(), |folder, name| subfolder(disk, &folder, name))?;
             file_in(disk, &folder, member, language)
+                .filter(|path| Some(normalize(path)) != avoided.map(normalize))
         };
         let in_libraries = |file: &str, member: &str| {
             libraries.iter().find_map(|root| within(root, &[file], member))

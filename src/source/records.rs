@@ -3,13 +3,16 @@
 
 use std::borrow::Cow;
 
-use crate::wording;
-
 pub const PREFIX: usize = 12;
 /// IBM i's longest record.
 pub const MAX_LENGTH: usize = 32766;
 /// 92 and 112, with their prefix and without.
 const USUAL_LENGTHS: [usize; 4] = [80, 92, 100, 112];
+const LIKELY_LENGTHS: std::ops::RangeInclusive<usize> = 60..=512;
+/// So many blanks in a row tell records from one long line.
+const PADDING: usize = 8;
+/// In percent of `likeness`.
+const CLEAR_LEAD: usize = 5;
 
 /// What a byte or character of the file is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,27 +59,45 @@ pub fn length(units: &[Unit], stated: Option<usize>) -> Result<Option<usize>, St
         Some(_) => return Ok(None),
         None => {}
     }
-    let is_padded = |length: &usize| {
-        let padded = units.chunks(*length).filter(|record| record.ends_with(&[Unit::Blank; 2]));
-        2 * padded.count() * length >= units.len()
+    if units.len() < USUAL_LENGTHS[0]
+        || !units.windows(PADDING).any(|run| run == [Unit::Blank; PADDING])
+    {
+        return Ok(None);
+    }
+    // Lines start in like columns, so text lies above text when the length is right.
+    let likeness = |length: usize| {
+        let pairs = || {
+            units
+                .iter()
+                .zip(&units[length..])
+                .map(|pair| [pair.0, pair.1].map(|&unit| unit != Unit::Blank))
+        };
+        100 * pairs().filter(|&pair| pair == [true; 2]).count()
+            / pairs().filter(|&pair| pair != [false; 2]).count().max(1)
     };
-    // A line that starts in the first column shows where a record does.
-    let starts = |length: usize| {
-        let is_start = |&at: &usize| units[at - 1] == Unit::Blank && units[at] != Unit::Blank;
-        (length..units.len()).step_by(length).filter(is_start).count()
+    let mut usual = Vec::from_iter(
+        USUAL_LENGTHS.into_iter().filter(divides).map(|length| (likeness(length), length)),
+    );
+    usual.sort_by(|one, other| other.cmp(one));
+    let Some(&(score, best)) = usual.first() else {
+        let is_cut_into_records =
+            units.len() > USUAL_LENGTHS[3] && units.ends_with(&[Unit::Blank; PADDING]);
+        return if is_cut_into_records {
+            Err("has no line ends, and records of no usual length".to_owned())
+        } else {
+            Ok(None)
+        };
     };
-    let mut fitting = Vec::from_iter(USUAL_LENGTHS.into_iter().filter(divides).filter(is_padded));
-    fitting.sort_by_key(|&length| std::cmp::Reverse(starts(length)));
-    let has_padding = || units.len() > USUAL_LENGTHS[3] && units.ends_with(&[Unit::Blank; 16]);
-    match fitting[..] {
-        [] if has_padding() => Err("has no line ends, and records of no usual length".to_owned()),
-        [] => Ok(None),
-        [only] => Ok(Some(only)),
-        [best, next, ..] if starts(best) > 2 * starts(next) => Ok(Some(best)),
-        _ => Err(format!(
-            "has no line ends, and its records could be {} long",
-            wording::list(fitting.iter().map(usize::to_string))
-        )),
+    let is_rival = |&length: &usize| match USUAL_LENGTHS.contains(&length) {
+        _ if length.is_multiple_of(best) => false,
+        true => likeness(length) + CLEAR_LEAD > score,
+        false => likeness(length) > score + CLEAR_LEAD,
+    };
+    match LIKELY_LENGTHS.filter(divides).find(is_rival) {
+        Some(rival) => {
+            Err(format!("has no line ends, and its records could be {best} or {rival} long"))
+        }
+        None => Ok(Some(best)),
     }
 }
 

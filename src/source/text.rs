@@ -8,6 +8,7 @@ use std::sync::OnceLock;
 
 use bytesize::ByteSize;
 
+use super::ccsid::Family;
 use super::encoding::{self, Encoding, Form, Saved};
 use super::records;
 use crate::diagnostic::{Diagnostic, Location, Result};
@@ -112,6 +113,23 @@ impl Text {
     /// It is in some code page that extends ASCII, and no `ccsid` tells which.
     pub fn is_legacy(&self) -> bool {
         self.saved.encoding == Encoding::Legacy
+    }
+
+    /// Each character of a line with its column in the record, where Japanese takes two and a shift one.
+    pub fn columns<'a>(&self, line: &'a str) -> impl Iterator<Item = (char, usize)> + use<'a> {
+        let ccsid = self.form().ccsid;
+        let shift = usize::from(ccsid.is_some_and(|ccsid| ccsid.family == Family::JapaneseEbcdic));
+        let has_pairs = shift == 1 || ccsid.is_some_and(|ccsid| ccsid.number == "943");
+        line.chars().scan((1, false), move |(next, was_wide), c| {
+            let is_wide = has_pairs
+                && !c.is_ascii()
+                && !"¥‾£¢¬€".contains(c)
+                && !('\u{ff61}'..='\u{ff9f}').contains(&c);
+            let column =
+                *next + shift * usize::from(std::mem::replace(was_wide, is_wide) != is_wide);
+            *next = column + 1 + usize::from(is_wide);
+            Some((c, column))
+        })
     }
 
     /// New content for a compiler: UTF-8, unless the characters are unknown and keep their bytes.

@@ -11,7 +11,6 @@ use super::Toolchain;
 use super::compiler::find_program;
 use super::flags::words_of_variable;
 use super::libraries::shared_libraries;
-use super::prepare::copy_name;
 use super::rules::{fill_text, literal};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::dialect::Edits;
@@ -27,6 +26,7 @@ use crate::source::{self, Language};
 /// The C has a `main` if this macro is defined, as the attributes to give it.
 pub const ENTRY_MACRO: &str = "BINDERY_COBOL_ENTRY";
 const GENERATED: &str = "+module.c";
+const SOURCE: &str = "+source/module.cbl";
 const COPYBOOKS: &str = "+copy";
 
 static RULES: LazyLock<Rules> = LazyLock::new(|| {
@@ -62,6 +62,7 @@ impl Toolchain<'_> {
             words.extend(words.is_empty().then(|| "cobc".to_owned()));
             let advice = "install GnuCOBOL 3 (Debian's gnucobol3) or name it in COBC; `host = true` leaves a module to IBM i";
             words[0] = find_program(files, &[], &words[0]).ok_or_else(|| Diagnostic::error(format!("there is no COBOL compiler `{}`", words[0])).help(advice))?;
+            words[0] = std::path::absolute(&words[0]).map_or(words[0].clone(), |path| path.display().to_string());
             let environment = environment();
             self.history.remember(&format!("cobc {words:?} {:?}", environment.keyed), || {
                 let output = environment.command(&words[0]).args(&words[1..]).arg("--info").stdin(Stdio::null()).output();
@@ -102,7 +103,19 @@ impl Toolchain<'_> {
         words.extend(
             options.defines().flat_map(|define| fill_text(&RULES.define, &[("", &define.value)])),
         );
-        words.extend(options.list(List::CobolFlags).iter().map(|flag| flag.value.clone()));
+        // cobc will run among copies, so what its flags name must be among them.
+        let (mut flags, mut named) =
+            (options.list(List::CobolFlags).iter().map(|flag| flag.value.as_str()), Vec::new());
+        while let Some(flag) = flags.next() {
+            match flag.strip_prefix("-I") {
+                Some("") => unit.search.include.extend(flags.next().map(String::from)),
+                Some(folder) => unit.search.include.push(folder.to_owned()),
+                None => words.push(flag.to_owned()),
+            }
+            named.extend(
+                flag.strip_prefix("-conf=").or(flag.strip_prefix("--conf=")).map(String::from),
+            );
+        }
         let settings = format!("{:?}", unit.search);
         let command = self.translations.get_or(&(words.clone(), settings.clone()), || {
             let identity = |path: &String| {
@@ -117,7 +130,7 @@ impl Toolchain<'_> {
                 environment(),
                 &tools,
                 conduct,
-                Translator(unit),
+                Translator { unit, named },
             )))
         })?;
         Ok(Arc::clone(&command))
@@ -148,42 +161,84 @@ fn value_in(info: &str, name: &str) -> Option<String> {
     )
 }
 
-struct Translator(Unit);
+struct Translator {
+    unit: Unit,
+    /// The files that its flags name.
+    named: Vec<String>,
+}
+
+/// `A` to `Z`, then `A1` and on: never much longer than the name that it replaces.
+fn short_name(number: usize) -> String {
+    format!(
+        "{}{}",
+        char::from(b'A' + (number % 26) as u8),
+        if number < 26 { String::new() } else { (number / 26).to_string() }
+    )
+}
 
 impl Observer for Translator {
-    /// cobc sees only copies, each copybook under the name that COPY has for it. So it reads no
-    /// file that is not known here.
+    /// cobc runs among copies, in which each COPY names a copy. So it can read no file of the
+    /// project that is not known here.
     fn stand_ins(&self, action: &Action, files: &Files) -> Result<Option<StandIns>> {
-        let (Unit { search, is_free_form, .. }, disk) = (&self.0, ObservedDisk::new(files));
-        let (mut stand_ins, source) = (StandIns::new(action, files), files.text(action.inputs[0]));
-        let mut waiting = vec![(copy_name(source), source.to_owned())];
-        let mut known = rustc_hash::FxHashSet::default();
-        while let Some((name, path)) = waiting.pop() {
+        let (search, disk) = (&self.unit.search, ObservedDisk::new(files));
+        let mut stand_ins = StandIns::new(action, files);
+        stand_ins.is_enclosing = true;
+        // Each with the format in which it starts.
+        let (mut originals, mut at) =
+            (vec![(files.text(action.inputs[0]).to_owned(), self.unit.is_free_form)], 0);
+        while let Some((path, is_free_form)) = originals.get(at).cloned() {
             let text = disk.read(&path, search.form)?;
-            let (words, mut edits) = (cobol::words(&text.content, *is_free_form), Edits::default());
+            let (words, mut edits) = (cobol::words(&text.content, is_free_form), Edits::default());
+            let mut overwrite = |word: &cobol::Word, new: &str| {
+                edits.replace(word.span.clone(), format!("{new:0$}", word.span.len()))
+            };
             // Here every call is a bound one, and cobc does not know IBM's words for that.
-            for word in cobol::linkage_phrases(&words).flatten() {
-                edits.replace(word.span.clone(), " ".repeat(word.span.len()));
+            cobol::linkage_phrases(&words).flatten().for_each(|word| overwrite(word, ""));
+            for copy in cobol::copies(&words) {
+                let Some(found) = copy
+                    .spellings
+                    .iter()
+                    .find_map(|written| search.find(&disk, &path, written, Language::Cobol))
+                else {
+                    continue;
+                };
+                let found = (source::normalize(&found), copy.words[0].is_free_form);
+                let number =
+                    originals.iter().skip(1).position(|known| *known == found).unwrap_or_else(
+                        || {
+                            originals.push(found);
+                            originals.len() - 2
+                        },
+                    );
+                overwrite(&copy.words[0], &short_name(number));
+                copy.words[1..].iter().for_each(|word| overwrite(word, ""));
             }
             if let Some(process) = cobol::process_statement(&text.content, &words) {
                 edits.replace(process, "");
             }
-            for written in
-                cobol::copies(&words).into_iter().filter(|written| known.insert(written.clone()))
-            {
-                let found = search.find(&disk, &path, &written, Language::Cobol);
-                waiting
-                    .extend(found.map(|copybook| {
-                        (format!("{COPYBOOKS}/{}", copy_name(&written)), copybook)
-                    }));
+            let mut content = edits.apply(&text.content);
+            if !text.suits_compilers() && words.iter().all(|word| !word.is_free_form) {
+                content = cobol::within_margin(&content).map_err(|line| {
+                    Diagnostic::error("in UTF-8 this line passes column 72, as cobc counts bytes")
+                        .at(text.locate_in_line(line, ""))
+                        .help("break it earlier")
+                })?;
             }
-            stand_ins.write(&name, Some(&path), &text.for_compilers(edits.apply(&text.content)))?;
+            let name = at
+                .checked_sub(1)
+                .map_or(SOURCE.to_owned(), |number| format!("{COPYBOOKS}/{}", short_name(number)));
+            stand_ins.write(&name, Some(&path), &text.for_compilers(content))?;
+            at += 1;
+        }
+        for path in self.named.iter().filter(|path| disk.is_file(path)) {
+            let content = disk.read(path, Default::default())?.content;
+            if !path.starts_with('/') && !path.contains("..") {
+                stand_ins.write(path, None, content.as_bytes())?;
+            }
         }
         stand_ins.write(&format!("{COPYBOOKS}/.present"), None, b"")?;
-        let [copybooks, output] =
-            [COPYBOOKS, GENERATED].map(|name| source::join(&stand_ins.folder, name));
         stand_ins.arguments =
-            fill_text(&RULES.files, &[("copybooks", &copybooks), ("output", &output)]);
+            fill_text(&RULES.files, &[("copybooks", COPYBOOKS), ("output", GENERATED)]);
         stand_ins.subjects = disk.subjects.take();
         Ok(Some(stand_ins))
     }
@@ -223,7 +278,9 @@ fn fold(folder: &str, name: &str, rename: &dyn Fn(&str) -> String) -> Result<Vec
             ["#define", name @ "COB_MODULE_TIME", _] => {
                 folded.extend(format!("#define {name} 0\n").bytes())
             }
-            _ if line.contains(folder) => folded.extend(rename(&line).bytes()),
+            _ if line.contains(SOURCE) || line.contains(&format!("{COPYBOOKS}/")) => {
+                folded.extend(rename(&line).bytes())
+            }
             _ => folded.extend(bytes),
         }
     }

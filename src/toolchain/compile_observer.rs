@@ -105,7 +105,14 @@ impl Observer for CompileObserver {
             let (file, scan) = match stand_ins
                 .filter(|stand_ins| path.starts_with(&stand_ins.folder))
             {
-                None => (files.name(path), self.scans.of(files, files.name(path))),
+                None => {
+                    if let Some(preparer) = self.preparer.as_ref().filter(|_| {
+                        includers.iter().any(|includer: &Includer| includer.scan.includes_by_macro)
+                    }) {
+                        preparer.refuse_if_missed(path, files)?;
+                    }
+                    (files.name(path), self.scans.of(files, files.name(path)))
+                }
                 Some(stand_ins) => {
                     let Some((_, original)) =
                         stand_ins.copies.iter().find(|(copy, _)| copy == path)

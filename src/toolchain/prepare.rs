@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::headers::{SearchPath, look_up};
 use super::rules::{Rules, fill_text};
 use super::scan::{self, Header, Scans};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Diagnostic, Result};
 use crate::dialect::{self, Edits, Pragmas};
 use crate::engine::{Action, Files, ObservedDisk, StandIns};
 use crate::outline::c_tokens::{Kind, tokens, without_trigraphs};
@@ -73,8 +73,14 @@ impl Preparer {
         let (mut paths, mut known) =
             (vec![source.to_owned()], FxHashSet::from_iter([copy_name(source)]));
         while let Some(path) = paths.get(originals.len()).cloned() {
-            let (original, included) =
-                self.read(&path, &disk, originals.is_empty(), &mut pragmas)?;
+            let read = self.read(&path, &disk, originals.is_empty(), &mut pragmas);
+            let (original, included) = read.map_err(|error| {
+                if path == source {
+                    error
+                } else {
+                    error.note(format!("{source} includes it, whatever #if may say"))
+                }
+            })?;
             paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
             originals.push(original);
         }
@@ -88,7 +94,7 @@ impl Preparer {
                 edits,
             );
             dialect::mark_inlining(&tokens, &pragmas.inlining, edits);
-            sizes_enums.then(|| dialect::size_enums(&tokens, edits));
+            sizes_enums.then(|| dialect::size_enums(&dialect::with_macro_bodies(&tokens), edits));
         }
         let is_unchanged = |Original { text, content, edits, .. }: &Original| {
             text.suits_compilers() && edits.is_empty() && content.lines().eq(text.content.lines())
@@ -126,6 +132,25 @@ impl Preparer {
         }));
         (stand_ins.arguments, stand_ins.subjects) = (arguments, disk.subjects.take());
         Ok(Some(stand_ins))
+    }
+
+    /// For a header that the compiler has read as it is, since only a macro names it.
+    pub fn refuse_if_missed(&self, path: &str, files: &Files) -> Result<()> {
+        if self.reading.is_plain() || path.starts_with('/') {
+            return Ok(());
+        }
+        let mut original =
+            self.read(path, &ObservedDisk::new(files), false, &mut Pragmas::default())?.0;
+        if self.reading.enum_size.is_some() {
+            dialect::size_enums(&tokens(&original.content), &mut original.edits);
+        }
+        if original.text.suits_compilers() && original.edits.is_empty() {
+            return Ok(());
+        }
+        Err(Diagnostic::error(format!(
+            "{path} must be converted for the compiler, but only a macro names it"
+        ))
+        .help("write its name in the #include"))
     }
 
     /// Goes by the skims that a compile's end needs anyway.
@@ -196,7 +221,7 @@ impl Preparer {
         let tokens = tokens(&content);
         if self.reading.is_ile {
             pragmas.rewrite(&tokens, is_source, &mut edits);
-            dialect::pack_structs(&tokens, &mut edits);
+            dialect::pack_structs(&dialect::with_macro_bodies(&tokens), &mut edits);
         }
         for (_, span) in tokens
             .iter()

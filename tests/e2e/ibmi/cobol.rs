@@ -104,3 +104,34 @@ fn without_cobc_the_message_says_what_to_install_and_a_script_needs_none() {
         .succeeds()
         .prints("CRTCBLMOD MODULE(PAY/WBONUS) SRCFILE(*LIBL/QCBLLESRC) SRCMBR(WBONUS)");
 }
+
+#[test]
+#[ignore = "needs GnuCOBOL"]
+fn each_copy_gets_its_own_copybook_and_none_goes_untracked() {
+    let main = ">>SOURCE FREE\nIDENTIFICATION DIVISION. PROGRAM-ID. CUST.\nPROCEDURE DIVISION.\nCOPY CUST. COPY \"../b/y.cpy\". COPY Z OF PROD-QCPYSRC.\nSTOP RUN.\n";
+    let show = |text: &str| format!("DISPLAY \"{text}\" NO ADVANCING\n");
+    let project = Project::new(
+        "[program.app]\nsources = [\"src/CUST.cbl\"]\ncobol-flags = [\"-I\", \"a\"]\n",
+        &[
+            ("src/CUST.cbl", &format!("       {main}")),
+            ("a/CUST.cpy", "COPY K.\n"),
+            ("b/y.cpy", "COPY K.\n"),
+            ("a/K.cpy", &show("a")),
+            ("b/K.cpy", &show("b")),
+            ("PROD/QCPYSRC/Z", &show("z")),
+        ],
+    );
+    assert_eq!(project.app_output(), "abz");
+    project.write("a/K.cpy", show("new"));
+    assert_eq!(project.app_output(), "newbz");
+
+    let latin = |text: &str| Vec::from_iter(text.chars().map(|c| c as u8));
+    let head = cobol("IDENTIFICATION DIVISION. PROGRAM-ID. P.\nPROCEDURE DIVISION.");
+    project.manifest("[program.app]\nsources = [\"src/CUST.cbl\"]\nccsid = 819\n");
+    project
+        .write("src/CUST.cbl", latin(&format!("{head}{:>72}IDENTIFY\n", "DISPLAY \"äö\" 12345.")));
+    assert_eq!(project.app_output(), "äö12345\n");
+    project
+        .write("src/CUST.cbl", latin(&format!("{head}{:11}{:<55}12345.\n", "", "DISPLAY \"äö\"")));
+    project.try_build(&[]).exits(1).says("passes column 72").says("src/CUST.cbl:3:");
+}

@@ -85,6 +85,8 @@ fn the_pragmas_are_honoured(tools: Tools) {
         ),
         "42 1"
     );
+    let by_macro = "#define PACKED _Packed struct\n#define ENUM(name) enum name { ONE }\n#pragma enum(2)\nENUM(e);\nPACKED p { char a; int b; };\nPACKED p one;";
+    assert_eq!(prints(by_macro, "sizeof(enum e), sizeof one"), "2 5");
     let harmless = "#pragma comment(copyright, \"ours\")\n#pragma strings(readonly)\n#pragma argopt(f)\n#pragma checkout(suspend)\n#pragma noargv0\n\
                     #pragma nosigtrunc\n#pragma pagesize(60)\n#pragma datamodel(LLP64)\n#pragma datamodel(pop)\n#pragma convert(0)\n#pragma info(none)\n\
                     #pragma define(T)\n#pragma disjoint(a, b)\n#pragma do_not_instantiate Stack <int>\n#pragma hashome(C)\n#pragma ishome(C)\n\
@@ -150,6 +152,11 @@ fn a_pragma_that_cannot_be_honoured_is_an_error_where_it_is_active(tools: Tools)
             .says(&format!("main.c:{line}:"))
             .says(&format!("#pragma {name} cannot be honoured"));
     }
+    project.write("main.c", "#define HEADER \"hidden.h\"\n#include HEADER\n");
+    project.write("hidden.h", "#pragma map(a, \"b\")\n");
+    project.with("CFLAGS", "-w").try_build(&[]).exits(1).says("only a macro names it");
+    project.write("main.c", "\nint before;\nstruct s { char a; int b; };\n_Packed struct s one;\n");
+    project.try_build(&[]).exits(1).says("_Packed must stand on the definition of s");
     Project::program(ILE, "\n#pragma margins(9, 2)\n")
         .try_build(&[])
         .exits(1)

@@ -256,3 +256,30 @@ fn binder_source_is_read_and_extended_in_its_own_form() {
         project.bindery(&["signature", "plain.bnd"]).stdout
     );
 }
+
+#[test]
+fn columns_are_those_of_the_records() {
+    let lines = [
+        "#pragma sequence(73, 80)",
+        "/*",
+        "#pragma margins(1, 5)",
+        "*/ int puts(const char *);",
+        "int main(void) { puts(\"¥0 日本語\"); }",
+    ];
+    let record = |(line, number): (&&str, u32)| {
+        let code = iconv(line, 939);
+        [code.clone(), vec![0x40; 72 - code.len()], iconv(&format!("{number:08}"), 939)].concat()
+    };
+    let project = hello(
+        "ccsid = 939\ndialect = \"ile\"",
+        lines.iter().zip(1..).flat_map(record).collect(),
+        Vec::new(),
+    );
+    assert_eq!(project.app_output(), "¥0 日本語\n");
+    // 480 bytes are six records of 80 too.
+    let code = "int puts(const char *);\nint main(void) {\nputs(\"x\");\n}\n";
+    hello("ccsid = 37", saved(code, 37, (Records::Fixed(120), false)), Vec::new())
+        .try_build(&[])
+        .exits(1)
+        .says("could be 80 or 120 long");
+}

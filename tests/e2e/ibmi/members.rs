@@ -19,6 +19,7 @@ fn members_are_found_in_every_layout_and_letter_case() {
             ("QSYS.LIB/PROD.LIB/QCSRC.FILE/RATE2.MBR", &prints("prod2")),
             ("QCSRC/Rate3-Daily_rates.C", &prints("root3")),
             ("QCSRC/RATE3.h", "not a module"),
+            ("DEV/QCSRC/RATE2.h", "hides no module"),
             ("QCSRC/RATEOLD.c", "excluded"),
             ("QCSRC/main-The_start.pgm.c", MAIN),
             ("X.LIB/QCPPSRC.FILE/$PAY#@.MBR", &format!("class Pay;\n{}", prints("pay"))),

@@ -155,6 +155,16 @@ fn later_layers_win_over_parameters_and_the_reverse() {
         &[("probe.c", PROBE)],
     );
     assert!(project.app_output().starts_with("char=-1 enum=4 pair=10 bit=-1 X=2 "));
+    project.manifest(
+        "[defaults]\ncl = \"TERASPACE(*YES *TSIFC) SYSIFCOPT(*IFS64IO) DEFINE(X) OPTION(*NOSTDINC)\"\n\
+         [program.app]\nsources = [\"probe.c\"]\ncl = \"TERASPACE(*NO) SYSIFCOPT(*IFSIO) DEFINE(*NONE) OPTION(*STDINC)\"\n",
+    );
+    let output = project.app_output();
+    assert!(
+        output.contains("__IFS_IO__")
+            && !["TERASPACE", "IFS64", "X="].iter().any(|gone| output.contains(gone)),
+        "{output}"
+    );
 }
 
 fn listings_lie_under_out_and_name_the_originals(tools: Tools) {

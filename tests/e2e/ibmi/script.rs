@@ -172,3 +172,59 @@ fn a_client_is_rebound_only_if_it_changed_or_its_signature_is_gone() {
         .exits(2)
         .says("git knows no revision");
 }
+
+#[test]
+#[ignore = "needs git"]
+fn every_kind_of_call_and_include_counts() {
+    let rpg = |code: &str| format!("**free\nctl-opt bnddir('ALL');\n{code}\n");
+    let callers = [
+        ("over.rpgle", rpg("dcl-pr a end-pr;\ndcl-pr f overload(a);\nf();")),
+        ("addr.rpgle", rpg("dcl-pr a end-pr;\ndcl-s p pointer(*proc) inz(%paddr(a));")),
+        ("callb.rpgle", "     H BNDDIR('ALL')\n     D nm              C                   'A'\n     C                   CALLB     nm\n".to_owned()),
+        ("nested.clle", "DCLPRCOPT USRPRF(*OWNER)\nIF COND(1=1) THEN(IF COND(2=2) THEN(CALLPRC PARM(X) PRC(A)))\n".to_owned()),
+        ("sql.sqlrpgle", "     C/EXEC SQL\n     C+ INCLUDE INC\n     C/END-EXEC\n".to_owned()),
+        ("group.rpgle", rpg("/if defined(*CRTBNDRPG)\nctl-opt dftactgrp(*no) actgrp('APP');\n/endif")),
+    ];
+    let service = |own: &str, other: &str| {
+        rpg(&format!(
+            "ctl-opt nomain;\ndcl-pr {other} end-pr;\ndcl-proc {own} export; {other}(); end-proc;"
+        ))
+    };
+    let project = Project::new(
+        "",
+        &[
+            ("s.rpgle", &service("a", "b")),
+            ("t.rpgle", &service("b", "a")),
+            ("s.bnd", &block("", &["A"])),
+            ("inc.rpgleinc", ""),
+        ],
+    );
+    let mut tables = "[binding-directory.all]\nentries = [\"service:s\", \"service:t\", \"host-service:QSYS/QC2UTIL1\"]\n\
+                      [service.s]\nsources = [\"s.rpgle\"]\nexports = \"s.bnd\"\n[service.t]\nsources = [\"t.rpgle\"]\nexports = \"all\"\n".to_owned();
+    for (path, code) in &callers {
+        project.write(path, code);
+        tables += &format!(
+            "[program.{}]\nsources = [\"{path}\"]\nbinding-directories = [\"all\"]\n",
+            path.split('.').next().unwrap()
+        );
+    }
+    project.manifest(&tables);
+    let all = script(&project, &[]);
+    let of_s = Vec::from_iter(
+        all.iter()
+            .filter(|command| command.starts_with("CRTSRVPGM SRVPGM(SHOP$/S)"))
+            .map(|command| command.contains("*UNRSLVREF")),
+    );
+    assert_eq!(of_s, [true, false]);
+    assert!(["ACTGRP(APP)", "USRPRF(*OWNER)"].iter().all(|end| {
+        all.iter().any(|command| command.starts_with("CRTPGM") && command.ends_with(end))
+    }));
+
+    commit(&project);
+    project.write("s.bnd", block("SIGNATURE('NEW')", &["A"]));
+    project.write("inc.rpgleinc", "     D x S 1\n");
+    assert_eq!(
+        heads(&script(&project, &["--since", "HEAD"])).join(", "),
+        "CRTSRVPGM S, CRTSRVPGM T, CRTPGM OVER, CRTPGM ADDR, CRTPGM CALLB, CRTPGM NESTED, CRTSQLRPGI SQL, CRTPGM SQL, CRTSRVPGM S"
+    );
+}

@@ -68,6 +68,7 @@ fn the_shell_script_passes_each_command_on_intact_and_stops_at_a_failure() {
         commands[1],
         "ADDBNDDIRE BNDDIR(SHOP$/SHOP) OBJ((SHOP$/PRICING *SRVPGM) (SHOP$/DIGITS *SRVPGM))"
     );
+    assert!(!commands[2].contains("DEFINE"), "macros for the native build stay here");
     assert!(commands[4].contains("TEXT('Net prices')"));
     assert!(
         commands[5].starts_with("CRTRPGMOD MODULE(SHOP$/TAX$) SRCSTMF('QRPGLESRC/TAX$.rpgle')")
@@ -120,18 +121,34 @@ fn patterns_variables_overrides_and_command_files_are_imported() {
         .succeeds()
         .says("HAND.PGM is left to TOBi: it has a recipe")
         .says("OPM.PGM is left to TOBi");
-    run.says("MIXED.BNDDIR is left to TOBi: it needs QHTTP.SRVPGM")
-        .says("`COLOUR = red` is not imported")
-        .says("src/Rules.mk:15:")
-        .says("/host/only");
+    run.says("`COLOUR = red` is not imported").says("src/Rules.mk:15:").says("/host/only");
     project.with("CC", "no-such-compiler").bindery(&["check"]).succeeds();
     let commands = script(&project, &[]).join("\n");
     for part in [
         "SRCSTMF('src/a.rpgle') TGTCCSID(273) OPTIMIZE(*NONE) DBGVIEW(*ALL) TEXT('It''s A') TGTRLS(V7R5M0)\n",
         "TERASPACE(*YES *NOTSIFC) STGMDL(*INHERIT) SYSIFCOPT(*IFS64IO) TGTRLS(V7R3M0)\n",
         "MODULE(SHOP$/A SHOP$/B#1) EXPORT(*SRCFILE) SRCSTMF('src/s.bnd') BNDSRVPGM(FOREIGN)\n",
-        "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/IO SHOP$/B#1) ENTMOD(SHOP$/B#1) BNDSRVPGM((SHOP$/S)) ACTGRP(*NEW) BNDDIR(MIXED)",
+        "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/IO SHOP$/B#1) ENTMOD(SHOP$/B#1) BNDSRVPGM((SHOP$/S)) BNDDIR(SHOP$/MIXED) ACTGRP(*NEW)",
+        "OBJ((SHOP$/S *SRVPGM) (QSYS/QHTTP *SRVPGM))",
     ] {
         assert!(commands.contains(part), "no {part} in\n{commands}");
     }
+}
+
+#[test]
+fn make_s_operators_count_and_a_missing_source_is_not_guessed() {
+    let rules = "X := V7R4M0\nX ?= V7R2M0\nP.PGM: p.pgm.rpgle\nP.PGM: TGTRLS = $(X)\nP.PGM: DEFINE = A\nP.PGM: DEFINE += $(LATE)\nLATE = B\n\
+                 ifeq (1,2)\nP.PGM: ACTGRP = NO\nendif\nS.SRVPGM: gone.bnd M.MODULE\n";
+    let project = Project::empty();
+    for (path, text) in [("iproj.json", ""), ("Rules.mk", rules), ("p.pgm.rpgle", "**free\n")] {
+        project.write(path, text);
+    }
+    project
+        .bindery(&["init"])
+        .succeeds()
+        .says("S.SRVPGM is left to TOBi: its source gone.bnd is not found")
+        .says("Rules.mk:8:");
+    let commands = script(&project, &[]);
+    assert!(commands[0].ends_with("DEFINE(A B) TGTRLS(V7R4M0)"), "{commands:?}");
+    assert_eq!(commands[1], "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/P) TGTRLS(V7R4M0)");
 }
