@@ -1,18 +1,21 @@
 //! One build, from the manifest to `out/`.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Instant;
 
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{
     self, ActionId, BuildLock, CacheSettings, Done, Event, Files, History, Limits, Listener,
-    Pending, Remotes, Runner, SharedCache, Status, Summary, Wakes,
+    Pending, Remotes, Runner, SharedCache, Summary, Wakes,
 };
 use crate::interface::Lock;
 use crate::manifest::{Project, Selected};
 use crate::plan::layout::Layout;
 use crate::plan::{Plan, Released};
 use crate::report::trace;
+use crate::source::Status;
+use crate::source::sight::Sightings;
 use crate::{explain, remote, workspace};
 
 pub struct Request {
@@ -41,22 +44,41 @@ pub struct Session<'a> {
     pub done: Vec<Done>,
     /// A change to a file stopped the last run.
     pub is_outdated: bool,
+    /// If set, only these actions can be out of date; in running order.
+    pub suspects: Option<Vec<ActionId>>,
     opened: Instant,
     pub history: History,
+    /// What loading and planning have looked at, besides `files`.
+    pub sightings: RefCell<Sightings>,
     remotes: Remotes,
     folder: Option<BuildLock>,
 }
 
 impl<'a> Session<'a> {
     pub fn open(request: &'a Request, listener: &'a dyn Listener) -> Result<Self, Failure> {
-        // Before the manifest is read: the wait may be long, and the project may change during it.
-        let folder = (!request.is_dry_run)
+        Self::open_in(Self::take_folder(request, listener)?, request, listener)
+    }
+
+    /// Before the manifest is read: the wait may be long, and the project may change during it.
+    pub fn take_folder(
+        request: &Request,
+        listener: &dyn Listener,
+    ) -> Result<Option<BuildLock>, Failure> {
+        (!request.is_dry_run)
             .then(|| workspace::lock(listener))
             .transpose()
-            .map_err(Diagnostic::failed)?;
-        let opened = Instant::now();
-        let (project, layout, history) = load(&request.profile)?;
-        let (profile, lock) = (request.profile.clone(), Lock::load().map_err(Diagnostic::usage)?);
+            .map_err(Diagnostic::failed)
+    }
+
+    pub fn open_in(
+        folder: Option<BuildLock>,
+        request: &'a Request,
+        listener: &'a dyn Listener,
+    ) -> Result<Self, Failure> {
+        let (opened, mut sightings) = (Instant::now(), Sightings::default());
+        let (project, layout, history) = sightings.during(|| load(&request.profile))?;
+        let (profile, lock) =
+            (request.profile.clone(), sightings.during(Lock::load).map_err(Diagnostic::usage)?);
         let servers = request.remote.as_ref().map(|variables| variables.settings(&project.remote));
         let mut servers = servers.transpose().map_err(Diagnostic::usage)?.unwrap_or_default();
         servers.cache.take_if(|_| request.cache.is_none());
@@ -71,8 +93,10 @@ impl<'a> Session<'a> {
             summary: Summary::default(),
             done: Vec::new(),
             is_outdated: false,
+            suspects: None,
             opened,
             history,
+            sightings: sightings.into(),
             folder,
         })
     }
@@ -98,6 +122,11 @@ impl<'a> Session<'a> {
         Ok(Status::of(&self.layout.history) == history)
     }
 
+    /// For a process that is about to exit, and need not free all that a large build holds.
+    pub fn end(self, plan: Plan) {
+        std::mem::forget((plan, self.history, self.project, self.done));
+    }
+
     pub fn files(&self) -> &Files {
         &self.history.files
     }
@@ -111,10 +140,11 @@ impl<'a> Session<'a> {
     }
 
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
+        let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
         let plan = self
-            .project
-            .profile(&self.profile)
-            .and_then(|profile| Plan::new(&self.project, profile, released, &self.history));
+            .sightings
+            .borrow_mut()
+            .during(|| Plan::new(&self.project, profile, released, &self.history));
         let plan = plan.map_err(Diagnostic::usage)?;
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
         Ok(plan)
@@ -127,7 +157,10 @@ impl<'a> Session<'a> {
     }
 
     pub fn pending(&self, plan: &Plan, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
-        engine::pending(&plan.graph, &self.history, wanted)
+        let suspects = self.suspects.as_ref().map(|suspects| {
+            Vec::from_iter(suspects.iter().copied().filter(|id| wanted.binary_search(id).is_ok()))
+        });
+        engine::pending(&plan.graph, &self.history, suspects.as_deref().unwrap_or(wanted))
     }
 
     pub fn with_runner<T>(
@@ -177,7 +210,9 @@ impl<'a> Session<'a> {
             }
             return Ok(false);
         }
-        self.history.prune(graph);
+        if self.suspects.is_none() {
+            self.history.prune(graph);
+        }
         workspace::link_compile_commands();
         let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
             let run = || runner.run(&self.pending(plan, wanted));
@@ -196,7 +231,7 @@ impl<'a> Session<'a> {
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
         self.history
             .save()
-            .and_then(|()| explain::remember(self, graph))
+            .and_then(|()| explain::remember(&self.layout, (graph, files), &self.done))
             .map_err(Diagnostic::failed)?;
         if let Some(path) = &self.request.trace {
             let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();

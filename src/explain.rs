@@ -2,10 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{ActionId, Graph, Kind, Outcome, Pending};
-use crate::plan::Plan;
+use crate::engine::{ActionId, Done, Files, Graph, Kind, Outcome, Pending, Runner};
+use crate::plan::layout::Layout;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "event", rename = "explanation")]
@@ -18,18 +17,17 @@ pub struct Explanation {
     pub reasons: Vec<String>,
 }
 
-fn log_path(session: &Session) -> String {
-    format!("{}/last-build.json", session.layout.notes)
+fn log_path(layout: &Layout) -> String {
+    format!("{}/last-build.json", layout.notes)
 }
 
 fn explanation(
-    session: &Session,
-    graph: &Graph,
+    (graph, files): (&Graph, &Files),
     id: ActionId,
     outcome: Option<Outcome>,
     reasons: Vec<String>,
 ) -> Option<Explanation> {
-    let (action, files) = (&graph[id], session.files());
+    let action = &graph[id];
     (!matches!(action.kind, Kind::Write | Kind::Host)).then(|| Explanation {
         kind: action.kind.verb().to_owned(),
         name: files.text(action.title).to_owned(),
@@ -40,57 +38,58 @@ fn explanation(
 }
 
 /// Keeps the reasons of the run that has just ended, unless it found nothing to do.
-pub fn remember(session: &Session, graph: &Graph) -> Result<()> {
-    let mut worked =
-        Vec::from_iter(session.done.iter().filter(|done| done.outcome != Outcome::UpToDate));
+pub fn remember(layout: &Layout, (graph, files): (&Graph, &Files), done: &[Done]) -> Result<()> {
+    let mut worked = Vec::from_iter(done.iter().filter(|done| done.outcome != Outcome::UpToDate));
     worked.sort_by_key(|done| done.id);
     let log = Vec::from_iter(worked.iter().filter_map(|done| {
-        explanation(session, graph, done.id, Some(done.outcome), done.reasons.clone())
+        explanation((graph, files), done.id, Some(done.outcome), done.reasons.clone())
     }));
     if log.is_empty() {
         return Ok(());
     }
     let (path, json) =
-        (log_path(session), serde_json::to_vec(&log).expect("reasons are plain text"));
+        (log_path(layout), serde_json::to_vec(&log).expect("reasons are plain text"));
     crate::source::replace_file(&path, &json).map_err(Diagnostic::io("write", &path))
 }
 
 /// What the last build that did any work did, for those of `wanted` or else for all.
-pub fn last_build(session: &Session, plan: &Plan, wanted: Option<&[ActionId]>) -> Vec<Explanation> {
-    let mut log: Vec<Explanation> = std::fs::read(log_path(session))
+pub fn last_build(
+    layout: &Layout,
+    (graph, files): (&Graph, &Files),
+    wanted: Option<&[ActionId]>,
+) -> Vec<Explanation> {
+    let mut log: Vec<Explanation> = std::fs::read(log_path(layout))
         .ok()
         .and_then(|json| serde_json::from_slice(&json).ok())
         .unwrap_or_default();
     if let Some(wanted) = wanted {
         log.retain(|past| {
-            plan.graph
-                .producer(session.files().name(&past.output))
+            graph
+                .producer(files.name(&past.output))
                 .is_some_and(|id| wanted.binary_search(&id).is_ok())
         });
     }
     log
 }
 
-pub fn next_build(session: &Session, plan: &Plan, wanted: &[ActionId]) -> Vec<Explanation> {
-    let graph = &plan.graph;
-    let mut pending = session.pending(plan, wanted);
+pub fn next_build(runner: &Runner, mut pending: Vec<(ActionId, Pending)>) -> Vec<Explanation> {
+    let (graph, files) = (runner.graph, &runner.history.files);
     pending.retain(|&(_, state)| state != Pending::Waiting);
-    session.with_runner(plan, true, |runner| {
-        let explain = |&(id, state): &(ActionId, Pending)| {
-            let mut earlier =
-                Vec::from_iter(graph.dependencies(id).filter(|earlier| {
-                    pending.binary_search_by_key(earlier, |&(id, _)| id).is_ok()
-                }));
-            earlier.sort_unstable();
-            earlier.dedup();
-            let reasons = if state == Pending::Stale {
-                runner.forecast(id, earlier.is_empty())
-            } else {
-                let labels = earlier.iter().map(|&earlier| graph[earlier].label(session.files()));
-                vec![format!("only if this changes its input: {}", crate::wording::list(labels))]
-            };
-            explanation(session, graph, id, None, reasons)
+    let explain = |&(id, state): &(ActionId, Pending)| {
+        let mut earlier = Vec::from_iter(
+            graph
+                .dependencies(id)
+                .filter(|earlier| pending.binary_search_by_key(earlier, |&(id, _)| id).is_ok()),
+        );
+        earlier.sort_unstable();
+        earlier.dedup();
+        let reasons = if state == Pending::Stale {
+            runner.forecast(id, earlier.is_empty())
+        } else {
+            let labels = earlier.iter().map(|&earlier| graph[earlier].label(files));
+            vec![format!("only if this changes its input: {}", crate::wording::list(labels))]
         };
-        pending.iter().filter_map(explain).collect()
-    })
+        explanation((graph, files), id, None, reasons)
+    };
+    pending.iter().filter_map(explain).collect()
 }

@@ -25,6 +25,7 @@ mod pgo;
 mod plan;
 mod remote;
 mod report;
+mod snapshot;
 mod source;
 mod toolchain;
 mod types;

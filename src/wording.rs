@@ -45,6 +45,11 @@ pub fn full_list<T: AsRef<str>>(items: &[T]) -> String {
     Vec::from_iter(items.iter().map(|item| format!("`{}`", item.as_ref()))).join(", ")
 }
 
+/// A final `*` in the pattern stands for any ending.
+pub fn matches_pattern(pattern: &str, word: &str) -> bool {
+    pattern.strip_suffix('*').map_or(pattern == word, |start| word.starts_with(start))
+}
+
 /// "1 module", "2 modules".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -11,7 +11,10 @@ use crate::audit::audit;
 use crate::build::{Request, Session};
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
+use crate::manifest::Selected;
 use crate::report::{Ending, Reporter};
+use crate::snapshot::Slot;
+use crate::workspace;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -54,8 +57,20 @@ pub struct Options {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    Ok(arguments.options.session(context, &context.reporter, arguments.dry_run, |session| {
-        let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+    let (options, select) = (&arguments.options, |session: &Session| {
+        session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)
+    });
+    if !arguments.dry_run && !arguments.audit {
+        let request = Vec::from_iter(
+            ["build"].into_iter().chain(arguments.targets.iter().map(String::as_str)),
+        );
+        return Ok(options
+            .build(context, &request, |session| Ok((select(session)?, String::new())))
+            .err()
+            .unwrap_or(0));
+    }
+    Ok(options.session(context, &context.reporter, arguments.dry_run, |session| {
+        let selected = select(session)?;
         if let Some(plan) = session.build(&selected)?.filter(|_| arguments.audit) {
             audit(session, &plan, &selected, &context.reporter)?;
         }
@@ -136,6 +151,44 @@ impl Options {
         };
         let result = attempt();
         reporter.conclude(self.profile.name(), result, summary, began.elapsed())
+    }
+
+    /// Builds what `choose` selects, unless the snapshot for `request` shows that there is nothing
+    /// to do. Returns the rest of the choice, or the exit status of a failure.
+    pub fn build(
+        &self,
+        context: &Context,
+        request: &[&str],
+        choose: impl FnOnce(&Session) -> Result<(Vec<Selected>, String), Failure>,
+    ) -> Result<String, u8> {
+        let (began, reporter, slot) =
+            (Instant::now(), &context.reporter, Slot::new(self.profile.name(), request));
+        let (mut summary, mut answer) = (Summary::default(), String::new());
+        let attempt = || {
+            let request = self.enter(context, reporter, || ())?;
+            let folder = Session::take_folder(&request, reporter)?;
+            if let Some(stored) = request.trace.is_none().then(|| slot.check()).flatten() {
+                workspace::link_compile_commands();
+                answer = stored;
+                return Ok(Ending::Succeeded);
+            }
+            let mut session = Session::open_in(folder, &request, reporter)?;
+            let (selected, chosen) = choose(&session)?;
+            let plan = session.plan()?;
+            let wanted = plan.actions_for(&selected);
+            let result = session.run(&plan, &wanted);
+            (summary, answer) = (session.summary, chosen);
+            if result? {
+                slot.store(&session, &plan, &wanted, &answer);
+            }
+            session.end(plan);
+            Ok(Ending::Succeeded)
+        };
+        let result = attempt();
+        match reporter.conclude(self.profile.name(), result, summary, began.elapsed()) {
+            0 => Ok(answer),
+            status => Err(status),
+        }
     }
 
     /// Enters the project's folder, and catches signals from then on.

@@ -25,9 +25,19 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
         let plan = session.plan()?;
         let wanted = plan.actions_for(&selected);
-        let next = if arguments.last { Vec::new() } else { next_build(session, &plan, &wanted) };
+        let next = if arguments.last {
+            Vec::new()
+        } else {
+            session.with_runner(&plan, true, |runner| {
+                next_build(runner, session.pending(&plan, &wanted))
+            })
+        };
         let (heading, explanations) = if next.is_empty() {
-            let last = last_build(session, &plan, (!selected.is_empty()).then_some(&wanted));
+            let last = last_build(
+                &session.layout,
+                (&plan.graph, session.files()),
+                (!selected.is_empty()).then_some(&wanted),
+            );
             let now = if arguments.last { "" } else { "Everything is up to date. " };
             (
                 format!(

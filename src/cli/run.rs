@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 
 use clap::Args;
 
@@ -24,18 +23,16 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let start = context.start_folder();
-    let mut path = PathBuf::new();
-    let status = arguments.options.session(context, &context.reporter, false, |session| {
-        let id = find_program(&session.project, arguments.program.as_deref())
-            .map_err(Diagnostic::usage)?;
-        let product = session.layout.product(session.project.target(id));
-        path = std::path::absolute(&product)
-            .map_err(|error| Diagnostic::io("find", &product)(error).failed())?;
-        session.build(&[Selected::Target(id)]).map(drop)
+    let wanted = arguments.program.as_deref();
+    let built = arguments.options.build(context, &["run", wanted.unwrap_or_default()], |session| {
+        let id = find_program(&session.project, wanted).map_err(Diagnostic::usage)?;
+        Ok((vec![Selected::Target(id)], session.layout.product(session.project.target(id))))
     });
-    if status != 0 {
-        return Ok(status);
-    }
+    let path = match built {
+        Ok(product) => std::path::absolute(&product)
+            .map_err(|error| Diagnostic::io("find", &product)(error).failed())?,
+        Err(status) => return Ok(status),
+    };
     let error =
         std::process::Command::new(&path).args(&arguments.arguments).current_dir(start).exec();
     Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())

@@ -12,7 +12,7 @@ use serde_json::json;
 use super::{Context, Exit, build, run, test};
 use crate::build::{Request, Session};
 use crate::diagnostic::{Diagnostic, Failure};
-use crate::engine::{Kind, Listener, Wakes};
+use crate::engine::{ActionId, Kind, Listener, Wakes};
 use crate::manifest::Selected;
 use crate::plan::Plan;
 use crate::report::Reporter;
@@ -46,6 +46,8 @@ struct Rounds<'a> {
     /// The program's path, and a hash of it with its service programs.
     built: Option<(PathBuf, Digest)>,
     running: Option<(Program, Digest)>,
+    /// The actions of the last round.
+    wanted: Vec<ActionId>,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
@@ -56,6 +58,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         start_folder: context.start_folder(),
         built: None,
         running: None,
+        wanted: Vec::new(),
     };
     let on_signal = wakes.clone();
     let request = arguments.options.enter(context, &context.reporter, move || on_signal.wake())?;
@@ -75,11 +78,15 @@ impl Round for Rounds<'_> {
                 .filter(|_| arguments.test)
                 .map(|at| plan.goal(Selected::Test(at))),
         );
-        let mut wanted =
-            plan.actions_for(&project.select_all(&arguments.targets).map_err(Diagnostic::usage)?);
         let program_goal = program.map(|id| plan.goal(Selected::Target(id)));
-        wanted.extend(tests.iter().chain(&program_goal));
-        session.run(plan, &plan.graph.closure(&wanted))?;
+        // A round with suspects has the plan of the last one.
+        if session.suspects.is_none() {
+            let mut wanted = plan
+                .actions_for(&project.select_all(&arguments.targets).map_err(Diagnostic::usage)?);
+            wanted.extend(tests.iter().chain(&program_goal));
+            self.wanted = plan.graph.closure(&wanted);
+        }
+        session.run(plan, &self.wanted)?;
         if !session.is_outdated {
             test::show(self.context, &test::results(session, plan, &tests));
         }

@@ -2,10 +2,12 @@
 
 use std::io;
 use std::num::NonZeroUsize;
+use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use jobserver::{Acquired, Client, FromEnvErrorKind, HelperThread};
+use rustix::io::{FdFlags, fcntl_setfd};
 
 use super::event::Listener;
 use super::process::CHILDREN;
@@ -113,9 +115,26 @@ impl<'a> Admission<'a> {
         self.jobserver.get_or_init(start).as_ref().ok()
     }
 
+    /// The crate's own way opens the pipe in the child, which takes a fork. That is slow for a large
+    /// build, so the pipe is left open to all children, and only those who are told of it use it.
     pub fn share_jobserver(&self, command: &mut std::process::Command) {
-        if let Some((client, _)) = self.jobserver() {
-            client.configure_make(command);
+        let Some((client, _)) = self.jobserver() else { return };
+        let mut model = std::process::Command::new("");
+        client.configure_make(&mut model);
+        for (name, value) in model.get_envs().filter_map(|(name, value)| Some((name, value?))) {
+            let ends = value
+                .to_str()
+                .and_then(|flags| flags.rsplit_once("--jobserver-auth="))
+                .map_or("", |(_, ends)| ends);
+            for end in ends
+                .split(',')
+                .filter_map(|end| end.parse().ok())
+                .filter(|_| !ends.starts_with("fifo:"))
+            {
+                // SAFETY: the client owns this descriptor, and outlives the call.
+                let _ = fcntl_setfd(unsafe { BorrowedFd::borrow_raw(end) }, FdFlags::empty());
+            }
+            command.env(name, value);
         }
     }
 

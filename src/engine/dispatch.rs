@@ -10,8 +10,8 @@ use super::event::Outcome;
 use super::execute::Job;
 use super::process::CHILDREN;
 use super::shipment::Shipment;
-use super::stamp::Moment;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::source::Moment;
 
 /// With ten times the command's usual time, how long it may wait and run.
 const LEAST_PATIENCE: Duration = Duration::from_secs(60);

@@ -21,9 +21,9 @@ use super::process::CHILDREN;
 use super::reason::Reasoner;
 use super::restore::conditions_met;
 use super::schedule::Runner;
-use super::stamp::Moment;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source;
+use crate::source::Moment;
 
 /// One action on its way through the engine.
 pub(super) struct Job<'a> {

@@ -7,8 +7,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::files::{Files, Name};
-use super::stamp::{Moment, Status};
-use crate::source;
+use crate::source::{Moment, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Subject {
@@ -46,6 +45,10 @@ pub struct Fact {
 }
 
 impl Fact {
+    pub fn file_read(&self) -> Option<Name> {
+        if let Subject::Content(file) = self.subject { Some(file) } else { None }
+    }
+
     /// The same fact in another table of names.
     pub fn translate(self, mut to: impl FnMut(Name) -> Option<Name>) -> Option<Self> {
         let subject = match self.subject {
@@ -67,12 +70,6 @@ impl Files {
     /// Interns a search path.
     pub fn folders<T: AsRef<str>>(&self, folders: &[T]) -> Name {
         self.name(&String::from_iter(folders.iter().flat_map(|folder| [folder.as_ref(), "\0"])))
-    }
-
-    /// The paths that a search tries, in order.
-    pub fn candidates(&self, folders: Name, name: Name) -> impl Iterator<Item = Name> {
-        let folders = self.text(folders).split_terminator('\0');
-        folders.map(move |folder| self.name(&source::join(folder, self.text(name))))
     }
 
     /// The file that a search finds.

@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::locked;
-use super::stamp::{Moment, Stamp, Status};
 use crate::source::{self, Listing};
+use crate::source::{Moment, Stamp, Status};
 
 /// An interned string: most often a path, relative to the project or absolute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -64,15 +64,28 @@ pub struct Change {
     pub is_edit: bool,
 }
 
+type Paths = Arc<[Name]>;
+
 pub struct Files {
     slots: boxcar::Vec<(Arc<str>, Mutex<State>)>,
     names: RwLock<FxHashMap<Arc<str>, Name>>,
-    opened: Moment,
+    /// The paths of each search, which thousands of modules repeat.
+    searches: RwLock<FxHashMap<(Name, Name), Paths>>,
+    /// Those whose hash may be new since the last save.
+    unsaved: Mutex<Vec<Name>>,
+    /// No file of this pass was saved later, unless during the pass.
+    opened: Mutex<Moment>,
 }
 
 impl Files {
     pub fn new() -> Self {
-        Self { slots: boxcar::Vec::new(), names: RwLock::default(), opened: Moment::precise() }
+        Self {
+            slots: boxcar::Vec::new(),
+            names: RwLock::default(),
+            searches: RwLock::default(),
+            unsaved: Mutex::default(),
+            opened: Moment::precise().into(),
+        }
     }
 
     pub fn name(&self, text: &str) -> Name {
@@ -88,6 +101,26 @@ impl Files {
 
     pub fn text(&self, name: Name) -> &str {
         &self.slots[name.0 as usize].0
+    }
+
+    /// The paths that a search tries, in order.
+    pub fn candidates(&self, folders: Name, name: Name) -> impl Iterator<Item = Name> + use<> {
+        let known = self
+            .searches
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .get(&(folders, name))
+            .cloned();
+        let paths = known.unwrap_or_else(|| {
+            let in_folder = |folder| self.name(&source::join(folder, self.text(name)));
+            let paths: Paths = self.text(folders).split_terminator('\0').map(in_folder).collect();
+            self.searches
+                .write()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert((folders, name), paths.clone());
+            paths
+        });
+        (0..paths.len()).map(move |at| paths[at])
     }
 
     fn state(&self, file: Name) -> std::sync::MutexGuard<'_, State> {
@@ -138,6 +171,7 @@ impl Files {
             digest,
             trust: if is_sure { Trust::Unsaved } else { Trust::Fleeting },
         });
+        locked(&self.unsaved).push(file);
         Some(digest)
     }
 
@@ -167,13 +201,15 @@ impl Files {
             produced: status.stamp(),
             listing: None,
         };
+        locked(&self.unsaved).push(file);
     }
 
     /// The moment at which a command starts. Waits out the tick in which the build began, so
     /// that a file saved just before it is not taken for one saved during the command.
     pub(super) fn start_of_run(&self) -> Moment {
-        while (Moment::of_file_clock()..=Moment::precise()).contains(&self.opened) {
-            std::thread::sleep(Duration::from_micros(500));
+        let opened = *locked(&self.opened);
+        while (Moment::of_file_clock()..=Moment::precise()).contains(&opened) {
+            std::thread::sleep(Duration::from_micros(200));
         }
         Moment::of_file_clock()
     }
@@ -194,31 +230,73 @@ impl Files {
         is_steady.then_some(status)
     }
 
-    /// The paths that this pass has looked at, but for those that builds write.
-    pub fn examined(&self) -> Vec<Name> {
-        let is_foreign =
-            |path: &str| !path.starts_with("/proc/") && source::within_out(path).is_none();
-        let slots = self
-            .slots
-            .iter()
-            .filter(|(_, (path, state))| locked(state).first.is_some() && is_foreign(path));
-        slots.map(|(index, _)| Name(index as u32)).collect()
+    /// The paths that this pass has looked at.
+    pub fn all_examined(&self) -> impl Iterator<Item = (Name, &str)> {
+        let slots = self.slots.iter().filter(|(_, (path, state))| {
+            locked(state).first.is_some() && !path.starts_with("/proc/")
+        });
+        slots.map(|(index, (path, _))| (Name(index as u32), &**path))
     }
 
-    pub fn changes(&self) -> Vec<Change> {
-        self.examined()
-            .into_par_iter()
-            .filter_map(|path| self.change(path, Status::of(self.text(path))))
+    /// The same, but for those that builds write.
+    pub fn examined(&self) -> Vec<Name> {
+        self.all_examined()
+            .filter(|(_, path)| !source::is_within_out(path))
+            .map(|(name, _)| name)
             .collect()
     }
 
-    fn change(&self, path: Name, now: Status) -> Option<Change> {
+    /// Each path that this pass has looked at, with its status. `None` if one has changed during
+    /// the pass, or may still change and keep its stamp.
+    pub fn vouched(&self) -> Option<Vec<(&str, Status)>> {
+        let mut all = Vec::with_capacity(self.slots.count());
+        let opened = Moment::of_file_clock().min(*locked(&self.opened));
+        for (_, (path, state)) in &self.slots {
+            let state = locked(state);
+            let Some(status) = state.status else { continue };
+            let is_fleeting = state.hashed.is_some_and(|hashed| hashed.trust == Trust::Fleeting)
+                || state.listing.is_some()
+                    && status.stamp().is_some_and(|stamp| !stamp.is_before(opened));
+            if is_fleeting || state.first != state.status && !source::is_within_out(path) {
+                return None;
+            }
+            all.push((&**path, status));
+        }
+        Some(all)
+    }
+
+    /// The name of a path that this pass has looked at.
+    pub fn examined_as(&self, path: &str) -> Option<Name> {
+        let name = *self.names.read().unwrap_or_else(PoisonError::into_inner).get(path)?;
+        self.state(name).first.map(|_| name)
+    }
+
+    pub fn changes(&self) -> Vec<Change> {
+        self.examined().into_par_iter().filter_map(|path| self.change(path)).collect()
+    }
+
+    pub fn change(&self, path: Name) -> Option<Change> {
+        self.compare(path, Status::of(self.text(path)))
+    }
+
+    fn compare(&self, path: Name, now: Status) -> Option<Change> {
         let then = self.state(path).first.filter(|&then| then != now)?;
         Some(Change { path, is_edit: then.stamp().and(now.stamp()).is_some() })
     }
 
+    /// Starts a new pass that differs from the last only in these changes.
+    pub fn take_up(&self, changes: &[Change]) {
+        for &Change { path, .. } in changes {
+            let status = self.refresh(path);
+            self.state(path).first = Some(status);
+            let mut opened = locked(&self.opened);
+            *opened = status.stamp().map_or(*opened, |stamp| stamp.last_change().max(*opened));
+        }
+    }
+
     /// Starts a new pass over the same paths, and tells what has changed since the last one began.
     pub fn look_again(&self) -> Vec<Change> {
+        *locked(&self.opened) = Moment::precise();
         (0..self.slots.count() as u32).into_par_iter().map(Name).for_each(|path| {
             if self.state(path).first.is_some() {
                 self.refresh(path);
@@ -227,7 +305,7 @@ impl Files {
         let changes = self
             .examined()
             .into_iter()
-            .filter_map(|path| self.change(path, self.status(path)))
+            .filter_map(|path| self.compare(path, self.status(path)))
             .collect();
         for mut state in self.slots.iter().map(|(_, (_, state))| locked(state)) {
             (state.first, state.produced) = (state.status, None);
@@ -241,18 +319,18 @@ impl Files {
 
     /// The hashes that can be trusted in a later build: the new ones, or with `again` all of them.
     pub(super) fn hashes_to_save(&self, again: bool) -> Vec<(Name, Stamp, Digest)> {
-        let slots = self.slots.iter();
-        slots
-            .filter_map(|(index, (_, state))| {
-                let mut state = locked(state);
-                let hashed = state.hashed.as_mut()?;
-                let is_wanted =
-                    hashed.trust == Trust::Unsaved || (again && hashed.trust == Trust::Saved);
-                is_wanted.then(|| {
-                    hashed.trust = Trust::Saved;
-                    (Name(index as u32), hashed.stamp, hashed.digest)
-                })
-            })
-            .collect()
+        let mut files = std::mem::take(&mut *locked(&self.unsaved));
+        if again {
+            files = (0..self.slots.count() as u32).map(Name).collect();
+        }
+        let to_save = |file: Name| {
+            let mut state = self.state(file);
+            let hashed = state.hashed.as_mut().filter(|hashed| {
+                hashed.trust == Trust::Unsaved || again && hashed.trust == Trust::Saved
+            })?;
+            hashed.trust = Trust::Saved;
+            Some((file, hashed.stamp, hashed.digest))
+        };
+        files.into_iter().filter_map(to_save).collect()
     }
 }

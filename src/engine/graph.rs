@@ -2,8 +2,6 @@
 
 use std::ops::Index;
 
-use rustc_hash::FxHashMap;
-
 use super::action::Action;
 use super::files::Name;
 
@@ -21,14 +19,17 @@ impl ActionId {
 #[derive(Default)]
 pub struct Graph {
     actions: Vec<Action>,
-    producers: FxHashMap<Name, ActionId>,
+    /// By the number of a name.
+    producers: Vec<Option<ActionId>>,
 }
 
 impl Graph {
     pub fn add(&mut self, action: Action) -> ActionId {
         let id = ActionId(self.actions.len() as u32);
         for output in &action.outputs {
-            let earlier = self.producers.insert(output.path(), id);
+            let at = output.path().0 as usize;
+            self.producers.resize(self.producers.len().max(at + 1), None);
+            let earlier = self.producers[at].replace(id);
             debug_assert!(earlier.is_none(), "two actions write one file");
         }
         self.actions.push(action);
@@ -44,7 +45,7 @@ impl Graph {
     }
 
     pub fn producer(&self, file: Name) -> Option<ActionId> {
-        self.producers.get(&file).copied()
+        *self.producers.get(file.0 as usize)?
     }
 
     /// The actions that must finish before this one starts. One may come up more than once.

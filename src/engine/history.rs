@@ -13,6 +13,7 @@ use super::graph::Graph;
 use super::journal::Journal;
 use super::locked;
 use crate::diagnostic::{Diagnostic, Result};
+use crate::source::sight;
 
 /// The journal is rewritten once it holds twice the live records, and this many more.
 const SLACK_RECORDS: usize = 200;
@@ -77,9 +78,7 @@ impl Records {
 
     pub fn files_read(&self, id: Name) -> impl Iterator<Item = Name> {
         let facts = self.by_id.get(&id).into_iter().flat_map(|record| &record.facts);
-        facts.filter_map(|&fact| {
-            if let Subject::Content(file) = self.fact(fact).subject { Some(file) } else { None }
-        })
+        facts.filter_map(|&fact| self.fact(fact).file_read())
     }
 
     fn intern(&mut self, fact: Fact) -> FactId {
@@ -143,6 +142,18 @@ impl History {
         self.records().files_read(id).collect()
     }
 
+    /// The variables that any action has depended on.
+    pub fn variables_read(&self) -> Vec<&str> {
+        let variable = |fact: &Fact| {
+            if let Subject::Variable(name) = fact.subject {
+                Some(self.files.text(name))
+            } else {
+                None
+            }
+        };
+        self.records().facts.iter().filter_map(variable).collect()
+    }
+
     /// Has an action's last run no longer count.
     pub fn distrust(&self, id: Name) {
         let mut guard = self.records_mut();
@@ -193,6 +204,8 @@ impl History {
                 answer,
             };
             self.record(id, record, &facts);
+        } else {
+            sight::note_blind_spot();
         }
         Ok(value)
     }

@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::fact::Fact;
 use super::files::{Files, Name};
 use super::history::{FactId, Record, Records};
-use super::stamp::Stamp;
+use crate::source::Stamp;
 
-const HEADER: &[u8] = b"bindery history 2\n";
+const HEADER: &[u8] = b"bindery history 3\n";
 
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {

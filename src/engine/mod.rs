@@ -23,12 +23,12 @@ mod observed;
 mod outdate;
 mod outputs;
 mod process;
+mod readers;
 mod reason;
 mod remote;
 mod restore;
 mod schedule;
 mod shipment;
-mod stamp;
 mod stand_ins;
 
 pub use action::{
@@ -49,7 +49,7 @@ pub use lock::BuildLock;
 pub use observed::ObservedDisk;
 pub use outdate::{Wakes, run_until_outdated};
 pub use process::GRACE;
+pub use readers::Readers;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use schedule::Runner;
-pub use stamp::{Moment, Status};
 pub use stand_ins::{STAND_INS, StandIns};

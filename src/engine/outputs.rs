@@ -8,9 +8,9 @@ use bindery_cache::{Blob, Digest};
 use super::action::{Action, Output, staged};
 use super::check::blob_at;
 use super::files::Files;
-use super::stamp::Status;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source;
+use crate::source::Status;
 
 #[derive(Clone, Copy)]
 pub struct Outputs<'a> {

@@ -17,8 +17,8 @@ use super::action::{Environment, Portable};
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::locked;
-use super::stamp::Status;
 use crate::source;
+use crate::source::Status;
 
 const PRESENT: &str = "out/.remote/present";
 const ABSENT: &str = "out/.remote/absent";

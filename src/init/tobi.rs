@@ -416,7 +416,9 @@ impl Importer<'_> {
                         None => in_file().or_else(|| self.find(rule, &format!("{member}.bnd"))),
                     };
                     let Some(source) = source else {
-                        return Ok(Err(format!("the binder source that {path} names is not found")));
+                        return Ok(Err(format!(
+                            "the binder source that {path} names is not found"
+                        )));
                     };
                     table.keys.push(("exports", source.into()));
                 }

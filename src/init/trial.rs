@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use rayon::prelude::*;
 
@@ -11,6 +10,7 @@ use crate::binder::{Module, ModuleName, Strength};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::elf;
 use crate::source::{self, Language};
+use crate::toolchain::Bare;
 
 const USUAL_LIBRARIES: [&str; 14] = [
     "m", "pthread", "dl", "rt", "util", "z", "readline", "ncurses", "crypto", "ssl", "sqlite3",
@@ -51,22 +51,9 @@ impl Tried {
     }
 }
 
-fn compiler(is_cxx: bool, flags: &[&str]) -> Command {
-    let words =
-        |name| std::env::var(name).ok().and_then(|text| shlex::split(&text)).unwrap_or_default();
-    let (mut driver, default) = if is_cxx { (words("CXX"), "c++") } else { (words("CC"), "cc") };
-    driver.extend(driver.is_empty().then(|| default.to_owned()));
-    let mut command = Command::new(&driver[0]);
-    command
-        .args(&driver[1..])
-        .args(flags.iter().flat_map(|name| words(name)))
-        .env("LC_ALL", "C")
-        .stdin(Stdio::null());
-    command
-}
-
 /// The inner error is the compiler's complaint.
 fn compile(
+    tools: &Bare,
     path: &str,
     object: &Path,
     survey: &Survey,
@@ -76,7 +63,8 @@ fn compile(
         return Ok(Err("it could be C or C++; name it, and set `language`".into()));
     };
     let is_cxx = language == Language::Cxx;
-    let mut command = compiler(is_cxx, &["CPPFLAGS", if is_cxx { "CXXFLAGS" } else { "CFLAGS" }]);
+    let mut command =
+        tools.command(language, &["CPPFLAGS", if is_cxx { "CXXFLAGS" } else { "CFLAGS" }])?;
     command
         .args(survey.include.iter().map(|folder| format!("-I{}", source::as_argument(folder))))
         .args(macros.iter().map(|name| format!("-D{name}")));
@@ -107,9 +95,11 @@ impl Trial {
     pub fn run(survey: &Survey) -> Result<Self> {
         let scratch =
             tempfile::tempdir().map_err(Diagnostic::io("create", "a temporary folder"))?;
+        let tools = Bare::new()?;
         let compile_each = |sources: &[String], macros: &[&str]| {
             let compile = |(at, path): (usize, &String)| {
                 compile(
+                    &tools,
                     path,
                     &scratch.path().join(format!("{at}-{}.o", macros.len())),
                     survey,
@@ -166,19 +156,19 @@ impl Trial {
             }
         }
         trial.modules.sort_by(|one, other| one.path().cmp(other.path()));
-        trial.settle_imports(scratch.path());
+        trial.settle_imports(&tools, scratch.path());
         Ok(trial)
     }
 
     /// Finds the system's libraries, and drops the modules that need what nothing defines.
-    fn settle_imports(&mut self, scratch: &Path) {
-        let mut unresolved = self.unresolved(scratch).unwrap_or_default();
+    fn settle_imports(&mut self, tools: &Bare, scratch: &Path) {
+        let mut unresolved = self.unresolved(tools, scratch).unwrap_or_default();
         for library in USUAL_LIBRARIES {
             if unresolved.is_empty() {
                 return;
             }
             self.libraries.push(library);
-            match self.unresolved(scratch).filter(|left| left.len() < unresolved.len()) {
+            match self.unresolved(tools, scratch).filter(|left| left.len() < unresolved.len()) {
                 Some(left) => unresolved = left,
                 None => _ = self.libraries.pop(),
             }
@@ -208,8 +198,17 @@ impl Trial {
     }
 
     /// `None` if the link fails for another cause, such as a library that is not installed.
-    fn unresolved(&self, scratch: &Path) -> Option<BTreeSet<String>> {
-        let mut command = compiler(self.modules.iter().any(|tried| tried.is_cxx), &["LDFLAGS"]);
+    fn unresolved(&self, tools: &Bare, scratch: &Path) -> Option<BTreeSet<String>> {
+        let mut command = tools
+            .command(
+                if self.modules.iter().any(|tried| tried.is_cxx) {
+                    Language::Cxx
+                } else {
+                    Language::C
+                },
+                &["LDFLAGS"],
+            )
+            .ok()?;
         command
             .args([
                 "-shared",
@@ -221,12 +220,12 @@ impl Trial {
             .args(self.modules.iter().map(|tried| &tried.object))
             .args(self.libraries.iter().map(|name| format!("-l{name}")));
         let output = command.output().ok().filter(|output| output.status.success())?;
-        let name = |line: &str| {
-            let (_, name) = line
-                .split_once("undefined reference to ")
-                .or(line.split_once("undefined symbol: "))?;
-            Some(name.trim_matches(['`', '\'', ' ']).to_owned())
-        };
-        Some(String::from_utf8_lossy(&output.stderr).lines().filter_map(name).collect())
+        Some(
+            tools
+                .unresolved(&String::from_utf8_lossy(&output.stderr))
+                .into_iter()
+                .map(String::from)
+                .collect(),
+        )
     }
 }

@@ -23,10 +23,13 @@ pub type Frozen = Arc<Interface>;
 impl Lock {
     /// Empty if the project has none.
     pub fn load() -> Result<Self> {
-        if Path::new(LOCK_FILE).symlink_metadata().is_err() {
-            return Ok(Self::default());
-        }
-        lock_format::parse(&Text::read(LOCK_FILE)?)
+        Self::text()?.map_or(Ok(Self::default()), |text| lock_format::parse(&text))
+    }
+
+    /// `None` if there is no lock.
+    pub fn text() -> Result<Option<Text>> {
+        let is_there = source::sight::exists(LOCK_FILE) || Path::new(LOCK_FILE).is_symlink();
+        is_there.then(|| Text::read(LOCK_FILE)).transpose()
     }
 
     /// Returns whether the file changed.

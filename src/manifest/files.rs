@@ -1,7 +1,5 @@
 //! The files that a manifest names.
 
-use std::path::Path;
-
 use rustc_hash::FxHashSet;
 
 use super::reader::Setting;
@@ -85,7 +83,7 @@ pub fn existing_or_generated(
 /// One file, named without wildcards.
 pub fn existing_file(text: &Text, file: Setting) -> Result<Setting> {
     let path = source::tidy(&file.value).to_owned();
-    if Path::new(&path).is_file() {
+    if source::sight::is_file(&path) {
         return Ok(Setting { value: path, ..file });
     }
     Err(text

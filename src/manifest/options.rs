@@ -10,7 +10,7 @@ use crate::cl::{Command, TABLES};
 use crate::diagnostic::Result;
 use crate::outline::Unit;
 use crate::source::member::Search;
-use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, glob};
+use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, glob, sight};
 
 /// An option with one value out of a fixed set. The last layer to set it wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -173,7 +173,7 @@ impl Options {
         for (key, value) in TABLES.native_effects(parameter) {
             if let Some(&(list, _)) = LISTS.iter().find(|(_, its)| *its == key) {
                 // Such a folder is the host's.
-                if list == List::Include && value.starts_with('/') && !Path::new(&value).is_dir() {
+                if list == List::Include && value.starts_with('/') && !sight::is_folder(&value) {
                     continue;
                 }
                 let mut item = Setting { value, span: span.clone() };
@@ -405,7 +405,7 @@ fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
         List::PkgConfig => "-",
         _ => return Ok(()),
     };
-    if let Some(bare) = value.strip_prefix(option).filter(|_| !Path::new(value).exists()) {
+    if let Some(bare) = value.strip_prefix(option).filter(|_| !sight::exists(value)) {
         return refuse(
             format!("`{}` takes names, not compiler flags", list.key()),
             format!("write \"{bare}\""),
@@ -421,7 +421,7 @@ fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
             format!("`{value}` does not start with a macro's name"),
             "write \"NAME\" or \"NAME=value\"".to_owned(),
         ),
-        List::Include if !Path::new(value).is_dir() => {
+        List::Include if !sight::is_folder(value) => {
             let near = glob::respell(value).filter(|near| Path::new(near).is_dir());
             let help = near.map_or("name a folder, relative to build.toml".to_owned(), |near| {
                 format!("did you mean `{near}`?")

@@ -22,11 +22,10 @@ pub struct PackageTable {
 impl PackageTable {
     pub(super) fn read(scope: &Scope, value: &Value) -> Result<Self> {
         let table = value.table(&KEYS)?;
-        let text = |key| table.string(key).map(|setting| setting.map(|setting| setting.value));
         let mut package = Self {
-            description: text("description")?,
-            license: text("license")?,
-            maintainer: text("maintainer")?,
+            description: table.text("description")?,
+            license: table.text("license")?,
+            maintainer: table.text("maintainer")?,
             depends: table.strings("depends")?.into_iter().map(|package| package.value).collect(),
             ..Self::default()
         };

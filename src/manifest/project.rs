@@ -219,7 +219,7 @@ impl Project {
         let about = root.require("project", "a line `[project]`, and below it `name = \"...\"`")?;
         let about = about.table(&PROJECT_KEYS)?;
         let name = about.require("name", "`name = \"...\"`")?.string()?.value;
-        let version = about.string("version")?.map(|version| version.value);
+        let version = about.text("version")?;
         let rule_files =
             about.strings("rules")?.into_iter().map(|file| files::existing_file(&manifest, file));
         let rule_files = rule_files.collect::<Result<_>>()?;

@@ -261,6 +261,10 @@ impl<'a> Table<'a> {
         self.get(key).map(Value::string).transpose()
     }
 
+    pub fn text(&self, key: &str) -> Result<Option<String>> {
+        Ok(self.string(key)?.map(|setting| setting.value))
+    }
+
     pub fn strings(&self, key: &str) -> Result<Vec<Setting>> {
         self.get(key).map_or(Ok(Vec::new()), Value::strings)
     }

@@ -27,7 +27,6 @@ pub struct RemoteTable {
 impl RemoteTable {
     pub(super) fn read(value: &Value) -> Result<Self> {
         let table = value.table(&KEYS)?;
-        let text = |key| table.string(key).map(|setting| setting.map(|setting| setting.value));
         let properties = table.get("platform").map_or(Ok(Vec::new()), Value::entries)?;
         let property = |entry: &Value| Ok((entry.key.to_owned(), entry.word()?.value));
         Ok(Self {
@@ -37,8 +36,8 @@ impl RemoteTable {
             execute_jobs: table.get("execute-jobs").map(|value| value.count(1000)).transpose()?,
             platform: properties.iter().map(property).collect::<Result<_>>()?,
             timeout: table.get("timeout").map(Value::seconds).transpose()?,
-            ca: text("ca")?,
-            token_header: text("token-header")?,
+            ca: table.text("ca")?,
+            token_header: table.text("token-header")?,
         })
     }
 }

@@ -128,11 +128,10 @@ pub(super) fn read(
             .map(Value::seconds)
             .transpose()?
             .or((kind == "test").then_some(TEST_TIMEOUT)),
-        runs_always: table.get("always").map(|flag| flag.choice(&["true", "false"])).transpose()?
-            == Some("true"),
+        runs_always: table.is_true("always")?,
         folder: folder.clone(),
     };
-    task.arguments = fill_all(&rest, &places(&task, scope, profile))?;
+    task.arguments = fill_all(&rest, &places(&task, &rest, scope, profile))?;
     Ok(task)
 }
 
@@ -226,7 +225,12 @@ fn read_variable(entry: &Value) -> Result<(String, String)> {
 }
 
 /// Each `{place}` with the paths that it stands for.
-fn places(task: &Task, scope: &Scope, profile: &str) -> Vec<(String, Vec<String>)> {
+fn places(
+    task: &Task,
+    words: &[Value],
+    scope: &Scope,
+    profile: &str,
+) -> Vec<(String, Vec<String>)> {
     let inputs = Vec::from_iter(task.inputs.iter().map(|path| source::as_argument(path)));
     let outputs = Vec::from_iter(task.outputs.iter().map(|output| output.path.clone()));
     let first = |paths: &[String]| Vec::from_iter(paths.first().cloned());
@@ -238,14 +242,19 @@ fn places(task: &Task, scope: &Scope, profile: &str) -> Vec<(String, Vec<String>
         ("depfile", Vec::from_iter(task.depfile.clone())),
         ("dir", vec![task.folder.clone()]),
     ];
-    let tasks =
-        scope.names.iter().filter(|((kind, _), _)| *kind == "task").map(|(&(_, name), &at)| {
-            let is_needed = task.needs.iter().any(|(need, _)| *need == Need::Task(TaskId(at)));
-            (
-                format!("task:{name}"),
-                Vec::from_iter(is_needed.then(|| folder(profile, "task", name))),
-            )
-        });
+    let words = Vec::from_iter(words.iter().filter_map(|word| word.word().ok()));
+    let named = words
+        .iter()
+        .flat_map(|word| word.value.split("{task:").skip(1))
+        .filter_map(|rest| Some(rest.split_once('}')?.0));
+    let tasks = named.filter_map(|name| {
+        let need = Need::Task(TaskId(*scope.names.get(&("task", name))?));
+        let is_needed = task.needs.iter().any(|(other, _)| *other == need);
+        Some((
+            format!("task:{name}"),
+            Vec::from_iter(is_needed.then(|| folder(profile, "task", name))),
+        ))
+    });
     own.into_iter().map(|(place, paths)| (place.to_owned(), paths)).chain(tasks).collect()
 }
 

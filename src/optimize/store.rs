@@ -3,13 +3,13 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::Path;
 
 use bindery_cache::Digest;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::Text;
+use crate::source::sight;
 
 pub const FOLDER: &str = "pgo";
 pub const DESCRIPTION: &str = "profile.toml";
@@ -56,20 +56,16 @@ pub fn folder_of(compiler: &str) -> String {
 }
 
 pub fn has_data(compiler: &str) -> bool {
-    Path::new(&folder_of(compiler)).join(DESCRIPTION).is_file()
+    sight::is_file(&format!("{}/{DESCRIPTION}", folder_of(compiler)))
 }
 
 /// The compiler releases that there is data of.
 pub fn compilers() -> Vec<String> {
-    let names = fs::read_dir(FOLDER)
+    let names = sight::entries(FOLDER, false)
         .into_iter()
         .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().into_string().ok());
-    let mut compilers =
-        Vec::from_iter(names.filter(|name| !name.starts_with('.') && has_data(name)));
-    compilers.sort();
-    compilers
+        .filter_map(|entry| entry.name.into_string().ok());
+    names.filter(|name| has_data(name)).collect()
 }
 
 impl Description {

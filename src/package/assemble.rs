@@ -14,7 +14,7 @@ use super::{File, Package, Tree, hex, is_plain_path};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::elf::{self, Inspected, Shipped};
-use crate::engine::{Listener, Status};
+use crate::engine::Listener;
 use crate::manifest::{List, Options, Project, Role, Selected, TargetId};
 use crate::plan::Plan;
 use crate::source;
@@ -69,7 +69,7 @@ pub fn assemble(
             .help("take one out of `exclude`"));
     }
     for (place, path) in &project.package.files {
-        assembly.add(place, read(path)?)?;
+        assembly.add(place, File::read(path)?)?;
     }
     for (place, text) in
         consumers::files(&assembly.inventory, project.package.description.as_deref(), &libraries)
@@ -80,14 +80,6 @@ pub fn assemble(
     let Assembly { mut inventory, files, symbols, .. } = assembly;
     inventory.files = files.iter().map(|(path, file)| (path.clone(), Entry::of(file))).collect();
     Ok((Package::new(inventory, files), symbols))
-}
-
-fn read(path: &str) -> Result<File> {
-    let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
-    Ok(File {
-        bytes,
-        is_executable: Status::of(path).stamp().is_some_and(|stamp| stamp.executable),
-    })
 }
 
 impl Assembly<'_> {
@@ -148,12 +140,12 @@ impl Assembly<'_> {
         for header in headers {
             self.add(
                 &format!("include/{}", included_as(header, &options, &layout.root)),
-                File { is_executable: false, ..read(header)? },
+                File { is_executable: false, ..File::read(header)? },
             )?;
             self.headers.insert(source::normalize(header));
         }
         if *has_archive {
-            self.add(&place(&layout.archive(target)), read(&layout.archive(target))?)?;
+            self.add(&place(&layout.archive(target)), File::read(&layout.archive(target))?)?;
         }
         let uses = Vec::from_iter(shipped.note.uses.iter().map(|used| used.service.clone()));
         let needed =
@@ -213,7 +205,7 @@ impl Assembly<'_> {
                 .iter()
                 .filter(|needed| needed.starts_with(&stem) && Path::new(path).is_file())
             {
-                self.add(&format!("lib/{needed}"), read(&source::join(folder, name))?)?;
+                self.add(&format!("lib/{needed}"), File::read(&source::join(folder, name))?)?;
             }
         }
         Ok(())

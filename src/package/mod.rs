@@ -12,6 +12,8 @@ mod sbom;
 
 use std::collections::BTreeMap;
 
+use bindery_cache::remote::hex;
+
 pub use archive::{Format, prepare, write};
 pub use assemble::assemble;
 pub use check::{compare, update, verify};
@@ -51,10 +53,6 @@ impl Package {
         files.insert(inventory.path(), File::text(inventory.to_json()));
         Self { inventory, files, is_installed: false }
     }
-}
-
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().concat()
 }
 
 fn sha256(bytes: &[u8]) -> String {

@@ -9,7 +9,7 @@ use tar::EntryType;
 use super::inventory::{self, Inventory};
 use super::{File, Package, Tree, debian, is_plain_path};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::Status;
+use crate::source::Status;
 use crate::wording;
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -55,8 +55,20 @@ impl Package {
 
 pub fn read_file(folder: &str, name: &str) -> Option<File> {
     let path = format!("{folder}/{name}");
-    let stamp = Status::of(&path).stamp().filter(|stamp| stamp.size <= LARGEST)?;
-    Some(File { bytes: fs::read(path).ok()?, is_executable: stamp.executable })
+    Status::of(&path)
+        .stamp()
+        .filter(|stamp| stamp.size <= LARGEST)
+        .and_then(|_| File::read(&path).ok())
+}
+
+impl File {
+    pub(super) fn read(path: &str) -> Result<Self> {
+        let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
+        Ok(Self {
+            bytes,
+            is_executable: Status::of(path).stamp().is_some_and(|stamp| stamp.executable),
+        })
+    }
 }
 
 fn read_folder(folder: &str) -> Result<Vec<Package>> {

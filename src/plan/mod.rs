@@ -27,7 +27,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
 use crate::interface::Lock;
 use crate::manifest::{ModuleId, Need, Profile, Project, Selected, TargetId};
-use crate::toolchain::{Compile, Toolchain};
+use crate::toolchain::{Compile, Libraries, Toolchain};
 pub use bind::order;
 pub use job::Job;
 use layout::Layout;
@@ -67,6 +67,7 @@ struct Planner<'a> {
     layout: Layout,
     files: &'a Files,
     toolchain: Toolchain<'a>,
+    libraries: Arc<Libraries>,
     plan: Plan,
     compiled: compile::Compiled,
     /// By the control file.
@@ -112,6 +113,7 @@ impl Plan {
             },
             compiled: compile::Compiled::default(),
             controls: BTreeMap::new(),
+            libraries: Arc::default(),
             released,
             typed_sources: FxHashSet::default(),
             scans: FxHashMap::default(),

@@ -1,7 +1,6 @@
 //! Plans tasks and tests.
 
 use std::collections::BTreeSet;
-use std::env;
 use std::sync::Arc;
 
 use super::Planner;
@@ -123,7 +122,7 @@ impl Planner<'_> {
     }
 
     fn command(&self, task: &Task, program: String, kind: Kind) -> Command {
-        let passed = |name: &str| Some((name.to_owned(), env::var(name).ok()?));
+        let passed = |name: &str| Some((name.to_owned(), source::sight::variable(name).ok()?));
         let links = format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), task.name);
         let needed =
             self.products_of(&task.needs).into_iter().map(|product| self.files.text(product));
@@ -141,7 +140,7 @@ impl Planner<'_> {
         path.extend(
             Some(own_path(task))
                 .filter(|own| !own.is_empty())
-                .unwrap_or_else(|| Vec::from_iter(env::var("PATH"))),
+                .unwrap_or_else(|| Vec::from_iter(source::sight::variable("PATH"))),
         );
         let environment = Environment {
             ambient: AMBIENT
@@ -174,6 +173,7 @@ impl Planner<'_> {
             .map(|word| vec![Piece::Text(word.clone())])
             .collect();
         let observer = TaskObserver {
+            libraries: self.libraries.clone(),
             arguments: task.arguments.clone(),
             own_folder: task.folder.clone(),
             depfile: task.depfile.clone(),

@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Status, Subject};
-use crate::toolchain::{prerequisites, shared_libraries};
+use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Subject};
+use crate::source::Status;
+use crate::toolchain::{Libraries, prerequisites};
 use crate::{source, wording};
 
 pub struct TaskObserver {
+    pub libraries: std::sync::Arc<Libraries>,
     pub arguments: Vec<String>,
     pub own_folder: String,
     pub depfile: Option<String>,
@@ -38,7 +40,7 @@ impl Observer for TaskObserver {
             .filter(|&&input| files.status(input).stamp().is_some_and(|stamp| stamp.executable));
         let programs =
             programs.map(|&input| files.text(input)).filter(|path| !path.ends_with(".so"));
-        read.extend(programs.flat_map(|program| shared_libraries(program, &command.environment)));
+        read.extend(programs.flat_map(|program| self.libraries.of(program, &command.environment)));
         for file in read.iter().filter(is_foreign).map(|path| name(path)) {
             match files.status(file) {
                 Status::File(_) => found.subjects.push(Subject::Content(file)),

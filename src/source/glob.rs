@@ -4,9 +4,8 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use globset::{GlobBuilder, GlobMatcher};
-use walkdir::WalkDir;
 
-use super::{join, split, tidy};
+use super::{join, sight, split, tidy};
 use crate::wording;
 
 const WILDCARDS: [char; 4] = ['*', '?', '[', '{'];
@@ -18,14 +17,33 @@ pub enum Pattern {
     Literal(String),
     Glob {
         text: String,
-        matcher: GlobMatcher,
+        matcher: Matcher,
     },
+}
+
+pub enum Matcher {
+    /// What stands before and after the one `*` of a name. It needs no automaton, whose making would
+    /// cost more than the search.
+    Ends(String, String),
+    General(GlobMatcher),
+}
+
+impl Matcher {
+    fn is_match(&self, path: &str) -> bool {
+        match self {
+            Self::Ends(start, end) => path
+                .strip_prefix(start)
+                .and_then(|rest| rest.strip_suffix(end))
+                .is_some_and(|middle| !middle.contains('/')),
+            Self::General(matcher) => matcher.is_match(path),
+        }
+    }
 }
 
 impl Pattern {
     pub fn new(text: &str) -> Result<Self, String> {
         let text = tidy(text).to_owned();
-        if !text.contains(WILDCARDS) || Path::new(&text).exists() {
+        if !text.contains(WILDCARDS) || sight::exists(&text) {
             return Ok(Self::Literal(text));
         }
         let matcher = compile(&text, false).map_err(|error| error.kind().to_string())?;
@@ -43,9 +61,7 @@ impl Pattern {
     /// The matching files, in byte order.
     pub fn files(&self) -> Result<Vec<String>, String> {
         match self {
-            Self::Literal(name) => {
-                Ok(Vec::from_iter(Path::new(name).is_file().then(|| name.clone())))
-            }
+            Self::Literal(name) => Ok(Vec::from_iter(sight::is_file(name).then(|| name.clone()))),
             Self::Glob { text, matcher } => walk(text, matcher),
         }
     }
@@ -89,46 +105,69 @@ pub fn respell(path: &str) -> Option<String> {
     Some(join(&folder, wording::nearest(name, names.iter().map(String::as_str))?))
 }
 
-fn compile(text: &str, any_case: bool) -> Result<GlobMatcher, globset::Error> {
-    Ok(GlobBuilder::new(text)
-        .literal_separator(true)
-        .case_insensitive(any_case)
-        .build()?
-        .compile_matcher())
+fn compile(text: &str, any_case: bool) -> Result<Matcher, globset::Error> {
+    let is_plain =
+        |part: &str| !any_case && !part.contains(WILDCARDS) && !part.contains(['\\', '}']);
+    if let Some((start, end)) =
+        text.split_once('*').filter(|&(start, end)| is_plain(start) && is_plain(end))
+    {
+        return Ok(Matcher::Ends(start.to_owned(), end.to_owned()));
+    }
+    let glob = GlobBuilder::new(text).literal_separator(true).case_insensitive(any_case).build()?;
+    Ok(Matcher::General(glob.compile_matcher()))
 }
 
-fn walk(text: &str, matcher: &GlobMatcher) -> Result<Vec<String>, String> {
+struct Walk<'a> {
+    matcher: &'a Matcher,
+    /// As in a shell, a wildcard passes over hidden names; editors keep their lock files there.
+    wants_hidden: bool,
+    /// The folders above, by which a loop of links is known.
+    above: Vec<String>,
+    files: Vec<String>,
+}
+
+fn walk(text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
     let plain = &text
         [..text.find([WILDCARDS.as_slice(), &['\\']].concat().as_slice()).unwrap_or(text.len())];
-    let (root, rest) = match plain.rfind('/') {
-        Some(slash) => text.split_at(slash + 1),
-        None => ("./", text),
-    };
-    let depth = if rest.contains("**") { usize::MAX } else { rest.split('/').count() };
-    // As in a shell, a wildcard passes over hidden names; editors keep their lock files there.
+    let (root, rest) = text.split_at(plain.rfind('/').map_or(0, |slash| slash + 1));
     let wants_hidden = rest.starts_with('.') || rest.contains("/.");
-    let entries = WalkDir::new(root).min_depth(1).max_depth(depth).follow_links(true).into_iter();
-    let mut files = Vec::new();
-    for entry in entries.filter_entry(|entry| {
-        let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
-        (wants_hidden || !is_hidden) && entry.path().strip_prefix(".") != Ok(Path::new(OUT))
-    }) {
-        let entry = match entry {
-            Ok(entry) => entry,
-            // A dangling link or a loop of links holds no further source.
-            Err(error) => match error.io_error().map(std::io::Error::kind) {
-                None | Some(ErrorKind::NotFound | ErrorKind::NotADirectory) => continue,
-                Some(_) => return Err(error.to_string()),
-            },
+    let mut walk = Walk { matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
+    walk.enter(root, if rest.contains("**") { usize::MAX } else { rest.split('/').count() })?;
+    walk.files.sort_unstable();
+    Ok(walk.files)
+}
+
+impl Walk<'_> {
+    /// `folder` is empty or ends in `/`.
+    fn enter(&mut self, folder: &str, depth: usize) -> Result<(), String> {
+        let entries = match sight::entries(tidy(folder), self.wants_hidden) {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                return Ok(());
+            }
+            other => other.map_err(|error| format!("{}: {error}", tidy(folder)))?,
         };
-        let path = entry.path().strip_prefix(".").unwrap_or(entry.path());
-        if entry.file_type().is_file() && matcher.is_match(path) {
-            let name = path
-                .to_str()
-                .ok_or_else(|| format!("the name {path:?} is not UTF-8; rename the file"))?;
-            files.push(name.to_owned());
+        self.above.push(tidy(folder).to_owned());
+        for entry in entries {
+            let path = [folder, &entry.name.to_string_lossy()].concat();
+            let is_loop = || {
+                let real = std::fs::canonicalize(&path).ok();
+                self.above.iter().any(|above| std::fs::canonicalize(above).ok() == real)
+            };
+            match entry.is_folder {
+                _ if path == OUT => {}
+                Some(true) if depth == 1 || entry.is_link && is_loop() => {}
+                Some(false) if !self.matcher.is_match(&path) => {}
+                Some(_) if entry.name.to_str().is_none() => {
+                    return Err(format!("the name {path:?} is not UTF-8; rename the file"));
+                }
+                Some(true) => self.enter(&(path + "/"), depth - 1)?,
+                Some(false) => self.files.push(path),
+                None => {}
+            }
         }
+        self.above.pop();
+        Ok(())
     }
-    files.sort_unstable();
-    Ok(files)
 }

@@ -9,15 +9,11 @@ pub struct Listing(BTreeMap<String, Vec<String>>);
 impl Listing {
     /// Empty if the folder cannot be read. Hidden files and editors' backups are left out.
     pub fn of(folder: &str) -> Self {
-        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-        let names = entries.filter_map(|entry| {
-            let name = entry.file_name().into_string().ok()?;
-            let is_folder = entry
-                .file_type()
-                .is_ok_and(|kind| kind.is_dir() || kind.is_symlink() && entry.path().is_dir());
-            (!name.starts_with('.') && !name.ends_with('~'))
-                .then(|| if is_folder { name + "/" } else { name })
-        });
+        let names =
+            super::sight::entries(folder, false).into_iter().flatten().filter_map(|entry| {
+                let name = entry.name.into_string().ok().filter(|name| !name.ends_with('~'))?;
+                Some(if entry.is_folder? { name + "/" } else { name })
+            });
         let mut names = Vec::from_iter(names);
         names.sort_unstable();
         let mut listing = Self::default();

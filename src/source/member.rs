@@ -57,7 +57,7 @@ impl Disk for PlainDisk {
     }
 
     fn is_file(&self, path: &str) -> bool {
-        std::path::Path::new(path).is_file()
+        super::sight::is_file(path)
     }
 
     fn read(&self, path: &str, form: Form) -> Result<Text> {

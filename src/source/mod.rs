@@ -8,6 +8,8 @@ mod listing;
 pub mod member;
 mod records;
 mod replace;
+pub mod sight;
+mod stamp;
 mod text;
 
 pub use ccsid::{CCSIDS, Ccsid, is_invariant};
@@ -16,6 +18,7 @@ pub use language::Language;
 pub use listing::{Listing, object_name};
 pub use records::{MAX_LENGTH as MAX_RECORD_LENGTH, PREFIX as RECORD_PREFIX};
 pub use replace::replace_file;
+pub use stamp::{Moment, OpenFolder, Stamp, Status};
 pub use text::{MAX_BYTES, Span, Text, find_word};
 
 /// `folder/name`, where an empty folder is the project's own and an absolute name stands alone.
@@ -64,6 +67,13 @@ pub fn within_out(path: &str) -> Option<String> {
     let whole = normalize(here.join(normal).to_str()?);
     let relative = std::path::Path::new(&whole).strip_prefix(here).ok()?;
     relative.starts_with(glob::OUT).then(|| relative.to_string_lossy().into_owned())
+}
+
+pub fn is_within_out(path: &str) -> bool {
+    let is_plainly = path
+        .strip_prefix(glob::OUT)
+        .is_some_and(|rest| rest.starts_with('/') && !rest.contains(".."));
+    is_plainly || within_out(path).is_some()
 }
 
 /// Keeps a file's name from being read as an option or a response file.

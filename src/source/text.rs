@@ -36,6 +36,7 @@ impl Text {
     }
 
     pub fn read_as(path: &str, form: Form) -> Result<Self> {
+        super::sight::will_read(path);
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))

@@ -138,7 +138,7 @@ impl Toolchain<'_> {
 }
 
 fn environment() -> Environment {
-    let set = |name: &str| Some((name.to_owned(), std::env::var(name).ok()?));
+    let set = |name: &str| Some((name.to_owned(), source::sight::variable(name).ok()?));
     let fixed = [("LC_ALL".to_owned(), "C".to_owned())];
     Environment {
         keyed: RULES.keyed.iter().filter_map(|name| set(name)).chain(fixed).collect(),

@@ -12,7 +12,7 @@ use super::flags::words_of_variable;
 use super::rules::Rules;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Answer, Environment, Files, Subject};
-use crate::source::{self, Language};
+use crate::source::{self, Language, sight};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Driver {
@@ -49,7 +49,7 @@ impl Toolchain<'_> {
         self.compilers.get_or(&driver, || {
             let variable = driver.variable();
             let advice = format!("install GCC or Clang, or name one in {variable}");
-            let mut words = self.command_for(driver)?;
+            let mut words = command_for(driver, &self.rules, &self.history.files)?;
             words[0] = find_program(&self.history.files, &[], &words[0]).ok_or_else(|| {
                 Diagnostic::error(format!("there is no compiler `{}`", words[0])).help(&advice)
             })?;
@@ -86,34 +86,6 @@ impl Toolchain<'_> {
         })
     }
 
-    /// With only one of `CC` and `CXX` set, the other is its sibling if there is one.
-    fn command_for(&self, driver: Driver) -> Result<Vec<String>> {
-        let own = words_of_variable(driver.variable())?;
-        if !own.is_empty() {
-            return Ok(own);
-        }
-        let (other, default, from, to) = match driver {
-            Driver::C => (Driver::Cxx, "cc", 1, 0),
-            Driver::Cxx => (Driver::C, "c++", 0, 1),
-        };
-        let mut words = words_of_variable(other.variable())?;
-        let sibling = |word: &str| {
-            let (folder, name) = word.split_at(word.rfind('/').map_or(0, |slash| slash + 1));
-            let mut pairs = self
-                .rules
-                .iter()
-                .filter_map(|rules| rules.detect.pair.get(from).zip(rules.detect.pair.get(to)));
-            let (old, new) = pairs.find(|(old, _)| name.contains(old.as_str()))?;
-            let renamed = format!("{folder}{}", name.replacen(old.as_str(), new, 1));
-            find_program(&self.history.files, &[], &renamed).map(|_| renamed)
-        };
-        match words.iter().enumerate().find_map(|(at, word)| Some((at, sibling(word)?))) {
-            Some((at, renamed)) => words[at] = renamed,
-            None => words = vec![default.to_owned()],
-        }
-        Ok(words)
-    }
-
     fn ask_version(&self, words: &[String]) -> Result<(String, bool)> {
         let files = &self.history.files;
         let is_driver = |name: &str| {
@@ -141,6 +113,37 @@ impl Toolchain<'_> {
     }
 }
 
+/// With only one of `CC` and `CXX` set, the other is its sibling if there is one.
+pub(super) fn command_for(
+    driver: Driver,
+    rules: &[Arc<Rules>],
+    files: &Files,
+) -> Result<Vec<String>> {
+    let own = words_of_variable(driver.variable())?;
+    if !own.is_empty() {
+        return Ok(own);
+    }
+    let (other, default, from, to) = match driver {
+        Driver::C => (Driver::Cxx, "cc", 1, 0),
+        Driver::Cxx => (Driver::C, "c++", 0, 1),
+    };
+    let mut words = words_of_variable(other.variable())?;
+    let sibling = |word: &str| {
+        let (folder, name) = word.split_at(word.rfind('/').map_or(0, |slash| slash + 1));
+        let mut pairs = rules
+            .iter()
+            .filter_map(|rules| rules.detect.pair.get(from).zip(rules.detect.pair.get(to)));
+        let (old, new) = pairs.find(|(old, _)| name.contains(old.as_str()))?;
+        let renamed = format!("{folder}{}", name.replacen(old.as_str(), new, 1));
+        find_program(files, &[], &renamed).map(|_| renamed)
+    };
+    match words.iter().enumerate().find_map(|(at, word)| Some((at, sibling(word)?))) {
+        Some((at, renamed)) => words[at] = renamed,
+        None => words = vec![default.to_owned()],
+    }
+    Ok(words)
+}
+
 fn is_elf(path: &Path) -> bool {
     let mut magic = [0; 4];
     std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
@@ -149,6 +152,9 @@ fn is_elf(path: &Path) -> bool {
 
 /// Only the variables that the rules name reach a tool.
 fn environment(rules: &Rules) -> Environment {
+    sight::will_read_variables(
+        rules.environment.keyed.all().chain(rules.environment.ambient.all()),
+    );
     let mut environment = Environment::default();
     let mut variables = Vec::from_iter(
         env::vars_os()
@@ -170,7 +176,7 @@ fn environment(rules: &Rules) -> Environment {
 
 /// `first`, then the folders of `PATH`.
 pub fn program_folders(first: &[String]) -> Vec<String> {
-    let path = env::var("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
+    let path = sight::variable("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
     first.iter().cloned().chain(path.split(':').map(String::from)).collect()
 }
 
@@ -190,8 +196,10 @@ pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<Strin
 /// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
 pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
     let variable = name.to_uppercase();
-    let wanted =
-        env::var(&variable).ok().filter(|value| !value.is_empty()).unwrap_or(name.to_owned());
+    let wanted = sight::variable(&variable)
+        .ok()
+        .filter(|value| !value.is_empty())
+        .unwrap_or(name.to_owned());
     find_program(files, &[], &wanted).ok_or_else(|| {
         Diagnostic::error(format!("there is no program `{wanted}`"))
             .help(format!("install binutils, or name one in {variable}"))

@@ -17,7 +17,7 @@ pub fn words_of_variable(name: &str) -> Result<Vec<String>> {
     let invalid = |cause: &str| {
         Diagnostic::error(format!("the variable {name} {cause}")).help("mend or unset it")
     };
-    match env::var(name) {
+    match source::sight::variable(name) {
         Ok(value) => shlex::split(&value).ok_or_else(|| invalid("has a quote that is not closed")),
         Err(env::VarError::NotPresent) => Ok(Vec::new()),
         Err(env::VarError::NotUnicode(_)) => Err(invalid("is not UTF-8")),

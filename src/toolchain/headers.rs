@@ -7,8 +7,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::scan::{Header, Scan};
-use crate::engine::{Files, Name, Reuse, Status, Subject};
-use crate::source;
+use crate::engine::{Files, Name, Reuse, Subject};
+use crate::source::{self, Status};
 
 #[derive(Clone, Copy)]
 pub struct SearchPath {

@@ -1,13 +1,36 @@
 //! The shared libraries that a program loads when it starts.
 
 use std::process::Stdio;
+use std::sync::Mutex;
 
 use object::read::elf::{ElfFile64, ProgramHeader};
 
-use crate::engine::Environment;
+use rustc_hash::FxHashMap;
+
+use crate::engine::{Environment, locked};
+use crate::source::Status;
+
+/// Remembers them for the system's programs, which thousands of tasks may run.
+#[derive(Default)]
+pub struct Libraries(Mutex<FxHashMap<String, Vec<String>>>);
+
+impl Libraries {
+    pub fn of(&self, program: &str, environment: &Environment) -> Vec<String> {
+        if !program.starts_with('/') {
+            return shared_libraries(program, environment);
+        }
+        let for_loader = environment
+            .keyed
+            .iter()
+            .chain(&environment.ambient)
+            .filter(|(name, _)| name.starts_with("LD_"));
+        let key = format!("{program}{:?}{:?}", Status::of(program), Vec::from_iter(for_loader));
+        locked(&self.0).entry(key).or_insert_with(|| shared_libraries(program, environment)).clone()
+    }
+}
 
 /// As its loader lists them. A script or a static program has none.
-pub fn shared_libraries(program: &str, environment: &Environment) -> Vec<String> {
+pub(super) fn shared_libraries(program: &str, environment: &Environment) -> Vec<String> {
     // The loader takes `$ORIGIN` from the path as given, so give it the real one.
     let output =
         loader_of(program).zip(std::fs::canonicalize(program).ok()).and_then(|(loader, real)| {

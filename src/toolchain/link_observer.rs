@@ -23,13 +23,7 @@ pub struct LinkObserver {
 impl Observer for LinkObserver {
     fn explain(&self, messages: &mut String, files: &Files) -> Vec<Diagnostic> {
         let plain = anstream::adapter::strip_str(messages).to_string();
-        let named = plain.lines().filter_map(|line| {
-            self.unresolved_marks.iter().find_map(|mark| line.split_once(mark.as_str()))
-        });
-        let mut symbols =
-            Vec::from_iter(named.map(|(_, name)| name.trim().trim_matches(['`', '\''])));
-        symbols.sort_unstable();
-        symbols.dedup();
+        let symbols = unresolved_in(&plain, &self.unresolved_marks);
         let diagnostics =
             if symbols.is_empty() { Vec::new() } else { self.unresolved.explain(&symbols, files) };
         if !diagnostics.is_empty() && diagnostics.len() == symbols.len() {
@@ -75,6 +69,17 @@ impl Observer for LinkObserver {
         }
         Ok(Discovered { subjects, reuse: self.reuse, ..Discovered::default() })
     }
+}
+
+/// Each once. In the linker's messages, a name follows one of the marks.
+pub(super) fn unresolved_in<'a>(messages: &'a str, marks: &[String]) -> Vec<&'a str> {
+    let named = messages
+        .lines()
+        .filter_map(|line| marks.iter().find_map(|mark| line.split_once(mark.as_str())));
+    let mut symbols = Vec::from_iter(named.map(|(_, name)| name.trim().trim_matches(['`', '\''])));
+    symbols.sort_unstable();
+    symbols.dedup();
+    symbols
 }
 
 /// A thin archive only names its members, and GNU ld and lld do not list those.

@@ -1,6 +1,7 @@
 //! Finds and identifies compilers, turns options into commands by the rule files, and learns
 //! from each finished command which files it read.
 
+mod bare;
 mod cobol;
 mod compile;
 mod compile_observer;
@@ -25,12 +26,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+pub use bare::Bare;
 pub use cobol::ENTRY_MACRO;
 pub use compile::{Compile, Making, Treatment};
 pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use headers::included_by;
-pub use libraries::shared_libraries;
+pub use libraries::Libraries;
 pub use link::{Link, LinkRequest, ListStyle, Product, Unresolved};
 pub use scan::scan;
 pub use tuning::{ControlStyle, Profiler, Profiling};

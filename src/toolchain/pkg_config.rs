@@ -24,6 +24,7 @@ impl Toolchain<'_> {
 }
 
 fn ask(arguments: &[String]) -> Result<Vec<String>> {
+    crate::source::sight::note_blind_spot();
     let words = words_of_variable("PKG_CONFIG")?;
     let (program, first) =
         words.split_first().map_or(("pkg-config", &[][..]), |(program, rest)| (program, rest));

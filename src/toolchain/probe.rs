@@ -7,6 +7,7 @@ use std::io::Write;
 use std::rc::Rc;
 
 use bindery_cache::Digest;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Toolchain;
@@ -113,15 +114,21 @@ impl Toolchain<'_> {
                 });
                 find_program(files, first, name)
             };
-            for path in path.into_iter().filter(|path| files.digest(files.name(path)).is_some()) {
+            for path in
+                path.into_iter().filter(|path| files.status(files.name(path)).stamp().is_some())
+            {
                 for tool in self.libraries_of(&path, compiler)?.into_iter().chain([path]) {
                     if !probe.tools.contains(&tool) {
-                        subjects.push(Subject::Content(files.name(&tool)));
                         probe.tools.push(tool);
                     }
                 }
             }
         }
+        probe.tools = std::mem::take(&mut probe.tools)
+            .into_par_iter()
+            .filter(|tool| files.digest(files.name(tool)).is_some())
+            .collect();
+        subjects.extend(probe.tools.iter().map(|tool| Subject::Content(files.name(tool))));
         // A driver leaves out the folders that do not exist, so its answer holds only while they do not.
         let folders = [
             ignored_folders,
@@ -145,9 +152,11 @@ impl Toolchain<'_> {
     fn libraries_of(&self, program: &str, compiler: &Compiler) -> Result<Vec<String>> {
         let files = &self.history.files;
         self.history.remember(
-            &format!("libraries {program} {:?}", std::env::var_os("LD_LIBRARY_PATH")),
+            &format!("libraries {program} {:?}", source::sight::variable("LD_LIBRARY_PATH").ok()),
             || {
                 let libraries = shared_libraries(program, &compiler.environment);
+                let hash = |path: &str| _ = files.digest(files.name(path));
+                rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
                 let subjects = libraries
                     .iter()
                     .map(String::as_str)

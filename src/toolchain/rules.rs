@@ -161,9 +161,11 @@ pub struct Patterns(Vec<String>);
 
 impl Patterns {
     pub fn matches(&self, word: &str) -> bool {
-        self.0.iter().any(|pattern| {
-            pattern.strip_suffix('*').map_or(pattern == word, |start| word.starts_with(start))
-        })
+        self.all().any(|pattern| wording::matches_pattern(pattern, word))
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
     }
 
     /// Also looks at each part of `-Wl,a,b` and its kin, and at `-Xlinker a` as `-Wl,a`.

@@ -1,7 +1,6 @@
 //! What IPA and profile-guided optimization add to compiles and links.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::rc::Rc;
 
 use super::Toolchain;
@@ -84,8 +83,9 @@ impl Profiler {
         } else {
             Self::MERGED_FILE.to_owned()
         };
-        Some(source::join(&store::folder_of(&self.compiler), &name))
-            .filter(|path| !self.is_collecting && (!self.is_gcov || Path::new(path).is_file()))
+        Some(source::join(&store::folder_of(&self.compiler), &name)).filter(|path| {
+            !self.is_collecting && (!self.is_gcov || crate::source::sight::is_file(path))
+        })
     }
 }
 

@@ -2,18 +2,25 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use notify::{ErrorKind, Event, RecommendedWatcher, RecursiveMode, Watcher};
+use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
+use notify::{ErrorKind, Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 use walkdir::WalkDir;
 
 use crate::diagnostic::Diagnostic;
-use crate::engine::{Files, Listener, Wakes};
+use crate::engine::{Files, Listener, Wakes, locked};
 use crate::source::{self, glob::OUT};
 
 /// A save is often several events.
 const QUIET: Duration = Duration::from_millis(20);
+/// After one file has been written and closed, or moved into place.
+const QUIET_AFTER_SAVE: Duration = Duration::from_millis(1);
+/// With more, a look at everything is as quick.
+const MAX_HINTS: usize = 1000;
+/// Watches are scarce, and those of sources come first.
+const MAX_OUTPUT_FOLDERS: usize = 2000;
 /// Something that writes without a pause must not hold builds up for good.
 const LONGEST_BURST: Duration = Duration::from_secs(1);
 const POLL_EVERY: Duration = Duration::from_millis(500);
@@ -21,23 +28,81 @@ const FOREVER: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub struct Events<'a> {
     wakes: Arc<Wakes>,
+    hints: Arc<Mutex<Hints>>,
     watcher: Option<RecommendedWatcher>,
     listener: &'a dyn Listener,
     settled: u64,
+    /// If not, no hint can spare the look at every file.
+    sees_outputs: bool,
+}
+
+/// What the events since the last look say.
+#[derive(Default)]
+struct Hints {
+    paths: BTreeSet<String>,
+    /// They do not name all that has happened.
+    are_vague: bool,
+    /// Something has written in `out/`.
+    touch_outputs: bool,
+    /// The last one ends a save.
+    are_complete: bool,
+}
+
+impl Hints {
+    /// Tells whether it is a reason to look.
+    fn add(&mut self, event: notify::Result<Event>, here: &Path) -> bool {
+        // Errors and overflows are hints too.
+        let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
+            self.are_vague = true;
+            return true;
+        };
+        let is_closed = event.kind == EventKind::Access(AccessKind::Close(AccessMode::Write));
+        if event.kind.is_access() && !is_closed {
+            return false;
+        }
+        // A build's own writes start nothing, but after anyone's, the outputs need a look.
+        if !event.paths.is_empty()
+            && event.paths.iter().all(|path| path.starts_with(here.join(OUT)))
+        {
+            self.touch_outputs = true;
+            return false;
+        }
+        self.are_complete = is_closed
+            || matches!(
+                event.kind,
+                EventKind::Modify(ModifyKind::Name(RenameMode::To | RenameMode::Both))
+            );
+        self.paths.extend(
+            event
+                .paths
+                .iter()
+                .map(|path| path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned()),
+        );
+        if self.paths.len() > MAX_HINTS {
+            *self = Self { are_vague: true, ..Self::default() };
+        }
+        true
+    }
 }
 
 impl<'a> Events<'a> {
     pub fn new(wakes: Arc<Wakes>, is_polling: bool, listener: &'a dyn Listener) -> Self {
-        let (hints, mut events) =
-            (wakes.clone(), Self { wakes, watcher: None, listener, settled: 0 });
+        let mut events = Self {
+            wakes: wakes.clone(),
+            hints: Arc::default(),
+            watcher: None,
+            listener,
+            settled: 0,
+            sees_outputs: false,
+        };
         if is_polling {
             events.poll();
             return events;
         }
-        // Errors and overflows are hints too.
-        let on_event = move |event: notify::Result<Event>| {
-            if !event.is_ok_and(|event| event.kind.is_access()) {
-                hints.wake();
+        let (hints, here) = (events.hints.clone(), std::env::current_dir().unwrap_or_default());
+        let on_event = move |event| {
+            if locked(&hints).add(event, &here) {
+                wakes.wake();
             }
         };
         match notify::recommended_watcher(on_event) {
@@ -80,36 +145,64 @@ impl<'a> Events<'a> {
                 .or(error.filter(|error| matches!(error.kind, ErrorKind::MaxFilesWatch)));
         };
         let here = std::env::current_dir().unwrap_or_default();
-        let mut outside = BTreeSet::new();
-        for path in files
-            .into_iter()
-            .flat_map(|files| files.examined().into_iter().map(|path| files.text(path)))
-        {
-            outside.insert(PathBuf::from(source::split(path).0));
+        let (mut outside, mut outputs) = (BTreeSet::new(), BTreeSet::new());
+        for (_, path) in files.into_iter().flat_map(Files::all_examined) {
+            let folder = source::split(path).0;
+            if source::is_within_out(path) {
+                outputs.extend(Some(folder).filter(|folder| source::is_within_out(folder)));
+                continue;
+            }
+            outside.insert(folder.to_owned());
             outside.extend(
                 link_targets(Path::new(path))
-                    .filter_map(|target| Some(target.parent()?.to_owned())),
+                    .filter_map(|target| Some(target.parent()?.to_str()?.to_owned())),
             );
         }
-        let existing = outside
-            .iter()
-            .filter_map(|folder| folder.ancestors().find_map(|folder| folder.canonicalize().ok()));
+        let existing = outside.iter().filter_map(|folder| {
+            Path::new(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
+        });
         BTreeSet::from_iter(existing).iter().for_each(|folder| watch(folder));
         watch_tree(&here, &here.join(OUT), &mut watch);
         if let Some(error) = is_full {
-            self.fall_back(&error);
+            return self.fall_back(&error);
         }
+        let mut is_refused = |folder: &&str| {
+            watcher
+                .watch(&here.join(folder), RecursiveMode::NonRecursive)
+                .is_err_and(|error| matches!(error.kind, ErrorKind::MaxFilesWatch))
+        };
+        self.sees_outputs =
+            outputs.len() <= MAX_OUTPUT_FOLDERS && !outputs.iter().any(&mut is_refused);
+        // The look that follows covers the last round's writes, whose events may have come late.
+        locked(&self.hints).touch_outputs = false;
     }
 
-    /// Waits for the end of a burst, and returns the count of hints that a look now covers.
-    pub fn settle(&mut self) -> u64 {
-        let began = Instant::now();
-        while std::mem::replace(&mut self.settled, self.wakes.count()) != self.settled
-            && began.elapsed() < LONGEST_BURST
-        {
-            std::thread::sleep(QUIET);
+    /// Waits for the end of a burst. Returns the count of hints that a look now covers, and the paths
+    /// that they name if that is all. `is_one_edit` tells the paths of a single save.
+    pub fn settle(
+        &mut self,
+        is_one_edit: impl Fn(&BTreeSet<String>) -> bool,
+    ) -> (u64, Option<BTreeSet<String>>) {
+        let (began, mut quiet) = (Instant::now(), QUIET_AFTER_SAVE);
+        let is_saved =
+            |hints: &Hints| hints.are_complete && !hints.are_vague && is_one_edit(&hints.paths);
+        while self.wakes.count() != self.settled && began.elapsed() < LONGEST_BURST {
+            self.settled = self.wakes.count();
+            let now = self.wakes.wait(self.settled, quiet);
+            if now == self.settled && quiet < QUIET && !is_saved(&locked(&self.hints)) {
+                quiet = QUIET;
+                self.wakes.wait(now, quiet);
+            }
         }
-        self.settled
+        let hints = std::mem::take(&mut *locked(&self.hints));
+        (
+            self.settled,
+            (!hints.are_vague
+                && !hints.touch_outputs
+                && self.sees_outputs
+                && self.watcher.is_some())
+            .then_some(hints.paths),
+        )
     }
 
     pub fn wait(&self, seen: u64, is_polling: bool) {

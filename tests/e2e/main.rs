@@ -4,6 +4,7 @@
 #[macro_use]
 mod support;
 
+mod architecture;
 mod binder_forms;
 mod binder_messages;
 mod cache;
@@ -29,6 +30,7 @@ mod revisions;
 mod services;
 mod show;
 mod signatures;
+mod snapshot;
 mod tasks;
 mod test_command;
 mod type_changes;

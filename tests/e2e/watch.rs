@@ -324,3 +324,29 @@ fn a_terminal_shows_a_break_and_the_recovery() {
     tmux(&["send-keys", "C-c"]).succeeds();
     wait_until("its end", || tmux(&["has-session"]).status != Some(0));
 }
+
+#[test]
+fn a_round_that_starts_on_one_save_still_mends_everything_else() {
+    let project = Project::calculator();
+    let watch = Watch::start(&project, &[]);
+    for (number, lost) in ["", "out/dev/obj/service.calc/calc/twice.c.o", "out/dev/bin/app", ""]
+        .into_iter()
+        .enumerate()
+    {
+        (!lost.is_empty()).then(|| project.remove(lost));
+        project.write("calc/add.c", format!("int add(int a, int b) {{ return {number}; }}\n"));
+        let rounds = watch.rest();
+        assert_eq!(
+            (rounds.len(), &rounds[0]["ok"], &rounds[0]["restored"]),
+            (1, &true.into(), &usize::from(!lost.is_empty()).into())
+        );
+        assert_eq!(project.run("out/dev/bin/app", &[]).succeeds().stdout, number.to_string());
+    }
+    // The header is known only since the last round.
+    project.write("include/new.h", "#define SUM 7\n");
+    project.write("calc/add.c", "#include \"new.h\"\nint add(int a, int b) { return SUM; }\n");
+    assert!(watch.is_ok());
+    project.write("include/new.h", "#define SUM 8\n");
+    assert!(watch.is_ok());
+    assert_eq!(project.run("out/dev/bin/app", &[]).stdout, "8");
+}

@@ -1,0 +1,199 @@
+//! What stays in memory between rounds, and whether it still stands.
+
+use std::collections::BTreeSet;
+
+use bindery_cache::Digest;
+
+use super::Round;
+use super::failed::follow_failed_compiles;
+use crate::build::{Request, Session};
+use crate::diagnostic::Failure;
+use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
+use crate::interface::Lock;
+use crate::manifest::{FILE_NAME, Project};
+use crate::optimize::store;
+use crate::plan::Plan;
+use crate::report::{Ending, Reporter};
+use crate::source::sight::Sightings;
+use crate::source::{self, Moment, Status};
+
+/// Names and facts pile up in a session that is kept, so it starts afresh now and then.
+const ROUNDS_PER_PLAN: usize = 200;
+
+/// An error may leave no plan, or no session.
+pub struct Kept<'a> {
+    request: &'a Request,
+    session: Option<Session<'a>>,
+    plan: Option<Plan>,
+    history: Option<Status>,
+    rounds: usize,
+    outline: Outline,
+    /// The actions that were not up to date at the last full look.
+    leftover: Vec<ActionId>,
+    readers: Readers,
+}
+
+/// Stands for the manifest with what its patterns match, or else its error; the lock; and whose
+/// profile data there is. A new file that no pattern matches changes the sightings, but not the digest.
+struct Outline {
+    digest: Digest,
+    sightings: Sightings,
+    is_refused: bool,
+}
+
+impl Outline {
+    fn of(profile: &str) -> Self {
+        let mut sightings = Sightings::default();
+        let (project, compilers, lock) =
+            sightings.during(|| (Project::load(profile), store::compilers(), Lock::text()));
+        let is_refused = project.is_err();
+        Self {
+            digest: Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes()),
+            sightings,
+            is_refused,
+        }
+    }
+}
+
+impl<'a> Kept<'a> {
+    pub fn new(request: &'a Request) -> Self {
+        let (session, plan, history, rounds, leftover, readers) = Default::default();
+        Self {
+            request,
+            session,
+            plan,
+            history,
+            rounds,
+            outline: Outline::of(&request.profile),
+            leftover,
+            readers,
+        }
+    }
+
+    pub fn files(&self) -> Option<&Files> {
+        self.session.as_ref().map(Session::files)
+    }
+
+    pub fn build(
+        &mut self,
+        reporter: &'a Reporter,
+        round: &mut dyn Round,
+    ) -> Result<Ending, Failure> {
+        self.rounds += 1;
+        let is_usable = match (&mut self.session, &self.plan, self.history) {
+            (Some(session), Some(_), Some(history)) => {
+                self.rounds <= ROUNDS_PER_PLAN && session.resume(history)?
+            }
+            _ => false,
+        };
+        if !is_usable {
+            (self.session, self.plan, self.rounds) = (None, None, 0);
+            let session = self.session.insert(Session::open(self.request, reporter)?);
+            let named = session.project.named_paths().chain([FILE_NAME]);
+            named.for_each(|path| _ = session.files().status(session.files().name(path)));
+            self.plan = Some(session.plan()?);
+        }
+        let (Some(session), Some(plan)) = (&mut self.session, &self.plan) else {
+            return Ok(Ending::Failed);
+        };
+        let began = Moment::of_file_clock();
+        round.build(session, plan)?;
+        session.is_outdated |= follow_failed_compiles(session, plan, began);
+        Ok(if session.is_outdated { Ending::Outdated } else { Ending::Succeeded })
+    }
+
+    /// Lets other commands have the folder, and tells what the round did.
+    pub fn pause(&mut self) -> Option<Summary> {
+        self.history = self.session.as_mut().map(Session::pause);
+        self.session.as_ref().map(|session| session.summary)
+    }
+
+    /// The files among the hinted paths that builds read. `None` if one of the others may be a new source.
+    pub fn edited(&self, paths: &BTreeSet<String>) -> Option<Vec<Name>> {
+        let (files, mut edited) = (self.files()?, Vec::new());
+        for path in paths {
+            match files.examined_as(path) {
+                Some(file) => edited.push(file),
+                None if source::split(path).1.starts_with('.')
+                    || Status::of(path) == Status::Absent => {}
+                None => return None,
+            }
+        }
+        Some(edited)
+    }
+
+    /// Narrows the next round to what the hinted paths reach, if they are edits that leave the plan as it is.
+    pub fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
+        let edited = self.edited(paths)?;
+        let (session, plan) = self.session.as_mut().zip(self.plan.as_ref())?;
+        let changes =
+            Vec::from_iter(edited.into_iter().filter_map(|file| session.files().change(file)));
+        if changes.is_empty() || !stands(plan, session, &self.readers, &changes) {
+            return None;
+        }
+        session.files().take_up(&changes);
+        let readers =
+            changes.iter().flat_map(|change| self.readers.of(change.path)).chain(&self.leftover);
+        session.suspects = Some(self.readers.reach(&plan.graph, readers.copied().collect()));
+        Some(paths_of(session, &changes))
+    }
+
+    /// Looks at everything. Returns the changed paths if a round is due, and drops the plan unless
+    /// it is sure to stand.
+    pub fn look_again(&mut self) -> Option<Vec<String>> {
+        let mut has_new_outline = false;
+        if self.outline.is_refused || !self.outline.sightings.hold() {
+            has_new_outline =
+                std::mem::replace(&mut self.outline, Outline::of(&self.request.profile)).digest
+                    != self.outline.digest;
+        }
+        let Some(session) = &mut self.session else { return has_new_outline.then(Vec::new) };
+        session.suspects = None;
+        let changes = session.files().look_again();
+        self.readers = self
+            .plan
+            .as_ref()
+            .map(|plan| Readers::new(&plan.graph, &session.history))
+            .unwrap_or_default();
+        self.plan.take_if(|plan| {
+            has_new_outline
+                || !changes.is_empty() && !stands(plan, session, &self.readers, &changes)
+        });
+        if has_new_outline || !changes.is_empty() {
+            return Some(paths_of(session, &changes));
+        }
+        let pending = self
+            .plan
+            .iter()
+            .flat_map(|plan| session.pending(plan, &Vec::from_iter(plan.graph.ids())));
+        self.leftover = pending.map(|(id, _)| id).collect();
+        None
+    }
+}
+
+fn paths_of(session: &Session, changes: &[Change]) -> Vec<String> {
+    let paths = changes.iter().map(|change| session.files().text(change.path));
+    BTreeSet::from_iter(paths.map(|path| Status::folder_of(path).unwrap_or(path).to_owned()))
+        .into_iter()
+        .collect()
+}
+
+/// Edits of the project's sources, headers and binder sources change no command.
+fn stands(plan: &Plan, session: &Session, readers: &Readers, changes: &[Change]) -> bool {
+    let is_text = |&Change { path, is_edit }: &Change| {
+        // A further input is one that a flag names, which may change what the compiler says of itself.
+        let is_read_as_text = |&id: &ActionId| {
+            matches!(
+                plan.graph[id].kind,
+                Kind::Compile | Kind::Translate | Kind::Scan | Kind::Check
+            ) && !plan.graph[id].inputs.iter().skip(1).any(|&input| input == path)
+        };
+        let name = session.files().text(path);
+        is_edit
+            && !name.starts_with('/')
+            && readers.of(path).iter().any(is_read_as_text)
+            && !session.sightings.borrow().was_read(name)
+    };
+    // Whether a profile is stale is told in planning.
+    plan.profiled.is_empty() && changes.iter().all(is_text)
+}
