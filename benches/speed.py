@@ -2,7 +2,7 @@
 """Daily builds, beside Ninja, Ninja with ccache and GNU make. Needs gcc, ccache and make.
 
 Usage: benches/speed.py [PART..], where the parts are 1000, 10000, lua, wide and engine; by default
-all, which takes about half an hour on two cores. Ninja 1.13 is installed from PyPI unless NINJA
+all, which takes about half an hour on two cores. Ninja 1.13 is installed with pip unless NINJA
 names one. BINDERY names another binary than the release build.
 """
 
@@ -87,12 +87,12 @@ class Bench:
         for top in ("src", "include", "exports"):
             for path in (self.folder / top).rglob("*.*"):
                 path.touch()
+        # ccache does not trust a file from the last second.
+        time.sleep(1.1)
 
     def fresh_checkout(self, tool: str) -> None:
         self.remove_outputs(tool)
         self.touch_all()
-        # ccache does not trust a file from the last second.
-        time.sleep(1.1)
 
     @contextmanager
     def watching(self) -> Iterator[Callable[[], tuple[float, list[list[str]]]]]:
@@ -154,21 +154,17 @@ def daily(bench: Bench, modules: int) -> Figures:
     from_nothing = partial(bench.remove_outputs, with_cache=True)
     cold = bench.time(tools[:2], 5 if is_small else 1, from_nothing) | bench.time(tools[2:], 1, from_nothing)
     case("Cold, filling the cache", cold, "Ninja", (1.0, None))
-    case("Fresh checkout, warm local cache", bench.time(cached, 5, bench.fresh_checkout), "Ninja + ccache", (0.1, None))
-    case("Everything touched, nothing changed", bench.time(cached, 5, lambda _: (bench.touch_all(), time.sleep(1.1))), "Ninja + ccache", (0.05, None))
-    # The peers without a cache would compile everything again, so they are told that nothing has changed.
-    for tool in tools:
-        for ending in ("*.o", "*.so", "app") if tool not in cached else ():
-            for path in (bench.folder / OUTPUTS[tool]).glob(ending):
-                path.touch()
-    bench.execute([bench.commands["Ninja"][0], "-t", "restat"])
     bench.time(tools, 2)
     case("Nothing to do", bench.time(tools, 41), "Ninja", (0.7, 0.5))
-    case("Peak memory, nothing to do", {tool: bench.megabytes(tool) for tool in tools}, "Ninja", (None, 2.0), "MB")
+    case("Peak memory, nothing to do", medians({tool: partial(bench.megabytes, tool) for tool in tools}, 5), "Ninja", (None, 2.0), "MB")
     case("One procedure's body edited", bench.time(tools, 15, lambda _: bench.edit()), "Ninja", (None, 0.5))
     bench.edit()
     own["Peak memory, one edit"] = bench.megabytes("bindery")
     case("Watch: save to finished", bench.watch(41), "bare commands", (None, 1.3))
+    # These come last, as they leave the tools without a cache with everything to do.
+    bench.time(cached, 1)
+    case("Everything touched, nothing changed", bench.time(cached, 5, lambda _: bench.touch_all()), "Ninja + ccache", (0.05, None))
+    case("Fresh checkout, warm local cache", bench.time(cached, 5, bench.fresh_checkout), "Ninja + ccache", (0.1, None))
     return own
 
 

@@ -74,8 +74,8 @@ def write_files(folder: Path, files: dict[str, str]) -> None:
 
 
 def write_builds(folder: Path, services: Sequence[Product], main: str, level: int, include: str, libraries: Sequence[str] = ()) -> None:
-    """`level` is that of -O. The flags that change the code are bindery's for all tools."""
-    flags = f"-O{level} -fPIC -fno-semantic-interposition -I{include}"
+    """`level` is that of -O. All tools get bindery's flags for code and speed."""
+    flags = f"-pipe -O{level} -fPIC -fno-semantic-interposition -I{include}"
     recipe = Recipe(services, main, flags, " ".join(f"-l{name}" for name in libraries))
     manifest = f'[project]\nname = "bench"\n[defaults]\ninclude = ["{include}"]\noptimize = {10 * level + 10}\ndebug = false\n'
     manifest += f'libs = {list(libraries)}\n[program.app]\nsources = ["{main}"]\nuses = {[service.name for service in services]}\n'

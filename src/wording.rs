@@ -64,3 +64,15 @@ pub fn command_line<T: AsRef<str>>(words: &[T]) -> String {
     };
     Vec::from_iter(words.iter().map(quote)).join(" ")
 }
+
+/// In quotes only if it needs them.
+pub fn toml_key(key: &str) -> String {
+    let is_bare =
+        !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+    if is_bare { key.to_owned() } else { toml::Value::from(key).to_string() }
+}
+
+/// Text from a user's file must not steer the terminal.
+pub fn harmless(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+}

@@ -107,6 +107,14 @@ impl Definition {
 }
 
 impl Module {
+    /// Those that other modules can call.
+    pub fn procedures(&self) -> impl Iterator<Item = &String> {
+        self.definitions
+            .iter()
+            .filter(|found| found.symbol.is_procedure())
+            .map(|found| &found.symbol.name)
+    }
+
     pub fn definition(&self, symbol: &str) -> Option<&Definition> {
         self.definitions.iter().find(|definition| definition.symbol.name == symbol)
     }

@@ -80,6 +80,23 @@ impl Interface {
         }
     }
 
+    /// This with the further slots of `everything`, and still serving all that it did.
+    pub fn extended(mut self, everything: &Self) -> Self {
+        let names = |interface: &Interface| {
+            Vec::from_iter(interface.slots.iter().map(|slot| slot.name.clone()))
+        };
+        let before = names(&self);
+        let is_new = |symbol: &str| {
+            !before.iter().any(|written| super::demangle::is_written_as(symbol, written))
+        };
+        self.slots.extend(everything.slots.iter().filter(|slot| is_new(&slot.name)).cloned());
+        if self.slots.len() > before.len() && self.signature == Signature::generate(&before) {
+            self.previous.insert(0, PreviousBlock { signature: self.signature, exports: before });
+            self.signature = Signature::generate(names(&self));
+        }
+        self
+    }
+
     pub fn is_built(&self) -> bool {
         self.symbols().next().is_some()
     }

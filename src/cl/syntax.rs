@@ -33,6 +33,11 @@ impl Item {
         Self::Word(text.into())
     }
 
+    /// For TEXT, which takes 50 characters.
+    pub fn description(text: &str) -> Self {
+        Self::Quoted(text.chars().take(50).collect())
+    }
+
     /// Of a list, that of its first item.
     pub fn text(&self) -> &str {
         match self {

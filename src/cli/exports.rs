@@ -4,7 +4,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Context, Exit, FormChoice, build};
-use crate::binder::{self, Interface, PreviousBlock};
+use crate::binder::{self, Interface};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure, Result, Severity};
 use crate::elf::{self, Inspected};
@@ -38,7 +38,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let (path, form) = if is_file {
             (subject.clone(), arguments.form.get())
         } else {
-            binder_source_of(context, subject)?
+            binder_source_of(context, subject, arguments.options.profile.name())?
         };
         return add(context, &path, form, &arguments.add).map(|()| 0);
     }
@@ -130,29 +130,16 @@ fn of_service(
             .map_err(Diagnostic::failed)?;
     let base = declared
         .or_else(|| session.lock.services.get(&name).map(|frozen| Interface::clone(frozen)));
-    Ok(Some(base.map_or_else(|| everything.clone(), |base| extended(base, &everything))))
+    Ok(Some(base.map_or_else(|| everything.clone(), |base| base.extended(&everything))))
 }
 
-/// `base` with the further slots of `everything`, and still serving all that it did.
-fn extended(mut base: Interface, everything: &Interface) -> Interface {
-    let names = |interface: &Interface| {
-        Vec::from_iter(interface.slots.iter().map(|slot| slot.name.clone()))
-    };
-    let before = names(&base);
-    let is_new = |symbol: &str| {
-        !before.iter().any(|written| binder::demangle::is_written_as(symbol, written))
-    };
-    base.slots.extend(everything.slots.iter().filter(|slot| is_new(&slot.name)).cloned());
-    if base.slots.len() > before.len() && base.signature == binder::Signature::generate(&before) {
-        base.previous.insert(0, PreviousBlock { signature: base.signature, exports: before });
-        base.signature = binder::Signature::generate(names(&base));
-    }
-    base
-}
-
-fn binder_source_of(context: &Context, service: &str) -> Result<(String, Form), Failure> {
+fn binder_source_of(
+    context: &Context,
+    service: &str,
+    profile: &str,
+) -> Result<(String, Form), Failure> {
     context.enter_project()?;
-    let project = Project::load(super::DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
+    let project = Project::load(profile).map_err(Diagnostic::usage)?;
     let target = project.target(project.service(service).map_err(Diagnostic::usage)?);
     match target.exports() {
         Some(Exports::BinderSource(path)) if source::within_out(path).is_some() => {
@@ -160,9 +147,10 @@ fn binder_source_of(context: &Context, service: &str) -> Result<(String, Form), 
                 .help("edit what the task makes it from")
                 .usage())
         }
-        Some(Exports::BinderSource(path)) => {
-            Ok((path.clone(), project.form_of(target, &project.profiles[0])))
-        }
+        Some(Exports::BinderSource(path)) => Ok((
+            path.clone(),
+            project.form_of(target, project.profile(profile).map_err(Diagnostic::usage)?),
+        )),
         _ => Err(Diagnostic::error(format!(
             "`{service}` has `exports = \"all\"`, and no binder source to add to"
         ))

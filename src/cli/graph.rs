@@ -4,10 +4,9 @@ use clap::{Args, ValueEnum};
 
 use super::{Context, DEFAULT_PROFILE, Exit};
 use crate::diagnostic::Diagnostic;
-use crate::host;
 use crate::manifest::Project;
 use crate::report::graph::Picture;
-use crate::report::{print, print_json};
+use crate::report::{includes, print, print_json};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -42,7 +41,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         shows_files,
     );
     if shows_files {
-        picture.add_includes(&host::includes(&project, &context.reporter));
+        picture.add_includes(&includes(&project, &context.reporter));
     }
     if let Some(whole) = reach {
         let here = std::env::current_dir().unwrap_or_default();

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::{Context, Exit, build};
+use super::{Context, Exit, FormChoice, build};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure};
 use crate::listing::{Detail, Ipa, Listing};
@@ -18,12 +18,17 @@ pub struct Arguments {
     #[arg(long, value_enum, default_value = "basic")]
     detail: Detail,
     #[command(flatten)]
+    form: FormChoice,
+    #[command(flatten)]
     options: build::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let listings = if context.means_file(&arguments.subject)? {
-        vec![Listing::of_file(&arguments.subject, arguments.detail).map_err(Diagnostic::usage)?]
+        vec![
+            Listing::of_file(&arguments.subject, arguments.form.get(), arguments.detail)
+                .map_err(Diagnostic::usage)?,
+        ]
     } else {
         match arguments.options.answer(context, |session| of_targets(session, arguments)) {
             Ok(listings) => listings,
@@ -70,7 +75,8 @@ fn of_targets(
             Ok(Listing { ipa, ..listing })
         }
         other => {
-            let listing = Listing::of_file(files.text(plan.product_of(other)), detail)?;
+            let listing =
+                Listing::of_file(files.text(plan.product_of(other)), arguments.form.get(), detail)?;
             Ok(Listing {
                 name: arguments.subject.trim_start_matches("module:").to_owned(),
                 ..listing

@@ -174,7 +174,7 @@ fn import(object: &mut Object, name: &str) -> SymbolId {
     object.symbol_id(name.as_bytes()).unwrap_or_else(|| add_symbol(object, name, SymbolKind::Text))
 }
 
-fn add_symbol(object: &mut Object, name: &str, kind: SymbolKind) -> SymbolId {
+pub(super) fn add_symbol(object: &mut Object, name: &str, kind: SymbolKind) -> SymbolId {
     let (scope, section, flags) =
         (SymbolScope::Dynamic, SymbolSection::Undefined, SymbolFlags::None);
     object.add_symbol(Symbol {

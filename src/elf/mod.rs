@@ -8,7 +8,7 @@ mod shipped;
 mod stub;
 
 pub use glue::Glue;
-pub use module::{Machine, read_module};
+pub use module::{Machine, read_module, read_module_file};
 pub use note::{Note, Used};
 pub use outline::write_outline;
 pub use shipped::{Inspected, Shipped, inspect, inspect_bytes};

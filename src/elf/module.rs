@@ -40,6 +40,12 @@ pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)>
     })
 }
 
+/// The module goes by the object's path.
+pub fn read_module_file(path: &str) -> Result<Module> {
+    let bytes = std::fs::read(path).map_err(Diagnostic::io("read", path))?;
+    Ok(read_module(&ModuleName::new(None, path), &bytes)?.0)
+}
+
 fn read<Header: FileHeader<Endian = Endianness>>(
     name: &ModuleName,
     file: &ElfFile<Header>,

@@ -1,10 +1,10 @@
 //! An object file with symbols and no code. It stands for a module that only IBM i compiles, so
 //! that the binder can check it like any other.
 
-use object::write::{Object, StandardSection, Symbol, SymbolSection};
-use object::{Architecture, BinaryFormat, Endianness, SymbolFlags, SymbolKind, SymbolScope};
+use object::write::{Object, StandardSection, SymbolSection};
+use object::{Architecture, BinaryFormat, Endianness, SymbolKind};
 
-use super::glue::unwritable;
+use super::glue::{add_symbol, unwritable};
 use crate::binder::Module;
 use crate::diagnostic::Result;
 
@@ -23,17 +23,8 @@ pub fn write_outline(module: &Module, version: &[u8]) -> Result<Vec<u8>> {
         .iter()
         .map(|import| (&import.name, SymbolKind::Unknown, SymbolSection::Undefined));
     for (name, kind, section) in defined.chain(imported).filter(|(name, ..)| !name.is_empty()) {
-        let (scope, flags) = (SymbolScope::Dynamic, SymbolFlags::None);
-        object.add_symbol(Symbol {
-            name: name.clone().into(),
-            value: 0,
-            size: 0,
-            kind,
-            scope,
-            weak: false,
-            section,
-            flags,
-        });
+        let symbol = add_symbol(&mut object, name, kind);
+        object.symbol_mut(symbol).section = section;
     }
     object.write().map_err(unwritable)
 }

@@ -47,9 +47,6 @@ pub fn inspect(path: &str, form: Form) -> Result<Inspected> {
 }
 
 pub fn inspect_bytes(path: &str, bytes: &[u8]) -> Result<Inspected> {
-    if !bytes.starts_with(&elf::ELFMAG) {
-        return Text::decode(path, bytes).map(Inspected::Text);
-    }
     let damaged = |error: object::Error| {
         Diagnostic::error(format!("{path} is damaged: {error}"))
             .help("get a fresh copy of the file")

@@ -10,7 +10,7 @@ use super::storage;
 use crate::binder::{self, Candidates, Definition, Entry, Interface, Offer, SymbolKind};
 use crate::cl::{Command, Item, Parameter, TABLES};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::manifest::{Candidate, Choice, Exports, List, Options, Role, Target, TargetId, stated};
+use crate::manifest::{Candidate, Choice, Exports, Options, Role, Target, TargetId, stated};
 use crate::source::{Language, Text};
 use crate::{outline, plan};
 
@@ -66,15 +66,13 @@ impl Bind {
 
         let mut texts = Vec::new();
         let mut read = |path: &str| {
-            Text::read_as(path, options.form()).inspect(|text| {
-                texts.push(Digest::of_parts(text.content.lines().map(str::trim_end)))
-            })
+            Text::read_as(path, options.form()).inspect(|text| texts.push(text.digest()))
         };
         let source = match target.exports() {
             Some(Exports::BinderSource(path)) => Some(binder::parse_quietly(&read(path)?)?),
             _ => None,
         };
-        options.list(List::IpaControl).last().map(|file| read(&file.value)).transpose()?;
+        options.ipa_control().map(|file| read(&file.value)).transpose()?;
 
         let offer = |service: &&Bind| {
             Some(Offer {
@@ -297,10 +295,8 @@ fn create_command(
     );
     if options.is_on(Choice::Ipa) {
         command.set_word("IPA", "*YES");
-        command.set(
-            "IPACTLFILE",
-            options.list(List::IpaControl).last().map(|file| Item::Quoted(file.value.clone())),
-        );
+        command
+            .set("IPACTLFILE", options.ipa_control().map(|file| Item::Quoted(file.value.clone())));
     }
     stated::apply(
         &Vec::from_iter(

@@ -9,8 +9,6 @@ use crate::manifest::{Choice, INSTRUMENTED, List, Member, Options};
 use crate::outline::{self, Outline};
 use crate::source::{self, Language};
 
-const LONGEST_TEXT: usize = 50;
-
 pub(super) struct HostModule {
     pub name: String,
     pub language: Language,
@@ -25,7 +23,7 @@ pub(super) struct HostModule {
 /// The description in a name like `RATE-Daily_rates.rpgle`.
 pub(super) fn description(path: &str) -> Option<Item> {
     let (_, text) = source::split(path).1.split('.').next()?.split_once('-')?;
-    Some(Item::Quoted(text.replace('_', " ").chars().take(LONGEST_TEXT).collect()))
+    Some(Item::description(&text.replace('_', " ")))
 }
 
 impl HostModule {

@@ -133,9 +133,10 @@ impl Objects {
             }
             objects.binds.push(bind);
         }
+        let bound = project.bound_modules();
         for id in (0..project.modules.len()).map(ModuleId) {
             let member = project.module(id).as_member(id);
-            if !objects.modules.contains_key(&project.host_name(&member)) {
+            if !bound.contains(&id) {
                 objects.add_module(context, &member, &context.profile.options)?;
             }
         }

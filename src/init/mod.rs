@@ -4,6 +4,7 @@ mod layout;
 mod rules_mk;
 mod survey;
 mod tobi;
+mod tobi_table;
 mod trial;
 
 use std::fs::{self, File};

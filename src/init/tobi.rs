@@ -6,12 +6,14 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::rules_mk::{Rule, Rules};
-use crate::cl::{self, Command, Item, MODULE_COMMANDS, Parameter, TABLES};
+use super::tobi_table::Table;
+use crate::cl::{self, Item, MODULE_COMMANDS, Parameter, TABLES};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::Listener;
 use crate::outline::{self, Unit};
 use crate::source::member::{PlainDisk, Search};
 use crate::source::{self, Language, Text};
+use crate::wording;
 
 pub const PROJECT_FILE: &str = "iproj.json";
 const FOLDER_FILE: &str = ".ibmi.json";
@@ -24,16 +26,6 @@ const TYPES: [(&str, &str); 4] = [
     ("SRVPGM", "service"),
     ("PGM", "program"),
 ];
-
-/// One table, before it is known which of the objects that it names are imported too.
-#[derive(Default)]
-struct Table {
-    keys: Vec<(&'static str, toml::Value)>,
-    /// As `NAME.TYPE`, each with the way in which CL names it.
-    named: Vec<(String, Item)>,
-    for_modules: Vec<Parameter>,
-    for_bind: Vec<Parameter>,
-}
 
 struct Importer<'a> {
     search: Search,
@@ -116,11 +108,7 @@ pub fn tables(listener: &dyn Listener) -> Result<String> {
         for (name, table) in imported.iter().filter_map(|(target, table)| {
             Some((target.strip_suffix(kind)?.strip_suffix('.')?, table))
         }) {
-            let is_bare = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-            text += &format!(
-                "\n[{section}.{}]\n",
-                if is_bare { name.to_owned() } else { toml::Value::from(name).to_string() }
-            );
+            text += &format!("\n[{section}.{}]\n", wording::toml_key(name));
             text.extend(table.lines(kind, &|name| imported.contains_key(name)));
         }
     }
@@ -141,53 +129,6 @@ fn read_json(path: &str) -> Result<Value> {
             .at(text.locate_in_line(error.line(), ""))
             .help("mend it")
     })
-}
-
-impl Table {
-    fn lines(&self, kind: &str, is_imported: &dyn Fn(&str) -> bool) -> Vec<String> {
-        let (mut keys, mut for_bind) =
-            (self.keys.clone(), Command { name: String::new(), parameters: self.for_bind.clone() });
-        if kind == "BNDDIR" {
-            let entry = |(name, item): &(String, Item)| match name.rsplit_once('.') {
-                Some((_, "MODULE")) if !is_imported(name) => format!("host-module:{}", item.text()),
-                _ if !is_imported(name) => format!("host-service:{}", item.text()),
-                Some((name, "MODULE")) => format!("module:{name}"),
-                _ => format!("service:{}", name.trim_end_matches(".SRVPGM")),
-            };
-            keys.push(("entries", Vec::from_iter(self.named.iter().map(entry)).into()));
-        }
-        for (ending, key, keyword) in [
-            (".MODULE", "modules", ""),
-            (".SRVPGM", "uses", "BNDSRVPGM"),
-            (".BNDDIR", "binding-directories", "BNDDIR"),
-        ] {
-            let (mut own, mut foreign) = (Vec::new(), Vec::new());
-            for (target, item) in self.named.iter().filter(|_| kind.ends_with("PGM")) {
-                match target.strip_suffix(ending).filter(|name| !own.contains(name)) {
-                    Some(name) if is_imported(target) => own.push(name),
-                    Some(_) if !foreign.contains(item) => foreign.push(item.clone()),
-                    _ => {}
-                }
-            }
-            keys.extend((!own.is_empty()).then(|| (key, own.into())));
-            for_bind.set(keyword, foreign);
-        }
-        for (key, parameters) in [("cl", &self.for_modules), ("bind-cl", &for_bind.parameters)]
-            .into_iter()
-            .filter(|(_, parameters)| !parameters.is_empty())
-        {
-            keys.push((
-                key,
-                Vec::from_iter(parameters.iter().map(Parameter::to_string)).join(" ").into(),
-            ));
-        }
-        keys.iter().map(|(key, value)| format!("{key} = {value}\n")).collect()
-    }
-
-    /// An item that a command of the project names.
-    fn name(&mut self, item: &Item, kind: &str) {
-        self.named.push((format!("{}.{kind}", item.object()), item.clone()));
-    }
 }
 
 impl Importer<'_> {
@@ -323,11 +264,9 @@ impl Importer<'_> {
                     .trim(),
             )
         });
-        table.for_modules.extend(
-            text.map(|text| {
-                Parameter::new("TEXT", [Item::Quoted(text.chars().take(50).collect())])
-            }),
-        );
+        table
+            .for_modules
+            .extend(text.map(|text| Parameter::new("TEXT", [Item::description(text)])));
         for folder in Path::new(path)
             .ancestors()
             .skip(1)
@@ -388,14 +327,7 @@ impl Importer<'_> {
                 if items("MODULE", usize::MAX).iter().all(Item::is_special) {
                     table.name(&Item::word(name), "MODULE");
                 }
-                if let Some(entry) =
-                    items("ENTMOD", usize::MAX).first().filter(|entry| entry.text() != "*FIRST")
-                {
-                    table.keys.push((
-                        "entry",
-                        entry.object().replace("*PGM", name).replace("*ONLY", "only").into(),
-                    ));
-                }
+                items("ENTMOD", usize::MAX).iter().for_each(|module| table.set_entry(module, name));
                 if command.name == "CRTSRVPGM" {
                     let member = command
                         .value("SRCMBR")
@@ -459,10 +391,9 @@ impl Importer<'_> {
         for (key, value) in rule.overrides.iter().filter(|(_, value)| !value.is_empty()) {
             let parameter =
                 match value.strip_prefix('\'').and_then(|inner| inner.strip_suffix('\'')) {
-                    None if key == "TEXT" => Some(Parameter::new(
-                        key,
-                        [Item::Quoted(value.replace("''", "'").chars().take(50).collect())],
-                    )),
+                    None if key == "TEXT" => {
+                        Some(Parameter::new(key, [Item::description(&value.replace("''", "'"))]))
+                    }
                     _ => cl::parse_parameters(&format!("{key}({value})"))
                         .ok()
                         .and_then(|mut one| one.pop()),
@@ -485,17 +416,7 @@ impl Importer<'_> {
                 ["TGTRLS", "STGMDL"].contains(&key.as_str()) && takers(&parameter).len() > 1;
             let is_for_bind = takers(&parameter)[0].ends_with("PGM") && !is_for_both;
             match key.as_str() {
-                "ENTMOD" if parameter.first() == "*FIRST" => {}
-                "ENTMOD"
-                    if table.keys.iter().any(|(key, _)| ["sources", "entry"].contains(key)) => {}
-                "ENTMOD" => table.keys.push((
-                    "entry",
-                    parameter.items[0]
-                        .object()
-                        .replace("*PGM", target.trim_end_matches(".PGM"))
-                        .replace("*ONLY", "only")
-                        .into(),
-                )),
+                "ENTMOD" => table.set_entry(&parameter.items[0], target.trim_end_matches(".PGM")),
                 "BNDSRVPGM" | "BNDDIR" if is_for_bind => {
                     parameter.items.iter().filter(|item| !item.is_special()).for_each(|item| {
                         table.name(item, if key == "BNDDIR" { "BNDDIR" } else { "SRVPGM" })

@@ -82,8 +82,10 @@ fn compile(
             complaint.unwrap_or("no cause is given")
         )));
     }
-    let bytes = std::fs::read(object).map_err(Diagnostic::io("read the object of", path))?;
-    let module = elf::read_module(&ModuleName::new(None, path), &bytes)?.0;
+    let module = Module {
+        name: ModuleName::new(None, path),
+        ..elf::read_module_file(&object.to_string_lossy())?
+    };
     Ok(if messages.contains("implicit declaration") && macros.is_empty() {
         Err(String::new())
     } else {

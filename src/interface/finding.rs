@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::binder::demangle::{identifier, readable};
 use crate::binder::{BinderSource, Signature, SymbolKind};
 use crate::diagnostic::{Diagnostic, Location, Severity};
-use crate::source::Text;
+use crate::source::{Form, Text};
 use crate::types::{Difference, Origin, Origins};
 
 /// One insertion moves every later slot; beyond this many findings, the rest are only counted.
@@ -71,7 +71,7 @@ pub enum Change {
 #[derive(Clone, Copy, Default)]
 pub struct Sources<'a> {
     pub binder: Option<(&'a Text, &'a BinderSource)>,
-    pub origins: Option<&'a Origins>,
+    pub origins: Option<(&'a Origins, Form)>,
 }
 
 struct Account {
@@ -140,7 +140,7 @@ impl Finding {
         )
     }
 
-    fn locate_in_code(&self, origins: &Origins) -> Option<Location> {
+    fn locate_in_code(&self, (origins, form): (&Origins, Form)) -> Option<Location> {
         let (Origin { file, line }, word) = match &self.change {
             Change::Type { difference: Difference { within: Some((_, name)), .. }, .. } => {
                 (origins.layouts.get(name)?, name.rsplit("::").next()?.to_owned())
@@ -153,7 +153,7 @@ impl Finding {
             }
             _ => return None,
         };
-        Text::read(file).ok()?.locate_in_line(*line, &word)
+        Text::read_code(file, form).ok()?.locate_in_line(*line, &word)
     }
 
     fn account(&self, service: &str) -> Account {

@@ -1,7 +1,6 @@
 //! interfaces.lock: the interfaces that have been released.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::lock_format;
@@ -28,8 +27,7 @@ impl Lock {
 
     /// `None` if there is no lock.
     pub fn text() -> Result<Option<Text>> {
-        let is_there = source::sight::exists(LOCK_FILE) || Path::new(LOCK_FILE).is_symlink();
-        is_there.then(|| Text::read(LOCK_FILE)).transpose()
+        source::sight::has_entry(LOCK_FILE).then(|| Text::read(LOCK_FILE)).transpose()
     }
 
     /// Returns whether the file changed.

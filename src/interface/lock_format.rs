@@ -102,11 +102,6 @@ pub fn write(lock: &Lock) -> String {
 }
 
 fn write_table(text: &mut String, path: &str, table: &toml::Table) {
-    let quoted = |key: &str| {
-        let is_bare =
-            !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-        if is_bare { key.to_owned() } else { toml::Value::from(key).to_string() }
-    };
     if !path.is_empty() && table.values().any(|value| !value.is_table()) {
         let _ = writeln!(text, "\n[{}]", &path[1..]);
     }
@@ -117,12 +112,12 @@ fn write_table(text: &mut String, path: &str, table: &toml::Table) {
         let _ = writeln!(
             text,
             "{} = {}",
-            quoted(key),
+            crate::wording::toml_key(key),
             value.as_array().map_or_else(|| value.to_string(), lines)
         );
     }
     for (key, inner) in table.iter().filter_map(|(key, value)| Some((key, value.as_table()?))) {
-        write_table(text, &format!("{path}.{}", quoted(key)), inner);
+        write_table(text, &format!("{path}.{}", crate::wording::toml_key(key)), inner);
     }
 }
 

@@ -30,10 +30,10 @@ fn definitions(module: &Module, is_used: impl Fn(&str) -> bool) -> Vec<Definitio
 }
 
 impl Listing {
-    pub fn of_file(path: &str, detail: Detail) -> Result<Self> {
+    pub fn of_file(path: &str, form: crate::source::Form, detail: Detail) -> Result<Self> {
         let mut listing =
             Self { name: service_name(path).to_owned(), file: path.to_owned(), ..Self::default() };
-        match elf::inspect(path, Default::default())? {
+        match elf::inspect(path, form)? {
             Inspected::Shipped(shipped) => listing.add_shipped(*shipped, detail),
             Inspected::Text(text) => {
                 listing.kind = "binder-source";
@@ -65,7 +65,7 @@ impl Listing {
 
     /// `product` is the file that the job's bind has made.
     pub fn of_target(product: &str, job: &Job, files: &Files, detail: Detail) -> Result<Self> {
-        let mut listing = Self::of_file(product, detail)?;
+        let mut listing = Self::of_file(product, Default::default(), detail)?;
         let loaded = job.load(files)?;
         let binding = loaded.bind(job);
         let directory = |provider| {

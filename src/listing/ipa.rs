@@ -95,7 +95,8 @@ impl Ipa {
         let mut homes: BTreeMap<String, &Module> = BTreeMap::new();
         for &module in modules.iter().rev() {
             homes.extend(
-                procedures(module)
+                module
+                    .procedures()
                     .chain(module.locals.iter())
                     .flat_map(|symbol| [(identifier(symbol), module), (symbol.clone(), module)]),
             );
@@ -117,10 +118,11 @@ impl Ipa {
         });
 
         let kept: BTreeSet<&str> =
-            procedures(linked).chain(&linked.locals).map(|symbol| original(symbol)).collect();
+            linked.procedures().chain(&linked.locals).map(|symbol| original(symbol)).collect();
         let callees: BTreeSet<&str> = calls.iter().map(|call| call.callee).collect();
         let gone = modules.iter().flat_map(|module| {
-            procedures(module)
+            module
+                .procedures()
                 .filter(|symbol| !kept.contains(symbol.as_str()))
                 .map(move |symbol| (module, symbol))
         });
@@ -146,7 +148,8 @@ impl Ipa {
             // ThinLTO makes a partition of each module.
             let left_of = |module: &&Module| {
                 names(
-                    &mut procedures(module)
+                    &mut module
+                        .procedures()
                         .chain(&module.locals)
                         .map(String::as_str)
                         .filter(|symbol| kept.contains(symbol)),
@@ -161,14 +164,6 @@ impl Ipa {
             partitions,
         }
     }
-}
-
-fn procedures(module: &Module) -> impl Iterator<Item = &String> {
-    module
-        .definitions
-        .iter()
-        .filter(|found| found.symbol.is_procedure())
-        .map(|found| &found.symbol.name)
 }
 
 /// Without a clone's suffix, a version, or GCC's number.

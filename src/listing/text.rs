@@ -170,7 +170,7 @@ impl Listing {
             );
         }
         // The names come from a file that anyone may have made.
-        text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
+        crate::wording::harmless(&text)
     }
 }
 

@@ -1,7 +1,9 @@
 //! Turns `build.toml` into a validated `Project` that remembers where each thing was written.
 
 mod files;
+mod items;
 mod members;
+mod modules;
 mod options;
 mod order;
 mod package;

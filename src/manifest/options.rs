@@ -1,16 +1,16 @@
 //! Module options, and how the layers of them combine.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
+use super::items::{check_item, language_of_standard, macro_name, read_list};
 use super::project::Member;
-use super::reader::{Setting, Table, Value};
+use super::reader::{Setting, Table};
 use super::stated::{self, Stated};
 use crate::cl::{Command, TABLES};
 use crate::diagnostic::Result;
 use crate::outline::Unit;
 use crate::source::member::Search;
-use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, glob, sight};
+use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, sight};
 
 /// An option with one value out of a fixed set. The last layer to set it wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -328,6 +328,11 @@ impl Options {
         self.lists.get(&list).map_or(&[], Vec::as_slice)
     }
 
+    /// A later layer's file replaces an earlier one's.
+    pub fn ipa_control(&self) -> Option<&Setting> {
+        self.list(List::IpaControl).last()
+    }
+
     pub fn settings(&self) -> impl Iterator<Item = &Setting> {
         self.lists.values().flatten()
     }
@@ -381,76 +386,4 @@ impl Options {
                 .filter_map(|(language, list)| Some((language, self.written(list).next()?))),
         )
     }
-}
-
-fn read_list(list: List, value: &Value) -> Result<Vec<Setting>> {
-    match list {
-        List::IpaControl => Ok(vec![super::existing_file(value.text, value.string()?)?]),
-        List::Std if !value.is_list() => Ok(vec![value.string()?]),
-        List::Warnings if !value.is_list() => Ok(Vec::new()),
-        _ => value.strings(),
-    }
-}
-
-fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
-    let value = item.value.as_str();
-    let refuse =
-        |message: String, help: String| Err(text.error(item.span.clone(), message).help(help));
-    let option = match list {
-        List::Std => "-std=",
-        List::Define => "-D",
-        List::Include => "-I",
-        List::Warnings => "-W",
-        List::Libs => "-l",
-        List::PkgConfig => "-",
-        _ => return Ok(()),
-    };
-    if let Some(bare) = value.strip_prefix(option).filter(|_| !sight::exists(value)) {
-        return refuse(
-            format!("`{}` takes names, not compiler flags", list.key()),
-            format!("write \"{bare}\""),
-        );
-    }
-    match list {
-        List::Std if !["c", "gnu", "iso"].iter().any(|family| value.starts_with(family)) => refuse(
-            format!("`{value}` is not a language standard"),
-            "write one like \"c17\" or \"c++20\", or one for each language: [\"c17\", \"c++20\"]"
-                .to_owned(),
-        ),
-        List::Define if !is_identifier(macro_name(value)) => refuse(
-            format!("`{value}` does not start with a macro's name"),
-            "write \"NAME\" or \"NAME=value\"".to_owned(),
-        ),
-        List::Include if !sight::is_folder(value) => {
-            let near = glob::respell(value).filter(|near| Path::new(near).is_dir());
-            let help = near.map_or("name a folder, relative to build.toml".to_owned(), |near| {
-                format!("did you mean `{near}`?")
-            });
-            refuse(format!("there is no folder `{value}`"), help)
-        }
-        List::Include => {
-            let folder = source::tidy(value);
-            // To GCC, `-I-` and `-I=x` mean something else.
-            item.value = if folder.starts_with(['-', '=', '@', '$']) {
-                format!("./{folder}")
-            } else {
-                folder.to_owned()
-            };
-            Ok(())
-        }
-        _ => Ok(()),
-    }
-}
-
-fn macro_name(definition: &str) -> &str {
-    definition.split(['=', '(']).next().unwrap_or(definition)
-}
-
-fn is_identifier(name: &str) -> bool {
-    name.starts_with(|c: char| !c.is_ascii_digit())
-        && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '$')
-}
-
-fn language_of_standard(standard: &str) -> Language {
-    if standard.contains("++") { Language::Cxx } else { Language::C }
 }

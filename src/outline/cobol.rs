@@ -27,10 +27,10 @@ impl Word<'_> {
 pub fn words(content: &str, mut is_free_form: bool) -> Vec<Word<'_>> {
     let (mut words, mut start) = (Vec::new(), 0);
     for line in content.split_inclusive('\n') {
-        let upper = line.to_ascii_uppercase();
-        if upper.contains(">>") && upper.contains("SOURCE")
-            || upper.contains("$SET") && upper.contains("SOURCEFORMAT")
-        {
+        let upper = line
+            .trim_start_matches(|c: char| c.is_whitespace() || c.is_ascii_digit())
+            .to_ascii_uppercase();
+        if (upper.starts_with(">>") || upper.starts_with("$SET")) && upper.contains("SOURCE") {
             is_free_form = upper.contains("FREE");
         } else if is_free_form {
             add_words(content, start..start + line.len(), true, &mut words);

@@ -50,7 +50,7 @@ pub struct Outline {
     pub imports: BTreeSet<String>,
     pub binding_directories: Vec<String>,
     pub storage_model: Option<String>,
-    /// What the source says of its program, for CRTBNDRPG or CRTBNDCL.
+    /// What the source says of its program, such as ACTGRP.
     pub for_program: Vec<Parameter>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -106,9 +106,7 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn open(&mut self, path: &str) -> Result<Text> {
         let text = self.disk.read(path, self.unit.search.form)?;
-        self.outline
-            .texts
-            .insert(path.to_owned(), Digest::of_parts(text.content.lines().map(str::trim_end)));
+        self.outline.texts.insert(path.to_owned(), text.digest());
         Ok(text)
     }
 

@@ -242,7 +242,7 @@ impl Assembly<'_> {
         let is_own = |path: &str| !self.plan.jobs[&id].is_system_header(path);
         for (path, _) in included_by(
             self.session.files(),
-            &public.headers,
+            (&public.headers, self.plan.jobs[&id].form),
             &public.search_folders,
             is_own,
             &mut Vec::new(),

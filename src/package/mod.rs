@@ -12,7 +12,7 @@ mod sbom;
 
 use std::collections::BTreeMap;
 
-use bindery_cache::remote::hex;
+use bindery_cache::remote::{hex, sha256};
 
 pub use archive::{Format, prepare, write};
 pub use assemble::assemble;
@@ -53,10 +53,6 @@ impl Package {
         files.insert(inventory.path(), File::text(inventory.to_json()));
         Self { inventory, files, is_installed: false }
     }
-}
-
-fn sha256(bytes: &[u8]) -> String {
-    hex(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref())
 }
 
 /// Whether the path stays below any folder that it is joined to.

@@ -6,19 +6,29 @@ use super::Planner;
 use super::compile::Owner;
 use super::layout::folder_name;
 use crate::diagnostic::Result;
-use crate::engine::{Action, Command, Conduct, Cost, Environment, Kind, Output, Piece, Work};
+use crate::engine::{Action, Command, Conduct, Cost, Environment, Kind, Name, Output, Piece, Work};
 use crate::manifest::{Choice, Member, Selected, TargetId};
 use crate::source;
 use crate::toolchain::binary_utility;
 
 impl Planner<'_> {
-    pub(super) fn add_archive(&mut self, id: TargetId, members: &[Member]) -> Result<()> {
+    pub(super) fn add_archive(
+        &mut self,
+        id: TargetId,
+        members: &[Member],
+        verdict: Option<Name>,
+    ) -> Result<()> {
         let (files, target) = (self.files, self.project.target(id));
         // Intermediate code would tie its clients to this very compiler. Without IPA these are the service's own objects.
         let options = self.profile.options.overlaid(&target.options).with(Choice::Ipa, "false");
         let folder = folder_name("static", &target.name);
-        let owner =
-            Owner { folder: Some(&folder), options: &options, needs: &target.needs, entry: None };
+        let owner = Owner {
+            folder: Some(&folder),
+            options: &options,
+            needs: &target.needs,
+            entry: None,
+            has_printouts: false,
+        };
         let modules = self.add_members(owner, members)?;
         let inputs = Vec::from_iter(modules.iter().map(|module| module.native));
         let (archiver, path) = (binary_utility(files, "ar")?, self.layout.archive(target));
@@ -44,7 +54,7 @@ impl Planner<'_> {
                 (),
             ))),
             inputs,
-            after: Vec::new(),
+            after: Vec::from_iter(verdict),
             outputs: vec![Output::Staged(files.name(&path))],
             estimate: Cost::SLIGHT,
         });

@@ -44,7 +44,13 @@ impl Planner<'_> {
         let (folder, entry) =
             (folder_name(target.kind(), &target.name), self.cobol_entry(target, &options));
         let modules = self.add_members(
-            Owner { folder: Some(&folder), options: &options, needs: &target.needs, entry },
+            Owner {
+                folder: Some(&folder),
+                options: &options,
+                needs: &target.needs,
+                entry,
+                has_printouts: true,
+            },
             &members,
         )?;
         let module_files = members
@@ -70,7 +76,7 @@ impl Planner<'_> {
         self.add_link(id, (link_files, verdict), &compiles, &options)?;
         self.plan.compiles.insert(id, compiles);
         if let Role::Service { has_archive: true, .. } = target.role {
-            self.add_archive(id, &members)?;
+            self.add_archive(id, &members, verdict)?;
         }
         Ok(())
     }

@@ -59,6 +59,7 @@ pub struct Owner<'a> {
     pub options: &'a Options,
     pub needs: &'a [(Need, Span)],
     pub entry: Option<CobolEntry>,
+    pub has_printouts: bool,
 }
 
 impl Compiled {
@@ -124,6 +125,9 @@ impl Planner<'_> {
                     (&options, generated),
                 )?
             };
+            if language.is_c_family() && !options.for_modules.is_empty() && owner.has_printouts {
+                self.add_printouts(&module, &stem, (&options, generated))?;
+            }
             if let Some((id, named)) = member.module.zip(named) {
                 if !self.plan.goals.contains_key(&Selected::Module(id)) {
                     self.warn_of_idle_options(&named.options, &BTreeSet::from([language]));
@@ -147,7 +151,13 @@ impl Planner<'_> {
                 (None, Some(cause)) => self.add_host_module(id, &cause)?,
                 (None, None) => {
                     self.add_members(
-                        Owner { folder: None, options, needs: &[], entry: None },
+                        Owner {
+                            folder: None,
+                            options,
+                            needs: &[],
+                            entry: None,
+                            has_printouts: true,
+                        },
                         &[member],
                     )?;
                     continue;
@@ -241,9 +251,6 @@ impl Planner<'_> {
             .map_or(object, |command| self.add_lowering(command, (source, object), stem));
         self.compiled.places.insert((code, Rc::as_ptr(&compile)), self.compiled.modules.len());
         let module = PlannedModule { action, source, language, object, native, survey, compile };
-        if language.is_c_family() && !options.for_modules.is_empty() {
-            self.add_printouts(&module, stem, (options, generated))?;
-        }
         self.compiled.modules.push(module.clone());
         Ok(module)
     }

@@ -8,6 +8,7 @@ use bindery_cache::Digest;
 use super::Planner;
 use super::job::ModuleFiles;
 use super::layout::folder_name;
+use super::task::Refusal;
 use crate::binder::ModuleName;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
@@ -22,8 +23,6 @@ struct Scan {
     unit: Unit,
     own_name: String,
 }
-
-struct NeedsHost(Diagnostic);
 
 impl Planner<'_> {
     /// Why a module cannot be compiled here, if it cannot.
@@ -115,7 +114,7 @@ impl Planner<'_> {
         self.plan.graph.add(Action {
             kind: Kind::Host,
             title: self.files.name(name),
-            work: Work::step(self.files, "", Arc::new(NeedsHost(error))),
+            work: Work::step(self.files, "", Arc::new(Refusal(error))),
             inputs: Vec::new(),
             after,
             outputs: vec![Output::Staged(self.files.name(product))],
@@ -172,11 +171,5 @@ impl Step for Scan {
         context.report.append(&mut outline.warnings);
         let version = Digest::of_parts(outline.texts.values());
         Ok(Some(vec![elf::write_outline(&outline.to_module(&self.own_name), version.as_ref())?]))
-    }
-}
-
-impl Step for NeedsHost {
-    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        Err(self.0.clone())
     }
 }

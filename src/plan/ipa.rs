@@ -7,11 +7,11 @@ use std::sync::Arc;
 use super::Planner;
 use super::compile::PlannedModule;
 use super::layout::CONTROLS;
+use crate::binder::Module;
 use crate::binder::demangle::{is_written_as, readable};
-use crate::binder::{Module, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, Command, Cost, Kind, Name, Output, Step, StepContext, Work};
-use crate::manifest::{Choice, List, Options};
+use crate::manifest::{Choice, Options};
 use crate::optimize::{Control, Directive, Effect};
 use crate::source::Text;
 use crate::toolchain::{ControlStyle, Profiler};
@@ -70,7 +70,7 @@ impl Planner<'_> {
                 .filter(|module| module.compile.is_intermediate)
                 .map(|module| module.compile.language),
         );
-        for path in options.list(List::IpaControl) {
+        if let Some(path) = options.ipa_control() {
             self.toolchain.control(&path.value)?;
             let profiles = self.project.profiles.iter().map(|profile| &profile.options);
             if profiles.chain([options]).all(|options| options.choice(Choice::Ipa) != Some("true"))
@@ -134,18 +134,8 @@ impl Planner<'_> {
     }
 }
 
-fn read_module(path: &str) -> Result<Module> {
-    let bytes = std::fs::read(path).map_err(Diagnostic::io("read", path))?;
-    Ok(elf::read_module(&ModuleName::new(None, path), &bytes)?.0)
-}
-
 fn defined(module: &Module) -> impl Iterator<Item = &String> {
-    module
-        .definitions
-        .iter()
-        .filter(|found| found.symbol.is_procedure())
-        .map(|found| &found.symbol.name)
-        .chain(&module.locals)
+    module.procedures().chain(&module.local_procedures)
 }
 
 fn imported(module: &Module) -> impl Iterator<Item = &String> {
@@ -160,7 +150,7 @@ struct ModuleControl {
 impl Step for ModuleControl {
     fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
         let (control, module) =
-            (Control::parse(Text::read(&self.style.path)?)?, read_module(&self.survey)?);
+            (Control::parse(Text::read(&self.style.path)?)?, elf::read_module_file(&self.survey)?);
         let names = |directive: &Directive, symbol: &str| matches!(&directive.effect, Effect::Procedures(names) if names.iter().any(|name| is_written_as(symbol, &name.value)));
         let is_kept_whole = |symbol: &str| {
             control
@@ -198,8 +188,11 @@ pub struct ControlCheck {
 impl Step for ControlCheck {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
         let control = Control::parse(Text::read(&self.path)?)?;
-        let modules =
-            self.objects.iter().map(|path| read_module(path)).collect::<Result<Vec<_>>>()?;
+        let modules = self
+            .objects
+            .iter()
+            .map(|path| elf::read_module_file(path))
+            .collect::<Result<Vec<_>>>()?;
         let known: BTreeSet<&String> =
             modules.iter().flat_map(|module| defined(module).chain(imported(module))).collect();
         context.report.extend_from_slice(&self.objections);

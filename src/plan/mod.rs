@@ -60,7 +60,7 @@ pub struct Released<'a> {
     pub frozen: FxHashSet<&'a str>,
 }
 
-/// The state of planning. Each of the other files here adds one kind of action to it.
+/// The state of planning.
 struct Planner<'a> {
     project: &'a Project,
     profile: &'a Profile,

@@ -6,10 +6,9 @@ use std::sync::Arc;
 use super::Planner;
 use super::compile::PlannedModule;
 use super::task::Generated;
-use crate::binder::ModuleName;
 use crate::binder::demangle::readable;
 use crate::cl::Command;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::Result;
 use crate::engine::{Action, Cost, Kind, Output, Step, StepContext, Work};
 use crate::manifest::{Choice, List, Options, stated};
 use crate::source::{Form, Text};
@@ -89,8 +88,7 @@ impl Planner<'_> {
 impl Step for Listing {
     fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
         let text = Text::read_code(&self.source, self.form)?;
-        let object = std::fs::read(&self.object).map_err(Diagnostic::io("read", &self.object))?;
-        let (module, _) = elf::read_module(&ModuleName::new(None, &self.source), &object)?;
+        let module = elf::read_module_file(&self.object)?;
         let mut listing = format!("{}\nSource:     {}\n\n", self.head.join("\n"), self.source);
         for (line, number) in text.content.lines().zip(1..) {
             let _ = writeln!(listing, "{}", format!("{number:6} | {line}").trim_end());

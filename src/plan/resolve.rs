@@ -168,7 +168,7 @@ impl Job {
         let is_followed = |path: &str| !self.is_system_header(path);
         let headers = included_by(
             context.files,
-            &public.headers,
+            (&public.headers, self.form),
             &public.search_folders,
             is_followed,
             &mut context.subjects,

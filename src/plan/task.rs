@@ -194,7 +194,8 @@ fn own_path(task: &Task) -> Vec<String> {
         .collect()
 }
 
-struct Refusal(Diagnostic);
+/// Work that can only fail, with this error.
+pub struct Refusal(pub Diagnostic);
 
 impl Step for Refusal {
     fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {

@@ -88,7 +88,7 @@ impl Step for Verdict {
                 let (review, binder) = (Review::of(job)?, job.binder_source()?);
                 let sources = Sources {
                     binder: binder.as_ref().map(|(text, source)| (text, source)),
-                    origins: Some(&review.origins),
+                    origins: Some((&review.origins, job.form)),
                 };
                 report_findings(
                     service,

@@ -3,6 +3,7 @@
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use crate::diagnostic::{Diagnostic, Severity};
+use crate::wording::harmless;
 
 /// The text is always coloured; the stream that it goes to strips what it cannot show.
 pub fn render(diagnostic: &Diagnostic) -> String {
@@ -19,7 +20,6 @@ pub fn render(diagnostic: &Diagnostic) -> String {
             .element(snippet.annotation(AnnotationKind::Primary.span(location.marked.clone())));
     }
     // Unlike a title, these reach the terminal as they are, and they may quote a user's file.
-    let harmless = |text: &String| text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}");
     let notes = diagnostic.notes.iter().map(|note| Level::NOTE.message(harmless(note)));
     let group = group.elements(
         notes.chain(diagnostic.help.iter().map(|help| Level::HELP.message(harmless(help)))),

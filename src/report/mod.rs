@@ -2,6 +2,7 @@
 
 mod diagnostic;
 pub mod graph;
+mod includes;
 mod json;
 pub mod junit;
 mod progress;
@@ -17,6 +18,7 @@ use crate::diagnostic::{Diagnostic, EXIT_FAILED, Failure};
 use crate::engine::{Event, Listener, Summary, caught_signal, locked};
 #[cfg(fuzzing)]
 pub use diagnostic::render;
+pub use includes::includes;
 use terminal::Terminal;
 pub use terminal::remote_use;
 

@@ -157,7 +157,8 @@ impl Walk<'_> {
             };
             match entry.is_folder {
                 _ if path == OUT => {}
-                Some(true) if depth == 1 || entry.is_link && is_loop() => {}
+                Some(true) if depth == 1 => {}
+                Some(true) if entry.is_link && is_loop() => sight::note_blind_spot(),
                 Some(false) if !self.matcher.is_match(&path) => {}
                 Some(_) if entry.name.to_str().is_none() => {
                     return Err(format!("the name {path:?} is not UTF-8; rename the file"));

@@ -19,6 +19,8 @@ thread_local! {
 pub enum Seen {
     /// Only that it is a file.
     File,
+    /// Not even a link that leads nowhere.
+    Nothing,
     Exactly(Status),
     /// A folder's stamp and a hash of its entries. Saving a file by renaming changes only the first.
     Entries {
@@ -35,7 +37,7 @@ pub struct Sightings {
     pub variables: Vec<String>,
     /// A file was read in the clock tick in which it was written, so its stamp does not vouch for it.
     pub has_fresh_stamp: bool,
-    /// A tool was asked whose answer depends on what it does not tell.
+    /// Something counted that cannot be noted here, such as a tool's answer.
     pub has_blind_spot: bool,
 }
 
@@ -51,6 +53,7 @@ impl Seen {
     pub fn holds(self, path: &str, status: Status) -> bool {
         match self {
             Self::File => status.stamp().is_some(),
+            Self::Nothing => fs::symlink_metadata(path).is_err(),
             Self::Exactly(then) => status == then,
             Self::Entries { status: then, digest, with_hidden } => {
                 status == then
@@ -77,6 +80,7 @@ impl Sightings {
 
     pub fn hold(&self) -> bool {
         !self.has_fresh_stamp
+            && !self.has_blind_spot
             && self.paths.iter().all(|(path, seen)| seen.holds(path, Status::of(path)))
     }
 }
@@ -97,6 +101,13 @@ fn kind(path: &str) -> Status {
 
 pub fn exists(path: &str) -> bool {
     kind(path) != Status::Absent
+}
+
+/// A link that leads nowhere counts too.
+pub fn has_entry(path: &str) -> bool {
+    let is_there = fs::symlink_metadata(path).is_ok();
+    note(|noted| noted.paths.extend((!is_there).then(|| (path.to_owned(), Seen::Nothing))));
+    is_there
 }
 
 pub fn is_file(path: &str) -> bool {

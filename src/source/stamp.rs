@@ -39,7 +39,7 @@ pub struct Stamp {
     modified: i64,
     #[serde(with = "postcard::fixint::le")]
     changed: i64,
-    inode: u64,
+    pub inode: u64,
     pub size: u64,
     pub executable: bool,
 }

@@ -82,6 +82,11 @@ impl Text {
         self
     }
 
+    /// The same in any encoding, and with any line ends or padding.
+    pub fn digest(&self) -> bindery_cache::Digest {
+        bindery_cache::Digest::of_parts(self.content.lines().map(str::trim_end))
+    }
+
     /// How it turned out to be saved.
     pub fn form(&self) -> Form {
         let ccsid =

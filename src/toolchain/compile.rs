@@ -23,7 +23,7 @@ use crate::source::Language;
 pub struct Compile {
     pub language: Language,
     pub treatment: Treatment,
-    /// Its inputs are the source, then the control file if there is `control`, then `inputs`.
+    /// Its inputs are the source, then the control file and the stored counts if it has them, then `inputs`.
     pub command: Arc<Command>,
     /// The command for editors, which must not be bothered with our plumbing.
     pub plain_words: Arc<Vec<Word>>,

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::scan::{Header, Scan};
 use crate::engine::{Files, Name, Reuse, Subject};
-use crate::source::{self, Status};
+use crate::source::{self, Form, Status, Text};
 
 #[derive(Clone, Copy)]
 pub struct SearchPath {
@@ -136,7 +136,7 @@ pub(super) fn look_up(
 /// `headers` and all that they may include, as far as `is_followed` admits. Each comes with its text.
 pub fn included_by(
     files: &Files,
-    headers: &[String],
+    (headers, form): (&[String], Form),
     folders: &[String],
     is_followed: impl Fn(&str) -> bool,
     subjects: &mut Vec<Subject>,
@@ -149,14 +149,15 @@ pub fn included_by(
             continue;
         };
         subjects.push(Subject::Content(file));
-        let bytes = std::fs::read(files.text(file)).unwrap_or_default();
+        let text =
+            Text::read_code(files.text(file), form).map(|text| text.content).unwrap_or_default();
         let folder = source::split(files.text(file)).0;
-        let included = super::scan::scan(&bytes).included;
+        let included = super::scan::scan(text.as_bytes()).included;
         let included = Vec::from_iter(
             included.iter().filter_map(|header| look_up(files, path, folder, header, subjects)),
         );
         waiting.extend(included.into_iter().filter(|&header| is_followed(files.text(header))));
-        entry.insert(String::from_utf8_lossy(&bytes).into_owned());
+        entry.insert(text);
     }
     found.into_iter().collect()
 }

@@ -222,7 +222,8 @@ impl Toolchain<'_> {
     fn library_flags(&self, library: &Setting, rules: &Rules) -> Result<Vec<String>> {
         let path = source::tidy(&library.value);
         let is_path = library.value.contains('/')
-            || [".a", ".so", ".o"].iter().any(|end| path.ends_with(end));
+            || [".a", ".o"].iter().any(|end| path.ends_with(end))
+            || source::is_shared_library(path);
         if !is_path || path.starts_with(':') {
             return Ok(rules.list_item("libs", path).collect());
         }

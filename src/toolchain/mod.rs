@@ -3,6 +3,7 @@
 
 mod bare;
 mod cobol;
+mod cobol_observer;
 mod compile;
 mod compile_observer;
 mod compiler;

@@ -14,7 +14,7 @@ use super::Toolchain;
 use super::compiler::{Compiler, find_program, program_folders};
 use super::libraries::shared_libraries;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Answer, Subject};
+use crate::engine::{Answer, Files, Subject};
 use crate::manifest::Options;
 use crate::{source, wording};
 
@@ -68,10 +68,7 @@ impl Toolchain<'_> {
 
     /// Each tool by its content, and the settings that the driver gives them.
     pub(super) fn identity(&self, probe: &Probe) -> Vec<(String, Digest)> {
-        let files = &self.history.files;
-        let tools = probe.tools.iter().filter_map(|path| {
-            Some((source::split(path).1.to_owned(), files.digest(files.name(path))?))
-        });
+        let tools = identities(&probe.tools, &self.history.files).into_iter();
         let settings =
             [&probe.commands, &probe.quote_folders, &probe.angle_folders].map(Digest::of_parts);
         tools.chain([("settings".to_owned(), Digest::of_parts(settings))]).collect()
@@ -192,6 +189,13 @@ impl Toolchain<'_> {
                 .help("check the manifest's flags, and CC, CXX, CPPFLAGS, CFLAGS, CXXFLAGS and LDFLAGS"),
         }
     }
+}
+
+/// Each file's name, with its content.
+pub(super) fn identities(tools: &[String], files: &Files) -> Vec<(String, Digest)> {
+    let identity =
+        |path: &String| Some((source::split(path).1.to_owned(), files.digest(files.name(path))?));
+    tools.iter().filter_map(identity).collect()
 }
 
 /// Standard output and error, or only the error of a command that failed.

@@ -9,7 +9,7 @@ use super::compiler::{Compiler, Driver, find_program};
 use super::rules::Rules;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Piece, Word, stem};
-use crate::manifest::{Choice, List, Options};
+use crate::manifest::{Choice, Options};
 use crate::optimize::{Control, Directive, Effect, store};
 use crate::source::{self, Language, Text};
 
@@ -109,7 +109,7 @@ impl Toolchain<'_> {
             tuning.has_ipa = true;
             tuning.compile_flags.extend_from_slice(&rules.ipa.compile);
             tuning.link_flags.extend_from_slice(&rules.choice[Choice::Optimize.key()][level]);
-            if let Some(path) = options.list(List::IpaControl).last() {
+            if let Some(path) = options.ipa_control() {
                 for directive in self
                     .control(&path.value)?
                     .directives

@@ -40,6 +40,8 @@ pub struct Events<'a> {
 #[derive(Default)]
 struct Hints {
     paths: BTreeSet<String>,
+    /// Those that have appeared. One that goes again was an editor's temporary file.
+    new: BTreeSet<String>,
     /// They do not name all that has happened.
     are_vague: bool,
     /// Something has written in `out/`.
@@ -57,7 +59,10 @@ impl Hints {
             return true;
         };
         let is_closed = event.kind == EventKind::Access(AccessKind::Close(AccessMode::Write));
-        if event.kind.is_access() && !is_closed {
+        // Each half of a rename has an event of its own too.
+        if event.kind.is_access() && !is_closed
+            || event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both))
+        {
             return false;
         }
         // A build's own writes start nothing, but after anyone's, the outputs need a look.
@@ -67,17 +72,21 @@ impl Hints {
             self.touch_outputs = true;
             return false;
         }
-        self.are_complete = is_closed
-            || matches!(
-                event.kind,
-                EventKind::Modify(ModifyKind::Name(RenameMode::To | RenameMode::Both))
-            );
-        self.paths.extend(
-            event
-                .paths
-                .iter()
-                .map(|path| path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned()),
-        );
+        let is_renamed = |mode| event.kind == EventKind::Modify(ModifyKind::Name(mode));
+        self.are_complete = is_closed || is_renamed(RenameMode::To);
+        for path in event
+            .paths
+            .iter()
+            .map(|path| path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned())
+        {
+            if (event.kind.is_remove() || is_renamed(RenameMode::From)) && self.new.remove(&path) {
+                self.paths.remove(&path);
+            } else if self.paths.insert(path.clone())
+                && (event.kind.is_create() || is_renamed(RenameMode::To))
+            {
+                self.new.insert(path);
+            }
+        }
         if self.paths.len() > MAX_HINTS {
             *self = Self { are_vague: true, ..Self::default() };
         }

@@ -34,9 +34,9 @@ pub fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> 
     let searches = FxHashSet::from_iter(
         plan.compiles.values().flatten().map(|compile| &compile.header_folders),
     );
-    searches
-        .into_iter()
-        .for_each(|folders| drop(included_by(files, &read, folders, |_| true, &mut Vec::new())));
+    searches.into_iter().for_each(|folders| {
+        drop(included_by(files, (&read, Default::default()), folders, |_| true, &mut Vec::new()))
+    });
     let mut new = files.examined().into_iter().filter(|path| !known.contains(path));
     new.any(|path| {
         files

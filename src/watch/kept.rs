@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use bindery_cache::Digest;
+use rustc_hash::FxHashMap;
 
 use super::Round;
 use super::failed::follow_failed_compiles;
@@ -31,6 +32,8 @@ pub struct Kept<'a> {
     /// The actions that were not up to date at the last full look.
     leftover: Vec<ActionId>,
     readers: Readers,
+    /// The names of each file, by its inode: links and `..` give it several.
+    aliases: FxHashMap<u64, Vec<Name>>,
 }
 
 /// Stands for the manifest with what its patterns match, or else its error; the lock; and whose
@@ -57,7 +60,7 @@ impl Outline {
 
 impl<'a> Kept<'a> {
     pub fn new(request: &'a Request) -> Self {
-        let (session, plan, history, rounds, leftover, readers) = Default::default();
+        let (session, plan, history, rounds, leftover, readers, aliases) = Default::default();
         Self {
             request,
             session,
@@ -67,6 +70,7 @@ impl<'a> Kept<'a> {
             outline: Outline::of(&request.profile),
             leftover,
             readers,
+            aliases,
         }
     }
 
@@ -115,7 +119,7 @@ impl<'a> Kept<'a> {
             match files.examined_as(path) {
                 Some(file) => edited.push(file),
                 None if source::split(path).1.starts_with('.')
-                    || Status::of(path) == Status::Absent => {}
+                    && Status::of(path) != Status::Folder => {}
                 None => return None,
             }
         }
@@ -124,7 +128,18 @@ impl<'a> Kept<'a> {
 
     /// Narrows the next round to what the hinted paths reach, if they are edits that leave the plan as it is.
     pub fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
-        let edited = self.edited(paths)?;
+        let files = self.files()?;
+        let aliases = |file| {
+            files
+                .status(file)
+                .stamp()
+                .and_then(|stamp| self.aliases.get(&stamp.inode))
+                .into_iter()
+                .flatten()
+                .copied()
+                .chain([file])
+        };
+        let edited = BTreeSet::from_iter(self.edited(paths)?.into_iter().flat_map(aliases));
         let (session, plan) = self.session.as_mut().zip(self.plan.as_ref())?;
         let changes =
             Vec::from_iter(edited.into_iter().filter_map(|file| session.files().change(file)));
@@ -161,6 +176,12 @@ impl<'a> Kept<'a> {
         });
         if has_new_outline || !changes.is_empty() {
             return Some(paths_of(session, &changes));
+        }
+        self.aliases.clear();
+        for file in session.files().examined() {
+            if let Some(stamp) = session.files().status(file).stamp() {
+                self.aliases.entry(stamp.inode).or_default().push(file);
+            }
         }
         let pending = self
             .plan

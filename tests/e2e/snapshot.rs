@@ -50,7 +50,7 @@ fn whatever_planning_or_an_action_depends_on_ends_it() {
         ("the manifest", |project| project.edit("build.toml", "uses", "optimize = 20\nuses")),
         ("a response file", |project| project.write("flags.rsp", "-DTWO")),
         ("binder source", |project| project.write("calc.bnd", block("", &["twice", "add"]))),
-        ("a new lock", |project| project.write("interfaces.lock", "nonsense")),
+        ("a new lock", |project| symlink("nowhere", project.path("interfaces.lock")).unwrap()),
         ("an output", |project| project.write("out/dev/bin/app", "")),
         ("a lost object", |project| project.remove("out/dev/obj/service.calc/calc/add.c.o")),
         ("the history", |project| project.remove("out/.history")),
@@ -107,7 +107,10 @@ fn there_is_none_where_it_could_not_be_sure_or_would_hide_a_warning() {
         Project::program("[task.t]\nrun = [\"true\"]\nstdout = \"x\"\nalways = true\n", MAIN);
     let wrapped = Project::program("", MAIN).with_hooks("", "");
     let warned = Project::program("cxx-flags = [\"-fno-rtti\"]", MAIN);
-    for project in [&always, &wrapped, &warned] {
+    let looped =
+        Project::new("[program.app]\nsources = [\"src/**/*.c\"]\n", &[("src/main.c", MAIN)]);
+    symlink(".", looped.path("src/again")).unwrap();
+    for project in [&always, &wrapped, &warned, &looped] {
         for _ in 0..3 {
             project.build();
             assert_eq!(snapshots(project), []);

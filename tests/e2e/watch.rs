@@ -350,3 +350,25 @@ fn a_round_that_starts_on_one_save_still_mends_everything_else() {
     assert!(watch.is_ok());
     assert_eq!(project.run("out/dev/bin/app", &[]).stdout, "8");
 }
+
+#[test]
+fn a_round_sees_every_name_of_a_saved_file_and_a_folder_that_went_with_it() {
+    let main = "#include \"v.h\"\n__attribute__((weak)) int other(void) { return 0; }\nint main(void) { return V + other(); }\n";
+    let project = Project::new(
+        "[program.app]\nsources = [\"src/**/*.c\"]\ninclude = [\"inc\"]\n",
+        &[
+            ("inc/v.h", "#define V 1\n"),
+            ("src/main.c", main),
+            ("src/sub/x.c", "#include \"../../inc/v.h\"\nint other(void) { return V; }\n"),
+        ],
+    );
+    let watch = Watch::start(&project, &[]);
+    project.write("inc/v.h", "#define V 2\n");
+    assert_eq!(Vec::from_iter(watch.rest().iter().map(|round| round["compiled"].clone())), [2]);
+    watch.signal(Signal::STOP);
+    fs::rename(project.path("src/sub"), project.outside("away")).unwrap();
+    project.write("inc/v.h", "#define V 5\n");
+    watch.signal(Signal::CONT);
+    assert!(watch.rest().iter().all(|round| round["failed"] == 0));
+    project.run("out/dev/bin/app", &[]).exits(5);
+}

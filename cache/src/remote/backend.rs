@@ -63,13 +63,17 @@ pub struct Content {
 impl Content {
     pub fn new(bytes: impl Into<Bytes>) -> Self {
         let bytes = bytes.into();
-        let hash = hex(ring::digest::digest(&ring::digest::SHA256, &bytes).as_ref());
+        let hash = sha256(&bytes);
         Self { digest: Digest { hash, size_bytes: bytes.len() as i64 }, bytes }
     }
 
     pub fn of(message: &impl Message) -> Self {
         Self::new(message.encode_to_vec())
     }
+}
+
+pub fn sha256(bytes: &[u8]) -> String {
+    hex(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref())
 }
 
 pub fn hex(bytes: &[u8]) -> String {

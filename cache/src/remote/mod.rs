@@ -19,7 +19,7 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 pub use address::{Address, Credentials, Login, Protocol};
-pub use backend::{LARGEST_FILE, Trouble, hex};
+pub use backend::{LARGEST_FILE, Trouble, hex, sha256};
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
 pub use cluster::{Cluster, Order, Report};
 pub use link::{Complaint, Tally};

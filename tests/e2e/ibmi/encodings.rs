@@ -283,3 +283,22 @@ fn columns_are_those_of_the_records() {
         .exits(1)
         .says("could be 80 or 120 long");
 }
+
+#[test]
+fn an_encoded_public_header_keeps_a_type_opaque() {
+    let project = Project::new(
+        "[service.s]\nsources = [\"s.c\"]\nheaders = [\"s.h\"]\nexports = \"all\"\nccsid = 500\nstatic = true\n",
+        &[(
+            "s.c",
+            "#include \"s.h\"\nstruct hidden { int a; };\nint get(struct hidden *it) { return it->a; }\n",
+        )],
+    );
+    project.write("s.h", saved("struct hidden;\nint get(struct hidden *);\n", 500, FORMS[3]));
+    project.bindery(&["freeze"]).succeeds();
+    project.edit("s.c", "int a;", "long b; int a;");
+    project.build();
+    let archive = project.files("out/dev/lib");
+    project.write("s.c", "int other;\n");
+    project.try_build(&["-k"]).exits(1);
+    assert!(project.files("out/dev/lib") == archive, "a break replaces neither library");
+}

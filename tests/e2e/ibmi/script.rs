@@ -73,6 +73,10 @@ fn names_limits_and_storage_models_are_checked() {
             "two different modules are both M",
         ),
         (
+            "[program.p]\nsources = [\"m.c\"]\n[module.m]\nsource = \"1st.c\"".to_owned(),
+            "two different modules are both M",
+        ),
+        (
             "[program.p]\nsources = [\"many/*.c\"]".to_owned(),
             "MODULE of CRTPGM: it has 301 values, and takes 1 to 300",
         ),
