@@ -55,12 +55,18 @@ def build_by_hand(folder: Path, compiler: str) -> None:
     if is_clang:
         run(["llvm-profdata", "merge", "-o", "hand/all.profdata", *folder.glob("hand/*.profraw")], folder)
     rules = tomllib.loads((REPOSITORY / "rules" / f"{'clang' if is_clang else 'gcc'}.toml").read_text())
-    build("-fprofile-use=hand/all.profdata" if is_clang else "-fprofile-use", *rules["pgo"]["hot-inlining"])
+    apply = ["-fprofile-use=hand/all.profdata"] if is_clang else ["-fprofile-use", "-fprofile-partial-training"]
+    build(*apply, *rules["pgo"]["hot-inlining"], *rules["pgo"]["hot-inlining-ipa"])
 
 
 def instructions(host: str, folder: Path) -> int:
     report = run(["valgrind", "--tool=callgrind", "--callgrind-out-file=calls", host, "measure.lua"], folder)
     return int(re.findall(r"Collected : (\d+)", report)[0])
+
+
+def code_bytes(host: str, folder: Path) -> int:
+    library = next((folder / Path(host).parts[0]).rglob("liblua.so"))
+    return int(run(["size", library], folder).splitlines()[1].split()[0])
 
 
 def measure(bindery: Path, compiler: str, scratch: Path) -> None:
@@ -83,16 +89,17 @@ def measure(bindery: Path, compiler: str, scratch: Path) -> None:
     if len({run([host, "measure.lua"], folder) for host in hosts.values()}) != 1:
         raise SystemExit("the builds print different results")
     counts = {name: instructions(host, folder) for name, host in hosts.items()}
+    sizes = {name: code_bytes(host, folder) for name, host in hosts.items()}
     cases = {name: partial(seconds, partial(run, [host, "measure.lua"], folder)) for name, host in hosts.items()}
     times = medians(cases, rounds=31)
     for name, count in counts.items():
         print(f"| {compiler} | {name} | {count / 1e6:.0f} | {count / counts['release']:.3f} "
-              f"| {times[name] / times['release']:.2f} |", flush=True)
+              f"| {times[name] / times['release']:.2f} | {sizes[name] / sizes['release']:.2f} |", flush=True)
 
 
 def main() -> None:
     bindery = release_binary()
-    print("| Compiler | Build | Million instructions | Ratio | Wall time, ratio |\n|---|---|---|---|---|")
+    print("| Compiler | Build | Million instructions | Ratio | Wall time, ratio | Code size, ratio |\n|---|---|---|---|---|---|")
     for compiler in sys.argv[1:] or ["gcc", "clang"]:
         with tempfile.TemporaryDirectory() as scratch:
             measure(bindery, compiler, Path(scratch))

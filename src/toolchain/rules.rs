@@ -148,6 +148,7 @@ pub struct Pgo {
     pub collect_link: Vec<String>,
     pub apply: Vec<String>,
     pub hot_inlining: Vec<String>,
+    pub hot_inlining_ipa: Vec<String>,
     pub block_order: Vec<String>,
     pub block_order_lld: Vec<String>,
     pub block_order_ipa: Vec<String>,

@@ -167,6 +167,7 @@ impl Toolchain<'_> {
         let choices = [
             (has_ipa, &rules.ipa.link),
             (has_ipa, if is_lld { &rules.ipa.link_lld } else { &rules.ipa.link_other }),
+            (applies_counts && has_ipa, &rules.pgo.hot_inlining_ipa),
             (keeps_order && is_lld, &rules.pgo.block_order_lld),
             (keeps_order && has_ipa, &rules.pgo.block_order_ipa),
         ];
