@@ -55,8 +55,8 @@ def build_by_hand(folder: Path, compiler: str) -> None:
     if is_clang:
         run(["llvm-profdata", "merge", "-o", "hand/all.profdata", *folder.glob("hand/*.profraw")], folder)
     rules = tomllib.loads((REPOSITORY / "rules" / f"{'clang' if is_clang else 'gcc'}.toml").read_text())
-    apply = ["-fprofile-use=hand/all.profdata"] if is_clang else ["-fprofile-use", "-fprofile-partial-training"]
-    build(*apply, *rules["pgo"]["hot-inlining"], *rules["pgo"]["hot-inlining-ipa"])
+    apply = "-fprofile-use=hand/all.profdata" if is_clang else "-fprofile-use"
+    build(apply, *rules["pgo"]["hot-inlining"], *rules["pgo"]["hot-inlining-ipa"])
 
 
 def instructions(host: str, folder: Path) -> int:

@@ -310,12 +310,9 @@ impl<'a> Job<'a> {
         };
         let Some(contents) = step.run(&mut context)? else { return Ok(Outcome::Failed) };
         let subjects = context.subjects;
-        for (&output, content) in self.action.outputs.iter().zip(contents) {
-            let path = self.outputs.workplace(output);
-            fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
-        }
+        let outputs = self.outputs.write(&contents)?;
         let discovered = self.establish_facts(subjects, started)?;
-        self.record_and_publish(discovered.as_deref(), &self.outputs.examine()?)?;
+        self.record_and_publish(discovered.as_deref(), &outputs)?;
         Ok(Outcome::Ran)
     }
 

@@ -74,6 +74,20 @@ impl Outputs<'_> {
         let _ = fs::remove_file(self.action.scratch(self.files));
     }
 
+    /// Writes what a step has made. Mostly that is what is in place already, and a new file is dear.
+    pub fn write(self, contents: &[Vec<u8>]) -> Result<Vec<Option<Blob>>> {
+        let write = |(&output, content): (&Output, &Vec<u8>)| {
+            let blob =
+                Blob { digest: Digest::of(content), size: content.len() as u64, executable: false };
+            if blob_at(self.files, output.path()) != Some(blob) {
+                let path = self.workplace(output);
+                fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
+            }
+            Ok(Some(blob))
+        };
+        self.action.outputs.iter().zip(contents).map(write).collect()
+    }
+
     /// What the work has written.
     pub fn examine(self) -> Result<Vec<Option<Blob>>> {
         let examine = |&output: &Output| {
