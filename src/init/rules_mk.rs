@@ -92,6 +92,7 @@ impl Rules {
                 .find(|&at| line[..at].chars().next_back().is_none_or(char::is_whitespace));
             let (written, location) =
                 (line[..comment.unwrap_or(line.len())].trim(), || text.locate_in_line(number, ""));
+            self.warnings.extend(text.warn_of_unknown_characters(written, number));
             let first_word = written.split([' ', '(']).next().unwrap_or_default();
             let opens = ["ifeq", "ifneq", "ifdef", "ifndef", "define"].contains(&first_word);
             if opens || conditions > 0 {

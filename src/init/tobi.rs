@@ -253,20 +253,7 @@ impl Importer<'_> {
         } else if path.to_lowercase().ends_with(".sqlrpgle") {
             table.for_modules.push(Parameter::new("COMMIT", [Item::word("*NONE")]));
         }
-        let content = Text::read(path).map(|text| text.content).unwrap_or_default();
-        let text = content.lines().take(20).find_map(|line| {
-            Some(
-                line.split_once("%TEXT")?
-                    .1
-                    .trim()
-                    .trim_end_matches("*/")
-                    .trim_end_matches('*')
-                    .trim(),
-            )
-        });
-        table
-            .for_modules
-            .extend(text.map(|text| Parameter::new("TEXT", [Item::description(text)])));
+        table.for_modules.extend(self.description(path).map(|text| Parameter::new("TEXT", [text])));
         for folder in Path::new(path)
             .ancestors()
             .skip(1)
@@ -284,6 +271,17 @@ impl Importer<'_> {
             }
         }
         Ok(())
+    }
+
+    /// What follows `%TEXT` in a source's first lines.
+    fn description(&self, path: &str) -> Option<Item> {
+        let text = Text::read(path).ok()?;
+        let mut lines = text.content.lines().zip(1..=20);
+        let (rest, number) =
+            lines.find_map(|(line, number)| Some((line.split_once("%TEXT")?.1, number)))?;
+        text.warn_of_unknown_characters(rest, number)
+            .inspect(|warning| self.listener.diagnostic(warning));
+        Some(Item::description(rest.trim().trim_end_matches("*/").trim_end_matches('*').trim()))
     }
 
     /// A file of CL commands, in which `&O` is the library and `&N` the object.

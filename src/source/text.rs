@@ -181,6 +181,16 @@ impl Text {
             .help("set `ccsid` in build.toml, or give --ccsid to a command that reads no manifest"))
     }
 
+    /// For a line whose text is copied elsewhere, which cannot be right if its characters are unknown.
+    pub fn warn_of_unknown_characters(&self, line: &str, number: usize) -> Option<Diagnostic> {
+        line.contains(|c| !self.saved.encoding.knows(c)).then(|| {
+            Diagnostic::warning("the file is not UTF-8, so this line's characters are guessed")
+                .code("encoding")
+                .at(self.locate_in_line(number, ""))
+                .help("check its text in build.toml")
+        })
+    }
+
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error(message).at(self.locate(span))
     }

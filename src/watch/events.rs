@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
-use notify::{ErrorKind, Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
+use notify::{
+    Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
+};
 use walkdir::WalkDir;
 
 use crate::diagnostic::Diagnostic;
@@ -40,8 +42,10 @@ pub struct Events<'a> {
 #[derive(Default)]
 struct Hints {
     paths: BTreeSet<String>,
-    /// Those that have appeared. One that goes again was an editor's temporary file.
+    /// Those that have appeared.
     new: BTreeSet<String>,
+    /// They came and went: an editor's temporary files, unless one took the place of a source.
+    passing: BTreeSet<String>,
     /// They do not name all that has happened.
     are_vague: bool,
     /// Something has written in `out/`.
@@ -60,9 +64,7 @@ impl Hints {
         };
         let is_closed = event.kind == EventKind::Access(AccessKind::Close(AccessMode::Write));
         // Each half of a rename has an event of its own too.
-        if event.kind.is_access() && !is_closed
-            || event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both))
-        {
+        if event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both)) {
             return false;
         }
         // A build's own writes start nothing, but after anyone's, the outputs need a look.
@@ -81,13 +83,14 @@ impl Hints {
         {
             if (event.kind.is_remove() || is_renamed(RenameMode::From)) && self.new.remove(&path) {
                 self.paths.remove(&path);
+                self.passing.insert(path);
             } else if self.paths.insert(path.clone())
                 && (event.kind.is_create() || is_renamed(RenameMode::To))
             {
                 self.new.insert(path);
             }
         }
-        if self.paths.len() > MAX_HINTS {
+        if self.paths.len() + self.passing.len() > MAX_HINTS {
             *self = Self { are_vague: true, ..Self::default() };
         }
         true
@@ -114,7 +117,10 @@ impl<'a> Events<'a> {
                 wakes.wake();
             }
         };
-        match notify::recommended_watcher(on_event) {
+        // Reads are left out: each compile on the machine would wake us for the system's headers.
+        let writes =
+            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        match RecommendedWatcher::new(on_event, writes) {
             Ok(watcher) => events.watcher = Some(watcher),
             Err(error) => events.fall_back(&error),
         }
@@ -190,6 +196,7 @@ impl<'a> Events<'a> {
     /// that they name if that is all. `is_one_edit` tells the paths of a single save.
     pub fn settle(
         &mut self,
+        is_read: impl Fn(&str) -> bool,
         is_one_edit: impl Fn(&BTreeSet<String>) -> bool,
     ) -> (u64, Option<BTreeSet<String>>) {
         let (began, mut quiet) = (Instant::now(), QUIET_AFTER_SAVE);
@@ -204,14 +211,12 @@ impl<'a> Events<'a> {
             }
         }
         let hints = std::mem::take(&mut *locked(&self.hints));
-        (
-            self.settled,
-            (!hints.are_vague
-                && !hints.touch_outputs
-                && self.sees_outputs
-                && self.watcher.is_some())
-            .then_some(hints.paths),
-        )
+        let tell_all = !hints.are_vague
+            && !hints.touch_outputs
+            && !hints.passing.iter().any(|path| is_read(path))
+            && self.sees_outputs
+            && self.watcher.is_some();
+        (self.settled, tell_all.then_some(hints.paths))
     }
 
     pub fn wait(&self, seen: u64, is_polling: bool) {

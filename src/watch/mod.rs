@@ -59,7 +59,9 @@ pub fn watch(
 
         let mut is_idle = false;
         let changed = loop {
-            let (seen, hinted) = events.settle(|paths| {
+            let is_read =
+                |path: &str| kept.files().is_some_and(|files| files.examined_as(path).is_some());
+            let (seen, hinted) = events.settle(is_read, |paths| {
                 is_idle && kept.edited(paths).is_some_and(|edited| edited.len() == 1)
             });
             if let Some(signal) = caught_signal() {

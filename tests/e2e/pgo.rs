@@ -14,6 +14,7 @@ with_each_compiler!(
     macros_make_a_profile_stale_and_line_ends_do_not,
     procedures_are_ordered_only_if_wanted,
     an_old_client_runs_on_an_optimized_service,
+    a_control_file_limits_inlining_at_hot_calls,
 );
 
 const LIBRARY: &str = "out/release/lib/libs.so";
@@ -200,6 +201,19 @@ fn procedures_are_ordered_only_if_wanted(tools: Tools) {
         project.try_build(&["--release"]).succeeds().never_says("warning");
         assert!(is_hot_in_between(), "ipa = {has_ipa}");
     }
+}
+
+fn a_control_file_limits_inlining_at_hot_calls(tools: Tools) {
+    let project = project(tools);
+    let body = "sink = x; x = sink * 3;".repeat(20);
+    project.write("s/b.c", format!("volatile int sink;\nstatic int step(int x) {{ {body} return x; }}\nint hot(int x) {{ return step(x) + step(x + 1); }}\n"));
+    project.edit("build.toml", "ipa = true", "ipa = true\nipa-control = \"control\"");
+    let calls_with = |control: &str| {
+        project.write("control", control);
+        project.bindery(&["pgo"]).succeeds();
+        project.code_of(LIBRARY, "hot").matches("<step").count()
+    };
+    assert_eq!([calls_with(""), calls_with("inline-threshold=16")], [0, 2]);
 }
 
 fn an_old_client_runs_on_an_optimized_service(tools: Tools) {

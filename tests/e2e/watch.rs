@@ -291,8 +291,9 @@ fn it_sleeps_when_idle_and_its_memory_stays_level() {
     let (early, late) = (kibibytes[count / 5], kibibytes[count - 1]);
     println!("KiB after {} rounds: {early}; after {count}: {late}", count / 5);
     assert!(late < early + 2048, "{kibibytes:?}");
-    wait_until("a second in which no thread wakes", || {
+    wait_until("a second in which no thread wakes, though a source is read", || {
         let before = watch.figure("voluntary_ctxt_switches", true);
+        project.read("main.c");
         std::thread::sleep(Duration::from_secs(1));
         before > 0 && watch.figure("voluntary_ctxt_switches", true) == before
     });
@@ -371,4 +372,26 @@ fn a_round_sees_every_name_of_a_saved_file_and_a_folder_that_went_with_it() {
     watch.signal(Signal::CONT);
     assert!(watch.rest().iter().all(|round| round["failed"] == 0));
     project.run("out/dev/bin/app", &[]).exits(5);
+}
+
+#[test]
+fn a_source_that_is_replaced_and_then_removed_is_no_temporary_file() {
+    let main = |value| {
+        format!(
+            "__attribute__((weak)) int other(void) {{ return 0; }}\nint main(void) {{ return {value} + other(); }}\n"
+        )
+    };
+    let project = Project::new(
+        "[program.app]\nsources = [\"*.c\"]\n",
+        &[("main.c", &main(1)), ("other.c", "int other(void) { return 10; }\n")],
+    );
+    let watch = Watch::start(&project, &[]);
+    fs::write(project.outside("new"), "").unwrap();
+    watch.signal(Signal::STOP);
+    fs::rename(project.outside("new"), project.path("other.c")).unwrap();
+    project.remove("other.c");
+    project.write("main.c", main(2));
+    watch.signal(Signal::CONT);
+    assert_eq!(watch.rest().len(), 1);
+    project.run("out/dev/bin/app", &[]).exits(2);
 }

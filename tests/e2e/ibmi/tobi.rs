@@ -152,3 +152,22 @@ fn make_s_operators_count_and_a_missing_source_is_not_guessed() {
     assert!(commands[0].ends_with("DEFINE(A B) TGTRLS(V7R4M0)"), "{commands:?}");
     assert_eq!(commands[1], "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/P) TGTRLS(V7R4M0)");
 }
+
+#[test]
+fn a_description_in_an_unknown_code_page_draws_a_warning() {
+    let project = Project::empty();
+    project.write("iproj.json", "{}");
+    project.write(
+        "Rules.mk",
+        b"# f\xfcr\nA.MODULE: a.rpgle\nA.MODULE: TEXT = Geb\xfchr\nB.MODULE: b.rpgle\n",
+    );
+    project.write("a.rpgle", "**free\n");
+    project.write("b.rpgle", b"**free\n// %TEXT Gr\xf6\xdfe\n");
+    let run = project.bindery(&["init"]);
+    run.succeeds()
+        .says("characters are guessed")
+        .says("Rules.mk:3:")
+        .says("b.rpgle:2:")
+        .never_says("Rules.mk:1:");
+    assert!(project.read("build.toml").contains("TEXT('Größe')"));
+}
