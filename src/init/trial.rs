@@ -1,4 +1,4 @@
-//! Compiles and links a tree's sources to one side, to learn which of them work here and what each defines.
+//! Compiles and links a tree's sources in a temporary folder, to learn which of them work here and what each defines.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
