@@ -2,7 +2,7 @@
 """Daily builds, beside Ninja, Ninja with ccache and GNU make. Needs gcc, ccache and make.
 
 Usage: benches/speed.py [PART..], where the parts are 1000, 10000, lua, wide and engine; by default
-all, which takes about half an hour on two cores. Ninja 1.13 is installed with pip unless NINJA
+all, which takes about 40 minutes on two cores. Ninja 1.13 is installed with pip unless NINJA
 names one. BINDERY names another binary than the release build.
 """
 
