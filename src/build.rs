@@ -39,6 +39,8 @@ pub struct Session<'a> {
     pub project: Project,
     pub lock: Lock,
     pub layout: Layout,
+    /// Where programs are to find their libraries once installed, if not in `../lib`.
+    pub run_path: Option<String>,
     pub summary: Summary,
     /// What became of each action in the last run.
     pub done: Vec<Done>,
@@ -90,6 +92,7 @@ impl<'a> Session<'a> {
             project,
             lock,
             layout,
+            run_path: None,
             summary: Summary::default(),
             done: Vec::new(),
             is_outdated: false,
@@ -141,10 +144,9 @@ impl<'a> Session<'a> {
 
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
         let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
-        let plan = self
-            .sightings
-            .borrow_mut()
-            .during(|| Plan::new(&self.project, profile, released, &self.history));
+        let plan = self.sightings.borrow_mut().during(|| {
+            Plan::new(&self.project, profile, released, self.run_path.as_deref(), &self.history)
+        });
         let plan = plan.map_err(Diagnostic::usage)?;
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
         Ok(plan)

@@ -1,10 +1,10 @@
 //! Records the interfaces of a release.
 
-use crate::binder::Interface;
+use crate::binder::Abi;
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::Listener;
-use crate::interface::{Frozen, Held, Lock, compare};
+use crate::interface::{Frozen, Held, Lock, Place, compare};
 use crate::manifest::Selected;
 use crate::plan::{Job, Released, Review};
 
@@ -60,8 +60,7 @@ pub fn freeze(
         breaks.extend(its_breaks.into_iter().map(|summary| (&job.name, summary)));
         recorded.push(Frozen::new(interface));
     }
-    lock.services
-        .extend(recorded.iter().map(|interface| (interface.service.clone(), interface.clone())));
+    lock.services.extend(recorded.iter().map(|abi| (abi.service().to_owned(), abi.clone())));
     breaks.extend(
         old.services
             .keys()
@@ -85,30 +84,41 @@ fn next_release(
     job: &Job,
     old: Option<&Frozen>,
     listener: &dyn Listener,
-) -> Result<(Interface, Vec<String>)> {
-    let (mut interface, whole) = (job.offer()?.interface, Review::of(job)?.interface);
-    let Some(old) = old else { return Ok((interface, Vec::new())) };
-    let findings = compare(old, &whole, Held::All);
-    let breaks = Vec::from_iter(
-        findings
-            .iter()
-            .filter(|finding| finding.is_break())
-            .map(|finding| finding.summary(&job.name)),
-    );
+) -> Result<(Abi, Vec<String>)> {
+    let public = job.offer()?.abi.promised_part();
+    // Under a new soname, breaks are meant.
+    let Some(old) = old.filter(|old| old.soname() == public.soname()) else {
+        return Ok((public, Vec::new()));
+    };
+    let whole = Review::of(job)?.abi;
+    let mut breaks = compare(old, &whole, Held::All);
+    breaks.retain(|finding| finding.is_break());
     if breaks.is_empty() {
         // Old clients still know the layout of a type that has since become opaque.
-        interface.types = whole.types.public_part(|name| {
-            !interface.types.layouts.contains_key(name) && !old.types.layouts.contains_key(name)
-        });
-    } else if findings.iter().any(|finding| finding.is_break() && finding.slot.is_some())
-        && old.signatures().any(|old| interface.signatures().any(|kept| kept == old))
-    {
-        let warning = Diagnostic::warning(format!(
-            "old clients of {} still start, and then go wrong",
-            job.name
-        ))
-        .code("break-keeps-signature");
-        listener.diagnostic(&warning.help("to have them refused, give the current block a new SIGNATURE and remove the previous blocks"));
+        let is_private = |name: &str| {
+            [&public, &**old].iter().all(|abi| !abi.types().layouts.contains_key(name))
+        };
+        let types = whole.types().public_part(is_private);
+        return Ok((public.with_types(types), Vec::new()));
     }
-    Ok((interface, breaks))
+    if breaks.iter().any(|finding| !matches!(finding.place, Place::Service)) {
+        warn_if_old_clients_start(old, &public, listener);
+    }
+    Ok((public, breaks.iter().map(|finding| finding.summary(&job.name)).collect()))
+}
+
+fn warn_if_old_clients_start(old: &Abi, new: &Abi, listener: &dyn Listener) {
+    let help = match old.slots().zip(new.slots()) {
+        Some((old, new))
+            if old.signatures().all(|old| new.signatures().all(|kept| kept != old)) =>
+        {
+            return;
+        }
+        Some(_) => {
+            "to have them refused, give the current block a new SIGNATURE and remove the previous blocks"
+        }
+        None => "to keep them from this library, raise its `soversion`",
+    };
+    let message = format!("old clients of {} still start, and then go wrong", new.service());
+    listener.diagnostic(&Diagnostic::warning(message).code("break-keeps-signature").help(help));
 }

@@ -183,7 +183,11 @@ impl Blocks {
                     .help("one block must start with STRPGMEXP PGMLVL(*CURRENT)"),
             );
         }
-        let source = BinderSource { current: self.current?, previous: self.previous };
+        let source = BinderSource {
+            current: self.current?,
+            previous: self.previous,
+            shares_variables: false,
+        };
         let mut by_signature = FxHashMap::from_iter([(source.current.signature, &source.current)]);
         for block in &source.previous {
             match by_signature.get(&block.signature) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::demangle::{canonical, is_standard_library, readable, spellings, without_parameters};
+use super::demangle::{canonical, readable, spellings, without_parameters};
 use super::message::Message;
 use super::module::{Definition, Module, Strength, Symbol};
 use super::syntax::Export;
@@ -45,28 +45,28 @@ impl<'a> Catalog<'a> {
                 let is_hidden = entry.is_hidden || new.is_hidden;
                 *entry = Entry {
                     is_hidden,
-                    ..if definition.strength > entry.definition.strength { new } else { *entry }
+                    ..if rank(definition) > rank(entry.definition) { new } else { *entry }
                 };
             }
         }
         Self { modules, entries, demangled: OnceCell::new() }
     }
 
-    /// What `EXPORT(*ALL)` takes. Which inline procedures and library templates a module holds
-    /// depends on the optimizer, and clients have their own copies.
-    pub fn exportable(&self) -> impl Iterator<Item = &'a Symbol> {
-        let is_incidental = |Definition { symbol, strength, .. }: &Definition| {
-            *strength == Strength::Merged
-                && (symbol.is_procedure() || is_standard_library(&symbol.name))
-        };
-        let definitions = self
-            .entries
+    /// The definition that counts for each name, unless it cannot be exported.
+    pub fn exportable(&self) -> impl Iterator<Item = &'a Definition> {
+        self.entries
             .values()
             .filter(|entry| objection(entry).is_none())
-            .map(|entry| entry.definition);
-        definitions
-            .filter(move |definition| !is_incidental(definition))
-            .map(|definition| &definition.symbol)
+            .map(|entry| entry.definition)
+    }
+
+    pub fn exportable_named(&self, symbol: &str) -> Option<&'a Definition> {
+        Some(self.entries.get(symbol).filter(|entry| objection(entry).is_none())?.definition)
+    }
+
+    /// The definition that counts.
+    pub fn definition(&self, symbol: &str) -> Option<&'a Definition> {
+        Some(self.entries.get(symbol)?.definition)
     }
 
     /// Whether any symbol fits. Unlike `names`, it spends nothing on saying why not.
@@ -218,6 +218,11 @@ impl<'a> Catalog<'a> {
             },
         )
     }
+}
+
+/// Of several definitions of a name, the first with the highest rank counts.
+fn rank(definition: &Definition) -> (Strength, bool) {
+    (definition.strength, !definition.is_as_needed)
 }
 
 /// Why a defined symbol cannot be exported.

@@ -51,7 +51,9 @@ impl<'a> Binding<'a> {
             .map(|(_, found)| found.symbol.name.as_str())
             .collect();
         for (at, offer) in self.bound_services() {
-            for symbol in offer.interface.symbols().filter(|symbol| symbol.name != MAIN) {
+            // An ordinary library gives way to whatever comes before it.
+            let symbols = offer.abi.slots().into_iter().flat_map(|interface| interface.symbols());
+            for symbol in symbols.filter(|symbol| symbol.name != MAIN) {
                 let is_rival = match self.providers[symbol.name.as_str()] {
                     // One module that is bound into both is no rival to itself.
                     Provider::Module(own) => {
@@ -116,7 +118,7 @@ impl<'a> Binding<'a> {
             for (name, &provider) in
                 own.filter(|(_, provider)| matches!(provider, Provider::Module(_)))
             {
-                let (shown, service) = (readable(name), &offer.interface.service);
+                let (shown, service) = (readable(name), offer.abi.service());
                 let message = format!(
                     "`{shown}` exists twice: in {} of `{target}`, and inside service {service}",
                     self.candidates.describe(provider)

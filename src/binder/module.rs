@@ -46,6 +46,8 @@ pub struct Definition {
     pub strength: Strength,
     /// Other modules of the target can use it, but the linker will not export it.
     pub is_hidden: bool,
+    /// The compiler emitted it only because the module uses it, as it does a C++ inline function.
+    pub is_as_needed: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -94,6 +96,10 @@ pub struct Module {
 }
 
 impl Symbol {
+    pub fn new(name: &str, kind: SymbolKind) -> Self {
+        Self { name: name.to_owned(), kind, placement: Placement::default() }
+    }
+
     pub fn is_procedure(&self) -> bool {
         self.kind == SymbolKind::Procedure
     }
@@ -101,8 +107,8 @@ impl Symbol {
 
 impl Definition {
     pub fn strong(name: &str, kind: SymbolKind) -> Self {
-        let symbol = Symbol { name: name.to_owned(), kind, placement: Placement::default() };
-        Self { symbol, strength: Strength::Strong, is_hidden: false }
+        let symbol = Symbol::new(name, kind);
+        Self { symbol, strength: Strength::Strong, is_hidden: false, is_as_needed: false }
     }
 }
 
@@ -113,6 +119,31 @@ impl Module {
             .iter()
             .filter(|found| found.symbol.is_procedure())
             .map(|found| &found.symbol.name)
+    }
+
+    /// Takes note of symbols that the compiler must emit, and so of the thunks that lead to them.
+    pub fn require(&mut self, is_required: impl Fn(&str) -> bool) {
+        for found in self.definitions.iter_mut().filter(|found| found.is_as_needed) {
+            let target = super::mangling::thunk_target(&found.symbol.name);
+            found.is_as_needed = !is_required(target.as_ref().unwrap_or(&found.symbol.name));
+        }
+    }
+
+    /// Clang 14 gives a function with `target_clones` only the name `NAME.ifunc`. This adds each
+    /// plain name as GCC would define it, and returns them.
+    pub fn name_cloned_functions(&mut self) -> Vec<String> {
+        let is_unnamed = |name: &&str| {
+            let resolver = self.definition(&format!("{name}.resolver"));
+            resolver.is_some_and(|found| !found.is_as_needed && !found.is_hidden)
+                && self.definition(name).is_none()
+        };
+        let stems = self.procedures().filter_map(|name| name.strip_suffix(".ifunc"));
+        let names: Vec<String> = stems.filter(is_unnamed).map(String::from).collect();
+        self.definitions.extend(names.iter().map(|name| Definition {
+            strength: Strength::Merged,
+            ..Definition::strong(name, SymbolKind::Procedure)
+        }));
+        names
     }
 
     pub fn definition(&self, symbol: &str) -> Option<&Definition> {

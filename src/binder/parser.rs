@@ -5,7 +5,7 @@ use std::iter::Peekable;
 use super::blocks::{Blocks, Start};
 use super::message::{Log, Message};
 use super::signature::{self, Signature};
-use super::syntax::{BinderSource, Export};
+use super::syntax::{BinderSource, Export, SHARING_COMMENT};
 use super::wildcard::Wildcard;
 use crate::cl::lexer::{Kind, Lexer, Token};
 use crate::diagnostic::Diagnostic;
@@ -40,14 +40,17 @@ struct Argument<'a> {
 pub fn parse(text: &Text, report: &mut Vec<Diagnostic>) -> Option<BinderSource> {
     let mut log = Log::new(text, report);
     let mut blocks = Blocks::default();
+    let mut shares_variables = false;
     let mut tokens = Lexer::new(&text.content).peekable();
     while tokens.peek().is_some() && !log.is_full() && !blocks.is_over_limit() {
         let statement = next_statement(&mut tokens, text);
+        let is_sharing = |comment: &String| comment.trim().eq_ignore_ascii_case(SHARING_COMMENT);
+        shares_variables |= statement.comments.iter().any(is_sharing);
         if let Err((span, fault)) = read_statement(&statement, &mut blocks, &mut log) {
             log.add(&span, fault);
         }
     }
-    blocks.finish(&mut log)
+    blocks.finish(&mut log).map(|source| BinderSource { shares_variables, ..source })
 }
 
 /// For a file whose messages are not the point: only its first error is told.

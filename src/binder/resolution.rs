@@ -8,8 +8,8 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::library::Abi;
 use super::module::{Definition, Module, Strength};
-use super::service::Interface;
 use super::syntax::Export;
 
 pub const MAIN: &str = "main";
@@ -17,11 +17,27 @@ pub const MAIN: &str = "main";
 /// What a service program tells the binds of its clients.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Offer {
-    pub interface: Interface,
+    pub abi: Abi,
     /// The sources of its modules.
     pub sources: Vec<String>,
     /// C++ inline variables and static locals that it has a copy of, and does not export.
     pub private_copies: Vec<String>,
+    /// Exports that come and go with edits, and so are only in its full stub.
+    pub incidental: Vec<String>,
+    /// The names for which it, or a service that it uses, would take a program's definition.
+    pub interposable: Vec<String>,
+}
+
+impl Offer {
+    pub fn new(abi: Abi) -> Self {
+        Self {
+            abi,
+            sources: Vec::new(),
+            private_copies: Vec::new(),
+            incidental: Vec::new(),
+            interposable: Vec::new(),
+        }
+    }
 }
 
 /// A place in `Candidates::modules` or `Candidates::services`.
@@ -84,7 +100,7 @@ impl Candidates {
                 .map(|found| found.symbol.name.as_str())
                 .collect(),
             Provider::Service(at) => {
-                self.services[at].interface.symbols().map(|symbol| symbol.name.as_str()).collect()
+                self.services[at].abi.exported().into_iter().map(|found| &*found.name).collect()
             }
         }
     }
@@ -93,7 +109,7 @@ impl Candidates {
     pub fn describe(&self, provider: Provider) -> String {
         match provider {
             Provider::Module(at) => format!("module {}", self.modules[at].name),
-            Provider::Service(at) => format!("service {}", self.services[at].interface.service),
+            Provider::Service(at) => format!("service {}", self.services[at].abi.service()),
         }
     }
 

@@ -2,10 +2,13 @@
 
 use std::fmt::Write;
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::demangle::{canonical, spellings};
 use super::module::Symbol;
 use super::signature::Signature;
+use super::soname::LibraryNames;
 use super::syntax::BinderSource;
 use crate::types::Types;
 
@@ -15,6 +18,9 @@ const ANCHOR_PREFIX: &str = "__bindery_";
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Interface {
     pub service: String,
+    /// `None` for `libSERVICE.so`.
+    #[serde(default, rename = "soname", skip_serializing_if = "Option::is_none")]
+    pub versioned_soname: Option<String>,
     pub signature: Signature,
     pub slots: Vec<Slot>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -24,6 +30,15 @@ pub struct Interface {
     pub aliases: Vec<Alias>,
     #[serde(default, skip_serializing_if = "Types::is_empty")]
     pub types: Types,
+    /// Exported without a slot, so that clients use the same copy. Nothing is promised of these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shared: Vec<Symbol>,
+    /// C++ variables are among `shared`, or would be if this build had emitted any.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shares_variables: bool,
+    /// It is for musl, whose loader gives every client the default version of a name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ignores_versions: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,7 +46,7 @@ pub struct Slot {
     /// As the binder source has it.
     pub name: String,
     /// One symbol, or the several variants of a C++ constructor or destructor. None if only
-    /// the binder source is known.
+    /// the binder source is known, or if the slot is vacant and only keeps the others in place.
     pub symbols: Vec<Symbol>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub was: Vec<String>,
@@ -51,32 +66,46 @@ pub struct Alias {
     pub procedure: String,
 }
 
+impl Slot {
+    pub fn of(symbol: Symbol) -> Self {
+        Self { name: symbol.name.clone(), symbols: vec![symbol], was: Vec::new() }
+    }
+}
+
 impl Interface {
-    /// As much as a binder source tells without the modules.
-    pub fn declared(service: &str, source: &BinderSource) -> Self {
-        let mut seen = rustc_hash::FxHashSet::from_iter([source.current.signature]);
-        let previous = source.previous.iter().filter(|block| seen.insert(block.signature));
+    pub fn new(service: &str, signature: Signature, slots: Vec<Slot>) -> Self {
         Self {
             service: service.to_owned(),
-            signature: source.current.signature,
-            slots: source
-                .current
-                .exports
-                .iter()
-                .map(|export| Slot {
-                    name: export.name.clone(),
-                    symbols: Vec::new(),
-                    was: export.was.clone(),
-                })
-                .collect(),
+            versioned_soname: None,
+            signature,
+            slots,
+            previous: Vec::new(),
+            aliases: Vec::new(),
+            types: Types::default(),
+            shared: Vec::new(),
+            shares_variables: false,
+            ignores_versions: false,
+        }
+    }
+
+    /// As much as a binder source tells without the modules.
+    pub fn declared(service: &str, source: &BinderSource) -> Self {
+        let mut seen = FxHashSet::from_iter([source.current.signature]);
+        let previous = source.previous.iter().filter(|block| seen.insert(block.signature));
+        let slots = source.current.exports.iter().map(|export| Slot {
+            name: export.name.clone(),
+            symbols: Vec::new(),
+            was: export.was.clone(),
+        });
+        Self {
             previous: previous
                 .map(|block| PreviousBlock {
                     signature: block.signature,
                     exports: block.names().map(String::from).collect(),
                 })
                 .collect(),
-            aliases: Vec::new(),
-            types: Types::default(),
+            shares_variables: source.shares_variables,
+            ..Self::new(service, source.current.signature, slots.collect())
         }
     }
 
@@ -86,10 +115,14 @@ impl Interface {
             Vec::from_iter(interface.slots.iter().map(|slot| slot.name.clone()))
         };
         let before = names(&self);
+        let written: FxHashSet<String> =
+            before.iter().flat_map(|name| [name.clone(), canonical(name)]).collect();
         let is_new = |symbol: &str| {
-            !before.iter().any(|written| super::demangle::is_written_as(symbol, written))
+            !written.contains(symbol)
+                && spellings(symbol).into_iter().flatten().all(|form| !written.contains(&form))
         };
         self.slots.extend(everything.slots.iter().filter(|slot| is_new(&slot.name)).cloned());
+        self.shares_variables |= everything.shares_variables;
         if self.slots.len() > before.len() && self.signature == Signature::generate(&before) {
             self.previous.insert(0, PreviousBlock { signature: self.signature, exports: before });
             self.signature = Signature::generate(names(&self));
@@ -101,13 +134,24 @@ impl Interface {
         self.symbols().next().is_some()
     }
 
-    pub fn soname(service: &str) -> String {
-        format!("lib{service}.so")
+    pub fn soname(&self) -> String {
+        let plain = || LibraryNames::unversioned(&self.service).soname();
+        self.versioned_soname.clone().unwrap_or_else(plain)
     }
 
-    /// Each exported symbol, once.
+    pub fn set_soname(&mut self, soname: &str) {
+        let is_plain = soname == LibraryNames::unversioned(&self.service).soname();
+        self.versioned_soname = (!is_plain).then(|| soname.to_owned());
+    }
+
+    /// The symbols of the slots, then the shared ones.
+    pub fn exported(&self) -> impl Iterator<Item = &Symbol> {
+        self.symbols().chain(&self.shared)
+    }
+
+    /// Each symbol of the slots, once.
     pub fn symbols(&self) -> impl Iterator<Item = &Symbol> {
-        let mut seen = rustc_hash::FxHashSet::default();
+        let mut seen = FxHashSet::default();
         self.slots
             .iter()
             .flat_map(|slot| &slot.symbols)
@@ -133,7 +177,7 @@ impl Interface {
             }));
         }
         // Where a block lists a name twice, the first counts.
-        let mut seen = rustc_hash::FxHashSet::default();
+        let mut seen = FxHashSet::default();
         aliases.retain(|alias| seen.insert((alias.name.clone(), alias.signature)));
         aliases
     }
@@ -156,12 +200,14 @@ impl Interface {
         lead.into_iter().chain(letters).collect()
     }
 
-    /// A symbol in the signature's version, by which a client that imports only data comes to
-    /// depend on that signature. A service without data needs none.
+    /// A symbol by which a client comes to depend on a signature where versions do not see to
+    /// that: if it imports only data, or if its loader ignores versions.
     pub fn anchor(&self, signature: Signature) -> Option<String> {
-        let has_data =
-            self.slots.iter().flat_map(|slot| &slot.symbols).any(|symbol| !symbol.is_procedure());
-        has_data.then(|| format!("{ANCHOR_PREFIX}{}", self.version(signature)))
+        // A vacant slot once held data, so old clients may ask for an anchor.
+        let is_needed = self.ignores_versions
+            || self.exported().any(|symbol| !symbol.is_procedure())
+            || self.slots.iter().any(|slot| slot.symbols.is_empty());
+        is_needed.then(|| format!("{ANCHOR_PREFIX}{}", self.version(signature)))
     }
 
     pub fn is_anchor(symbol: &str) -> bool {
@@ -175,7 +221,7 @@ impl Interface {
         };
         let named = |procedures: bool| {
             Vec::from_iter(
-                self.symbols()
+                self.exported()
                     .filter(|symbol| symbol.is_procedure() == procedures)
                     .map(|symbol| symbol.name.as_str()),
             )

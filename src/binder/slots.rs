@@ -7,45 +7,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::Catalog;
 use super::demangle::readable;
-use super::ebcdic;
-use super::message::{Log, Message};
-use super::module::{Module, Symbol};
+use super::mangling::base_constructor;
+use super::message::Log;
+use super::module::{Definition, Module};
+use super::selection::may_be_vacant;
 use super::service::{Alias, Interface, Slot};
-use super::signature::Signature;
 use super::syntax::{BinderSource, Block, Export, Signing};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::Text;
-
-/// `EXPORT(*ALL)`: every symbol that can be exported, in EBCDIC order.
-pub fn export_all(service: &str, modules: &[&Module]) -> Result<Interface> {
-    let mut symbols = Vec::from_iter(Catalog::new(modules).exportable());
-    if symbols.is_empty() {
-        let detail = format!("the modules of `{service}` define nothing that can be exported");
-        return Err(Message::CurrentBlockEmpty
-            .with(detail)
-            .help("remove `static` or hidden visibility from what clients need"));
-    }
-    symbols.sort_by_cached_key(|symbol| Vec::from_iter(ebcdic::encode(&symbol.name)));
-    let slot = |symbol: &&Symbol| Slot {
-        name: symbol.name.clone(),
-        symbols: vec![(*symbol).clone()],
-        was: Vec::new(),
-    };
-    Ok(Interface {
-        service: service.to_owned(),
-        signature: Signature::generate(symbols.iter().map(|symbol| &symbol.name)),
-        slots: symbols.iter().map(slot).collect(),
-        previous: Vec::new(),
-        aliases: Vec::new(),
-        types: Default::default(),
-    })
-}
 
 /// `None` if there is an error among the messages that it adds to `report`.
 pub fn fill_slots(
     service: &str,
     (text, source): (&Text, &BinderSource),
     modules: &[&Module],
+    released: Option<&Interface>,
     report: &mut Vec<Diagnostic>,
 ) -> Option<Interface> {
     let mut log = Log::new(text, report);
@@ -54,6 +30,7 @@ pub fn fill_slots(
     for (export, slot) in source.current.exports.iter().zip(&mut interface.slots) {
         match catalog.symbols(export) {
             Ok(symbols) => slot.symbols = symbols,
+            Err(_) if released.is_some_and(|old| may_be_vacant(&export.name, old, &catalog)) => {}
             Err(error) => log.add(&export.span, error),
         }
         if log.is_full() {
@@ -63,6 +40,7 @@ pub fn fill_slots(
     if log.has_errors {
         return None;
     }
+    add_whole_object_constructors(&mut interface, &catalog);
 
     let mut seen = FxHashSet::default();
     let blocks = Vec::from_iter(source.blocks().filter(|block| seen.insert(block.signature)));
@@ -74,6 +52,18 @@ pub fn fill_slots(
     let router = Router { interface: &interface, catalog: &catalog, data };
     let aliases = blocks.iter().flat_map(|block| router.aliases(block, &mut log)).collect();
     (!log.has_errors).then_some(Interface { aliases, ..interface })
+}
+
+/// The mangled name of a base constructor stands for both variants, as it does under `"all"`.
+fn add_whole_object_constructors(interface: &mut Interface, catalog: &Catalog) {
+    let listed: FxHashSet<String> = interface.symbols().map(|found| found.name.clone()).collect();
+    let unlisted = catalog.exportable().filter(|found| !listed.contains(&found.symbol.name));
+    for Definition { symbol, .. } in unlisted.filter(|found| !found.is_as_needed) {
+        let Some(base) = base_constructor(&symbol.name) else { continue };
+        if let Some(slot) = interface.slots.iter_mut().find(|slot| slot.name == base) {
+            slot.symbols.push(symbol.clone());
+        }
+    }
 }
 
 struct Router<'a> {
@@ -142,7 +132,7 @@ impl Router<'_> {
             .iter()
             .filter(|symbol| symbol.is_procedure())
             .map(|symbol| symbol.name.as_str());
-        if old.name == slot.name {
+        if old.name == slot.name || slot.symbols.is_empty() {
             return Ok(procedures.map(|name| (name.to_owned(), name)).collect());
         }
         let old_names = self.old_symbols(old, slot)?;

@@ -10,7 +10,12 @@ pub struct BinderSource {
     pub current: Block,
     /// In the order written.
     pub previous: Vec<Block>,
+    /// It has the comment `SHARING_COMMENT`.
+    pub shares_variables: bool,
 }
+
+/// Has C++ inline variables and static locals exported without slots, as `"all"` does.
+pub const SHARING_COMMENT: &str = "also: shared variables";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signing {

@@ -3,7 +3,7 @@
 use super::parser::parse_quietly;
 use super::service::Interface;
 use super::signature::Signature;
-use super::syntax::{BinderSource, Block, Export, Signing};
+use super::syntax::{BinderSource, Block, Export, SHARING_COMMENT, Signing};
 use crate::cl::lexer::line_prefix;
 use crate::diagnostic::Result;
 use crate::source::{Span, Text};
@@ -38,10 +38,11 @@ pub fn retrieve(interface: &Interface) -> String {
     let previous = interface.previous.iter().map(|old| {
         block("*PRV", old.signature, old.exports.iter().map(String::as_str).collect(), Vec::new())
     });
-    Vec::from_iter(
-        [block("*CURRENT", interface.signature, names, comments)].into_iter().chain(previous),
-    )
-    .join("\n")
+    let mut current = block("*CURRENT", interface.signature, names, comments);
+    if interface.shares_variables {
+        current.insert_str(0, &format!("/* {SHARING_COMMENT} */\n"));
+    }
+    [current].into_iter().chain(previous).collect::<Vec<_>>().join("\n")
 }
 
 /// A name in quotes, or a wildcard specification with its pieces in quotes.

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::verdict::FormatChoice;
 use super::{Context, Exit, FormChoice};
-use crate::binder::{self, BinderSource, Interface};
+use crate::binder::{self, Abi, BinderSource, Interface};
 use crate::diagnostic::{Diagnostic, Failure, Severity};
 use crate::elf::{self, Inspected};
 use crate::interface::{Held, Sources, compare, report_findings, service_name};
@@ -25,7 +25,7 @@ pub struct Arguments {
 }
 
 struct Side {
-    interface: Interface,
+    abi: Abi,
     binder: Option<(Text, BinderSource)>,
 }
 
@@ -46,20 +46,30 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     report.retain(|message| message.severity > Severity::Info);
     report.extend(old_messages.into_iter().filter(Diagnostic::is_error));
     let mut subject = format!("clients of {} on {}", arguments.old, arguments.new);
-    if let (Some(Side { interface: old, .. }), Some(Side { interface: new, binder })) = (&old, &new)
-    {
-        let sources =
-            Sources { binder: binder.as_ref().map(|(text, source)| (text, source)), origins: None };
-        report.extend(report_findings(&new.service, &compare(old, new, Held::Current), sources));
-        if let added @ 1.. = new.slots.len().saturating_sub(old.slots.len()) {
+    if let (Some(Side { abi: old, .. }), Some(Side { abi: new, binder })) = (&old, &new) {
+        let is_built = |abi: &Abi| abi.slots().is_none_or(Interface::is_built);
+        if (!is_built(old) || !is_built(new)) && old.slots().and(new.slots()).is_none() {
+            let error = Diagnostic::error(
+                "a binder source cannot be compared with a library that has no slots",
+            );
+            return Err(error.help("name two libraries").usage());
+        }
+        let sources = Sources {
+            binder: binder.as_ref().map(|(text, source)| (text, source)),
+            ..Sources::default()
+        };
+        report.extend(report_findings(new.service(), &compare(old, new, Held::Current), sources));
+        if let added @ 1.. = new.export_count().saturating_sub(old.export_count()) {
             subject += &format!(", which has {} more", count(added, "export"));
         }
         let untyped = [(old, &arguments.old), (new, &arguments.new)]
             .into_iter()
-            .find(|(side, _)| side.types.is_empty());
-        if let Some((_, path)) = untyped.filter(|_| old.is_built() && new.is_built()) {
+            .find(|(side, _)| side.types().is_empty());
+        if let Some((side, path)) = untyped.filter(|_| is_built(old) && is_built(new)) {
+            let compared =
+                if side.slots().is_some() { "slots and signatures" } else { "names and versions" };
             let warning = Diagnostic::warning(format!(
-                "{path} records no types, so only slots and signatures are compared"
+                "{path} records no types, so only {compared} are compared"
             ))
             .code("type-unknown");
             report.push(warning.help("a service records them once it has `headers` or is frozen, and in any build with debug data"));
@@ -77,13 +87,12 @@ fn read(path: &str, form: Form, report: &mut Vec<Diagnostic>) -> Result<Option<S
     };
     match elf::inspect(path, form).map_err(Diagnostic::usage)? {
         Inspected::Text(text) => Ok(binder::parse(&text, report).map(|source| Side {
-            interface: Interface::declared(service_name(path), &source),
+            abi: Abi::Slots(Interface::declared(service_name(path), &source)),
             binder: Some((text, source)),
         })),
-        Inspected::Shipped(shipped) => Ok(Some(Side {
-            interface: shipped.note.interface.ok_or_else(|| refuse("a program"))?,
-            binder: None,
-        })),
+        Inspected::Shipped(shipped) => {
+            Ok(Some(Side { abi: shipped.abi.ok_or_else(|| refuse("a program"))?, binder: None }))
+        }
         Inspected::Module(_) => Err(refuse("a module")),
     }
 }

@@ -4,13 +4,13 @@ use clap::Args;
 use serde_json::json;
 
 use super::{Context, Exit, FormChoice, build};
-use crate::binder::{self, Interface};
+use crate::binder::{self, Abi, Interface, Selection};
 use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Failure, Result, Severity};
 use crate::elf::{self, Inspected};
 use crate::engine::Listener;
 use crate::interface::service_name;
-use crate::manifest::{Exports, Project};
+use crate::manifest::{Exports, Project, Role, TargetId};
 use crate::report::{print, print_json};
 use crate::source::{self, Form, Text};
 use crate::wording::count;
@@ -42,7 +42,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         };
         return add(context, &path, form, &arguments.add).map(|()| 0);
     }
-    let interface = if is_file && arguments.all {
+    let abi = if is_file && arguments.all {
         return Err(Diagnostic::error("--all needs a service's modules")
             .help("name the service, not a file")
             .usage());
@@ -53,84 +53,90 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             .options
             .answer(context, |session| of_service(session, subject, arguments.all))
         {
-            Ok(interface) => interface,
+            Ok(abi) => abi,
             Err(status) => return Ok(status),
         }
     };
-    let text = binder::retrieve(&interface);
+    let (event, text) = match &abi {
+        Abi::Slots(interface) => ("binder-source", binder::retrieve(interface)),
+        Abi::Names(library) => ("version-script", binder::write_version_script(library)),
+    };
     if context.is_json {
-        print_json(&json!({"event": "binder-source", "service": interface.service, "text": text}));
+        print_json(&json!({"event": event, "service": abi.service(), "text": text}));
     } else {
         print(&text);
     }
     Ok(0)
 }
 
-fn of_file(path: &str, form: Form) -> Result<Interface> {
+fn of_file(path: &str, form: Form) -> Result<Abi> {
     let refuse = || {
         Diagnostic::error(format!("{path} has no exports"))
             .help("name a service, a binder source or a service program")
     };
+    let name = service_name(path);
     match elf::inspect(path, form)? {
         Inspected::Text(text) => {
-            Ok(Interface::declared(service_name(path), &binder::parse_quietly(&text)?))
+            Ok(Abi::Slots(Interface::declared(name, &binder::parse_quietly(&text)?)))
         }
-        Inspected::Shipped(shipped) => shipped.note.interface.ok_or_else(refuse),
-        Inspected::Module(module) => binder::export_all(service_name(path), &[&module]),
+        Inspected::Shipped(shipped) => shipped.abi.ok_or_else(refuse),
+        Inspected::Module(module) => {
+            Selection::default().export_all(name, &[&module]).map(Abi::Slots)
+        }
     }
 }
 
 /// What the binder source or else the lock has, followed where wanted by all else that the modules define.
-fn of_service(
-    session: &mut Session,
-    name: &str,
-    wants_all: bool,
-) -> Result<Option<Interface>, Failure> {
+fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Option<Abi>, Failure> {
     let id = session.project.service(name).map_err(Diagnostic::usage)?;
-    let name = session.project.target(id).name.clone();
-    let mut declared = None;
-    if let Some(Exports::BinderSource(path)) = session.project.target(id).exports() {
-        // `bindery exports S > S.bnd` empties the file before we start.
-        let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
-        let text = Some(
-            Text::read_as(path, session.project.form_of(session.project.target(id), profile))
-                .map_err(Diagnostic::usage)?,
-        )
-        .filter(|text| !text.content.trim().is_empty());
-        let source = text
-            .map(|text| binder::parse_quietly(&text))
-            .transpose()
-            .map_err(Diagnostic::failed)?;
-        declared = source.map(|source| Interface::declared(&name, &source));
-    }
+    let declared = declared_by_binder_source(session, id)?;
     if declared.is_some() && !wants_all {
-        return Ok(declared);
+        return Ok(declared.map(Abi::Slots));
+    }
+    // `"all"` knows best what the modules have to offer.
+    if let Role::Service(service) = &mut session.project.targets[id.0].role {
+        match service.exports {
+            Exports::BinderSource(_) => service.exports = Exports::All,
+            Exports::VersionScript(ref path) if wants_all || is_empty(path) => {
+                service.exports = Exports::Visible
+            }
+            _ => {}
+        }
     }
     let plan = session.plan()?;
     let job = &plan.jobs[&id];
-    let exports_all = matches!(job.exports, Some(Exports::All));
-    let needed = if exports_all {
-        vec![&job.files.offer]
-    } else {
-        job.modules.iter().map(|module| &module.native).collect()
-    };
-    if !session.run(&plan, &plan.actions_making(&needed, session.files()))? {
+    if !session.run(&plan, &plan.actions_making(&[&job.files.offer], session.files()))? {
         return Ok(None);
     }
-    let of_listed_modules = || {
-        binder::export_all(
-            &name,
-            &Vec::from_iter(
-                job.compiled_modules().iter().take(session.project.target(id).members.len()),
-            ),
-        )
-    };
-    let everything =
-        if exports_all { job.offer().map(|offer| offer.interface) } else { of_listed_modules() }
-            .map_err(Diagnostic::failed)?;
-    let base = declared
-        .or_else(|| session.lock.services.get(&name).map(|frozen| Interface::clone(frozen)));
-    Ok(Some(base.map_or_else(|| everything.clone(), |base| base.extended(&everything))))
+    let everything = job.offer().map_err(Diagnostic::failed)?.abi;
+    let frozen =
+        session.lock.services.get(&job.name).filter(|old| old.soname() == everything.soname());
+    let base = declared.or_else(|| frozen?.slots().cloned());
+    Ok(Some(match base.zip(everything.slots()) {
+        Some((base, everything)) => Abi::Slots(base.extended(everything)),
+        None => everything,
+    }))
+}
+
+fn is_empty(path: &str) -> bool {
+    std::fs::metadata(path).is_ok_and(|found| found.len() == 0)
+}
+
+fn declared_by_binder_source(
+    session: &Session,
+    id: TargetId,
+) -> Result<Option<Interface>, Failure> {
+    let target = session.project.target(id);
+    let Some(Exports::BinderSource(path)) = target.exports() else { return Ok(None) };
+    let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
+    let text =
+        Text::read_as(path, session.project.form_of(target, profile)).map_err(Diagnostic::usage)?;
+    // `bindery exports S > S.bnd` empties the file before we start.
+    if text.content.trim().is_empty() {
+        return Ok(None);
+    }
+    let source = binder::parse_quietly(&text).map_err(Diagnostic::failed)?;
+    Ok(Some(Interface::declared(&target.name, &source)))
 }
 
 fn binder_source_of(
@@ -151,6 +157,13 @@ fn binder_source_of(
             path.clone(),
             project.form_of(target, project.profile(profile).map_err(Diagnostic::usage)?),
         )),
+        Some(exports) if exports.is_by_name() => Err(Diagnostic::error(format!(
+            "`{service}` has no binder source to add to"
+        ))
+        .help(
+            "give the symbol default visibility, and list it in the version script if there is one",
+        )
+        .usage()),
         _ => Err(Diagnostic::error(format!(
             "`{service}` has `exports = \"all\"`, and no binder source to add to"
         ))

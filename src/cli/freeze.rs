@@ -27,12 +27,14 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let freezing = Freezing { services: &arguments.services, allows_break: arguments.allow_break };
         let Some((frozen, lock)) = freeze(session, &freezing, &context.reporter)? else { return Ok(()) };
         let has_changed = lock.save().map_err(Diagnostic::failed)?;
-        for interface in frozen {
-            let (service, signature, exports) = (&interface.service, interface.signature, interface.slots.len());
+        for abi in frozen {
+            let service = abi.service();
+            let exports = abi.export_count();
             if context.is_json {
-                print_json(&json!({"event": "frozen", "service": service, "signature": signature, "exports": exports}));
+                print_json(&json!({"event": "frozen", "service": service, "signature": abi.signature(), "soname": abi.soname(), "exports": exports}));
             } else {
-                print(&format!("{signature}  {service}, {}\n", count(exports, "export")));
+                let label = abi.signature().map_or(abi.soname(), |signature| signature.to_string());
+                print(&format!("{label}  {service}, {}\n", count(exports, "export")));
             }
         }
         if !context.is_json {

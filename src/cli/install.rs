@@ -3,26 +3,31 @@
 use clap::Args;
 use serde_json::json;
 
+use super::package::FolderChoice;
 use super::{Context, Exit, build};
 use crate::diagnostic::{Diagnostic, Failure};
 use crate::engine::Listener;
-use crate::package::{self, Package};
+use crate::package::{self, Destination, Folders, Package};
 use crate::report::{print, print_json};
 use crate::wording::count;
 
 #[derive(Args)]
 pub struct Arguments {
     /// A package or an update [default: the project, whose release is built first]
+    #[arg(conflicts_with_all = ["bindir", "libdir", "includedir"])]
     archive: Option<String>,
     /// The folder that gets bin, lib, include and share. DESTDIR is put before it
     #[arg(long, value_name = "DIR", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     prefix: String,
     #[command(flatten)]
+    folders: FolderChoice,
+    #[command(flatten)]
     options: build::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    let mut folder = context.absolute(&arguments.prefix)?;
+    let prefix = context.absolute(&arguments.prefix)?;
+    let mut folder = prefix.clone();
     if let Some(staging) = std::env::var("DESTDIR").ok().filter(|staging| !staging.is_empty()) {
         folder = context.absolute(&staging)?.trim_end_matches('/').to_owned()
             + "/"
@@ -33,13 +38,15 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         return install(context, Package::read(archive, None).map_err(Diagnostic::usage)?, &folder)
             .map(|()| 0);
     }
+    let folders =
+        Folders::new(&arguments.folders.get(), Some(&prefix)).map_err(Diagnostic::usage)?;
+    let destination = Destination { folders, debian: None };
     Ok(arguments.options.released().session(context, &context.reporter, false, |session| {
+        session.run_path = destination.folders.further_run_path();
         let Some(plan) = session.build(&[])? else { return Ok(()) };
-        install(
-            context,
-            package::assemble(session, &plan, &context.reporter).map_err(Diagnostic::failed)?.0,
-            &folder,
-        )
+        let (package, _) = package::assemble(session, &plan, &destination, &context.reporter)
+            .map_err(Diagnostic::failed)?;
+        install(context, package, &folder)
     }))
 }
 

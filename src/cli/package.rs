@@ -7,7 +7,7 @@ use super::{Context, Exit, build, test};
 use crate::diagnostic::{Diagnostic, Failure};
 use crate::engine::Listener;
 use crate::manifest::Selected;
-use crate::package::{self, Format, Package};
+use crate::package::{self, Format, Package, WrittenFolders};
 use crate::report::{print, print_json};
 
 #[derive(Args)]
@@ -22,7 +22,32 @@ pub struct Arguments {
     #[arg(long)]
     no_test: bool,
     #[command(flatten)]
+    folders: FolderChoice,
+    #[command(flatten)]
     options: build::Options,
+}
+
+#[derive(Args)]
+pub struct FolderChoice {
+    /// The folder for programs, below the prefix [default: bin]
+    #[arg(long, value_name = "DIR")]
+    bindir: Option<String>,
+    /// The folder for libraries [default: lib; in a .deb, the architecture's own below that]
+    #[arg(long, value_name = "DIR")]
+    libdir: Option<String>,
+    /// The folder for headers [default: include]
+    #[arg(long, value_name = "DIR")]
+    includedir: Option<String>,
+}
+
+impl FolderChoice {
+    pub fn get(&self) -> WrittenFolders<'_> {
+        WrittenFolders {
+            bin: self.bindir.as_deref(),
+            lib: self.libdir.as_deref(),
+            include: self.includedir.as_deref(),
+        }
+    }
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
@@ -33,8 +58,14 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             .usage());
     }
     Ok(arguments.options.released().session(context, &context.reporter, false, |session| {
-        let time =
-            package::prepare(&session.project, arguments.format).map_err(Diagnostic::usage)?;
+        let packing = package::prepare(
+            &session.project,
+            arguments.format,
+            &arguments.folders.get(),
+            &context.reporter,
+        )
+        .map_err(Diagnostic::usage)?;
+        session.run_path = packing.destination.folders.further_run_path();
         let old = since
             .map(|path| Package::read(&path, Some(&session.project.name)))
             .transpose()
@@ -49,11 +80,12 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             return Ok(());
         }
         let (mut new, symbols) =
-            package::assemble(session, &plan, &context.reporter).map_err(Diagnostic::failed)?;
+            package::assemble(session, &plan, &packing.destination, &context.reporter)
+                .map_err(Diagnostic::failed)?;
         if let Some(old) = &old {
             new = package::update(old, new).map_err(|errors| refusal(context, &errors))?;
         }
-        let paths = package::write(&new, &symbols, &session.project, arguments.format, time)
+        let paths = package::write(&new, &symbols, &session.project, &packing, &context.reporter)
             .map_err(Diagnostic::failed)?;
         if context.is_json {
             print_json(&json!({"event": "packaged", "files": paths}));

@@ -93,7 +93,7 @@ impl Round for Rounds<'_> {
         let its_actions =
             plan.graph.closure(program_goal.as_slice()).into_iter().map(|id| &plan.graph[id]);
         let made = its_actions
-            .filter(|action| matches!(action.kind, Kind::Bind | Kind::Task))
+            .filter(|action| matches!(action.kind, Kind::Bind | Kind::Publish | Kind::Task))
             .flat_map(|action| &action.outputs);
         self.built = path.zip(Some(Digest::of_parts(
             made.filter_map(|output| session.files().digest(output.path())),

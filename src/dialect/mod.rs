@@ -11,8 +11,9 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use columns::within_margins;
 pub use pragmas::{Pragmas, enum_headers, enum_macros};
 
-use crate::outline::c_tokens::{Kind, Token, after_group};
-use crate::source::Span;
+use crate::diagnostic::Result;
+use crate::outline::c_tokens::{Kind, Token, after_group, tokens, without_trigraphs};
+use crate::source::{Span, Text};
 
 /// Stands after `enum` in each definition; the `enum` option and pragma give it its value.
 const ENUM_SIZE: &str = "__bindery_enum";
@@ -48,6 +49,39 @@ impl Edits {
         }
         edited + &content[at..]
     }
+}
+
+/// A header's text for clients that bindery does not compile. It needs no macro and no further file.
+pub fn standalone_header(text: &Text, is_ile: bool, enum_size: Option<&str>) -> Result<String> {
+    let content =
+        if is_ile { without_trigraphs(&within_margins(text)?) } else { text.content.clone() };
+    let tokens = tokens(&content);
+    let with_bodies = with_macro_bodies(&tokens);
+    let mut edits = Edits::default();
+    let mut pragmas = Pragmas::default();
+    if is_ile {
+        pragmas.rewrite(&tokens, false, &mut edits);
+        pack_structs(&with_bodies, &mut edits);
+    }
+    // A pragma in one header may size the enumerations of the next.
+    let mut enums = Edits::default();
+    if is_ile || enum_size.is_some() {
+        size_enums(&with_bodies, &mut enums);
+    }
+    if enums.is_empty() && !pragmas.sizes_enums {
+        return Ok(edits.apply(&content));
+    }
+    edits.0.append(&mut enums.0);
+    let inline = |edited: String, (name, lines): (String, String)| {
+        edited.replace(&format!("#include \"{name}\""), &lines)
+    };
+    let edited = enum_headers().fold(edits.apply(&content), inline);
+    let [option, size] = enum_macros(enum_size).map(|definition| definition.replacen('=', " ", 1));
+    Ok(format!(
+        "#ifndef {ENUM_SIZE}\n#define {size}\n#define {option}\n#endif\n\
+         #pragma push_macro(\"{ENUM_SIZE}_option\")\n#undef {ENUM_SIZE}_option\n#define {option}\n#line 1\n\
+         {edited}\n#pragma pop_macro(\"{ENUM_SIZE}_option\")\n"
+    ))
 }
 
 /// Lets the size of each enumeration be chosen.

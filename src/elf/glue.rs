@@ -11,10 +11,12 @@ use object::{
     Architecture, BinaryFormat, FileFlags, RelocationEncoding, RelocationFlags, RelocationKind,
     SectionFlags, SectionKind, SymbolFlags, SymbolKind, SymbolScope, elf,
 };
+use rustc_hash::FxHashSet;
 
+use super::annex::{self, Annex};
 use super::module::Machine;
 use super::note::{self, Note};
-use crate::binder::Interface;
+use crate::binder::{Alias, Interface};
 use crate::diagnostic::{Diagnostic, Result};
 
 /// A tail call. It starts with a landing pad for indirect branches, and the module says so in a
@@ -47,8 +49,10 @@ const AARCH64: Jump = Jump {
 
 pub struct Glue<'a> {
     pub note: &'a Note,
-    /// The anchors of the used services from which the target imports data.
+    /// The anchors of used services that the target must import.
     pub needed_anchors: &'a [String],
+    /// Functions that their module defines only as `NAME.ifunc`.
+    pub cloned_functions: &'a [String],
 }
 
 impl Glue<'_> {
@@ -64,7 +68,13 @@ impl Glue<'_> {
             elf::SectionFlags::default(),
         );
         let section = add_section(&mut object, note::SECTION, elf::SHT_NOTE, elf::SHF_ALLOC);
-        object.append_section_data(section, &self.note.to_section(machine.endianness), 4);
+        object.append_section_data(section, &note::encode(self.note, machine.endianness), 4);
+        if self.note.by_name.is_some() {
+            let empty = note::encode(&Annex::default(), machine.endianness);
+            let section =
+                add_section(&mut object, annex::SECTION, elf::SHT_NOTE, Default::default());
+            object.append_section_data(section, &empty, 4);
+        }
 
         let jump = match machine.architecture {
             Architecture::X86_64 => Some(X86_64),
@@ -76,26 +86,35 @@ impl Glue<'_> {
         }
         if let Some(interface) = &self.note.interface {
             define_anchors(&mut object, interface);
-            for alias in interface.all_aliases() {
-                let jump = jump.as_ref().ok_or_else(|| {
-                    Diagnostic::error(format!(
-                        "previous signatures are not served on {:?}",
-                        machine.architecture
-                    ))
+        }
+        for (name, procedure) in self.jumps() {
+            let jump = jump.as_ref().ok_or_else(|| {
+                let architecture = machine.architecture;
+                Diagnostic::error(format!("previous signatures are not served on {architecture:?}"))
                     .help(
                         "build for x86-64 or AArch64, or keep one block with an explicit SIGNATURE",
                     )
-                })?;
-                define_alias(
-                    &mut object,
-                    jump,
-                    &format!("{}@{}", alias.name, interface.version(alias.signature)),
-                    &alias.procedure,
-                )?;
-            }
+            })?;
+            define_alias(&mut object, jump, &name, &procedure)?;
         }
         self.refer_to_anchors(&mut object, if machine.is_64 { 8 } else { 4 })?;
         object.write().map_err(unwritable)
+    }
+
+    /// Each name to define, with the procedure that it leads to.
+    fn jumps(&self) -> Vec<(String, String)> {
+        let cloned = self.cloned_functions.iter();
+        let mut jumps: Vec<_> =
+            cloned.map(|name| (name.clone(), format!("{name}.ifunc"))).collect();
+        let Some(interface) = &self.note.interface else { return jumps };
+        // A loader that ignores versions finds only the default one of a name.
+        let mut has_default: FxHashSet<String> =
+            interface.exported().map(|symbol| symbol.name.clone()).collect();
+        for Alias { name, signature, procedure } in interface.all_aliases() {
+            let is_default = interface.ignores_versions && has_default.insert(name.clone());
+            jumps.push((versioned(&name, &interface.version(signature), is_default), procedure));
+        }
+        jumps
     }
 
     fn refer_to_anchors(&self, object: &mut Object, pointer_bytes: u8) -> Result<()> {
@@ -130,7 +149,7 @@ fn define_anchors(object: &mut Object, interface: &Interface) {
     for signature in interface.signatures() {
         let Some(mut name) = interface.anchor(signature) else { return };
         if signature != interface.signature {
-            name = format!("{name}@{}", interface.version(signature));
+            name = versioned(&name, &interface.version(signature), interface.ignores_versions);
         }
         let (symbol, section) = (
             add_symbol(object, &name, SymbolKind::Data),
@@ -140,7 +159,11 @@ fn define_anchors(object: &mut Object, interface: &Interface) {
     }
 }
 
-/// A name of the form `symbol@version` is what the assembler's `.symver` makes.
+/// A name of this form is what the assembler's `.symver` makes.
+fn versioned(name: &str, version: &str, is_default: bool) -> String {
+    format!("{name}{}{version}", if is_default { "@@" } else { "@" })
+}
+
 fn define_alias(
     object: &mut Object,
     jump: &Jump,

@@ -36,7 +36,7 @@ pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)>
     };
     read.filter(has_code).ok_or_else(|| {
         unreadable("it holds no ELF machine code")
-            .help("use `ipa = true`, and not a wrapper that adds -flto")
+            .help("use `ipa = true`, and not a wrapper that adds -flto; give a ready-made file -ffat-lto-objects")
     })
 }
 
@@ -98,12 +98,16 @@ fn read<Header: FileHeader<Endian = Endianness>>(
             (false, false) => Strength::Strong,
         };
         let is_hidden = matches!(st_other.visibility(), elf::STV_HIDDEN | elf::STV_INTERNAL);
+        // GCC groups a function that has `target_clones` with its resolver, but leaves it strong.
+        let is_dispatcher = st_info.st_type() == elf::STT_GNU_IFUNC && !symbol.is_weak();
         module.definitions.push(Definition {
             symbol: Symbol { name, kind, placement },
             strength,
             is_hidden,
+            is_as_needed: is_grouped && !is_dispatcher,
         });
     }
+    super::vtables::require_keyed_classes(file, &mut module);
     let (header, endianness) = (file.elf_header(), file.endian());
     let machine = Machine {
         architecture: file.architecture(),

@@ -3,12 +3,15 @@
 use std::fs::File;
 use std::io::Read;
 
-use object::read::elf::{ElfFile, FileHeader, ProgramHeader, SectionHeader, Sym};
+use object::read::elf::{ElfFile, FileHeader, NoteIterator, ProgramHeader, SectionHeader};
 use object::{Architecture, Endianness, Object, ObjectKind, elf};
+use serde::de::DeserializeOwned;
 
+use super::annex::{self, Annex};
+use super::dynamic::{DynamicImport, DynamicTables, read_dynamic};
 use super::module::read_module;
-use super::note::{Note, SECTION};
-use crate::binder::{Module, ModuleName};
+use super::note::{self, Note};
+use crate::binder::{Abi, Library, Module, ModuleName, looks_like_version_script};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{Form, Text};
 
@@ -21,14 +24,17 @@ pub enum Inspected {
 
 /// A program or service program. It may be stripped.
 pub struct Shipped {
+    /// Its `interface` has moved to `abi`.
     pub note: Note,
+    /// `None` for a program.
+    pub abi: Option<Abi>,
     pub architecture: Architecture,
     pub is_little_endian: bool,
     pub build_id: Vec<u8>,
     /// The libraries that it names to the loader.
     pub needed: Vec<String>,
-    /// Each import, with the library that its version comes from.
-    pub imports: Vec<(String, Option<String>)>,
+    /// Those that it needs, or that are known to come from a library.
+    pub imports: Vec<DynamicImport>,
 }
 
 /// `form` is for a file that turns out to be text.
@@ -41,7 +47,12 @@ pub fn inspect(path: &str, form: Form) -> Result<Inspected> {
     });
     read.map_err(Diagnostic::io("read", path))?;
     if !bytes.starts_with(&elf::ELFMAG) {
-        return Text::decode_as(path, &bytes, form).map(Inspected::Text);
+        let text = Text::decode_as(path, &bytes, form)?;
+        if looks_like_version_script(&text.content) {
+            return Err(Diagnostic::error(format!("{path} is a version script"))
+                .help("only the linker can tell what its patterns fit; name the library that is linked with it"));
+        }
+        return Ok(Inspected::Text(text));
     }
     inspect_bytes(path, &bytes)
 }
@@ -70,50 +81,73 @@ fn read_shipped<Header: FileHeader<Endian = Endianness>>(
     file: &ElfFile<Header>,
     path: &str,
 ) -> object::Result<Option<Result<Shipped>>> {
-    let (endian, data) = (file.endian(), file.data());
-    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    let mut found = None;
-    // The segments serve a file that has lost its section headers. They come second, as mold
-    // puts notes of different alignments in one, which cannot be walked.
-    let section = file
-        .section_by_name(SECTION)
-        .and_then(|section| section.elf_section_header().notes(endian, data).ok()?);
-    let segments =
-        file.elf_program_headers().iter().filter_map(|header| header.notes(endian, data).ok()?);
-    for mut notes in section.into_iter().chain(segments) {
-        while let Ok(Some(note)) = notes.next() {
-            found = found.or_else(|| {
-                Note::from_parts(note.name(), note.n_type(endian).0, note.desc(), path)
-            });
-        }
-    }
-    let needed = file
-        .import_libraries()?
-        .map(|library| Ok(text(library?.name())))
-        .collect::<object::Result<_>>()?;
-
-    // Data that a program copies is defined in it, but still has another library's version.
-    let (symbols, versions) =
-        (file.elf_dynamic_symbol_table(), file.elf_section_table().versions(endian, data)?);
-    let mut imports = Vec::new();
-    for (index, symbol) in symbols.enumerate().skip(1) {
-        let version = versions
-            .as_ref()
-            .and_then(|table| table.version(table.version_index(endian, index).index()).ok()?);
-        let library = version.and_then(|version| version.file()).map(text);
-        if library.is_some() || symbol.is_undefined(endian) && !symbol.is_weak() {
-            imports.push((text(symbols.symbol_name(endian, symbol)?), library));
-        }
-    }
-    imports.sort();
-    Ok(found.map(|note| {
+    let Some(note) = find_note(file, path) else { return Ok(None) };
+    let DynamicTables { exports, mut imports, needed } = read_dynamic(file)?;
+    imports.retain(|import| import.library.is_some() || !import.is_weak);
+    let annex = first_note(section_notes(file, annex::SECTION), path).transpose();
+    Ok(Some(note.and_then(|mut note| {
         Ok(Shipped {
-            note: note?,
+            abi: take_abi(&mut note, exports, annex?),
+            note,
             architecture: file.architecture(),
             is_little_endian: file.is_little_endian(),
             build_id: file.build_id().ok().flatten().unwrap_or_default().to_vec(),
             needed,
             imports,
         })
-    }))
+    })))
+}
+
+fn take_abi(note: &mut Note, exports: Library, annex: Option<Annex>) -> Option<Abi> {
+    let Some(by_name) = &note.by_name else { return note.interface.take().map(Abi::Slots) };
+    let mut library = Library {
+        service: note.name.clone(),
+        soname: by_name.soname.clone(),
+        ignores_versions: by_name.ignores_versions,
+        ..exports
+    };
+    annex.unwrap_or_default().complete(&mut library);
+    Some(Abi::Names(library))
+}
+
+/// The segments serve a file that has lost its section headers. They come second, as mold puts
+/// notes of different alignments in one, which cannot be walked.
+fn find_note<Header: FileHeader<Endian = Endianness>>(
+    file: &ElfFile<Header>,
+    path: &str,
+) -> Option<Result<Note>> {
+    let endian = file.endian();
+    let headers = file.elf_program_headers().iter();
+    let segments = headers.filter_map(|header| header.notes(endian, file.data()).ok()?);
+    first_note(
+        section_notes(file, note::SECTION).chain(segments.map(|notes| (notes, endian))),
+        path,
+    )
+}
+
+fn section_notes<'a, Header: FileHeader<Endian = Endianness>>(
+    file: &ElfFile<'a, Header>,
+    name: &str,
+) -> impl Iterator<Item = (NoteIterator<'a, Header>, Endianness)> {
+    let endian = file.endian();
+    let section = file.section_by_name(name);
+    let notes =
+        section.and_then(|found| found.elf_section_header().notes(endian, file.data()).ok()?);
+    notes.into_iter().map(move |notes| (notes, endian))
+}
+
+fn first_note<'a, Header: FileHeader<Endian = Endianness>, T: DeserializeOwned>(
+    lists: impl Iterator<Item = (NoteIterator<'a, Header>, Endianness)>,
+    path: &str,
+) -> Option<Result<T>> {
+    for (mut notes, endian) in lists {
+        while let Ok(Some(found)) = notes.next() {
+            if let Some(ours) =
+                note::decode(found.name(), found.n_type(endian).0, found.desc(), path)
+            {
+                return Some(ours);
+            }
+        }
+    }
+    None
 }

@@ -10,33 +10,25 @@ use object::write::elf::{FileHeader, ProgramHeader, SectionHeader, Sym, Verdef, 
 
 use super::glue::unwritable;
 use super::module::Machine;
-use crate::binder::{Interface, Symbol, SymbolKind};
+use crate::binder::{DynamicSymbol, Library, Symbol, SymbolKind};
 use crate::diagnostic::Result;
 
 /// A linker derives the alignment of copied data from its address. Giving all data at least this
 /// keeps the stub the same when a neighbour in the real library moves.
 const ALIGNMENT: u64 = 64;
-/// Version 1 is the file itself.
-const SIGNATURE_VERSION: u16 = 2;
-const DATA_VERSION: u16 = 3;
+const HIDDEN_VERSION: u16 = 0x8000;
 const SECTION_NAMES: [&str; 4] = [".text", ".rodata", ".bss", ".tbss"];
 
-pub fn write_stub(interface: &Interface, machine: Machine) -> Result<Vec<u8>> {
-    let anchor = interface.anchor(interface.signature).map(|name| Symbol {
-        name,
-        kind: SymbolKind::Data { size: 1 },
-        placement: Default::default(),
-    });
-    let version_of =
-        |symbol: &Symbol| if symbol.is_procedure() { SIGNATURE_VERSION } else { DATA_VERSION };
-    let exports = interface.symbols().map(|symbol| (symbol, version_of(symbol)));
-    let symbols =
-        Vec::from_iter(exports.chain(anchor.iter().map(|anchor| (anchor, SIGNATURE_VERSION))));
-    let versions = [
-        Interface::soname(&interface.service),
-        interface.version(interface.signature),
-        interface.data_version(),
-    ];
+pub fn write_stub(library: &Library, machine: Machine) -> Result<Vec<u8>> {
+    // The first version is the file itself, and stands for none.
+    let versions: Vec<&String> = [&library.soname].into_iter().chain(&library.versions).collect();
+    let version_of = |found: &DynamicSymbol| {
+        let place = library.versions.iter().position(|known| found.version.as_ref() == Some(known));
+        let number = place.map_or(1, |place| place as u16 + 2);
+        if found.is_default { number } else { number | HIDDEN_VERSION }
+    };
+    let symbols: Vec<_> =
+        library.symbols.iter().map(|found| (&found.symbol, version_of(found))).collect();
     write(&symbols, &versions, machine).map_err(unwritable)
 }
 
@@ -52,7 +44,7 @@ fn layout(symbol: &Symbol) -> (usize, elf::SymbolType, u64) {
 
 fn write(
     symbols: &[(&Symbol, u16)],
-    versions: &[String; 3],
+    versions: &[&String],
     machine: Machine,
 ) -> object::write::Result<Vec<u8>> {
     let mut bytes = Vec::new();
@@ -67,7 +59,8 @@ fn write(
     writer.reserve_gnu_verdef_section_index();
     writer.reserve_dynamic_section_index();
     writer.reserve_shstrtab_section_index();
-    let version_names = versions.each_ref().map(|name| writer.add_dynamic_string(name.as_bytes()));
+    let version_names: Vec<_> =
+        versions.iter().map(|name| writer.add_dynamic_string(name.as_bytes())).collect();
     let mut names = Vec::new();
     for (symbol, _) in symbols {
         writer.reserve_dynamic_symbol_index();
@@ -77,7 +70,7 @@ fn write(
     let dynsym = writer.reserve_dynsym();
     let dynstr = writer.reserve_dynstr()?;
     let versym = writer.reserve_gnu_versym();
-    let verdef = writer.reserve_gnu_verdef(3, 3);
+    let verdef = writer.reserve_gnu_verdef(versions.len() as u16, versions.len());
     let dynamic = writer.reserve_dynamic(2);
     let dynamic_size = writer.reserved_len() - dynamic;
     writer.reserve_shstrtab()?;
@@ -148,7 +141,7 @@ fn write(
         writer.write_gnu_versym(elf::VersymIndex(version));
     }
     writer.write_align_gnu_verdef();
-    for ((version, name), index) in versions.iter().zip(version_names).zip(1..) {
+    for ((version, &name), index) in versions.iter().zip(&version_names).zip(1..) {
         writer.write_gnu_verdef(&Verdef {
             version: elf::VER_DEF_CURRENT,
             flags: if index == 1 { elf::VER_FLG_BASE } else { Default::default() },

@@ -33,6 +33,8 @@ pub enum Kind {
     /// Reads a source that is not compiled here.
     Scan,
     Bind,
+    /// Puts a linked library in its place.
+    Publish,
     /// Stands for a product that cannot be made here, and fails.
     Host,
     Task,
@@ -50,6 +52,7 @@ impl Kind {
             Self::Translate => "translate",
             Self::Scan => "scan",
             Self::Bind | Self::Host => "bind",
+            Self::Publish => "publish",
             Self::Task => "task",
             Self::Test => "test",
             Self::Describe => "describe",
@@ -77,6 +80,10 @@ pub struct Action {
 pub enum Output {
     /// Written under another name, and renamed into place when the work has succeeded.
     Staged(Name),
+    /// The same, for a step's output that is a program or a library.
+    Executable(Name),
+    /// A symbolic link that leads to the action's first input. A step gives its text.
+    Link(Name),
     /// Written where it belongs, since the tool may put its path into it; removed if the work fails.
     InPlace(Name),
     /// An empty file that stands for the command's success.
@@ -87,8 +94,12 @@ pub enum Output {
 
 impl Output {
     pub fn path(self) -> Name {
-        let (Self::Staged(path) | Self::InPlace(path) | Self::Marker(path) | Self::Side(path)) =
-            self;
+        let (Self::Staged(path)
+        | Self::Executable(path)
+        | Self::Link(path)
+        | Self::InPlace(path)
+        | Self::Marker(path)
+        | Self::Side(path)) = self;
         path
     }
 }
@@ -324,6 +335,12 @@ impl Run<'_> {
 
 /// Tells what a command depended on besides its declared inputs.
 pub trait Observer: Send + Sync {
+    /// The content of the one output, if it can be told without running the command. What that
+    /// depends on goes into the subjects.
+    fn shortcut(&self, _: &Action, _: &Files, _: &mut Vec<Subject>) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Called before the command runs. `None` if it can read its inputs as they are.
     fn stand_ins(&self, _: &Action, _: &Files) -> Result<Option<StandIns>> {
         Ok(None)

@@ -160,8 +160,11 @@ impl<'a> Job<'a> {
             })
             .collect();
         self.outputs.make_room()?;
-        if action.command().is_none() {
-            return Ok(None);
+        let Some(command) = action.command() else { return Ok(None) };
+        let started = files.start_of_run();
+        let mut subjects = Vec::new();
+        if let Some(content) = command.observer.shortcut(action, files, &mut subjects) {
+            return self.put_in_place(&[content], subjects, started).map(Some);
         }
         let (cache, key) = (self.runner.cache, self.key());
         if !self.runner.reads_cache {
@@ -310,7 +313,17 @@ impl<'a> Job<'a> {
         };
         let Some(contents) = step.run(&mut context)? else { return Ok(Outcome::Failed) };
         let subjects = context.subjects;
-        let outputs = self.outputs.write(&contents)?;
+        self.put_in_place(&contents, subjects, started)
+    }
+
+    /// Records and publishes outputs that were made in memory.
+    fn put_in_place(
+        &mut self,
+        contents: &[Vec<u8>],
+        subjects: Vec<Subject>,
+        started: Moment,
+    ) -> Result<Outcome> {
+        let outputs = self.outputs.write(contents)?;
         let discovered = self.establish_facts(subjects, started)?;
         self.record_and_publish(discovered.as_deref(), &outputs)?;
         Ok(Outcome::Ran)

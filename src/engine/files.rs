@@ -188,7 +188,16 @@ impl Files {
         // the stamp, and the next build need not hash the file again.
         let is_marked =
             File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok();
-        let status = Status::of(path);
+        self.take_note(file, digest, is_marked);
+    }
+
+    /// The same for a link to another output, whose stamp is marked already and must stay.
+    pub(super) fn linked(&self, link: Name, digest: Digest) {
+        self.take_note(link, digest, true);
+    }
+
+    fn take_note(&self, file: Name, digest: Digest, is_marked: bool) {
+        let status = Status::of(self.text(file));
         let hashed = status.stamp().map(|stamp| {
             let trust =
                 if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };

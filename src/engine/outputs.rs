@@ -1,13 +1,17 @@
 //! An action's outputs on disk: making room for them, and putting finished ones in place.
 
-use std::fs;
+use std::ffi::OsStr;
+use std::fs::{self, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use bindery_cache::{Blob, Digest};
 
 use super::action::{Action, Output, staged};
 use super::check::blob_at;
-use super::files::Files;
+use super::files::{Files, Name};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source;
 use crate::source::Status;
@@ -22,8 +26,8 @@ impl Outputs<'_> {
     /// Where the work writes an output.
     pub fn workplace(self, output: Output) -> String {
         match output {
-            Output::Staged(path) | Output::Marker(path) => staged(self.files.text(path)),
             Output::InPlace(path) | Output::Side(path) => self.files.text(path).to_owned(),
+            _ => staged(self.files.text(output.path())),
         }
     }
 
@@ -77,15 +81,36 @@ impl Outputs<'_> {
     /// Writes what a step has made. Mostly that is what is in place already, and a new file is dear.
     pub fn write(self, contents: &[Vec<u8>]) -> Result<Vec<Option<Blob>>> {
         let write = |(&output, content): (&Output, &Vec<u8>)| {
-            let blob =
-                Blob { digest: Digest::of(content), size: content.len() as u64, executable: false };
-            if blob_at(self.files, output.path()) != Some(blob) {
-                let path = self.workplace(output);
-                fs::write(&path, content).map_err(Diagnostic::io("write", &path))?;
-            }
-            Ok(Some(blob))
+            let path = self.workplace(output);
+            let blob = match output {
+                Output::Link(_) => self.write_link(&path, content),
+                _ => self.write_file(output, &path, content).map(Some),
+            };
+            blob.map_err(Diagnostic::io("write", &path))
         };
         self.action.outputs.iter().zip(contents).map(write).collect()
+    }
+
+    fn write_file(self, output: Output, path: &str, content: &[u8]) -> io::Result<Blob> {
+        let executable = matches!(output, Output::Executable(_));
+        let blob = Blob { digest: Digest::of(content), size: content.len() as u64, executable };
+        if !self.is_in_place(output.path(), blob) {
+            let mode = if executable { 0o777 } else { 0o666 };
+            let mut options = OpenOptions::new();
+            options.write(true).create(true).truncate(true).mode(mode);
+            options.open(path)?.write_all(content)?;
+        }
+        Ok(blob)
+    }
+
+    /// A link is on record as the file that it leads to.
+    fn write_link(self, path: &str, text: &[u8]) -> io::Result<Option<Blob>> {
+        std::os::unix::fs::symlink(OsStr::from_bytes(text), path)?;
+        Ok(blob_at(self.files, self.action.inputs[0]))
+    }
+
+    fn is_in_place(self, name: Name, blob: Blob) -> bool {
+        blob_at(self.files, name) == Some(blob) && !Path::new(self.files.text(name)).is_symlink()
     }
 
     /// What the work has written.
@@ -121,9 +146,13 @@ impl Outputs<'_> {
         for (&output, &blob) in self.action.outputs.iter().zip(blobs) {
             let (name, Some(blob)) = (output.path(), blob) else { continue };
             let (workplace, path) = (self.workplace(output), self.files.text(name));
-            if workplace != path {
+            if let Output::Link(_) = output {
+                fs::rename(workplace, path).map_err(Diagnostic::io("replace", path))?;
+                self.files.linked(name, blob.digest);
+                continue;
+            } else if workplace != path {
                 // The same bytes keep their file, so that other tools see no change either.
-                if blob_at(self.files, name) == Some(blob) {
+                if self.is_in_place(name, blob) {
                     let _ = fs::remove_file(workplace);
                     continue;
                 }

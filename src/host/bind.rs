@@ -75,11 +75,7 @@ impl Bind {
         options.ipa_control().map(|file| read(&file.value)).transpose()?;
 
         let offer = |service: &&Bind| {
-            Some(Offer {
-                interface: with_symbols(service.interface.clone()?),
-                sources: Vec::new(),
-                private_copies: Vec::new(),
-            })
+            Some(Offer::new(binder::Abi::Slots(with_symbols(service.interface.clone()?))))
         };
         let candidates = Candidates {
             modules: modules.iter().map(|module| module.outline.to_module(&module.name)).collect(),
@@ -114,7 +110,7 @@ impl Bind {
                 };
                 let modules =
                     binding.bound_modules().map(|(_, module)| module).chain([&placeholder]);
-                Some(binder::export_all(&name, &Vec::from_iter(modules))?)
+                Some(binder::Selection::default().export_all(&name, &Vec::from_iter(modules))?)
             }
         };
 
@@ -264,12 +260,22 @@ fn create_command(
             command.set("ENTMOD", [context.qualified(&modules[*at])])
         }
         Role::Program { .. } => {}
-        Role::Service { exports: Exports::All, .. } => command.set_word("EXPORT", "*ALL"),
-        Role::Service { exports: Exports::BinderSource(path), exports_member, .. } => {
-            command.set_word("EXPORT", "*SRCFILE");
-            context.name_source(&mut command, path, exports_member.as_ref())?;
-            command.set("TEXT", description(path));
-        }
+        Role::Service(service) => match &service.exports {
+            Exports::All | Exports::Visible => command.set_word("EXPORT", "*ALL"),
+            Exports::BinderSource(path) => {
+                command.set_word("EXPORT", "*SRCFILE");
+                context.name_source(&mut command, path, service.exports_member.as_ref())?;
+                command.set("TEXT", description(path));
+            }
+            Exports::VersionScript(path) => {
+                return Err(Diagnostic::error(format!(
+                    "IBM i cannot bind `{}` by a version script",
+                    target.name
+                ))
+                .at(project.manifest.locate_word(path))
+                .help("give it a binder source, or `exports = \"all\"`"));
+            }
+        },
     }
     command.set(
         "BNDSRVPGM",

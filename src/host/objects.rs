@@ -7,7 +7,7 @@ use super::bind::Bind;
 use super::module::HostModule;
 use crate::cl::{Command, Item, Parameter, TABLES, is_name};
 use crate::diagnostic::{Diagnostic, Location, Result};
-use crate::interface::{Held, compare};
+use crate::interface::{Held, compare_by_slot};
 use crate::manifest::stated::{self, Stated};
 use crate::manifest::{Candidate, Listed, Member, Membership, ModuleId, Options, Profile, Project};
 use crate::source::member::PlainDisk;
@@ -241,8 +241,9 @@ impl Objects {
             let serves_old_clients =
                 match (before.and_then(|before| before.interface.as_ref()), &bind.interface) {
                     (Some(old), Some(new)) => {
-                        let is_broken =
-                            compare(old, new, Held::All).iter().any(|finding| finding.is_break());
+                        let is_broken = compare_by_slot(old, new, Held::All)
+                            .iter()
+                            .any(|finding| finding.is_break());
                         !(is_broken || has_changed && bind.has_unknown_signature)
                     }
                     _ => bind.interface.is_none(),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::lock_format;
-use crate::binder::Interface;
+use crate::binder::Abi;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::source::{self, MAX_BYTES, Text};
 
@@ -17,7 +17,7 @@ pub struct Lock {
     pub accepted_breaks: Vec<String>,
 }
 
-pub type Frozen = Arc<Interface>;
+pub type Frozen = Arc<Abi>;
 
 impl Lock {
     /// Empty if the project has none.

@@ -7,7 +7,10 @@ use std::fmt::Write;
 use serde::{Deserialize, Serialize};
 
 use super::lock::Lock;
-use crate::binder::{Alias, Interface, PreviousBlock, Signature, Slot, Symbol, SymbolKind};
+use crate::binder::{
+    Abi, Alias, DynamicSymbol, Interface, Library, PreviousBlock, Signature, Slot, Symbol,
+    SymbolKind,
+};
 use crate::diagnostic::Result;
 use crate::source::Text;
 use crate::types::{Layout, Type, Types};
@@ -31,10 +34,15 @@ struct File {
     service: BTreeMap<String, Service>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Service {
-    signature: Signature,
+    /// Left out for a service with slots and the soname `libSERVICE.so`.
+    soname: Option<String>,
+    /// `None` if its clients bind by name.
+    signature: Option<Signature>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    versions: Vec<String>,
     exports: Vec<Row>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     aliases: Vec<Alias>,
@@ -45,11 +53,16 @@ struct Service {
 }
 
 /// One symbol. The variants of a C++ constructor share a slot.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
 struct Row {
-    slot: usize,
+    slot: Option<usize>,
     name: String,
+    version: Option<String>,
+    /// `false` for a version that is kept only for old clients.
+    default: Option<bool>,
+    /// The slot holds nothing, and only keeps the others in place.
+    vacant: Option<bool>,
     /// Where it differs from `name`.
     symbol: Option<String>,
     /// The size in bytes.
@@ -76,21 +89,18 @@ pub fn parse(text: &Text) -> Result<Lock> {
     text.require_known_characters(0..text.content.len())?;
     let mut lock = Lock { accepted_breaks: file.accepted_breaks, ..Lock::default() };
     for (name, service) in file.service {
-        let interface = service.into_interface(&name).ok_or_else(|| {
+        let abi = service.into_abi(&name).map_err(|cause| {
             let at = text.content.find(&format!("[service.{name}]")).unwrap_or(0);
-            damaged(at..at, &format!("the slots of `{name}` are not numbered 1, 2, 3.."))
+            damaged(at..at, &cause)
         })?;
-        lock.services.insert(name, interface.into());
+        lock.services.insert(name, abi.into());
     }
     Ok(lock)
 }
 
 pub fn write(lock: &Lock) -> String {
-    let service = lock
-        .services
-        .iter()
-        .map(|(name, interface)| (name.clone(), Service::of(interface)))
-        .collect();
+    let service =
+        lock.services.iter().map(|(name, abi)| (name.clone(), Service::of(abi))).collect();
     let file = File { format: FORMAT, accepted_breaks: lock.accepted_breaks.clone(), service };
     let mut text = HEADER.to_owned();
     write_table(
@@ -121,69 +131,145 @@ fn write_table(text: &mut String, path: &str, table: &toml::Table) {
     }
 }
 
-impl Service {
-    fn of(interface: &Interface) -> Self {
-        let symbols = interface.slots.iter().zip(1..).flat_map(|(slot, number)| {
-            slot.symbols.iter().map(move |symbol| (slot, number, symbol))
-        });
-        let row = |(slot, number, symbol): (&Slot, usize, &Symbol)| Row {
-            slot: number,
-            name: slot.name.clone(),
-            symbol: (symbol.name != slot.name).then(|| symbol.name.clone()),
+impl Row {
+    fn of(symbol: &Symbol, spelled: Option<&Type>) -> Self {
+        Self {
+            name: symbol.name.clone(),
             data: if let SymbolKind::Data { size } = symbol.kind { Some(size) } else { None },
             thread_data: if let SymbolKind::ThreadData { size } = symbol.kind {
                 Some(size)
             } else {
                 None
             },
-            r#type: interface.types.symbols.get(&symbol.name).cloned(),
+            r#type: spelled.cloned(),
+            ..Self::default()
+        }
+    }
+
+    fn of_slot(slot: &Slot, number: usize, types: &Types) -> Vec<Self> {
+        let in_slot = |row: Self| Self {
+            slot: Some(number),
+            name: slot.name.clone(),
             was: slot.was.clone(),
+            ..row
         };
+        if slot.symbols.is_empty() {
+            return vec![in_slot(Self { vacant: Some(true), ..Self::default() })];
+        }
+        let row = |symbol: &Symbol| Self {
+            symbol: (symbol.name != slot.name).then(|| symbol.name.clone()),
+            ..Self::of(symbol, types.symbols.get(&symbol.name))
+        };
+        slot.symbols.iter().map(row).map(in_slot).collect()
+    }
+
+    fn to_symbol(&self) -> Symbol {
+        let data = self.data.map(|size| SymbolKind::Data { size });
+        let kind = data.or(self.thread_data.map(|size| SymbolKind::ThreadData { size }));
+        Symbol::new(
+            self.symbol.as_ref().unwrap_or(&self.name),
+            kind.unwrap_or(SymbolKind::Procedure),
+        )
+    }
+}
+
+impl Service {
+    fn of(abi: &Abi) -> Self {
+        match abi {
+            Abi::Slots(interface) => Self::of_interface(interface),
+            Abi::Names(library) => Self::of_library(library),
+        }
+    }
+
+    fn of_interface(interface: &Interface) -> Self {
+        let slots = interface.slots.iter().zip(1..);
+        let previous = interface.previous.iter();
         Self {
-            signature: interface.signature,
-            exports: symbols.map(row).collect(),
-            aliases: interface.aliases.clone(),
-            previous: interface
-                .previous
-                .iter()
-                .map(|block| (block.signature, block.exports.clone()))
+            soname: interface.versioned_soname.clone(),
+            signature: Some(interface.signature),
+            versions: Vec::new(),
+            exports: slots
+                .flat_map(|(slot, number)| Row::of_slot(slot, number, &interface.types))
                 .collect(),
+            aliases: interface.aliases.clone(),
+            previous: previous.map(|block| (block.signature, block.exports.clone())).collect(),
             types: interface.types.layouts.clone(),
         }
     }
 
-    fn into_interface(self, service: &str) -> Option<Interface> {
+    fn of_library(library: &Library) -> Self {
+        let row = |found: &DynamicSymbol| Row {
+            version: found.version.clone(),
+            default: (!found.is_default).then_some(false),
+            ..Row::of(&found.symbol, library.types.symbols.get(&found.type_key()))
+        };
+        Self {
+            soname: Some(library.soname.clone()),
+            versions: library.versions.clone(),
+            exports: library.promised().map(row).collect(),
+            types: library.types.layouts.clone(),
+            ..Self::default()
+        }
+    }
+
+    /// The error says how the table is damaged.
+    fn into_abi(self, name: &str) -> Result<Abi, String> {
+        match (self.signature, self.soname.clone()) {
+            (Some(signature), _) => self
+                .into_interface(name, signature)
+                .map(Abi::Slots)
+                .ok_or_else(|| format!("the slots of `{name}` are not numbered 1, 2, 3..")),
+            (None, Some(soname)) if self.exports.iter().all(|row| row.slot.is_none()) => {
+                Ok(Abi::Names(self.into_library(name, soname)))
+            }
+            (None, _) => Err(format!("`{name}` has no `signature`")),
+        }
+    }
+
+    fn into_interface(self, service: &str, signature: Signature) -> Option<Interface> {
         let mut slots: Vec<Slot> = Vec::new();
         let mut types = Types { symbols: BTreeMap::new(), layouts: self.types };
-        for Row { slot, name, symbol, data, thread_data, r#type, was } in self.exports {
-            let symbol = symbol.unwrap_or_else(|| name.clone());
-            if slot == slots.len() + 1 {
-                slots.push(Slot { name, symbols: Vec::new(), was });
+        for row in self.exports {
+            let symbol = row.to_symbol();
+            if row.slot? == slots.len() + 1 {
+                slots.push(Slot { name: row.name, symbols: Vec::new(), was: row.was });
             }
-            let kind = data
-                .map(|size| SymbolKind::Data { size })
-                .or(thread_data.map(|size| SymbolKind::ThreadData { size }));
-            types.symbols.extend(r#type.map(|spelled| (symbol.clone(), spelled)));
-            let is_in_order = slot == slots.len();
+            types.symbols.extend(row.r#type.map(|spelled| (symbol.name.clone(), spelled)));
+            let is_in_order = row.slot? == slots.len();
             let symbols = &mut slots.last_mut().filter(|_| is_in_order)?.symbols;
-            symbols.push(Symbol {
-                name: symbol,
-                kind: kind.unwrap_or(SymbolKind::Procedure),
-                placement: Default::default(),
-            });
+            symbols.extend((row.vacant != Some(true)).then_some(symbol));
         }
-        let previous = self
-            .previous
-            .into_iter()
-            .map(|(signature, exports)| PreviousBlock { signature, exports })
-            .collect();
+        let previous = self.previous.into_iter();
         Some(Interface {
-            service: service.to_owned(),
-            signature: self.signature,
-            slots,
-            previous,
+            versioned_soname: self.soname,
+            previous: previous
+                .map(|(signature, exports)| PreviousBlock { signature, exports })
+                .collect(),
             aliases: self.aliases,
             types,
+            ..Interface::new(service, signature, slots)
         })
+    }
+
+    fn into_library(self, service: &str, soname: String) -> Library {
+        let mut library = Library {
+            service: service.to_owned(),
+            soname,
+            versions: self.versions,
+            ..Library::default()
+        };
+        library.types.layouts = self.types;
+        for row in self.exports {
+            let found = DynamicSymbol {
+                symbol: row.to_symbol(),
+                version: row.version,
+                is_default: row.default != Some(false),
+                is_promised: true,
+            };
+            library.types.symbols.extend(row.r#type.map(|spelled| (found.type_key(), spelled)));
+            library.symbols.push(found);
+        }
+        library.sort();
+        library
     }
 }

@@ -7,7 +7,8 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
-use super::compatibility::{Held, compare};
+use super::by_slot::compare_by_slot;
+use super::compatibility::Held;
 use super::finding::{Finding, Sources, report_findings};
 use super::git::{Revision, git};
 use crate::binder::{self, BinderSource, Interface};
@@ -82,7 +83,7 @@ pub fn check_against(revision: &str, form: Form) -> Result<Checked> {
         match (&old.source, &new.source) {
             (Some(before), Some(after)) => {
                 let service = service_name(&new.text.name);
-                let findings = compare(
+                let findings = compare_by_slot(
                     &Interface::declared(service, before),
                     &Interface::declared(service, after),
                     Held::Current,
@@ -90,7 +91,7 @@ pub fn check_against(revision: &str, form: Form) -> Result<Checked> {
                 report.extend(report_findings(
                     service,
                     &findings,
-                    Sources { binder: Some((&new.text, after)), origins: None },
+                    Sources { binder: Some((&new.text, after)), ..Sources::default() },
                 ));
             }
             (None, _) => report.push(Diagnostic::warning(format!(

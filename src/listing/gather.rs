@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::{
-    BoundModule, BoundService, CrossReference, Definition, Detail, Export, Import, Listing,
-    ServedSignature, Summary, Supplier,
+    BoundModule, BoundService, CrossReference, Definition, Detail, Export, ExportPlace, Import,
+    Listing, ServedSignature, Summary, Supplier,
 };
 use crate::binder::demangle::readable;
-use crate::binder::{self, Binding, Interface, MAIN, Module, Provider, Strength};
+use crate::binder::{self, Abi, Binding, Interface, Library, MAIN, Module, Provider, Strength};
 use crate::diagnostic::Result;
 use crate::elf::{self, Inspected, Shipped};
 use crate::engine::Files;
@@ -67,7 +67,7 @@ impl Listing {
     pub fn of_target(product: &str, job: &Job, files: &Files, detail: Detail) -> Result<Self> {
         let mut listing = Self::of_file(product, Default::default(), detail)?;
         let loaded = job.load(files)?;
-        let binding = loaded.bind(job);
+        let binding = loaded.bind();
         let directory = |provider| {
             job.order
                 .searched
@@ -102,6 +102,10 @@ impl Listing {
         for (listed, &at) in listing.services.iter_mut().zip(&binding.services) {
             listed.directory = directory(Provider::Service(at));
         }
+        // The file does not tell which library an import without a version comes from.
+        for import in listing.imports.iter_mut().filter(|import| import.from.is_none()) {
+            import.from = supplier_of(&import.symbol);
+        }
         listing.summary = Some(summary(&binding));
         if detail == Detail::Full {
             listing.cross_reference = cross_reference(&binding, supplier_of);
@@ -109,20 +113,19 @@ impl Listing {
         Ok(listing)
     }
 
-    fn add_shipped(&mut self, Shipped { note, needed, imports, .. }: Shipped, detail: Detail) {
-        (self.kind, self.name) =
-            (if note.interface.is_some() { "service" } else { "program" }, note.name);
+    fn add_shipped(&mut self, Shipped { note, abi, needed, imports, .. }: Shipped, detail: Detail) {
+        self.kind = if abi.is_some() { "service" } else { "program" };
+        self.name = note.name;
+        self.soname = abi.as_ref().map(Abi::soname);
         self.entry = note.entry.map(|module| module.name);
-        let service_of = |library: &str| {
-            note.uses.iter().find(|used| Interface::soname(&used.service) == library)
-        };
+        let service_of = |library: &str| note.uses.iter().find(|used| used.soname() == library);
         let supplier = |library: String| match service_of(&library) {
             Some(used) => Supplier { kind: "service", name: used.service.clone() },
             None => Supplier { kind: "library", name: library },
         };
-        let own = imports.into_iter().filter(|(symbol, _)| !Interface::is_anchor(symbol));
+        let own = imports.into_iter().filter(|wanted| !Interface::is_anchor(&wanted.name));
         self.imports =
-            own.map(|(symbol, library)| import(&symbol, library.map(supplier))).collect();
+            own.map(|wanted| import(&wanted.name, wanted.library.map(supplier))).collect();
         self.imports
             .sort_by(|one, other| Ord::cmp(&(&other.from, &one.name), &(&one.from, &other.name)));
         self.libraries =
@@ -132,6 +135,7 @@ impl Listing {
             .iter()
             .map(|used| BoundService {
                 name: used.service.clone(),
+                soname: used.soname(),
                 signature: used.signature,
                 directory: None,
             })
@@ -144,8 +148,33 @@ impl Listing {
             imports: Vec::new(),
         };
         self.modules = note.modules.into_iter().map(bound).collect();
-        if let Some(interface) = &note.interface {
-            self.add_interface(interface, detail);
+        match &abi {
+            Some(Abi::Slots(interface)) => self.add_interface(interface, detail),
+            Some(Abi::Names(library)) => self.add_library(library, detail),
+            None => {}
+        }
+    }
+
+    /// What C++ merely happens to export is listed only in detail.
+    fn add_library(&mut self, library: &Library, detail: Detail) {
+        self.versions.clone_from(&library.versions);
+        for found in
+            library.symbols.iter().filter(|found| found.is_promised || detail >= Detail::Extended)
+        {
+            self.exports.push(Export {
+                place: ExportPlace::Version {
+                    version: found.version.clone(),
+                    default: found.is_default,
+                },
+                name: readable(found.name()).into_owned(),
+                symbols: vec![found.name().to_owned()],
+                kind: Some(found.symbol.kind),
+                r#type: library.types.symbols.get(&found.type_key()).map(ToString::to_string),
+                was: Vec::new(),
+            });
+        }
+        if detail == Detail::Full {
+            self.types = library.types.layouts.clone();
         }
     }
 
@@ -164,7 +193,7 @@ impl Listing {
         for (slot, number) in interface.slots.iter().zip(1..) {
             let first = slot.symbols.first();
             self.exports.push(Export {
-                slot: number,
+                place: ExportPlace::Slot { slot: number },
                 name: readable(&slot.name).into_owned(),
                 symbols: slot.symbols.iter().map(|symbol| symbol.name.clone()).collect(),
                 kind: first.map(|symbol| symbol.kind),
@@ -214,7 +243,7 @@ fn supplier(binding: &Binding, provider: Provider) -> Supplier {
         }
         Provider::Service(at) => Supplier {
             kind: "service",
-            name: binding.candidates.services[at].interface.service.clone(),
+            name: binding.candidates.services[at].abi.service().to_owned(),
         },
     }
 }
@@ -261,7 +290,11 @@ fn cross_reference(
     let in_modules =
         binding.definitions().map(|(at, found)| (Provider::Module(at), found.symbol.name.as_str()));
     let in_services = binding.bound_services().flat_map(|(at, offer)| {
-        offer.interface.symbols().map(move |symbol| (Provider::Service(at), symbol.name.as_str()))
+        offer
+            .abi
+            .exported()
+            .into_iter()
+            .map(move |symbol| (Provider::Service(at), symbol.name.as_str()))
     });
     for (provider, symbol) in in_modules.chain(in_services) {
         let entry = entries.entry(symbol).or_insert_with(|| new(symbol));

@@ -11,7 +11,7 @@ use crate::binder::demangle::{identifier, readable};
 use crate::binder::{Module, ModuleName};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::Files;
-use crate::manifest::{Selected, TargetId};
+use crate::manifest::TargetId;
 use crate::plan::Plan;
 use crate::plan::layout::Layout;
 
@@ -50,8 +50,10 @@ struct Call<'a> {
 impl Ipa {
     /// `None` if the target has no IPA.
     pub fn of(plan: &Plan, id: TargetId, files: &Files, layout: &Layout) -> Result<Option<Self>> {
-        let (action, job) = (&plan.graph[plan.goal(Selected::Target(id))], &plan.jobs[&id]);
-        let Some((flags, command)) = plan.ipa_records.get(&id).zip(action.command()) else {
+        let Some(link) = plan.links.get(&id) else { return Ok(None) };
+        let action = &plan.graph[link.action];
+        let job = &plan.jobs[&id];
+        let Some((flags, command)) = link.ipa_records.as_ref().zip(action.command()) else {
             return Ok(None);
         };
         let (folder, product) = (format!("{}/listing", layout.notes), files.text(action.id()));
@@ -82,9 +84,10 @@ impl Ipa {
         let linked = crate::elf::read_module(&ModuleName::new(None, product), &linked)?.0;
 
         let loaded = job.load(files)?;
-        let binding = loaded.bind(job);
-        let (optimized, excluded): (Vec<_>, Vec<_>) =
-            binding.bound_modules().partition(|&(at, _)| job.modules[at].has_ipa);
+        let binding = loaded.bind();
+        let (optimized, excluded): (Vec<_>, Vec<_>) = binding
+            .bound_modules()
+            .partition(|&(at, _)| job.modules.get(at).is_some_and(|module| module.has_ipa));
         let optimized = Vec::from_iter(optimized.into_iter().map(|(_, module)| module));
         let excluded = excluded.iter().map(|(_, module)| module.name.to_string()).collect();
         Ok(Some(Self { excluded, ..Self::from_records(&optimized, &remarks, &dump, &linked) }))

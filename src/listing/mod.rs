@@ -30,11 +30,16 @@ pub struct Listing {
     pub kind: &'static str,
     pub name: String,
     pub file: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub soname: Option<String>,
     pub entry: Option<String>,
     pub modules: Vec<BoundModule>,
     pub services: Vec<BoundService>,
     pub libraries: Vec<String>,
     pub signatures: Vec<ServedSignature>,
+    /// The version nodes of a library whose clients bind by name.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub versions: Vec<String>,
     pub exports: Vec<Export>,
     pub imports: Vec<Import>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -64,7 +69,8 @@ pub struct BoundModule {
 #[derive(Serialize)]
 pub struct BoundService {
     pub name: String,
-    pub signature: Signature,
+    pub soname: String,
+    pub signature: Option<Signature>,
     pub directory: Option<String>,
 }
 
@@ -77,13 +83,21 @@ pub struct ServedSignature {
 
 #[derive(Serialize)]
 pub struct Export {
-    pub slot: usize,
+    #[serde(flatten)]
+    pub place: ExportPlace,
     pub name: String,
     pub symbols: Vec<String>,
     #[serde(flatten)]
     pub kind: Option<SymbolKind>,
     pub r#type: Option<String>,
     pub was: Vec<String>,
+}
+
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum ExportPlace {
+    Slot { slot: usize },
+    Version { version: Option<String>, default: bool },
 }
 
 #[derive(Serialize)]

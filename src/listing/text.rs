@@ -1,6 +1,6 @@
 //! A listing for people.
 
-use super::{Import, Listing, Summary, Supplier};
+use super::{ExportPlace, Import, Listing, Summary, Supplier};
 use crate::binder::SymbolKind;
 use crate::types::Layout;
 use crate::wording::count;
@@ -46,9 +46,11 @@ impl Listing {
         section(
             &mut text,
             "Service programs",
-            self.services
-                .iter()
-                .map(|service| row![service.name, service.signature, from(&service.directory)]),
+            self.services.iter().map(|service| {
+                let bound_to =
+                    service.signature.map_or(service.soname.clone(), |found| found.to_string());
+                row![service.name, bound_to, from(&service.directory)]
+            }),
         );
         section(&mut text, "Libraries", self.libraries.iter().map(|library| row![library]));
         let level = |is_current| if is_current { "*CURRENT" } else { "*PRV" };
@@ -59,6 +61,9 @@ impl Listing {
                 row![served.signature, level(served.current), count(served.slots, "slot")]
             }),
         );
+        let versioned = self.soname.iter().filter(|soname| !soname.ends_with(".so"));
+        section(&mut text, "Soname", versioned.map(|soname| row![soname]));
+        section(&mut text, "Versions", self.versions.iter().map(|version| row![version]));
         section(
             &mut text,
             "Exports",
@@ -69,7 +74,7 @@ impl Listing {
                     format!("was {}", export.was.join(", "))
                 };
                 row![
-                    export.slot,
+                    place(&export.place),
                     export.name,
                     export.kind.map(kind).unwrap_or_default(),
                     export.r#type.as_deref().unwrap_or_default(),
@@ -171,6 +176,17 @@ impl Listing {
         }
         // The names come from a file that anyone may have made.
         crate::wording::harmless(&text)
+    }
+}
+
+fn place(place: &ExportPlace) -> String {
+    match place {
+        ExportPlace::Slot { slot } => slot.to_string(),
+        ExportPlace::Version { version: None, .. } => String::new(),
+        ExportPlace::Version { version: Some(version), default: true } => version.clone(),
+        ExportPlace::Version { version: Some(version), default: false } => {
+            format!("{version} (old)")
+        }
     }
 }
 

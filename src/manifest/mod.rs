@@ -13,20 +13,22 @@ pub mod reader;
 mod remote;
 mod schema;
 mod scope;
+mod service;
 pub mod stated;
 mod targets;
 mod tasks;
 
-pub use files::existing_file;
+pub use files::{Generated, existing_file, existing_or_generated};
 pub use members::Membership;
 pub use options::{Choice, List, Options};
 pub use profile::{INSTRUMENTED, Profile};
 pub use project::{
-    Candidate, Exports, Listed, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
+    Candidate, Listed, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,
 };
 pub use reader::Setting;
 pub use remote::RemoteTable;
 pub use schema::schema;
+pub use service::{Exports, Service};
 pub use tasks::{Runner, Task};
 
 pub const FILE_NAME: &str = "build.toml";

@@ -1,7 +1,7 @@
 //! The `[package]` table.
 
 use super::project::{Need, TargetId, TaskId};
-use super::reader::Value;
+use super::reader::{Setting, Value};
 use super::scope::Scope;
 use crate::diagnostic::Result;
 use crate::{source, wording};
@@ -11,9 +11,9 @@ pub const KEYS: [&str; 6] = ["description", "license", "maintainer", "depends", 
 #[derive(Debug, Default)]
 pub struct PackageTable {
     pub description: Option<String>,
-    pub license: Option<String>,
+    pub license: Option<Setting>,
     pub maintainer: Option<String>,
-    pub depends: Vec<String>,
+    pub depends: Vec<Setting>,
     pub excluded: Vec<TargetId>,
     /// Each further file's place in the package, and its path.
     pub files: Vec<(String, String)>,
@@ -24,9 +24,9 @@ impl PackageTable {
         let table = value.table(&KEYS)?;
         let mut package = Self {
             description: table.text("description")?,
-            license: table.text("license")?,
+            license: table.string("license")?,
             maintainer: table.text("maintainer")?,
-            depends: table.strings("depends")?.into_iter().map(|package| package.value).collect(),
+            depends: table.strings("depends")?,
             ..Self::default()
         };
         let targets =

@@ -6,6 +6,7 @@ use super::package::PackageTable;
 use super::profile::{self, Profile};
 use super::reader::{Document, Setting};
 use super::remote::RemoteTable;
+use super::service::{Exports, Service};
 use super::targets::Described;
 use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
@@ -77,6 +78,8 @@ pub struct Target {
     pub role: Role,
     /// What is bound by copy, in order.
     pub members: Vec<Member>,
+    /// The object files and archives among its `sources`, which are bound whole.
+    pub prebuilt: Vec<String>,
     /// What is bound by reference.
     pub uses: Vec<(TargetId, Span)>,
     /// The entries of its binding directories, each with its directory's name; none twice.
@@ -90,15 +93,8 @@ pub struct Target {
 
 #[derive(Debug)]
 pub enum Role {
-    Program {
-        entry: Entry,
-    },
-    Service {
-        exports: Exports,
-        exports_member: Option<Membership>,
-        headers: Vec<String>,
-        has_archive: bool,
-    },
+    Program { entry: Entry },
+    Service(Box<Service>),
 }
 
 #[derive(Debug)]
@@ -127,12 +123,6 @@ impl Directory {
 pub enum Candidate {
     Module(ModuleId),
     Service(TargetId),
-}
-
-#[derive(Clone, Debug)]
-pub enum Exports {
-    All,
-    BinderSource(String),
 }
 
 /// A source file in a target.
@@ -193,17 +183,21 @@ impl Target {
         self.uses.iter().map(|&(id, _)| id).chain(searched)
     }
 
-    pub fn exports(&self) -> Option<&Exports> {
+    pub fn service(&self) -> Option<&Service> {
         match &self.role {
             Role::Program { .. } => None,
-            Role::Service { exports, .. } => Some(exports),
+            Role::Service(service) => Some(service),
         }
+    }
+
+    pub fn exports(&self) -> Option<&Exports> {
+        Some(&self.service()?.exports)
     }
 
     pub fn kind(&self) -> &'static str {
         match self.role {
             Role::Program { .. } => "program",
-            Role::Service { .. } => "service",
+            Role::Service(_) => "service",
         }
     }
 }

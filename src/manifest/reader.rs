@@ -112,6 +112,17 @@ impl<'a> Value<'a> {
         Ok(Setting { value: value.to_owned(), span: self.value.span() })
     }
 
+    /// A string, or a whole number as it is written.
+    pub fn string_or_integer(&self) -> Result<Setting> {
+        if !self.value.get_ref().is_integer() {
+            return self.string();
+        }
+        Ok(Setting {
+            value: self.text.content[self.value.span()].to_owned(),
+            span: self.value.span(),
+        })
+    }
+
     pub fn items(&self) -> Result<Vec<Value<'a>>> {
         match self.value.get_ref() {
             DeValue::Array(items) => {

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::options::{CHOICES, Options};
 use super::project::{PROJECT_KEYS, SECTIONS};
-use super::{package, remote, targets, tasks};
+use super::{package, remote, service, targets, tasks};
 
 pub fn schema() -> Value {
     let sections = Map::from_iter(SECTIONS.iter().map(|&name| (name.to_owned(), section(name))));
@@ -25,7 +25,7 @@ fn section(name: &str) -> Value {
         "project" => table(&PROJECT_KEYS, &["name"]),
         "defaults" => table(&Options::keys_with(&[]), &[]),
         "profile" => named(&Options::keys_with(&["inherits"]), &[]),
-        "service" => named(&target(&targets::SERVICE_KEYS), &["exports"]),
+        "service" => named(&target(&service::KEYS), &["exports"]),
         "program" => named(&target(&targets::PROGRAM_KEYS), &[]),
         "module" => named(&Options::keys_with(&targets::MODULE_KEYS), &[]),
         "binding-directory" => named(&targets::DIRECTORY_KEYS, &["entries"]),
@@ -64,7 +64,7 @@ fn key(name: &str) -> Value {
         "ixlc" => (text(), "Options of ixlc"),
         "bind-cl" => (text(), "Parameters of CRTPGM and CRTSRVPGM"),
         "inherits" => (text(), "The profile to start from"),
-        "sources" => (list(), "Patterns; each file becomes a module"),
+        "sources" => (list(), "Patterns for sources, object files and whole archives"),
         "source" => (text(), "The module's file"),
         "modules" => (list(), "Named modules, bound by copy"),
         "uses" => (list(), "Service programs, bound by reference"),
@@ -73,7 +73,13 @@ fn key(name: &str) -> Value {
         "allow" => (list_of(json!({"enum": targets::ALLOWANCES})), "What the binder lets pass"),
         "needs" => (list(), "Tasks and targets to build first"),
         "entry" => (text(), "Whose main counts: first, only, or a module"),
-        "exports" => (text(), "A binder source, or all"),
+        "exports" => (text(), "A binder source, a version script, all, or visible"),
+        "soversion" => {
+            (either(text(), json!({"type": "integer"})), "1.3.1 gives libNAME.so.1.3.1 and .so.1")
+        }
+        "soname" => (text(), "The soname, if it holds more or less than the first number"),
+        "pkg-config-name" => (text(), "The name of the .pc file"),
+        "header-folder" => (text(), "The folder below include/ that takes the headers"),
         "headers" => (list(), "Patterns for the public headers"),
         "static" => (truth(), "Make a static library too"),
         "language" => (choice(), "Overrides the extension"),

@@ -6,10 +6,11 @@ use super::members::{Members, is_module_source};
 use super::options::Options;
 use super::package::PackageTable;
 use super::project::{
-    Candidate, Directory, Exports, Listed, Member, Module, ModuleId, Need, Role, Target, TargetId,
+    Candidate, Directory, Listed, Member, Module, ModuleId, Need, Role, Target, TargetId,
 };
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
+use super::service::{self, Service};
 use super::tasks::{self, Pgo, Task};
 use crate::binder::{Allow, Entry, ModuleName};
 use crate::cl::{Item, Parameter, TABLES};
@@ -21,7 +22,6 @@ use crate::{outline, wording};
 pub const TARGET_KEYS: [&str; 7] =
     ["sources", "members", "modules", "uses", "binding-directories", "allow", "needs"];
 const DIRECTORY: &str = "binding-directory";
-pub const SERVICE_KEYS: [&str; 3] = ["exports", "headers", "static"];
 pub const PROGRAM_KEYS: [&str; 1] = ["entry"];
 pub const MODULE_KEYS: [&str; 3] = ["source", "member", "needs"];
 pub const DIRECTORY_KEYS: [&str; 1] = ["entries"];
@@ -219,10 +219,14 @@ impl TargetReader<'_> {
         value: &Value,
         is_used: &mut [bool],
     ) -> Result<Target> {
-        let role_keys: &[&str] = if kind == "service" { &SERVICE_KEYS } else { &PROGRAM_KEYS };
+        let role_keys: &[&str] = if kind == "service" { &service::KEYS } else { &PROGRAM_KEYS };
         let table = value.table(&Options::keys_with(&[&TARGET_KEYS, role_keys].concat()))?;
         let needs = self.scope.needs(&table, kind)?;
-        let members = self.read_members(&table, &needs)?;
+        let mut members = self.read_members(&table, &needs)?;
+        let prebuilt: Vec<String> = members
+            .extract_if(.., |member| source::is_prebuilt(&member.source.value))
+            .map(|member| member.source.value)
+            .collect();
         let uses = Vec::from_iter(
             self.scope
                 .references(&table, "uses", "service")?
@@ -254,6 +258,7 @@ impl TargetReader<'_> {
             );
         }
         if members.is_empty()
+            && prebuilt.is_empty()
             && !searched.iter().any(|(entry, _)| matches!(entry, Candidate::Module(_)))
         {
             return Err(value
@@ -261,7 +266,8 @@ impl TargetReader<'_> {
                 .help("add `sources = [\"src/*.c\"]`"));
         }
         let role = if kind == "service" {
-            self.read_service(&table, &needs)?
+            let form = self.base.overlaid(&options).form();
+            Role::Service(Service::read(&table, self.scope, self.members, &needs, form)?.into())
         } else {
             Role::Program { entry: self.read_entry(&table, &members)? }
         };
@@ -269,6 +275,7 @@ impl TargetReader<'_> {
             name: value.key.to_owned(),
             role,
             members,
+            prebuilt,
             uses,
             searched,
             needs,
@@ -348,31 +355,6 @@ impl TargetReader<'_> {
                     .help(format!("write one of {sources}")))
             }
         }
-    }
-
-    fn read_service(&self, table: &Table, needs: &[(Need, Span)]) -> Result<Role> {
-        let exports = table
-            .require("exports", "`exports = \"FILE.bnd\"`, or `exports = \"all\"`")?
-            .string()?;
-        let is_member_name = |name: &str| name.contains(['/', '(']) && !name.contains('.');
-        let (exports, exports_member) = match exports.value.to_ascii_lowercase().as_str() {
-            "all" | "*all" => (Exports::All, None),
-            _ => match self.scope.file(exports.clone(), needs) {
-                Err(_) if is_member_name(&exports.value) => {
-                    let (file, membership) =
-                        self.members.one(&exports, &|path| Language::of_file(path).is_none())?;
-                    (Exports::BinderSource(file.value), Some(membership))
-                }
-                file => (Exports::BinderSource(file?.value), None),
-            },
-        };
-        let headers = self.scope.files(&table.strings("headers")?, needs, Vec::new())?;
-        Ok(Role::Service {
-            has_archive: table.is_true("static")?,
-            exports,
-            exports_member,
-            headers: headers.into_iter().map(|header| header.value).collect(),
-        })
     }
 
     /// The files of `sources`, then `members`, then `modules`. A file that is both is bound once, as the module.

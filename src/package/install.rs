@@ -1,5 +1,6 @@
 //! Puts a package below a prefix.
 
+use std::cmp::Reverse;
 use std::fs::{self, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
@@ -23,7 +24,11 @@ pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
         );
         let left = inventory.files.iter().filter(|(path, _)| inventory.leaves_in_place(path));
         let faults = left.filter_map(|(path, entry)| {
-            fault(&format!("{folder}/{path}"), entry, read_file(folder, path).as_ref())
+            fault(
+                &format!("{folder}/{path}"),
+                entry,
+                read_file(folder, path, entry.link.is_some()).as_ref(),
+            )
         });
         errors.extend(faults.map(|error| error.help(&help)));
     }
@@ -33,11 +38,17 @@ pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
 /// Returns the paths that it replaced. Each is written beside its place and renamed, so a running
 /// program keeps its old file; and all are written before the first is renamed.
 pub fn install(package: &Package, folder: &str) -> Result<Vec<String>> {
-    let mut changed = Vec::from_iter(
-        package.files.iter().filter(|(path, file)| read_file(folder, path).as_ref() != Some(file)),
-    );
+    let mut changed = Vec::from_iter(package.files.iter().filter(|(path, file)| {
+        read_file(folder, path, matches!(file, File::Link(_))).as_ref() != Some(file)
+    }));
     // A program that starts meanwhile must find the signatures that it needs.
-    changed.sort_by_key(|(path, _)| (**path == package.inventory.path(), path.starts_with("bin/")));
+    changed.sort_by_key(|(path, file)| {
+        let is_program =
+            package.inventory.objects.get(*path).is_some_and(|object| object.abi.is_program());
+        // `libz.so` leads to `libz.so.1`, so the longer link goes first.
+        let link = matches!(file, File::Link(_)).then_some(Reverse(path.len()));
+        (**path == package.inventory.path(), is_program, link)
+    });
     let mut staged = Vec::new();
     for (path, file) in &changed {
         let whole = format!("{folder}/{path}");
@@ -64,8 +75,13 @@ fn stage(place: &Path, file: &File) -> io::Result<TempPath> {
         fs::create_dir_all(new)?;
         fs::set_permissions(new, Permissions::from_mode(0o755))?;
     }
+    if let File::Link(target) = file {
+        let link = tempfile::Builder::new()
+            .make_in(folder, |path| std::os::unix::fs::symlink(target, path))?;
+        return Ok(link.into_temp_path());
+    }
     let mut staged = NamedTempFile::new_in(folder)?;
-    staged.write_all(&file.bytes)?;
+    staged.write_all(file.bytes())?;
     staged.as_file().set_permissions(Permissions::from_mode(file.mode()))?;
     staged.as_file().sync_data()?;
     Ok(staged.into_temp_path())

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{File, is_plain_path, sha256};
-use crate::binder::Interface;
+use crate::binder::{Abi, Interface, Library};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::elf::Used;
 
@@ -43,6 +43,9 @@ pub struct Entry {
     pub sha256: String,
     pub size: usize,
     pub executable: bool,
+    /// For a symbolic link, the name that it leads to. The hash and the size are that name's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -57,14 +60,62 @@ pub struct Object {
     pub uses: Vec<Used>,
     /// The libraries that it names to the loader.
     pub libraries: Vec<String>,
-    /// The signatures, exports and types of a service program.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub linked_statically: Vec<StaticInput>,
+    #[serde(flatten)]
+    pub abi: ObjectAbi,
+}
+
+/// An archive or object file from outside the build.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct StaticInput {
+    pub name: String,
+    pub sha256: String,
+}
+
+/// What an object offers its clients. A program offers nothing.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "AbiKeys", into = "AbiKeys")]
+pub struct ObjectAbi(pub Option<Abi>);
+
+#[derive(Serialize, Deserialize)]
+struct AbiKeys {
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub interface: Option<Interface>,
+    interface: Option<Interface>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    library: Option<Library>,
+}
+
+impl ObjectAbi {
+    pub fn is_program(&self) -> bool {
+        self.0.is_none()
+    }
+}
+
+impl From<AbiKeys> for ObjectAbi {
+    fn from(keys: AbiKeys) -> Self {
+        Self(keys.interface.map(Abi::Slots).or(keys.library.map(Abi::Names)))
+    }
+}
+
+impl From<ObjectAbi> for AbiKeys {
+    fn from(abi: ObjectAbi) -> Self {
+        match abi.0 {
+            None => Self { interface: None, library: None },
+            Some(Abi::Slots(interface)) => Self { interface: Some(interface), library: None },
+            Some(Abi::Names(library)) => Self { interface: None, library: Some(library) },
+        }
+    }
 }
 
 impl Entry {
     pub fn of(file: &File) -> Self {
-        Self { sha256: sha256(&file.bytes), size: file.bytes.len(), executable: file.is_executable }
+        Self {
+            sha256: sha256(file.bytes()),
+            size: file.bytes().len(),
+            executable: file.is_executable(),
+            link: if let File::Link(target) = file { Some(target.clone()) } else { None },
+        }
     }
 }
 
@@ -119,12 +170,13 @@ impl Inventory {
         Some(parse())
     }
 
-    pub fn services(&self) -> impl Iterator<Item = &Interface> {
-        self.objects.values().filter_map(|object| object.interface.as_ref())
+    pub fn services(&self) -> impl Iterator<Item = &Abi> {
+        self.objects.values().filter_map(|object| object.abi.0.as_ref())
     }
 
-    pub fn service(&self, name: &str) -> Option<&Interface> {
-        self.services().find(|interface| interface.service == name)
+    /// After an update that raised a soname, it has two libraries of one service.
+    pub fn library(&self, soname: &str) -> Option<&Abi> {
+        self.services().find(|abi| abi.soname() == soname)
     }
 
     pub fn leaves_in_place(&self, path: &str) -> bool {

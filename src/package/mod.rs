@@ -3,37 +3,64 @@
 mod archive;
 mod assemble;
 mod check;
+mod clients;
 mod consumers;
 mod debian;
+mod folders;
+mod headers;
 mod install;
 mod inventory;
+mod objects;
 mod read;
 mod sbom;
+mod tarball;
+mod update;
 
 use std::collections::BTreeMap;
 
 use bindery_cache::remote::{hex, sha256};
 
 pub use archive::{Format, prepare, write};
-pub use assemble::assemble;
-pub use check::{compare, update, verify};
+pub use assemble::{Destination, assemble};
+pub use check::{compare, verify};
+pub use folders::{Folders, WrittenFolders};
 pub use install::{install, obstacles};
 use inventory::Inventory;
 pub use read::is_package;
+pub use update::update;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct File {
-    pub bytes: Vec<u8>,
-    pub is_executable: bool,
+pub enum File {
+    Plain {
+        bytes: Vec<u8>,
+        is_executable: bool,
+    },
+    /// A symbolic link, with the name of a file in the same folder.
+    Link(String),
 }
 
 impl File {
+    fn data(bytes: Vec<u8>) -> Self {
+        Self::Plain { bytes, is_executable: false }
+    }
+
     fn text(text: String) -> Self {
-        Self { bytes: text.into_bytes(), is_executable: false }
+        Self::data(text.into_bytes())
+    }
+
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Plain { bytes, .. } => bytes,
+            Self::Link(target) => target.as_bytes(),
+        }
+    }
+
+    fn is_executable(&self) -> bool {
+        matches!(self, Self::Plain { is_executable: true, .. })
     }
 
     fn mode(&self) -> u32 {
-        if self.is_executable { 0o755 } else { 0o644 }
+        if self.is_executable() { 0o755 } else { 0o644 }
     }
 }
 

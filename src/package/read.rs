@@ -53,8 +53,12 @@ impl Package {
     }
 }
 
-pub fn read_file(folder: &str, name: &str) -> Option<File> {
+/// A link is followed, unless the package has one in that place.
+pub fn read_file(folder: &str, name: &str, is_link_expected: bool) -> Option<File> {
     let path = format!("{folder}/{name}");
+    if let Some(target) = fs::read_link(&path).ok().filter(|_| is_link_expected) {
+        return Some(File::Link(target.to_string_lossy().into_owned()));
+    }
     Status::of(&path)
         .stamp()
         .filter(|stamp| stamp.size <= LARGEST)
@@ -64,7 +68,7 @@ pub fn read_file(folder: &str, name: &str) -> Option<File> {
 impl File {
     pub(super) fn read(path: &str) -> Result<Self> {
         let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
-        Ok(Self {
+        Ok(Self::Plain {
             bytes,
             is_executable: Status::of(path).stamp().is_some_and(|stamp| stamp.executable),
         })
@@ -78,14 +82,22 @@ fn read_folder(folder: &str) -> Result<Vec<Package>> {
     names.sort();
     let read = |name: &String| {
         Inventory::parse(
-            &read_file(folder, &format!("share/{name}/{}", inventory::FILE_NAME))?.bytes,
+            read_file(folder, &format!("share/{name}/{}", inventory::FILE_NAME), false)?.bytes(),
             folder,
         )
     };
     let complete = |inventory: Inventory| {
         let paths = inventory.files.keys().cloned().chain([inventory.path()]);
-        let files =
-            paths.filter_map(|path| read_file(folder, &path).map(|file| (path, file))).collect();
+        let read = |path: &str| {
+            let is_link = inventory.files.get(path).is_some_and(|entry| entry.link.is_some());
+            // dpkg puts `etc` beside `usr`.
+            let beside = || {
+                read_file(&format!("{folder}/.."), path, is_link)
+                    .filter(|_| path.starts_with("etc/"))
+            };
+            read_file(folder, path, is_link).or_else(beside)
+        };
+        let files = paths.filter_map(|path| read(&path).map(|file| (path, file))).collect();
         Package { inventory, files, is_installed: true }
     };
     names.iter().filter_map(read).map(|inventory| inventory.map(complete)).collect()
@@ -110,7 +122,7 @@ fn read_archive(path: &str) -> Result<Option<Package>> {
     let inventory = files
         .iter()
         .filter(|(name, _)| is_inventory(name))
-        .find_map(|(_, file)| Inventory::parse(&file.bytes, path));
+        .find_map(|(_, file)| Inventory::parse(file.bytes(), path));
     Ok(inventory.transpose()?.map(|inventory| Package { inventory, files, is_installed: false }))
 }
 
@@ -121,31 +133,45 @@ fn unpack(bytes: &[u8]) -> io::Result<Tree> {
         _ if bytes.starts_with(ZSTD) => Box::new(zstd::Decoder::with_buffer(bytes)?),
         _ => Box::new(bytes),
     };
-    let (mut archive, mut files, mut first_top, mut total) =
-        (tar::Archive::new(reader.take(2 * LARGEST)), Tree::new(), None, 0u64);
+    let mut archive = tar::Archive::new(reader.take(2 * LARGEST));
+    let mut files = Tree::new();
+    let mut first_top = None;
+    let mut total = 0u64;
     for entry in archive.entries()? {
         let mut entry = entry?;
         let whole = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
         let refuse = |cause: &str| Err(io::Error::other(format!("{whole:?} {cause}")));
-        let (kind, path) =
-            (entry.header().entry_type(), whole.trim_start_matches("./").trim_end_matches('/'));
-        let (top, name) = path.split_once('/').unwrap_or((path, ""));
+        let kind = entry.header().entry_type();
+        let path = whole.trim_start_matches("./").trim_end_matches('/');
+        // A .deb has `etc` beside its top folder.
+        let (top, name) = match path.split_once('/') {
+            Some(("etc", _)) => ("usr", path),
+            parts => parts.unwrap_or((path, "")),
+        };
+        let target =
+            entry.link_name_bytes().map(|target| String::from_utf8_lossy(&target).into_owned());
+        let sibling = target.filter(|target| {
+            kind == EntryType::Symlink && is_plain_path(target) && !target.contains('/')
+        });
         total = total.saturating_add(entry.size());
         match kind {
             EntryType::Directory if path.is_empty() || is_plain_path(path) => continue,
             _ if !is_plain_path(path) => return refuse("leads outside the package"),
-            EntryType::Regular if total > LARGEST => return refuse("takes the package past 4 GiB"),
-            EntryType::Regular
-                if name.is_empty() || first_top.get_or_insert(top.to_owned()) != top =>
-            {
+            _ if kind != EntryType::Regular && sibling.is_none() => {
+                return refuse(
+                    "is a link or a device; a package holds only links to files beside them",
+                );
+            }
+            _ if total > LARGEST => return refuse("takes the package past 4 GiB"),
+            _ if name.is_empty() || first_top.get_or_insert(top.to_owned()) != top => {
                 return refuse("is not in the top folder");
             }
-            EntryType::Regular => {}
-            _ => return refuse("is a link or a device, which no package holds"),
+            _ => {}
         }
-        let mut file =
-            File { bytes: Vec::new(), is_executable: entry.header().mode()? & 0o100 != 0 };
-        entry.read_to_end(&mut file.bytes)?;
+        let mut bytes = Vec::new();
+        entry.read_to_end(&mut bytes)?;
+        let is_executable = entry.header().mode()? & 0o100 != 0;
+        let file = sibling.map_or(File::Plain { bytes, is_executable }, File::Link);
         if files.insert(name.to_owned(), file).is_some() {
             return refuse("is there twice");
         }
@@ -160,11 +186,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::package::archive::{gzip, tar};
+    use crate::package::tarball::{gzip, tar};
 
     fn trees() -> impl Strategy<Value = Tree> {
-        let file = (any::<Vec<u8>>(), any::<bool>())
-            .prop_map(|(bytes, is_executable)| File { bytes, is_executable });
+        let plain = (any::<Vec<u8>>(), any::<bool>())
+            .prop_map(|(bytes, is_executable)| File::Plain { bytes, is_executable });
+        let file = prop_oneof![plain, "[aé ]{1,120}".prop_map(File::Link)];
         prop::collection::btree_map("([aé $]{1,70}/){0,2}[b#.]{0,2}c", file, 1..5)
     }
 

@@ -28,9 +28,13 @@ impl Planner<'_> {
             needs: &target.needs,
             entry: None,
             has_printouts: false,
+            exports: target.exports(),
         };
         let modules = self.add_members(owner, members)?;
-        let inputs = Vec::from_iter(modules.iter().map(|module| module.native));
+        // Archives do not nest, so a package ships those of `sources` beside this one.
+        let objects = target.prebuilt.iter().filter(|path| path.ends_with(".o"));
+        let natives = modules.iter().map(|module| module.native);
+        let inputs: Vec<Name> = natives.chain(objects.map(|path| files.name(path))).collect();
         let (archiver, path) = (binary_utility(files, "ar")?, self.layout.archive(target));
         let tools = Vec::from_iter(
             files.digest(files.name(&archiver)).map(|digest| ("ar".to_owned(), digest)),

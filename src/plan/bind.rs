@@ -1,5 +1,4 @@
-//! Plans a target's bind: check its binder source, resolve its symbols, compare it with what was
-//! released, then link.
+//! Plans a target: its modules, the check of its binder source, and the resolution of its symbols.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -7,29 +6,26 @@ use std::sync::Arc;
 
 use super::Planner;
 use super::compile::{CobolEntry, Owner, PlannedModule, languages};
-use super::job::{Job, ModuleFiles, PublicHeaders};
+use super::job::{Job, ModuleFiles, PublicHeaders, Runtime, ServiceJob};
 use super::layout::folder_name;
 use super::resolve::CheckSource;
-use super::unresolved::Explainer;
 use crate::binder::{Entry, Interface, ModuleName, Order, Provider};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{Action, Cost, Kind, Name, Output, Work};
 use crate::manifest::{
-    Candidate, Choice, Exports, List, Member, Options, Role, Selected, Target, TargetId,
+    Candidate, Choice, Exports, Generated, List, Member, Need, Options, Role, Service, Target,
+    TargetId,
 };
 use crate::source::{self, Form, Language};
-use crate::toolchain::{Compile, Link, LinkRequest, Product};
-
-/// A rough guess, to which each module adds a millisecond.
-const LINK_COST: Cost = Cost { millis: 30, megabytes: 200 };
+use crate::toolchain::{Compile, Lib, Linker};
 
 impl Planner<'_> {
     /// Types cost debug data in every compile, so they are recorded only where they can be of use.
     pub(super) fn records_types(&self, target: &Target) -> bool {
-        let Role::Service { headers, .. } = &target.role else { return false };
+        let Some(service) = target.service() else { return false };
         let debug =
             target.options.choice(Choice::Debug).or(self.profile.options.choice(Choice::Debug));
-        !headers.is_empty()
+        !service.headers.is_empty()
             || debug == Some("true")
             || self.released.frozen.contains(target.name.as_str())
     }
@@ -41,18 +37,15 @@ impl Planner<'_> {
         if let Some(cause) = self.target_host_cause(target, &members, &options) {
             return self.add_host_target(id, &members, &options, &cause);
         }
-        let (folder, entry) =
-            (folder_name(target.kind(), &target.name), self.cobol_entry(target, &options));
-        let modules = self.add_members(
-            Owner {
-                folder: Some(&folder),
-                options: &options,
-                needs: &target.needs,
-                entry,
-                has_printouts: true,
-            },
-            &members,
-        )?;
+        let owner = Owner {
+            folder: Some(&folder_name(target.kind(), &target.name)),
+            options: &options,
+            needs: &target.needs,
+            entry: self.cobol_entry(target, &options),
+            has_printouts: true,
+            exports: target.exports(),
+        };
+        let modules = self.add_members(owner, &members)?;
         let module_files = members
             .iter()
             .zip(&modules)
@@ -68,17 +61,30 @@ impl Planner<'_> {
         let mut compiles: Vec<Rc<Compile>> =
             modules.iter().map(|module| module.compile.clone()).collect();
         compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
-        let job = Arc::new(self.job(target, (&members, module_files), &compiles, &options)?);
+        let generated = self.outputs_needed_by(target);
+        let linker =
+            self.toolchain.linker(&compiles, &options, &generated, target.service().is_some())?;
+        self.warn_of_overridden_flags(target, &linker, &options);
+        let mut job = self.job(target, &members, module_files, &options);
+        self.add_tools_to(&mut job, &linker, &compiles);
+        let job = Arc::new(job);
         self.plan.jobs.insert(id, job.clone());
-        let link_files = self.add_resolve(&job);
-        let verdict = target.exports().and_then(|_| self.add_verdict(&job));
         self.note_controls(&modules, &options)?;
-        self.add_link(id, (link_files, verdict), &compiles, &options)?;
+        let verdict = self.add_bind(id, &job, linker, &compiles, &options)?;
         self.plan.compiles.insert(id, compiles);
-        if let Role::Service { has_archive: true, .. } = target.role {
+        self.plan.layout_flags.insert(id, layout_flags(&members, &modules));
+        if target.service().is_some_and(|service| service.has_archive) {
             self.add_archive(id, &members, verdict)?;
         }
         Ok(())
+    }
+
+    fn outputs_needed_by(&self, target: &Target) -> Vec<Generated> {
+        let outputs = target.needs.iter().flat_map(|(need, _)| match need {
+            Need::Task(id) => self.project.tasks[id.0].outputs.as_slice(),
+            Need::Target(_) => &[],
+        });
+        outputs.cloned().collect()
     }
 
     fn warn_of_own_services_in_libs(&mut self, id: TargetId, options: &Options) {
@@ -129,6 +135,7 @@ impl Planner<'_> {
         ModuleFiles {
             native: self.files.text(module.native).to_owned(),
             has_ipa: module.compile.is_intermediate,
+            required: module.required.map(|list| self.files.text(list).to_owned()),
             split_debug: object
                 .strip_suffix('o')
                 .filter(|_| is_split)
@@ -140,15 +147,15 @@ impl Planner<'_> {
         }
     }
 
+    /// As far as it does not depend on the tools.
     pub(super) fn job(
         &self,
         target: &Target,
-        (members, modules): (&[Member], Vec<ModuleFiles>),
-        compiles: &[Rc<Compile>],
+        members: &[Member],
+        modules: Vec<ModuleFiles>,
         options: &Options,
-    ) -> Result<Job> {
-        let headers =
-            if let Role::Service { headers, .. } = &target.role { headers.as_slice() } else { &[] };
+    ) -> Job {
+        let headers = target.service().map_or(&[][..], |service| &service.headers);
         let own_files = members
             .iter()
             .map(|member| &member.source.value)
@@ -158,14 +165,13 @@ impl Planner<'_> {
             own_files.chain(options.list(List::Include).iter().map(|folder| folder.value.as_str()));
         let own_folders: BTreeSet<String> =
             own_folders.filter(|folder| folder.starts_with('/')).map(source::normalize).collect();
-        let search_folders = compiles
-            .iter()
-            .max_by_key(|compile| compile.header_folders.len())
-            .map(|compile| compile.header_folders.clone());
-        Ok(Job {
+        let folder = folder_name(target.kind(), &target.name);
+        Job {
             name: target.name.clone(),
-            exports: target.exports().cloned(),
+            service: target.service().map(|service| self.service_job(&target.name, service)),
             modules,
+            prebuilt: target.prebuilt.clone(),
+            archives: Vec::new(),
             is_for_host: false,
             form: self.project.form_of(target, self.profile),
             services: target
@@ -174,50 +180,71 @@ impl Planner<'_> {
                 .collect(),
             order: order(target),
             files: self.layout.bind_files(target),
-            list_style: self.toolchain.list_style(compiles)?,
-            public: self.records_types(target).then(|| PublicHeaders {
-                headers: headers.to_vec(),
-                search_folders: search_folders.unwrap_or_default(),
-            }),
+            list_style: Default::default(),
+            runtime: Runtime::default(),
+            public: self
+                .records_types(target)
+                .then(|| PublicHeaders { headers: headers.to_vec(), search_folders: Vec::new() }),
             own_folders: own_folders.into_iter().collect(),
-            type_memo: format!(
-                "{}/types/{}",
-                self.layout.notes,
-                folder_name(target.kind(), &target.name)
-            ),
-        })
+            type_memo: format!("{}/types/{folder}", self.layout.notes),
+        }
+    }
+
+    fn service_job(&self, name: &str, service: &Service) -> ServiceJob {
+        let frozen = self.released.held.services.get(name).and_then(|frozen| frozen.slots());
+        let released = frozen.filter(|frozen| frozen.soname() == service.names.soname());
+        ServiceJob {
+            exports: service.exports.clone(),
+            names: service.names.clone(),
+            released: released
+                .map(|frozen| Interface { types: Default::default(), ..frozen.clone() }),
+        }
+    }
+
+    fn add_tools_to(&self, job: &mut Job, linker: &Linker, compiles: &[Rc<Compile>]) {
+        job.list_style = linker.list_style();
+        if job.service.is_none() {
+            return;
+        }
+        let copied = linker.libs.iter().filter(|lib| lib.is_bound_by_copy());
+        job.archives = copied.filter_map(Lib::path).map(String::from).collect();
+        job.runtime = Runtime {
+            libraries: linker.runtime_libraries(self.files),
+            ignores_versions: compiles.iter().any(|compile| compile.is_for_musl),
+            compares_types_by_address: compiles.iter().any(|compile| compile.uses_libcxx()),
+        };
+        let widest = compiles.iter().max_by_key(|compile| compile.header_folders.len());
+        if let Some((public, compile)) = job.public.as_mut().zip(widest) {
+            public.search_folders.clone_from(&compile.header_folders);
+        }
     }
 
     /// Returns the files that it writes for the target's own link.
     pub(super) fn add_resolve(&mut self, job: &Arc<Job>) -> Vec<Name> {
-        let (files, bind) = (self.files, &job.files);
-        let read = job
-            .modules
-            .iter()
-            .map(|module| &module.native)
-            .chain(job.services.iter().map(|service| &service.offer));
-        let mut inputs = Vec::from_iter(read.map(|path| files.name(path)));
+        let files = self.files;
+        let bind = &job.files;
         let mut after = Vec::new();
-        if let Some(Exports::BinderSource(path)) = &job.exports {
-            inputs.push(files.name(path));
+        if let Some(Exports::BinderSource(path)) = job.exports() {
             after.push(self.add_source_check(path, job.form, &bind.signatures));
         }
-        let (mut for_link, mut for_others) = (vec![&bind.modules, &bind.glue], Vec::new());
-        if job.exports.is_some() {
-            for_link.push(&bind.version_script);
-            for_others.extend([&bind.stub, &bind.offer, &bind.review]);
+        let mut for_link = vec![&bind.modules, &bind.glue];
+        let mut for_others = Vec::new();
+        match job.exports() {
+            None | Some(Exports::Visible) => {}
+            Some(Exports::VersionScript(_)) => for_link.push(&bind.version_script),
+            Some(Exports::All | Exports::BinderSource(_)) => {
+                for_link.push(&bind.version_script);
+                for_others.extend([&bind.stub, &bind.offer, &bind.review]);
+            }
         }
+        let outputs = for_link.iter().chain(&for_others);
         self.plan.graph.add(Action {
             kind: Kind::Resolve,
             title: files.name(&job.name),
             work: Work::step(files, &format!("{job:?}"), job.clone()),
-            inputs,
+            inputs: job.inputs().map(|path| files.name(path)).collect(),
             after,
-            outputs: for_link
-                .iter()
-                .chain(&for_others)
-                .map(|path| Output::Staged(files.name(path)))
-                .collect(),
+            outputs: outputs.map(|path| Output::Staged(files.name(path))).collect(),
             estimate: Cost::SLIGHT,
         });
         for_link.iter().map(|path| files.name(path)).collect()
@@ -242,90 +269,13 @@ impl Planner<'_> {
         });
         signatures
     }
+}
 
-    fn add_link(
-        &mut self,
-        id: TargetId,
-        (mut inputs, verdict): (Vec<Name>, Option<Name>),
-        compiles: &[Rc<Compile>],
-        options: &Options,
-    ) -> Result<()> {
-        let (files, target, job) =
-            (self.files, self.project.target(id), self.plan.jobs[&id].clone());
-        let soname = Interface::soname(&target.name);
-        let (product, title) = match target.role {
-            Role::Program { .. } => {
-                (Product::Program { exports_all: self.has_open_service(target) }, &target.name)
-            }
-            Role::Service { .. } => (
-                Product::Service { soname: &soname, version_script: &job.files.version_script },
-                &soname,
-            ),
-        };
-        let unresolved = Box::new(Explainer { job: job.clone(), all_jobs: self.all_jobs.clone() });
-        let allows_unresolved = target.allow.unresolved;
-        let further_objects = Vec::from_iter(self.add_counts_hook(target, compiles, options)?);
-        let Link { command, inputs: named_files, ipa_records } =
-            self.toolchain.link(LinkRequest {
-                product,
-                modules: &job.files.modules,
-                further_objects: &further_objects,
-                optimizer_cache: &self.layout.optimizer_cache(),
-                allows_unresolved,
-                unresolved,
-                compiles,
-                options,
-            })?;
-        self.plan.ipa_records.extend(ipa_records.map(|flags| (id, flags)));
-        inputs.extend(further_objects.iter().map(|object| files.name(object)));
-
-        let file_of = |provider: &Provider| match *provider {
-            Provider::Module(at) => files.name(&job.modules[at].object),
-            Provider::Service(at) => files.name(&job.services[at].stub),
-        };
-        inputs.extend(job.order.listed.iter().map(file_of).chain(named_files));
-        // The link reads only their stubs, but a client is of no use before its services exist.
-        let libraries = target
-            .services()
-            .map(|service| files.name(&self.layout.product(self.project.target(service))));
-        let printouts = std::mem::take(&mut self.printouts);
-        let action = self.plan.graph.add(Action {
-            kind: Kind::Bind,
-            title: files.name(title),
-            work: Work::Command(command),
-            inputs,
-            after: job
-                .order
-                .searched
-                .iter()
-                .map(|(provider, _)| file_of(provider))
-                .chain(libraries)
-                .chain(verdict)
-                .chain(printouts)
-                .chain(self.products_of(&target.needs))
-                .collect(),
-            outputs: vec![Output::Staged(files.name(&self.layout.product(target)))],
-            estimate: match job.modules.iter().filter(|module| module.has_ipa).count() as u32 {
-                0 => Cost { millis: LINK_COST.millis + job.modules.len() as u32, ..LINK_COST },
-                optimized => {
-                    Cost { millis: 200 * optimized, megabytes: LINK_COST.megabytes + 5 * optimized }
-                }
-            },
-        });
-        self.plan.goals.insert(Selected::Target(id), vec![action]);
-        Ok(())
-    }
-
-    /// Whether any service that it loads leaves imports for the program to resolve.
-    fn has_open_service(&self, target: &Target) -> bool {
-        let mut is_open = vec![false; self.project.targets.len()];
-        for id in self.project.targets_in_order() {
-            let service = self.project.target(id);
-            is_open[id.0] =
-                service.allow.unresolved || service.services().any(|used| is_open[used.0]);
-        }
-        target.services().any(|used| is_open[used.0])
-    }
+/// Those of a C or C++ module that has only its target's options, if there is one.
+fn layout_flags(members: &[Member], modules: &[PlannedModule]) -> Vec<String> {
+    let in_c = members.iter().zip(modules).filter(|(_, module)| module.language.is_c_family());
+    let typical = in_c.min_by_key(|(member, _)| member.module.is_some());
+    typical.map(|(_, module)| module.compile.layout_flags.clone()).unwrap_or_default()
 }
 
 /// Counts as `Project::candidate_modules` and `Target::services` do.

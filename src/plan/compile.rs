@@ -11,10 +11,10 @@ use super::Planner;
 use super::layout::folder_name;
 use super::task::Generated;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Action, ActionId, Command, Cost, Kind, Name, Output, Work};
-use crate::manifest::{List, Member, ModuleId, Need, Options, Selected, stated};
+use crate::engine::{self, Action, ActionId, Command, Cost, Kind, Name, Output, Work};
+use crate::manifest::{Exports, List, Member, ModuleId, Need, Options, Selected, stated};
 use crate::source::{Language, Span};
-use crate::toolchain::{Compile, ENTRY_MACRO, Treatment};
+use crate::toolchain::{Compile, ENTRY_MACRO, Making, Treatment};
 
 /// Rough guesses for the first build.
 const C_COST: Cost = Cost { millis: 30, megabytes: 100 };
@@ -31,6 +31,8 @@ pub struct PlannedModule {
     pub native: Name,
     /// A plain compile that shows which procedures it has, for an IPA control file.
     pub survey: Option<Name>,
+    /// The list of the C++ symbols that it must emit, if its service exports what it defines.
+    pub required: Option<Name>,
     pub compile: Rc<Compile>,
 }
 
@@ -60,6 +62,8 @@ pub struct Owner<'a> {
     pub needs: &'a [(Need, Span)],
     pub entry: Option<CobolEntry>,
     pub has_printouts: bool,
+    /// Those of a service.
+    pub exports: Option<&'a Exports>,
 }
 
 impl Compiled {
@@ -103,13 +107,14 @@ impl Planner<'_> {
                 generated_folders: generated.folders.clone(),
                 records_types: is_typed,
                 is_member,
+                is_interposable: owner.exports.is_some_and(Exports::is_by_name),
                 ..Treatment::default()
             };
             let compile = || {
                 stated::refuse_impossible(&options.for_modules, language, &project.manifest)?;
                 self.toolchain.compile(language, &options, &treatment())
             };
-            let module = if language == Language::Cobol {
+            let mut module = if language == Language::Cobol {
                 let entry = owner.entry.filter(|entry| entry.member == at);
                 self.add_cobol_module((source, &stem), entry, is_typed, (&options, generated))?
             } else {
@@ -125,6 +130,11 @@ impl Planner<'_> {
                     (&options, generated),
                 )?
             };
+            let chooses_exports =
+                owner.exports.is_some_and(|exports| !matches!(exports, Exports::BinderSource(_)));
+            if language == Language::Cxx && chooses_exports && owner.has_printouts {
+                module.required = Some(self.add_survey(&module, &options, generated)?);
+            }
             if language.is_c_family() && !options.for_modules.is_empty() && owner.has_printouts {
                 self.add_printouts(&module, &stem, (&options, generated))?;
             }
@@ -137,6 +147,25 @@ impl Planner<'_> {
             planned.push(module);
         }
         Ok(planned)
+    }
+
+    /// Once for each object, however many services bind it.
+    fn add_survey(
+        &mut self,
+        module: &PlannedModule,
+        options: &Options,
+        generated: &Generated,
+    ) -> Result<Name> {
+        let stem = engine::stem(self.files.text(module.object), 0);
+        let list = self.files.name(&format!("{stem}.{}", Making::Survey.extension()));
+        if self.plan.graph.producer(list).is_none() {
+            let of_object = module.compile.treatment.clone();
+            let treatment = Treatment { making: Making::Survey, records_types: false, ..of_object };
+            let compile = self.toolchain.compile(Language::Cxx, options, &treatment)?;
+            let inputs = vec![module.source, module.native];
+            self.add_compile(Kind::Describe, &compile, (module.source, inputs), stem, generated);
+        }
+        Ok(list)
     }
 
     /// A named module that no target binds is still compiled: nothing in a manifest is idle.
@@ -157,6 +186,7 @@ impl Planner<'_> {
                             needs: &[],
                             entry: None,
                             has_printouts: true,
+                            exports: None,
                         },
                         &[member],
                     )?;
@@ -250,7 +280,16 @@ impl Planner<'_> {
             .as_ref()
             .map_or(object, |command| self.add_lowering(command, (source, object), stem));
         self.compiled.places.insert((code, Rc::as_ptr(&compile)), self.compiled.modules.len());
-        let module = PlannedModule { action, source, language, object, native, survey, compile };
+        let module = PlannedModule {
+            action,
+            source,
+            language,
+            object,
+            native,
+            survey,
+            required: None,
+            compile,
+        };
         self.compiled.modules.push(module.clone());
         Ok(module)
     }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use serde_json::json;
 
-use super::job::Loaded;
+use super::load::Loaded;
 use crate::binder::demangle::readable;
 use crate::binder::{Binding, Provider};
 use crate::diagnostic::Diagnostic;
@@ -19,7 +19,7 @@ pub fn mismatched_declarations(loaded: &Loaded, binding: &Binding) -> Vec<Diagno
         {
             let (provider, defined) = match binding.providers.get(symbol.as_str()) {
                 Some(&provider @ Provider::Service(service)) => {
-                    (provider, &loaded.candidates.services[service].interface.types)
+                    (provider, loaded.candidates.services[service].abi.types())
                 }
                 // Within one target, a mangled name vouches well enough for the type.
                 Some(&provider @ Provider::Module(definer)) if !symbol.starts_with("_Z") => {

@@ -14,7 +14,9 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
     Action, ActionId, Cost, Kind, Name, ObservedDisk, Output, Step, StepContext, Work,
 };
-use crate::manifest::{Choice, Member, ModuleId, Need, Options, Selected, Target, TargetId};
+use crate::manifest::{
+    Choice, Exports, Member, ModuleId, Need, Options, Selected, Target, TargetId,
+};
 use crate::outline::{self, Unit};
 use crate::source::{Language, Span};
 use crate::{elf, source};
@@ -64,7 +66,11 @@ impl Planner<'_> {
         let modules =
             members.iter().map(|member| self.add_scan(&owner, member, (options, &target.needs)));
         let modules = modules.collect::<Result<_>>()?;
-        let mut job = self.job(target, (members, modules), &[], options)?;
+        let mut job = self.job(target, members, modules, options);
+        // IBM i has no other way to export what the modules define.
+        if let Some(service) = job.service.as_mut().filter(|service| service.exports.is_by_name()) {
+            service.exports = Exports::All;
+        }
         // On the host, any module may be the entry.
         (job.is_for_host, job.public, job.order.entry) = (true, None, None);
         let job = Arc::new(job);

@@ -1,34 +1,29 @@
-//! All that the binder needs to know about one target, and the reading of its inputs.
+//! All that the binder needs to know about one target.
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use rayon::prelude::*;
-
 use super::layout::BindFiles;
-use crate::binder::demangle::identifier;
-use crate::binder::{self, BinderSource, Binding, Candidates, Module, ModuleName, Offer, Order};
-use crate::diagnostic::{Diagnostic, Location, Result};
-use crate::elf::{self, Machine};
-use crate::engine::Files;
+use crate::binder::{self, BinderSource, Interface, LibraryNames, ModuleName, Offer, Order};
+use crate::diagnostic::{Diagnostic, Result};
 use crate::manifest::Exports;
-use crate::source::{self, Form, Text};
+use crate::source::{Form, Text};
 use crate::toolchain::ListStyle;
-use crate::types::{self, Described};
-
-/// Reading the types of a larger object costs more than looking them up.
-const REMEMBERED_FROM: usize = 256 * 1024;
 
 #[derive(Debug)]
 pub struct Job {
     pub name: String,
     /// `None` for a program.
-    pub exports: Option<Exports>,
+    pub service: Option<ServiceJob>,
     /// Every module and service that may be bound; `order` counts through these.
     pub modules: Vec<ModuleFiles>,
     pub services: Vec<BindFiles>,
     pub order: Order,
+    /// The object files and archives that are bound whole.
+    pub prebuilt: Vec<String>,
+    /// Those of a service's `libs`, from which it may export.
+    pub archives: Vec<String>,
+    pub runtime: Runtime,
     pub files: BindFiles,
     pub list_style: ListStyle,
     /// `None` unless it records the types of its exports.
@@ -43,12 +38,32 @@ pub struct Job {
 }
 
 #[derive(Debug)]
+pub struct ServiceJob {
+    pub exports: Exports,
+    pub names: LibraryNames,
+    /// The slots that interfaces.lock holds for this soname.
+    pub released: Option<Interface>,
+}
+
+/// The C and C++ libraries that a service will run with.
+#[derive(Debug, Default)]
+pub struct Runtime {
+    pub libraries: Vec<String>,
+    /// The loader is musl's.
+    pub ignores_versions: bool,
+    /// The C++ library is LLVM's.
+    pub compares_types_by_address: bool,
+}
+
+#[derive(Debug, Default)]
 pub struct ModuleFiles {
     pub name: ModuleName,
     pub object: String,
     /// The object itself, unless that holds only intermediate code.
     pub native: String,
     pub has_ipa: bool,
+    /// The list of the C++ symbols that it must emit.
+    pub required: Option<String>,
     /// Where its debug data is, if not in the object.
     pub split_debug: Option<String>,
     /// That of its source.
@@ -61,19 +76,7 @@ pub struct ModuleFiles {
 
 impl ModuleFiles {
     pub fn new(name: ModuleName, object: &str, form: Form) -> Self {
-        let (object, native) = (object.to_owned(), object.to_owned());
-        let (has_ipa, split_debug, is_bs2000, is_cobol, has_unknown_exports) = Default::default();
-        Self {
-            name,
-            object,
-            native,
-            has_ipa,
-            split_debug,
-            form,
-            is_bs2000,
-            is_cobol,
-            has_unknown_exports,
-        }
+        Self { name, object: object.to_owned(), native: object.to_owned(), form, ..Self::default() }
     }
 }
 
@@ -83,69 +86,29 @@ pub struct PublicHeaders {
     pub search_folders: Vec<String>,
 }
 
-pub struct Loaded {
-    pub candidates: Candidates,
-    /// Those of each module.
-    pub types: Vec<Described>,
-    forms: Vec<Form>,
-    pub machine: Machine,
-    pub binder_source: Option<(Text, BinderSource)>,
-}
-
-impl Loaded {
-    pub fn bind(&self, job: &Job) -> Binding<'_> {
-        self.candidates.bind(
-            &job.order,
-            self.binder_source.as_ref().map_or(&[], |(_, source)| &source.current.exports),
-        )
-    }
-
-    /// Where a module declares or defines a symbol, or failing debug data first mentions it.
-    pub fn locate(
-        &self,
-        module: usize,
-        symbol: &str,
-        is_own_source_wanted: bool,
-    ) -> Option<Location> {
-        let word = identifier(symbol);
-        let mention = || {
-            Text::read_code(&self.candidates.modules[module].name.source, self.forms[module])
-                .ok()?
-                .locate_word(&word)
-        };
-        let origin = self.types[module].origins.symbols.get(symbol);
-        let declaration = || {
-            origin.and_then(|origin| {
-                Text::read_code(&origin.file, self.forms[module])
-                    .ok()?
-                    .locate_in_line(origin.line, &word)
-            })
-        };
-        if is_own_source_wanted {
-            mention().or_else(declaration)
-        } else {
-            declaration().or_else(mention)
-        }
-    }
-}
-
 impl Job {
     pub fn is_system_header(&self, path: &str) -> bool {
         let is_own = || self.own_folders.iter().any(|folder| Path::new(path).starts_with(folder));
         path.starts_with('<') || path.starts_with('/') && !is_own()
     }
 
-    pub fn load(&self, files: &Files) -> Result<Loaded> {
-        let (modules, types, machine) = self.load_modules(files)?;
-        let services =
-            self.services.iter().map(|service| read_json(&service.offer)).collect::<Result<_>>()?;
-        Ok(Loaded {
-            candidates: Candidates { modules, services },
-            types,
-            forms: self.modules.iter().map(|module| module.form).collect(),
-            machine,
-            binder_source: self.binder_source()?,
-        })
+    pub fn exports(&self) -> Option<&Exports> {
+        Some(&self.service.as_ref()?.exports)
+    }
+
+    /// It is a service whose clients bind by name and version.
+    pub fn is_by_name(&self) -> bool {
+        self.exports().is_some_and(Exports::is_by_name)
+    }
+
+    /// The files that `load` may read.
+    pub fn inputs(&self) -> impl Iterator<Item = &str> {
+        let modules = self.modules.iter().map(|module| &module.native);
+        let surveys = self.modules.iter().filter_map(|module| module.required.as_ref());
+        let offers = self.services.iter().map(|service| &service.offer);
+        let paths =
+            modules.chain(surveys).chain(&self.prebuilt).chain(&self.archives).chain(offers);
+        paths.map(String::as_str).chain(self.exports().and_then(Exports::file))
     }
 
     /// What this service's last bind told its clients.
@@ -155,65 +118,14 @@ impl Job {
 
     /// Its warnings are the source check's to show.
     pub fn binder_source(&self) -> Result<Option<(Text, BinderSource)>> {
-        let Some(Exports::BinderSource(path)) = &self.exports else { return Ok(None) };
+        let Some(Exports::BinderSource(path)) = self.exports() else { return Ok(None) };
         let text = Text::read_as(path, self.form)?;
         let source = binder::parse_quietly(&text)?;
         Ok(Some((text, source)))
     }
-
-    /// Those of its modules that have been compiled, now or earlier.
-    pub fn compiled_modules(&self) -> Vec<Module> {
-        let load = |module: &ModuleFiles| {
-            Some(elf::read_module(&module.name, &read(&module.native).ok()?).ok()?.0)
-        };
-        self.modules.par_iter().filter_map(load).collect()
-    }
-
-    fn load_modules(&self, files: &Files) -> Result<(Vec<Module>, Vec<Described>, Machine)> {
-        let context = format!("{}{:?}", files.own_stamp(), self.own_folders);
-        let memo = read_json::<(String, BTreeMap<String, Described>)>(&self.type_memo)
-            .ok()
-            .filter(|(its_context, _)| *its_context == context);
-        let memo = memo.map(|(_, memo)| memo).unwrap_or_default();
-        let load = |module: &ModuleFiles| {
-            let bytes = read(&module.native)?;
-            let split = module.split_debug.as_deref().and_then(|path| read(path).ok());
-            let key = (bytes.len() >= REMEMBERED_FROM && split.is_none())
-                .then(|| bindery_cache::Digest::of(&bytes).to_string());
-            let known = key.as_ref().and_then(|key| memo.get(key)).cloned();
-            let described = known.or_else(|| {
-                // To cobc's C, every argument is a pointer to bytes.
-                let read = || {
-                    types::read_types(&bytes, split.as_deref(), &|path| self.is_system_header(path))
-                };
-                (!module.is_cobol).then(read)?
-            });
-            Ok((elf::read_module(&module.name, &bytes)?, described.unwrap_or_default(), key))
-        };
-        let loaded: Vec<_> = self
-            .modules
-            .par_iter()
-            .map(load)
-            .collect::<Vec<Result<_>>>()
-            .into_iter()
-            .collect::<Result<_>>()?;
-
-        let kept: BTreeMap<_, _> = loaded
-            .iter()
-            .filter_map(|(_, described, key)| Some((key.as_ref()?, described)))
-            .collect();
-        if !kept.keys().copied().eq(memo.keys()) {
-            // Without it, the next bind is only slower.
-            let _ = source::replace_file(&self.type_memo, &to_json(&(context, kept)));
-        }
-        let machine = loaded[0].0.1;
-        let (modules, types) =
-            loaded.into_iter().map(|((module, _), described, _)| (module, described)).unzip();
-        Ok((modules, types, machine))
-    }
 }
 
-fn read(path: &str) -> Result<Vec<u8>> {
+pub fn read(path: &str) -> Result<Vec<u8>> {
     fs::read(path).map_err(Diagnostic::io("read", path))
 }
 

@@ -3,7 +3,6 @@
 //! A profile's folder holds only what is the same in every checkout. All that depends on the
 //! checkout's place or past lies beside it.
 
-use crate::binder::Interface;
 use crate::manifest::{Role, Target};
 pub use crate::source::glob::OUT;
 
@@ -37,6 +36,12 @@ pub struct BindFiles {
     /// Exists once that comparison has passed.
     pub verdict: String,
     pub stub: String,
+    /// The rest is only for a library whose clients bind by name. This stub has its incidental exports too.
+    pub full_stub: String,
+    /// As the linker wrote it.
+    pub linked: String,
+    /// What is added to that.
+    pub annex: String,
 }
 
 impl Layout {
@@ -54,12 +59,23 @@ impl Layout {
     }
 
     pub fn product(&self, target: &Target) -> String {
-        match target.role {
+        match &target.role {
             Role::Program { .. } => format!("{}/bin/{}", self.root, target.name),
-            Role::Service { .. } => {
-                format!("{}/lib/{}", self.root, Interface::soname(&target.name))
-            }
+            Role::Service(service) => self.in_lib(&service.names.file()),
         }
+    }
+
+    /// Its product, then the links to that.
+    pub fn product_and_links(&self, target: &Target) -> Vec<String> {
+        let links = target.service().into_iter().flat_map(|service| service.names.links());
+        [self.product(target)]
+            .into_iter()
+            .chain(links.map(|link| self.in_lib(&link.name)))
+            .collect()
+    }
+
+    pub fn in_lib(&self, name: &str) -> String {
+        format!("{}/lib/{name}", self.root)
     }
 
     pub fn archive(&self, service: &Target) -> String {
@@ -79,6 +95,9 @@ impl Layout {
             review: file("review.json"),
             verdict: file("compatible"),
             stub: file("stub.so"),
+            full_stub: file("full-stub.so"),
+            linked: file("linked.so"),
+            annex: file("annex.json"),
         }
     }
 

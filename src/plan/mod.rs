@@ -9,8 +9,14 @@ mod host;
 mod ipa;
 mod job;
 pub mod layout;
+mod library;
+mod link;
+mod link_warnings;
+mod load;
+mod offer;
 mod pgo;
 mod printouts;
+mod privacy;
 mod resolve;
 mod task;
 mod task_observer;
@@ -31,6 +37,7 @@ use crate::toolchain::{Compile, Libraries, Toolchain};
 pub use bind::order;
 pub use job::Job;
 use layout::Layout;
+pub use link::PlannedLink;
 pub use pgo::{Freshness, Profiled};
 pub use verdict::Review;
 
@@ -44,8 +51,9 @@ pub struct Plan {
     pub jobs: FxHashMap<TargetId, Arc<Job>>,
     /// How each target's modules are compiled.
     pub compiles: FxHashMap<TargetId, Vec<Rc<Compile>>>,
-    /// For each target with IPA, the flags that make its link tell what it does.
-    pub ipa_records: FxHashMap<TargetId, Vec<String>>,
+    pub links: FxHashMap<TargetId, PlannedLink>,
+    /// The flags that each target's clients must be compiled with to see the same types.
+    pub layout_flags: FxHashMap<TargetId, Vec<String>>,
     /// The modules that are instrumented, or built from stored counts.
     pub profiled: Vec<Profiled>,
     /// The last of the training runs.
@@ -73,6 +81,8 @@ struct Planner<'a> {
     /// By the control file.
     controls: BTreeMap<String, ipa::ControlCheck>,
     released: &'a Released<'a>,
+    /// Where programs are to find their libraries once installed, if not in `../lib`.
+    run_path: Option<&'a str>,
     /// A source of a service that records types is compiled with them wherever it is used, so
     /// that it still compiles once.
     typed_sources: FxHashSet<String>,
@@ -92,6 +102,7 @@ impl Plan {
         project: &Project,
         profile: &Profile,
         released: &Released,
+        run_path: Option<&str>,
         history: &History,
     ) -> Result<Self> {
         let mut planner = Planner {
@@ -105,7 +116,8 @@ impl Plan {
                 warnings: project.warnings.clone(),
                 jobs: FxHashMap::default(),
                 compiles: FxHashMap::default(),
-                ipa_records: FxHashMap::default(),
+                links: FxHashMap::default(),
+                layout_flags: FxHashMap::default(),
                 profiled: Vec::new(),
                 training: None,
                 goals: FxHashMap::default(),
@@ -115,6 +127,7 @@ impl Plan {
             controls: BTreeMap::new(),
             libraries: Arc::default(),
             released,
+            run_path,
             typed_sources: FxHashSet::default(),
             scans: FxHashMap::default(),
             scanned_modules: FxHashMap::default(),

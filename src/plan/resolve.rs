@@ -1,21 +1,26 @@
 //! The binder's own work before a link: it resolves symbols, fills slots, and writes what the
 //! linker and the clients need.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashSet;
 
 use super::declarations::mismatched_declarations;
-use super::job::{Job, Loaded, PublicHeaders, to_json};
-use super::verdict::Review;
+use super::job::{Job, ServiceJob, to_json};
+use super::link_warnings::shadowed_runtime_names;
+use super::load::Loaded;
+use super::offer::{offer_and_review, types_of};
+use super::privacy::PublicText;
 use crate::binder::{
-    self, Binding, Definition, Export, Interface, Module, Offer, Provider, SymbolKind,
+    self, Abi, Binding, Definition, Export, Interface, Module, Offer, Provider, SymbolKind,
 };
 use crate::diagnostic::{Diagnostic, Result};
 use crate::dialect::bs2000;
-use crate::elf::{self, Glue, Note, Used};
+use crate::elf::{self, ByName, Glue, Note, Used};
 use crate::engine::{Step, StepContext};
-use crate::source::{Form, Text, find_word};
-use crate::toolchain::included_by;
-use crate::types::{self, Described, Types};
+use crate::manifest::Exports;
+use crate::source::{Form, Text};
+use crate::toolchain::LinkList;
 use crate::wording;
 
 /// Reports on a binder source by itself, and writes its signatures.
@@ -26,66 +31,57 @@ pub struct CheckSource {
 
 impl Step for CheckSource {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let source = binder::parse(&Text::read_as(&self.path, self.form)?, context.report);
+        let text = Text::read_as(&self.path, self.form)?;
+        // Only a file that a task makes has not been told by its content.
+        if binder::looks_like_version_script(&text.content) {
+            return Err(Diagnostic::error(format!(
+                "{} is a version script, but is not named as one",
+                self.path
+            ))
+            .help("have the task write it to a name that ends in `.map`"));
+        }
+        let source = binder::parse(&text, context.report);
         Ok(source.map(|source| vec![source.signature_lines().into_bytes()]))
     }
 }
 
 impl Step for Job {
-    /// The list of modules and the glue; for a service also the version script, stub, offer and review.
+    /// The list of modules and the glue; then a service's version script, if it has one; and for
+    /// one with slots also the stub, the offer and the review.
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
         let mut loaded = self.load(context.files)?;
         context.report.extend(self.assume_unknown_exports(&mut loaded));
-        let binding = loaded.bind(self);
-        let modules = Vec::from_iter(binding.bound_modules().map(|(_, module)| module));
-        context.report.extend(binding.conflicts(&self.name, &self.order, &|module, symbol| {
-            loaded.locate(module, symbol, false)
-        }));
-        context.report.extend(mismatched_declarations(&loaded, &binding));
-        let of_bs2000 =
-            Vec::from_iter(binding.bound_modules().filter(|&(at, _)| self.modules[at].is_bs2000));
-        context.report.extend(bs2000::check_names(&of_bs2000, &|module, symbol| {
-            loaded.locate(module, symbol, false)
-        }));
-        let interface = match (&self.exports, &loaded.binder_source) {
-            (None, _) => None,
-            (Some(_), None) => Some(binder::export_all(&self.name, &modules)?),
-            (Some(_), Some((text, source))) => {
-                binder::fill_slots(&self.name, (text, source), &modules, context.report)
+        let with_slots = self.service.as_ref().filter(|service| !service.exports.is_by_name());
+        let modules = loaded.candidates.modules.iter_mut().filter(|_| with_slots.is_some());
+        let mut cloned_functions: Vec<String> =
+            modules.flat_map(Module::name_cloned_functions).collect();
+        let binding = loaded.bind();
+        cloned_functions.retain(|name| binding.definers(name).next().is_some());
+        context.report.extend(self.check(&loaded, &binding));
+
+        let mut for_service = Vec::new();
+        let mut interface = None;
+        if let Some(service) = with_slots {
+            let public = PublicText::read(self, context);
+            if let Some(filled) =
+                self.fill_slots(service, &loaded, &binding, &public, context.report)?
+            {
+                let offer =
+                    self.describe_service(filled, &loaded, &binding, &public, &mut for_service)?;
+                interface = offer.abi.slots().cloned();
             }
-        };
+        } else if let Some(Exports::VersionScript(path)) = self.exports() {
+            for_service.push(self.clean_version_script(path)?);
+        }
         if context.report.iter().any(Diagnostic::is_error) {
             return Ok(None);
         }
 
-        let mut for_service = Vec::new();
-        let interface = interface
-            .map(|interface| {
-                self.describe_service(interface, (&loaded, &binding), context, &mut for_service)
-            })
-            .transpose()?;
-        let uses = binding.bound_services().map(|(_, Offer { interface, .. })| Used {
-            service: interface.service.clone(),
-            signature: interface.signature,
-        });
-        let note = Note {
-            name: self.name.clone(),
-            modules: modules.iter().map(|module| module.name.clone()).collect(),
-            entry: binding
-                .entry()
-                .filter(|_| interface.is_none())
-                .map(|module| module.name.clone()),
-            uses: uses.collect(),
-            interface,
-        };
-        let glue = Glue { note: &note, needed_anchors: &needed_anchors(&binding) }
-            .write(loaded.machine)?;
-        let objects = Vec::from_iter(
-            binding.modules.iter().map(|&at| &self.modules[at].object).chain([&self.files.glue]),
-        );
-        let stubs = Vec::from_iter(binding.services.iter().map(|&at| &self.services[at].stub));
-        let list = self.list_style.write(&objects, &stubs, !binding.duplicates().is_empty());
-        Ok(Some([vec![list.into_bytes(), glue], for_service].concat()))
+        let note = self.note(&binding, interface);
+        let needed_anchors = &needed_anchors(&binding);
+        let glue = Glue { note: &note, needed_anchors, cloned_functions: &cloned_functions };
+        let list = self.list_style.write(&self.link_list(&loaded, &binding));
+        Ok(Some([vec![list.into_bytes(), glue.write(loaded.machine)?], for_service].concat()))
     }
 }
 
@@ -94,16 +90,13 @@ impl Job {
     fn assume_unknown_exports(&self, loaded: &mut Loaded) -> Option<Diagnostic> {
         let at = self.modules.iter().position(|module| module.has_unknown_exports)?;
         let modules = &mut loaded.candidates.modules;
-        let is_defined = |export: &&_| {
-            modules
-                .iter()
-                .flat_map(|module| &module.definitions)
-                .any(|found| Export::means(export, &found.symbol.name))
+        let is_defined = |export: &&Export| {
+            let mut definitions = modules.iter().flat_map(|module| &module.definitions);
+            definitions.any(|found| export.means(&found.symbol.name))
         };
-        let exports = &loaded.binder_source.as_ref()?.1.current.exports;
-        let unknown = Vec::from_iter(
-            exports.iter().filter(|export| !is_defined(export)).map(|export| &export.name),
-        );
+        let exports = loaded.binder_source.as_ref()?.1.current.exports.iter();
+        let unknown: Vec<&String> =
+            exports.filter(|export| !is_defined(export)).map(|export| &export.name).collect();
         modules[at]
             .definitions
             .extend(unknown.iter().map(|name| Definition::strong(name, SymbolKind::Procedure)));
@@ -115,87 +108,147 @@ impl Job {
         (!unknown.is_empty()).then(|| Diagnostic::warning(message).code("export-unverified"))
     }
 
-    /// Adds a service's own outputs, and returns its interface with the public types.
-    fn describe_service(
-        &self,
-        mut interface: Interface,
-        (loaded, binding): (&Loaded, &Binding),
-        context: &mut StepContext,
-        outputs: &mut Vec<Vec<u8>>,
-    ) -> Result<Interface> {
-        let mut described = Described::default();
-        if let Some(public) = &self.public {
-            let bound = Vec::from_iter(binding.modules.iter().map(|&at| &loaded.types[at]));
-            let symbols = interface.symbols().filter_map(|symbol| {
-                let Provider::Module(definer) = binding.providers[symbol.name.as_str()] else {
-                    return None;
-                };
-                Some((symbol.name.as_str(), binding.modules.iter().position(|&at| at == definer)?))
-            });
-            described = types::merge(&bound, symbols);
-            interface.types = self.public_types(public, &described, context);
-        }
-        let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
-        let exported: FxHashSet<&str> =
-            interface.symbols().map(|symbol| symbol.name.as_str()).collect();
-        let mut private_copies = Vec::from_iter(
-            binder::shared_variables(&modules)
-                .filter(|name| !exported.contains(name))
-                .map(String::from),
-        );
-        private_copies.sort_unstable();
-        private_copies.dedup();
-        let sources = modules.iter().map(|module| module.name.source.clone()).collect();
-        outputs.extend([
-            interface.version_script().into_bytes(),
-            elf::write_stub(&interface, loaded.machine)?,
-            to_json(&Offer { interface: interface.clone(), sources, private_copies }),
-            to_json(&Review {
-                interface: Interface { types: described.types, ..interface.clone() },
-                origins: described.origins,
-            }),
-        ]);
-        Ok(interface)
+    fn check(&self, loaded: &Loaded, binding: &Binding) -> Vec<Diagnostic> {
+        let locate = |module, symbol: &str| loaded.locate(module, symbol, false);
+        let is_bs2000 = |at: usize| self.modules.get(at).is_some_and(|module| module.is_bs2000);
+        let of_bs2000: Vec<_> = binding.bound_modules().filter(|&(at, _)| is_bs2000(at)).collect();
+        let mut report = binding.conflicts(&self.name, &loaded.order, &locate);
+        report.extend(mismatched_declarations(loaded, binding));
+        report.extend(bs2000::check_names(&of_bs2000, &locate));
+        report
     }
 
-    /// A type is private if the public headers name it, but neither they nor what they include define it.
-    fn public_types(
+    /// `None` after an error in the report.
+    fn fill_slots(
         &self,
-        public: &PublicHeaders,
-        described: &Described,
-        context: &mut StepContext,
-    ) -> Types {
-        let is_followed = |path: &str| !self.is_system_header(path);
-        let headers = included_by(
-            context.files,
-            (&public.headers, self.form),
-            &public.search_folders,
-            is_followed,
-            &mut context.subjects,
-        );
-        described.types.public_part(|name| {
-            let own_name = name
-                .split([' ', '<'])
-                .next()
-                .and_then(|plain| plain.rsplit("::").next())
-                .unwrap_or(name);
-            described.origins.layouts.get(name).is_some_and(|origin| {
-                is_followed(&origin.file)
-                    && headers.iter().all(|(path, _)| *path != origin.file)
-                    && headers.iter().any(|(_, text)| find_word(text, own_name).is_some())
-            })
-        })
+        service: &ServiceJob,
+        loaded: &Loaded,
+        binding: &Binding,
+        public: &PublicText,
+        report: &mut Vec<Diagnostic>,
+    ) -> Result<Option<Interface>> {
+        let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
+        let released = service.released.as_ref();
+        let mut interface = match &loaded.binder_source {
+            None => {
+                let all = public.selection(loaded, binding).export_all(&self.name, &modules)?;
+                match released {
+                    Some(released) => binder::keep_released_slots(all, released, &modules),
+                    None => all,
+                }
+            }
+            Some((text, source)) => {
+                let filled =
+                    binder::fill_slots(&self.name, (text, source), &modules, released, report);
+                let Some(mut filled) = filled else { return Ok(None) };
+                if source.shares_variables {
+                    filled.shared =
+                        public.selection(loaded, binding).shared_variables(&modules, &filled);
+                }
+                filled
+            }
+        };
+        interface.set_soname(&service.names.soname());
+        interface.ignores_versions = self.runtime.ignores_versions;
+        if interface.ignores_versions {
+            report.extend(binder::refuse_version_only_changes(&interface));
+        }
+        report.extend(shadowed_runtime_names(self, &interface, loaded, binding));
+        Ok(Some(interface))
+    }
+
+    /// Adds the service's own outputs.
+    fn describe_service(
+        &self,
+        interface: Interface,
+        loaded: &Loaded,
+        binding: &Binding,
+        public: &PublicText,
+        outputs: &mut Vec<Vec<u8>>,
+    ) -> Result<Offer> {
+        let typed = interface.symbols().filter(|_| self.public.is_some());
+        let symbols: Vec<_> =
+            typed.map(|symbol| (symbol.name.clone(), symbol.name.clone())).collect();
+        outputs.push(interface.version_script().into_bytes());
+        outputs.push(elf::write_stub(&interface.for_new_clients(), loaded.machine)?);
+        let described = types_of(loaded, binding, &symbols);
+        let (offer, review) = offer_and_review(Abi::Slots(interface), described, binding, public);
+        outputs.extend([to_json(&offer), to_json(&review)]);
+        Ok(offer)
+    }
+
+    /// Linkers take neither a byte-order mark nor UTF-16. The lines stay, so their messages hold.
+    fn clean_version_script(&self, path: &str) -> Result<Vec<u8>> {
+        let content = Text::read_as(path, self.form)?.content;
+        if !binder::looks_like_version_script(&content) {
+            return Err(Diagnostic::error(format!("{path} is named as a version script, but is not one"))
+                .help("a version script starts with `{` or `NAME {`; give a binder source that a task makes a name that ends in `.bnd`"));
+        }
+        Ok(content.lines().flat_map(|line| [line, "\n"]).collect::<String>().into_bytes())
+    }
+
+    fn note(&self, binding: &Binding, interface: Option<Interface>) -> Note {
+        let by_name = self.service.as_ref().filter(|service| service.exports.is_by_name());
+        let entry = binding.entry().filter(|_| self.service.is_none());
+        Note {
+            name: self.name.clone(),
+            modules: binding.bound_modules().map(|(_, module)| module.name.clone()).collect(),
+            entry: entry.map(|module| module.name.clone()),
+            uses: binding.bound_services().map(|(_, offer)| Used::of(&offer.abi)).collect(),
+            interface,
+            by_name: by_name.map(|service| ByName {
+                soname: service.names.soname(),
+                ignores_versions: self.runtime.ignores_versions,
+            }),
+        }
+    }
+
+    fn link_list<'a>(&'a self, loaded: &'a Loaded, binding: &Binding<'a>) -> LinkList<'a> {
+        let own = binding.modules.iter().filter_map(|&at| Some(&self.modules.get(at)?.object));
+        let stub = |(at, offer): (usize, &Offer)| {
+            let files = &self.services[at];
+            if imports_incidental(binding, offer) { &files.full_stub } else { &files.stub }
+        };
+        LinkList {
+            objects: own
+                .chain(&self.prebuilt)
+                .chain([&self.files.glue])
+                .map(String::as_str)
+                .collect(),
+            stubs: binding.bound_services().map(stub).map(String::as_str).collect(),
+            has_duplicates: !binding.duplicates().is_empty(),
+            wanted: loaded.wanted.iter().map(String::as_str).collect(),
+            exported: if self.service.is_none() { interposers(binding) } else { Vec::new() },
+        }
     }
 }
 
+/// Whether a client relies on a C++ symbol that the library only happens to export.
+fn imports_incidental(binding: &Binding, offer: &Offer) -> bool {
+    let incidental: FxHashSet<&str> = offer.incidental.iter().map(String::as_str).collect();
+    let is_own = |name| matches!(binding.providers.get(name), Some(Provider::Module(_)));
+    !incidental.is_empty()
+        && binding.imports().any(|(_, name)| incidental.contains(name) && !is_own(name))
+}
+
+/// A linker that saw the real libraries would export these symbols of a program by itself.
+fn interposers<'a>(binding: &Binding<'a>) -> Vec<&'a str> {
+    let offers = binding.bound_services().flat_map(|(_, offer)| &offer.interposable);
+    let interposable: FxHashSet<&str> = offers.map(String::as_str).collect();
+    let visible = binding.definitions().filter(|(_, found)| !found.is_hidden);
+    let names = visible.map(|(_, found)| found.symbol.name.as_str());
+    let shared: BTreeSet<&str> = names.filter(|name| interposable.contains(name)).collect();
+    shared.into_iter().collect()
+}
+
 /// Data has no signature in its version, so its importer refers to the signature's anchor too.
+/// Where the loader ignores versions, every client does.
 fn needed_anchors(binding: &Binding) -> Vec<String> {
     let imported: FxHashSet<&str> = binding.imports().map(|(_, name)| name).collect();
-    let services = binding.bound_services().map(|(_, offer)| &offer.interface);
-    let gives_data = |service: &&Interface| {
-        service
-            .symbols()
-            .any(|symbol| !symbol.is_procedure() && imported.contains(symbol.name.as_str()))
+    let gives_data = |service: &Interface| {
+        service.exported().any(|symbol| !symbol.is_procedure() && imported.contains(&*symbol.name))
     };
-    services.filter(gives_data).filter_map(|service| service.anchor(service.signature)).collect()
+    let services = binding.bound_services().filter_map(|(_, offer)| offer.abi.slots());
+    let anchored = services.filter(|service| service.ignores_versions || gives_data(service));
+    anchored.filter_map(|service| service.anchor(service.signature)).collect()
 }

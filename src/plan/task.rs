@@ -50,7 +50,8 @@ impl Planner<'_> {
                 ),
                 Need::Target(id) => {
                     let target = self.project.target(id);
-                    if paths.insert(self.layout.product(target)) {
+                    if !paths.contains(&self.layout.product(target)) {
+                        paths.extend(self.layout.product_and_links(target));
                         waiting.extend(
                             target
                                 .services()

@@ -38,8 +38,9 @@ impl Observer for TaskObserver {
             .inputs
             .iter()
             .filter(|&&input| files.status(input).stamp().is_some_and(|stamp| stamp.executable));
-        let programs =
-            programs.map(|&input| files.text(input)).filter(|path| !path.ends_with(".so"));
+        let programs = programs
+            .map(|&input| files.text(input))
+            .filter(|path| !source::is_shared_library(path));
         read.extend(programs.flat_map(|program| self.libraries.of(program, &command.environment)));
         for file in read.iter().filter(is_foreign).map(|path| name(path)) {
             match files.status(file) {

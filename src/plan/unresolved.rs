@@ -8,11 +8,13 @@ use std::sync::{Arc, OnceLock};
 
 use serde_json::json;
 
-use super::job::{Job, Loaded};
+use super::job::Job;
+use super::load::Loaded;
 use crate::binder::demangle::{identifier, readable};
-use crate::binder::{BinderSource, Binding, MAIN, Module, export_all};
+use crate::binder::{BinderSource, Binding, MAIN, Module, Selection};
 use crate::diagnostic::Diagnostic;
 use crate::engine::Files;
+use crate::manifest::Exports;
 use crate::toolchain::Unresolved;
 use crate::wording;
 
@@ -34,7 +36,7 @@ struct Neighbour<'a> {
 impl Unresolved for Explainer {
     fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic> {
         let Ok(loaded) = self.job.load(files) else { return Vec::new() };
-        let binding = loaded.bind(&self.job);
+        let binding = loaded.bind();
         let others =
             self.all_jobs.get().into_iter().flatten().filter(|job| !Arc::ptr_eq(job, &self.job));
         let neighbours = Vec::from_iter(others.map(|job| Neighbour {
@@ -88,14 +90,14 @@ impl Explainer {
                 .find(|module| module.definition(symbol).is_some())
                 .map(|module| module.name.clone())
         };
-        let is_used = |name: &str| {
-            loaded.candidates.services.iter().any(|offer| offer.interface.service == name)
-        };
-        let services = || neighbours.iter().filter(|neighbour| neighbour.job.exports.is_some());
+        let is_used =
+            |name: &str| loaded.candidates.services.iter().any(|offer| offer.abi.service() == name);
+        let services = || neighbours.iter().filter(|neighbour| neighbour.job.service.is_some());
         let exports_it = |service: &&Neighbour| match &service.source {
             Some(source) => source.current.exports.iter().any(|export| export.means(symbol)),
-            None => export_all("", &Vec::from_iter(&service.modules))
-                .is_ok_and(|all| all.symbols().any(|found| found.name == symbol)),
+            None => Selection::default()
+                .export_all("", &Vec::from_iter(&service.modules))
+                .is_ok_and(|all| all.exported().any(|found| found.name == symbol)),
         };
         if let Some(service) =
             services().filter(|service| !is_used(&service.job.name)).find(exports_it)
@@ -120,9 +122,14 @@ impl Explainer {
             .find(|service| service.source.is_none() && definer(&service.modules).is_some())
         {
             let name = &service.job.name;
-            return format!(
-                "service {name} defines it, but \"all\" leaves out hidden symbols, inline procedures and templates: list it in a binder source"
-            );
+            let cause = match service.job.exports() {
+                Some(Exports::VersionScript(script)) => {
+                    format!("does not export it: list it in {script}, and give it default visibility")
+                }
+                Some(Exports::Visible) => "does not export it: give it default visibility".to_owned(),
+                _ => "\"all\" leaves out hidden symbols, inline procedures and templates that are not instantiated explicitly: list it in a binder source".to_owned(),
+            };
+            return format!("service {name} defines it, but {cause}");
         }
         if let Some(module) = neighbours.iter().find_map(|neighbour| definer(&neighbour.modules)) {
             return format!("{module} defines it: add that to `sources` or `modules`");

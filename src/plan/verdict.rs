@@ -1,5 +1,5 @@
-//! Plans the comparison of each frozen service with interfaces.lock. It comes before the link, so
-//! a break leaves the last good library in place.
+//! Plans the comparison of each frozen service with interfaces.lock. It comes before the library
+//! is put in its place, so a break leaves the last good one there.
 
 use std::sync::Arc;
 
@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Planner;
 use super::job::{Job, read_json, to_json};
-use crate::binder::Interface;
-use crate::diagnostic::Result;
+use crate::binder::Abi;
+use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::engine::{Action, Cost, Kind, Name, Output, Step, StepContext, Work};
 use crate::interface::{Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings};
 use crate::manifest::Exports;
@@ -19,7 +19,7 @@ use crate::types::Origins;
 /// still be compared.
 #[derive(Serialize, Deserialize)]
 pub struct Review {
-    pub interface: Interface,
+    pub abi: Abi,
     pub origins: Origins,
 }
 
@@ -63,14 +63,11 @@ impl Planner<'_> {
 
     fn add_verdict_step(&mut self, verdict: Verdict, inputs: Vec<Name>, output: &str) -> Name {
         let output = self.files.name(output);
+        let settings = String::from_utf8_lossy(&to_json(&*verdict.frozen)).into_owned();
         self.plan.graph.add(Action {
             kind: Kind::Check,
-            title: self.files.name(&format!("{} against {LOCK_FILE}", verdict.frozen.service)),
-            work: Work::step(
-                self.files,
-                &String::from_utf8_lossy(&to_json(&*verdict.frozen)),
-                Arc::new(verdict),
-            ),
+            title: self.files.name(&format!("{} against {LOCK_FILE}", verdict.frozen.service())),
+            work: Work::step(self.files, &settings, Arc::new(verdict)),
             inputs,
             after: Vec::new(),
             outputs: vec![Output::Staged(output)],
@@ -82,29 +79,50 @@ impl Planner<'_> {
 
 impl Step for Verdict {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let service = &self.frozen.service;
         let mut report = match &self.job {
-            Some(job) => {
-                let (review, binder) = (Review::of(job)?, job.binder_source()?);
-                let sources = Sources {
-                    binder: binder.as_ref().map(|(text, source)| (text, source)),
-                    origins: Some((&review.origins, job.form)),
-                };
-                report_findings(
-                    service,
-                    &compare(&self.frozen, &review.interface, Held::All),
-                    sources,
-                )
-            }
-            None => {
-                let location = Text::read(LOCK_FILE)?.locate_word(&format!("service.{service}"));
-                report_findings(service, &[Finding::removed()], Sources::default())
-                    .into_iter()
-                    .map(|found| found.at(location.clone()))
-                    .collect()
-            }
+            Some(job) => self.judge(job)?,
+            None => self.report_removal()?,
         };
-        if self.job.as_ref().is_some_and(|job| matches!(job.exports, Some(Exports::All))) {
+        let last_break = report.iter_mut().rfind(|found| found.is_error());
+        let is_broken = last_break.is_some();
+        if let Some(last) = last_break {
+            let service = self.job.as_ref().and_then(|job| job.service.as_ref());
+            last.notes.extend(service.map(|service| {
+                let keys = service.names.next_keys();
+                format!(
+                    "if the break is meant, write {keys}: old clients then keep {}",
+                    self.frozen.soname()
+                )
+            }));
+            last.notes.push(format!(
+                "{LOCK_FILE} holds this interface; `bindery freeze --allow-break` records a break as it is"
+            ));
+        }
+        context.report.append(&mut report);
+        Ok((!is_broken).then(|| vec![Vec::new()]))
+    }
+}
+
+impl Verdict {
+    fn judge(&self, job: &Job) -> Result<Vec<Diagnostic>> {
+        let service = self.frozen.service();
+        let review = Review::of(job)?;
+        if review.abi.soname() != self.frozen.soname() {
+            return Ok(vec![self.report_new_soname(&review.abi.soname())]);
+        }
+        let binder = job.binder_source()?;
+        let script = match job.exports() {
+            Some(Exports::VersionScript(path)) => Some(Text::read_as(path, job.form)?),
+            _ => None,
+        };
+        let sources = Sources {
+            binder: binder.as_ref().map(|(text, source)| (text, source)),
+            version_script: script.as_ref(),
+            origins: Some((&review.origins, job.form)),
+        };
+        let mut report =
+            report_findings(service, &compare(&self.frozen, &review.abi, Held::All), sources);
+        if matches!(job.exports(), Some(Exports::All)) && self.frozen.slots().is_some() {
             for found in
                 report.iter_mut().filter(|found| found.location.is_none() && found.is_error())
             {
@@ -113,12 +131,24 @@ impl Step for Verdict {
                 ));
             }
         }
-        let last_break = report.iter_mut().rfind(|found| found.is_error());
-        let is_broken = last_break.is_some();
-        if let Some(last) = last_break {
-            last.notes.push(format!("{LOCK_FILE} holds this interface; if the break is meant, run `bindery freeze --allow-break`"));
-        }
-        context.report.append(&mut report);
-        Ok((!is_broken).then(|| vec![Vec::new()]))
+        Ok(report)
+    }
+
+    fn report_new_soname(&self, soname: &str) -> Diagnostic {
+        let message = format!(
+            "service {} is now {soname}, so it is not compared with the released {}",
+            self.frozen.service(),
+            self.frozen.soname()
+        );
+        Diagnostic::new(Severity::Info, message)
+            .code("new-soname")
+            .help("run `bindery freeze` when you release it")
+    }
+
+    fn report_removal(&self) -> Result<Vec<Diagnostic>> {
+        let service = self.frozen.service();
+        let location = Text::read(LOCK_FILE)?.locate_word(&format!("service.{service}"));
+        let report = report_findings(service, &[Finding::removed()], Sources::default());
+        Ok(report.into_iter().map(|found| found.at(location.clone())).collect())
     }
 }

@@ -202,12 +202,11 @@ fn dependencies(project: &Project, selected: Selected) -> Vec<(End, &'static str
                 Candidate::Module(id) => (End::Named(Selected::Module(id)), "searches"),
                 Candidate::Service(id) => (End::Named(Selected::Target(id)), "searches"),
             });
-            let exports = if let Some(Exports::BinderSource(path)) = target.exports() {
-                Some((End::File(path.clone()), "exports"))
-            } else {
-                None
-            };
+            let exports = target.exports().and_then(Exports::file);
+            let exports = exports.map(|path| (End::File(path.to_owned()), "exports"));
+            let prebuilt = target.prebuilt.iter().map(|path| (End::File(path.clone()), "binds"));
             members
+                .chain(prebuilt)
                 .chain(uses)
                 .chain(searched)
                 .chain(exports)

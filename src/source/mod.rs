@@ -85,3 +85,8 @@ pub fn as_argument(path: &str) -> String {
 pub fn is_shared_library(path: &str) -> bool {
     path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').ends_with(".so")
 }
+
+/// An object file or an archive of them, by its name.
+pub fn is_prebuilt(path: &str) -> bool {
+    path.ends_with(".o") || path.ends_with(".a")
+}

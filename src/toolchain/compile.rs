@@ -46,9 +46,17 @@ pub struct Compile {
     pub compiler_release: String,
     /// Of the macros on its command line.
     pub macros: Digest,
+    /// Those of its flags that a client needs to see the same types.
+    pub layout_flags: Vec<String>,
+    pub is_for_musl: bool,
 }
 
 impl Compile {
+    /// Whether its C++ library is LLVM's, which keeps its headers in a folder of this name.
+    pub fn uses_libcxx(&self) -> bool {
+        self.header_folders.iter().any(|folder| folder.ends_with("/c++/v1"))
+    }
+
     /// The flags that give its sources their meaning.
     pub fn flags(&self) -> Vec<String> {
         let words = self.plain_words.iter().skip(1).map_while(|word| match word.as_slice() {
@@ -73,6 +81,8 @@ pub struct Treatment {
     pub generated_folders: Vec<String>,
     pub records_types: bool,
     pub is_member: bool,
+    /// It is part of a library whose functions others may replace at run time.
+    pub is_interposable: bool,
     pub making: Making,
 }
 
@@ -84,6 +94,8 @@ pub enum Making {
     Preprocessed(Vec<String>),
     /// The rules for make that this object depends on.
     Depfile(String),
+    /// The list of the C++ symbols that it must emit.
+    Survey,
 }
 
 impl Making {
@@ -92,6 +104,7 @@ impl Making {
             Self::Object => "o",
             Self::Preprocessed(_) => "i",
             Self::Depfile(_) => "d",
+            Self::Survey => "required",
         }
     }
 }
@@ -115,15 +128,18 @@ impl Toolchain<'_> {
     ) -> Result<Rc<Compile>> {
         let compiler = self.compiler(Driver::of(language))?;
         let rules = &compiler.rules;
-        let raw = self.raw_compile_flags(language, options, rules)?;
+        let mut raw = self.raw_compile_flags(language, options, rules)?;
+        if treatment.making == Making::Survey {
+            let writing: Vec<_> =
+                rules.side_output.values().chain([&rules.flags.untracked_output]).collect();
+            raw = without(&raw, rules, &writing);
+        }
+        let mut always = rules.compile.always.clone();
+        always
+            .retain(|flag| !(treatment.is_interposable && rules.flags.binds_by_copy.matches(flag)));
         let variant = Variant {
             language,
-            flags: [
-                rules.compile.always.clone(),
-                option_flags(language, options, rules),
-                raw.clone(),
-            ]
-            .concat(),
+            flags: [always, option_flags(language, options, rules), raw.clone()].concat(),
             treatment: Treatment {
                 records_types: treatment.records_types && !language.is_assembler(),
                 ..treatment.clone()
@@ -252,6 +268,7 @@ impl Toolchain<'_> {
                     [&flags[..], &rules.compile.preprocessed_files].concat()
                 }
                 Making::Depfile(_) => rules.compile.preprocessed_files.clone(),
+                Making::Survey => rules.compile.survey.clone(),
             },
         ];
         if let Some(profiler) = profiler.as_ref().filter(|profiler| profiler.is_per_module()) {
@@ -361,6 +378,8 @@ impl Toolchain<'_> {
             control,
             profiler,
             compiler_release: compiler.release.clone(),
+            layout_flags: layout_flags(flags, rules),
+            is_for_musl: probe.is_for_musl,
             macros: Digest::of_parts(
                 grouped(flags, rules)
                     .filter(|flag| rules.flags.r#macro.matches(&flag[0]))
@@ -368,6 +387,18 @@ impl Toolchain<'_> {
             ),
         })
     }
+}
+
+fn layout_flags(flags: &[String], rules: &Rules) -> Vec<String> {
+    let mut kept: Vec<String> = Vec::new();
+    for flag in grouped(flags, rules).map(<[String]>::concat) {
+        match flag.strip_prefix("-fno-") {
+            Some(undone) => kept.retain(|earlier| *earlier != format!("-f{undone}")),
+            None if rules.flags.layout.matches(&flag) => kept.push(flag),
+            None => {}
+        }
+    }
+    kept
 }
 
 /// With the flags that recording types adds.

@@ -9,7 +9,7 @@ use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
 use super::prepare::Preparer;
 use super::rules::Rules;
 use super::scan::{Scan, Scans, scan};
-use super::{depfile, embedded};
+use super::{depfile, embedded, survey};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::{
     Action, Discovered, Files, Name, Observer, Reuse, Run, StandIns, Subject, Word,
@@ -76,6 +76,22 @@ impl Observer for CompileObserver {
             .map(advise)
             .chain(control)
             .collect()
+    }
+
+    fn shortcut(
+        &self,
+        action: &Action,
+        files: &Files,
+        subjects: &mut Vec<Subject>,
+    ) -> Option<Vec<u8>> {
+        let preparer = self.preparer.as_ref().filter(|_| self.making == Making::Survey)?;
+        let folders = files.text(self.path.quoted).split_terminator('\0');
+        let folders: Vec<String> = folders.map(String::from).collect();
+        // Members and forced includes are found in ways that the scan does not follow.
+        let is_all_in_view = preparer.reading.is_plain() && self.command_line.included.is_empty();
+        let search = &preparer.reading.search;
+        (is_all_in_view && survey::is_needless(action, files, search, &folders, subjects))
+            .then(Vec::new)
     }
 
     fn stand_ins(&self, action: &Action, files: &Files) -> Result<Option<StandIns>> {
@@ -189,6 +205,11 @@ impl CompileObserver {
             (Making::Preprocessed(_), Some(stand_ins)) => {
                 let bytes = std::fs::read(&path).map_err(Diagnostic::io("read", &path))?;
                 stand_ins.with_original_names(&String::from_utf8_lossy(&bytes))
+            }
+            (Making::Survey, _) => {
+                // GCC writes no dump for a module that defines nothing.
+                let answer = std::fs::read(&path).unwrap_or_default();
+                survey::required_symbols(&String::from_utf8_lossy(&answer))
             }
             (Making::Depfile(object), _) => {
                 let own = read

@@ -6,24 +6,42 @@ use std::sync::Arc;
 use super::Toolchain;
 use super::compile::{Compile, DebugData};
 use super::compiler::{Compiler, Driver};
-use super::flags::{named_files, variable_flags, without};
+use super::flags::{grouped, named_files, variable_flags, without};
+use super::libs::{Lib, in_link_order};
+use super::link_list::ListStyle;
 use super::link_observer::LinkObserver;
-use super::probe::Question;
-use super::rules::{Rules, fill, fill_text, literal};
+use super::probe::{Probe, Question};
+use super::rules::{fill, fill_text, literal};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::engine::{Command, Conduct, Files, Name, Piece};
-use crate::manifest::{self, List, Options, Setting};
-use crate::source::{self, Language, as_argument};
+use crate::engine::{Command, Conduct, Files, Name, Piece, Word};
+use crate::manifest::{Choice, Generated, List, Options};
+use crate::source::{self, Language};
+
+/// The C and C++ libraries, by the names of their real files. musl's is `libc.so`.
+const RUNTIME_LIBRARIES: [&str; 4] = ["libc.so.6", "libc.so", "libstdc++.so", "libc++.so.1"];
 
 pub enum Product<'a> {
-    /// `exports_all` if one of its services may import from it.
     Program {
+        /// One of its services may import from it.
         exports_all: bool,
+        /// A further folder to find libraries in, where it is to be installed.
+        run_path: Option<&'a str>,
     },
     Service {
         soname: &'a str,
         version_script: &'a str,
     },
+    /// What `cc -shared` makes.
+    Library {
+        soname: &'a str,
+        version_script: Option<VersionScript<'a>>,
+    },
+}
+
+pub struct VersionScript<'a> {
+    pub original: &'a str,
+    /// The same text in an encoding and a place that the linker can take.
+    pub copy: &'a str,
 }
 
 pub struct LinkRequest<'a> {
@@ -35,9 +53,6 @@ pub struct LinkRequest<'a> {
     pub optimizer_cache: &'a str,
     pub allows_unresolved: bool,
     pub unresolved: Box<dyn Unresolved>,
-    /// How its modules are compiled.
-    pub compiles: &'a [Rc<Compile>],
-    pub options: &'a Options,
 }
 
 pub struct Link {
@@ -54,189 +69,221 @@ pub trait Unresolved: Send + Sync {
     fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic>;
 }
 
-/// How to pass on to the linker what the binder has chosen.
-#[derive(Debug, Default)]
-pub struct ListStyle {
-    first_definition_counts: Vec<String>,
-    around_services: [Vec<String>; 2],
+/// The compiler that links one target, with the flags that users give it.
+pub struct Linker {
+    compiler: Rc<Compiler>,
+    compiles: Vec<Rc<Compile>>,
+    /// From `LDFLAGS`.
+    before: Vec<String>,
+    /// These may name libraries, which count only after the modules that need them.
+    after: Vec<String>,
+    probe: Rc<Probe>,
+    pub libs: Vec<Lib>,
+    /// The flags that a client of its static library needs too.
+    pub client_flags: Vec<String>,
 }
 
-impl ListStyle {
-    /// The text of a response file, which GCC and Clang both split at unescaped blanks.
-    pub fn write(&self, objects: &[&String], stubs: &[&String], has_duplicates: bool) -> String {
-        let [before, after] =
-            self.around_services.each_ref().map(|flags| flags.iter().filter(|_| !stubs.is_empty()));
-        let flags = self.first_definition_counts.iter().filter(|_| has_duplicates);
-        let mut text = String::new();
-        for word in flags
-            .chain(objects.iter().copied())
-            .chain(before)
-            .chain(stubs.iter().copied())
-            .chain(after)
-        {
-            for c in word.chars() {
-                text.extend(
-                    (c.is_whitespace() || "\\'\"".contains(c))
-                        .then_some('\\')
-                        .into_iter()
-                        .chain([c]),
-                );
-            }
-            text.push('\n');
-        }
-        text
+impl Linker {
+    pub fn list_style(&self) -> ListStyle {
+        ListStyle::of(&self.compiler.rules)
     }
+
+    /// What its flags pass on to the linker itself, word by word.
+    pub fn linker_words(&self) -> Vec<&str> {
+        let mut words = Vec::new();
+        for flag in
+            [&self.before, &self.after].iter().flat_map(|all| grouped(all, &self.compiler.rules))
+        {
+            match flag {
+                [option, word] if option == "-Xlinker" => words.push(word.as_str()),
+                _ => words.extend(
+                    flag[0].strip_prefix("-Wl,").into_iter().flat_map(|list| list.split(',')),
+                ),
+            }
+        }
+        words
+    }
+
+    /// The paths of the C and C++ libraries that it would find.
+    pub fn runtime_libraries(&self, files: &Files) -> Vec<String> {
+        let folders = files.folders(&self.probe.library_folders);
+        let found =
+            RUNTIME_LIBRARIES.iter().filter_map(|name| files.search(folders, files.name(name)));
+        found.map(|path| files.text(path).to_owned()).collect()
+    }
+
+    fn flags(&self) -> Vec<String> {
+        [self.before.as_slice(), &self.after].concat()
+    }
+
+    /// As `-fuse-ld` names it.
+    fn name(&self) -> &str {
+        let chosen = self.before.iter().chain(&self.after).rev();
+        let mut chosen = chosen.filter_map(|flag| flag.strip_prefix("-fuse-ld="));
+        chosen.next().or(self.probe.has_tool("lld").then_some("lld")).unwrap_or("ld")
+    }
+
+    fn product_flags(&self, request: &LinkRequest) -> Vec<String> {
+        let rules = &self.compiler.rules;
+        let link = &rules.link;
+        let mut flags = match &request.product {
+            Product::Program { exports_all, run_path } => {
+                let open: &[String] = match (request.allows_unresolved, exports_all) {
+                    (true, _) => &link.allow_unresolved,
+                    (false, true) => &link.export_all,
+                    (false, false) => &[],
+                };
+                let run_path =
+                    run_path.map(|folder| fill_text(&link.run_path, &[("run-folder", folder)]));
+                return [&link.program, &run_path.unwrap_or_default(), open].concat();
+            }
+            Product::Service { soname, version_script } => {
+                fill_text(&link.service, &[("soname", soname), ("exports", version_script)])
+            }
+            Product::Library { soname, version_script } => {
+                let script = version_script.as_ref();
+                let script = script
+                    .map(|script| fill_text(&link.version_script, &[("exports", script.copy)]));
+                [fill_text(&link.library, &[("soname", soname)]), script.unwrap_or_default()]
+                    .concat()
+            }
+        };
+        if !request.allows_unresolved && !rules.flags.leave_unresolved.matches_any(&self.flags()) {
+            flags.extend_from_slice(&link.resolve_all);
+        }
+        flags
+    }
+
+    /// The whole command, but for IPA and PGO.
+    fn words(&self, request: &LinkRequest) -> Vec<Word> {
+        let link = &self.compiler.rules.link;
+        let mut head =
+            [&self.compiler.words[..], &link.always, &self.product_flags(request)].concat();
+        if self.compiles.iter().map(|compile| compile.debug_data).max() == Some(DebugData::ForTypes)
+        {
+            head.extend_from_slice(&link.strip_debug);
+        }
+        head.extend_from_slice(&self.before);
+        let places = [
+            ("output", vec![Piece::Output]),
+            ("depfile", vec![Piece::Scratch]),
+            ("modules", text(request.modules)),
+        ];
+        let tail = [request.further_objects, &self.after].concat();
+        [literal(&head), fill(&link.files, &places), literal(&tail)].concat()
+    }
+}
+
+fn text(text: &str) -> Word {
+    vec![Piece::Text(text.to_owned())]
 }
 
 impl Toolchain<'_> {
-    fn linker(&self, compiles: &[Rc<Compile>]) -> Result<Rc<Compiler>> {
-        let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx);
-        self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })
-    }
+    /// `generated` is what the tasks make that the target needs.
+    pub fn linker(
+        &self,
+        compiles: &[Rc<Compile>],
+        options: &Options,
+        generated: &[Generated],
+        is_service: bool,
+    ) -> Result<Linker> {
+        let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx)
+            || compiles.is_empty() && options.choice(Choice::Language) == Some("c++");
+        let compiler = self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })?;
+        let rules = &*compiler.rules;
+        let libs = options.list(List::Libs).iter();
+        let libs = libs.map(|entry| Lib::of(entry, &self.project.manifest, generated));
+        let libs = libs.collect::<Result<Vec<_>>>()?;
 
-    pub fn list_style(&self, compiles: &[Rc<Compile>]) -> Result<ListStyle> {
-        if compiles.is_empty() {
-            return Ok(ListStyle::default());
+        let mut before = variable_flags("LDFLAGS", rules)?;
+        let mut after = carried_flags(compiles);
+        after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
+        let for_clients =
+            grouped(&after, rules).filter(|flag| rules.flags.static_client.matches(&flag[0]));
+        let client_flags = for_clients.flatten().cloned().collect();
+        after.extend(in_link_order(&libs).flat_map(|lib| lib.flags(rules)));
+        after.extend(self.package_flags("--libs", options)?);
+        if is_service {
+            before = without(&before, rules, &[&rules.flags.program_only]);
+            after = without(&after, rules, &[&rules.flags.program_only]);
         }
-        let link = &self.linker(compiles)?.rules.link;
-        let around_services = [link.before_services.clone(), link.after_services.clone()];
-        Ok(ListStyle {
-            first_definition_counts: link.first_definition_counts.clone(),
-            around_services,
+
+        let probe = self.probe_link(&compiler, &[before.as_slice(), &after].concat(), options)?;
+        Ok(Linker {
+            compiler,
+            compiles: compiles.to_vec(),
+            before,
+            after,
+            probe,
+            libs,
+            client_flags,
         })
     }
 
-    pub fn link(&self, request: LinkRequest) -> Result<Link> {
-        let (files, options) = (&self.history.files, request.options);
-        let compiler = self.linker(request.compiles)?;
+    fn probe_link(
+        &self,
+        compiler: &Compiler,
+        flags: &[String],
+        options: &Options,
+    ) -> Result<Rc<Probe>> {
         let rules = &*compiler.rules;
+        let chosen = flags.iter().filter_map(|flag| flag.strip_prefix("-fuse-ld="));
+        let mut helpers = rules.probe.link_helpers.clone();
+        helpers.extend(chosen.map(|name| format!("ld.{name}")));
+        let mut flags = without(flags, rules, &[&rules.flags.untracked_output]);
+        // A task's output may not exist yet.
+        let is_generated = |flag: &str| source::is_prebuilt(flag) && source::is_within_out(flag);
+        flags.retain(|flag| !flag.starts_with("-l") && !is_generated(flag));
+        let asking = &rules.probe.link;
+        self.probe(&Question { compiler, flags: &flags, asking, helpers: &helpers, options })
+    }
 
-        let mut carried: Vec<&Vec<String>> = Vec::new();
-        for flag in request.compiles.iter().flat_map(|compile| &compile.link_flags) {
-            if !carried.contains(&flag) {
-                carried.push(flag);
-            }
-        }
-        let mut before = variable_flags("LDFLAGS", rules)?;
-        // These may name libraries, which count only after the modules that need them.
-        let mut after = Vec::from_iter(carried.into_iter().flatten().cloned());
-        after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
-        for library in options.list(List::Libs) {
-            after.extend(self.library_flags(library, rules)?);
-        }
-        after.extend(self.package_flags("--libs", options)?);
-        if let Product::Service { .. } = request.product {
-            [before, after] =
-                [before, after].map(|flags| without(&flags, rules, &[&rules.flags.program_only]));
-        }
-        let flags = [before.as_slice(), &after].concat();
+    pub fn link(&self, linker: &Linker, request: LinkRequest) -> Result<Link> {
+        let files = &self.history.files;
+        let rules = &*linker.compiler.rules;
+        let flags = linker.flags();
+        let mut words = linker.words(&request);
+        let tuning = self.link_tuning(rules, &linker.compiles, linker.name())?;
+        let places = [("jobs", vec![Piece::Jobs]), ("cache", text(request.optimizer_cache))];
+        words.extend(fill(&tuning, &places));
 
-        let chosen_linkers = flags
-            .iter()
-            .filter_map(|flag| flag.strip_prefix("-fuse-ld="))
-            .map(|name| format!("ld.{name}"));
-        let helpers =
-            Vec::from_iter(rules.probe.link_helpers.iter().cloned().chain(chosen_linkers));
-        let mut probed = without(&flags, rules, &[&rules.flags.untracked_output]);
-        probed.retain(|flag| !flag.starts_with("-l"));
-        let probe = self.probe(&Question {
-            compiler: &compiler,
-            flags: &probed,
-            asking: &rules.probe.link,
-            helpers: &helpers,
-            options,
-        })?;
-
-        let text = |text: &str| vec![Piece::Text(text.to_owned())];
-        let mut words = literal(&[compiler.words.as_slice(), &rules.link.always].concat());
-        match request.product {
-            Product::Program { exports_all } => {
-                words.extend(literal(&rules.link.program));
-                if request.allows_unresolved {
-                    words.extend(literal(&rules.link.allow_unresolved));
-                } else if exports_all {
-                    words.extend(literal(&rules.link.export_all));
-                }
-            }
-            Product::Service { soname, version_script } => {
-                words.extend(fill(
-                    &rules.link.service,
-                    &[("soname", text(soname)), ("exports", text(version_script))],
-                ));
-                if !request.allows_unresolved && !rules.flags.leave_unresolved.matches_any(&flags) {
-                    words.extend(literal(&rules.link.resolve_all));
-                }
-            }
-        }
-        if request.compiles.iter().map(|compile| compile.debug_data).max()
-            == Some(DebugData::ForTypes)
-        {
-            words.extend(literal(&rules.link.strip_debug));
-        }
-        words.extend(literal(&before));
-        words.extend(fill(
-            &rules.link.files,
-            &[
-                ("output", vec![Piece::Output]),
-                ("depfile", vec![Piece::Scratch]),
-                ("modules", text(request.modules)),
-            ],
-        ));
-        words.extend(literal(&[request.further_objects, &after].concat()));
-        let has_ipa = request.compiles.iter().any(|compile| compile.is_intermediate);
-        let linker = flags
-            .iter()
-            .rev()
-            .find_map(|flag| flag.strip_prefix("-fuse-ld="))
-            .or(probe.has_tool("lld").then_some("lld"))
-            .unwrap_or("ld");
-        let tuning = self.link_tuning(rules, request.compiles, linker)?;
-        words.extend(fill(
-            &tuning,
-            &[("jobs", vec![Piece::Jobs]), ("cache", text(request.optimizer_cache))],
-        ));
-
+        let script = match request.product {
+            Product::Library { version_script, .. } => version_script,
+            _ => None,
+        };
         let observer = LinkObserver {
-            folders: files.folders(&probe.library_folders),
+            folders: files.folders(&linker.probe.library_folders),
             reuse: rules.reuse(&flags),
             optimizer_cache: request.optimizer_cache.to_owned(),
             unresolved_marks: rules.link.unresolved_marks.clone(),
             unresolved: request.unresolved,
+            script_names: script.map(|script| [script.copy, script.original].map(String::from)),
         };
+        let has_ipa = linker.compiles.iter().any(|compile| compile.is_intermediate);
         let conduct = Conduct { shares_jobserver: has_ipa, ..Conduct::default() };
-        let command = Command::new(
-            files,
-            words,
-            compiler.environment.clone(),
-            &self.identity(&probe),
-            conduct,
-            observer,
-        );
-        Ok(Link {
-            command: Arc::new(command),
-            inputs: named_files(&flags, rules, files),
-            ipa_records: has_ipa.then(|| rules.ipa.records.clone()),
-        })
-    }
+        let environment = linker.compiler.environment.clone();
+        let identity = self.identity(&linker.probe);
+        let command = Command::new(files, words, environment, &identity, conduct, observer);
 
-    fn library_flags(&self, library: &Setting, rules: &Rules) -> Result<Vec<String>> {
-        let path = source::tidy(&library.value);
-        let is_path = library.value.contains('/')
-            || [".a", ".o"].iter().any(|end| path.ends_with(end))
-            || source::is_shared_library(path);
-        if !is_path || path.starts_with(':') {
-            return Ok(rules.list_item("libs", path).collect());
-        }
-        manifest::existing_file(&self.project.manifest, library.clone())?;
-        let (folder, name) = source::split(path);
-        if !source::is_shared_library(name) {
-            return Ok(vec![as_argument(path)]);
-        }
-        // Products lie three folders below the project's.
-        let run_folder = source::join("$ORIGIN/../../..", folder);
-        Ok(fill_text(
-            &rules.link.library_file,
-            &[("folder", folder), ("name", name), ("run-folder", &run_folder)],
-        ))
+        // What tasks make counts whether or not it exists yet, and always in the same place.
+        let paths = linker.libs.iter().filter_map(Lib::path);
+        let generated: Vec<Name> =
+            paths.filter(|path| source::is_within_out(path)).map(|path| files.name(path)).collect();
+        let mut inputs = named_files(&flags, rules, files);
+        inputs.retain(|input| !generated.contains(input));
+        inputs.extend(generated);
+        let ipa_records = has_ipa.then(|| rules.ipa.records.clone());
+        Ok(Link { command: Arc::new(command), inputs, ipa_records })
     }
+}
+
+/// The modules' flags that the link needs too, each once.
+fn carried_flags(compiles: &[Rc<Compile>]) -> Vec<String> {
+    let mut carried: Vec<&Vec<String>> = Vec::new();
+    for flag in compiles.iter().flat_map(|compile| &compile.link_flags) {
+        if !carried.contains(&flag) {
+            carried.push(flag);
+        }
+    }
+    carried.into_iter().flatten().cloned().collect()
 }

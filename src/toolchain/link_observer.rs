@@ -18,10 +18,15 @@ pub struct LinkObserver {
     pub optimizer_cache: String,
     pub unresolved_marks: Vec<String>,
     pub unresolved: Box<dyn Unresolved>,
+    /// The copy of the version script that the linker reads, then the user's own file.
+    pub script_names: Option<[String; 2]>,
 }
 
 impl Observer for LinkObserver {
     fn explain(&self, messages: &mut String, files: &Files) -> Vec<Diagnostic> {
+        if let Some([copy, original]) = &self.script_names {
+            *messages = messages.replace(copy, original);
+        }
         let plain = anstream::adapter::strip_str(messages).to_string();
         let symbols = unresolved_in(&plain, &self.unresolved_marks);
         let diagnostics =

@@ -12,13 +12,16 @@ mod embedded;
 mod flags;
 mod headers;
 mod libraries;
+mod libs;
 mod link;
+mod link_list;
 mod link_observer;
 mod pkg_config;
 mod prepare;
 mod probe;
 mod rules;
 mod scan;
+mod survey;
 mod tuning;
 
 use std::cell::RefCell;
@@ -34,7 +37,9 @@ pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use headers::included_by;
 pub use libraries::Libraries;
-pub use link::{Link, LinkRequest, ListStyle, Product, Unresolved};
+pub use libs::{Lib, in_link_order};
+pub use link::{Link, LinkRequest, Linker, Product, Unresolved, VersionScript};
+pub use link_list::{LinkList, ListStyle};
 pub use scan::scan;
 pub use tuning::{ControlStyle, Profiler, Profiling};
 

@@ -18,6 +18,15 @@ use crate::engine::{Answer, Files, Subject};
 use crate::manifest::Options;
 use crate::{source, wording};
 
+/// musl defines no macro of its own, but only musl has this header.
+const PROBE_SOURCE: &str = "__DATE__
+#ifdef __has_include
+#if __has_include(<bits/alltypes.h>)
+for_musl
+#endif
+#endif
+";
+
 #[derive(Default, Serialize, Deserialize)]
 pub struct Probe {
     /// The paths of the programs and their shared libraries.
@@ -30,6 +39,7 @@ pub struct Probe {
     pub library_folders: Vec<String>,
     /// Whether `__DATE__` follows `SOURCE_DATE_EPOCH`.
     pub heeds_epoch: bool,
+    pub is_for_musl: bool,
 }
 
 impl Probe {
@@ -76,9 +86,13 @@ impl Toolchain<'_> {
 
     fn ask(&self, question: &Question, words: &[String]) -> Result<Answer<Probe>> {
         let (files, compiler) = (&self.history.files, question.compiler);
-        let (date, report) =
+        let (answer, report) =
             run(compiler, words)?.map_err(|complaint| self.blame(question, &complaint))?;
-        let mut probe = Probe { heeds_epoch: date.contains("1970"), ..Probe::default() };
+        let mut probe = Probe {
+            heeds_epoch: answer.contains("1970"),
+            is_for_musl: answer.contains("for_musl"),
+            ..Probe::default()
+        };
         let (mut tools, ignored_folders) = read_report(&report, compiler, &mut probe);
 
         let listing = run(
@@ -202,7 +216,7 @@ pub(super) fn identities(tools: &[String], files: &Files) -> Vec<(String, Digest
 fn run(compiler: &Compiler, words: &[String]) -> Result<Result<(String, String), String>> {
     let run = || {
         let (input, mut feed) = std::io::pipe()?;
-        feed.write_all(b"__DATE__\n")?;
+        feed.write_all(PROBE_SOURCE.as_bytes())?;
         drop(feed);
         compiler
             .environment

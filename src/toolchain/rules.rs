@@ -73,6 +73,7 @@ pub struct Compile {
     pub preprocess: Vec<String>,
     pub scan: Vec<String>,
     pub preprocessed_files: Vec<String>,
+    pub survey: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -93,6 +94,12 @@ pub struct Link {
     pub always: Vec<String>,
     pub program: Vec<String>,
     pub service: Vec<String>,
+    pub library: Vec<String>,
+    pub version_script: Vec<String>,
+    pub run_path: Vec<String>,
+    pub whole_archive: Vec<String>,
+    pub wanted_symbol: Vec<String>,
+    pub export_symbol: Vec<String>,
     pub library_file: Vec<String>,
     pub resolve_all: Vec<String>,
     pub allow_unresolved: Vec<String>,
@@ -118,6 +125,9 @@ pub struct Flags {
     pub lto: Patterns,
     pub this_machine: Patterns,
     pub link_too: Patterns,
+    pub binds_by_copy: Patterns,
+    pub layout: Patterns,
+    pub static_client: Patterns,
     pub leave_unresolved: Patterns,
     pub untracked_input: Patterns,
     pub untracked_output: Patterns,

@@ -22,10 +22,11 @@ struct Merger<'a> {
     waiting: Vec<(String, usize, &'a str)>,
 }
 
-/// The types of `symbols`, each given with the module that defines it, and all that they reach.
+/// The types of `symbols` and all that they reach. Each is given as the key to record it under,
+/// its name in its module, and that module.
 pub fn merge<'a>(
     modules: &[&Described],
-    symbols: impl IntoIterator<Item = (&'a str, usize)>,
+    symbols: impl IntoIterator<Item = (&'a str, &'a str, usize)>,
 ) -> Described {
     let mut merger = Merger {
         modules,
@@ -37,16 +38,12 @@ pub fn merge<'a>(
         merger.definers.extend(module.types.layouts.keys().map(|name| (name.as_str(), at)));
     }
     let mut merged = Described::default();
-    for (symbol, at) in symbols {
+    for (key, symbol, at) in symbols {
         let Some(mut spelled) = modules[at].types.symbols.get(symbol).cloned() else { continue };
         merger.adopt(&mut spelled, at);
-        merged.types.symbols.insert(symbol.to_owned(), spelled);
+        merged.types.symbols.insert(key.to_owned(), spelled);
         merged.origins.symbols.extend(
-            modules[at]
-                .origins
-                .symbols
-                .get(symbol)
-                .map(|origin| (symbol.to_owned(), origin.clone())),
+            modules[at].origins.symbols.get(symbol).map(|origin| (key.to_owned(), origin.clone())),
         );
     }
     while let Some((name, at, own_name)) = merger.waiting.pop() {

@@ -1,0 +1,224 @@
+//! Plans a target's link, and what must come before and after it.
+//!
+//!     with slots:  resolve -> check against the lock -> link -> links to the file
+//!     by name:     resolve -> link -> describe -> check against the lock -> publish -> links to the file
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::Planner;
+use super::job::Job;
+use super::library::{Describe, Publish};
+use super::unresolved::Explainer;
+use crate::binder::{LibraryLink, Provider};
+use crate::diagnostic::Result;
+use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Step, StepContext, Work};
+use crate::manifest::{Exports, Options, Selected, Target, TargetId};
+use crate::source;
+use crate::toolchain::{Compile, Lib, Link, LinkRequest, Linker, Product, VersionScript};
+
+/// A rough guess, to which each module adds a millisecond.
+const LINK_COST: Cost = Cost { millis: 30, megabytes: 200 };
+
+pub struct PlannedLink {
+    pub action: ActionId,
+    /// If it optimizes across modules: the flags that make it tell what it does.
+    pub ipa_records: Option<Vec<String>>,
+    pub libs: Vec<Lib>,
+    /// The flags that a client of its static library needs too.
+    pub client_flags: Vec<String>,
+}
+
+impl Planner<'_> {
+    /// Returns the file that exists once a frozen service has passed.
+    pub(super) fn add_bind(
+        &mut self,
+        id: TargetId,
+        job: &Arc<Job>,
+        linker: Linker,
+        compiles: &[Rc<Compile>],
+        options: &Options,
+    ) -> Result<Option<Name>> {
+        let target = self.project.target(id);
+        let product = self.files.name(&self.layout.product(target));
+        let mut inputs = self.add_resolve(job);
+        let has_slots = job.service.is_some() && !job.is_by_name();
+        let mut verdict = has_slots.then(|| self.add_verdict(job)).flatten();
+        let further_objects: Vec<String> =
+            self.add_counts_hook(target, compiles, options)?.into_iter().collect();
+        inputs.extend(further_objects.iter().map(|object| self.files.name(object)));
+        let link = self.link_command(target, job, &linker, &further_objects)?;
+
+        let output = if job.is_by_name() { self.files.name(&job.files.linked) } else { product };
+        let mut action = self.link_action(target, job, &link, inputs, output);
+        action.after.extend(verdict);
+        let mut goal = self.plan.graph.add(action);
+        let Linker { libs, client_flags, .. } = linker;
+        let planned =
+            PlannedLink { action: goal, ipa_records: link.ipa_records, libs, client_flags };
+        self.plan.links.insert(id, planned);
+
+        if job.is_by_name() {
+            self.add_describe(job, target);
+            verdict = self.add_verdict(job);
+            goal = self.add_publish(job, product, verdict);
+        }
+        let links = target.service().map(|service| service.names.links()).unwrap_or_default();
+        let mut goals = vec![goal];
+        goals.extend(links.into_iter().map(|link| self.add_library_link(link, product)));
+        self.plan.goals.insert(Selected::Target(id), goals);
+        Ok(verdict)
+    }
+
+    fn link_command(
+        &self,
+        target: &Target,
+        job: &Arc<Job>,
+        linker: &Linker,
+        further_objects: &[String],
+    ) -> Result<Link> {
+        let soname = &target.service().map(|service| service.names.soname()).unwrap_or_default();
+        let script = &job.files.version_script;
+        let product = match target.exports() {
+            None => Product::Program {
+                exports_all: self.has_open_service(target),
+                run_path: self.run_path,
+            },
+            Some(Exports::All | Exports::BinderSource(_)) => {
+                Product::Service { soname, version_script: script }
+            }
+            Some(Exports::Visible) => Product::Library { soname, version_script: None },
+            Some(Exports::VersionScript(original)) => Product::Library {
+                soname,
+                version_script: Some(VersionScript { original, copy: script }),
+            },
+        };
+        let request = LinkRequest {
+            product,
+            modules: &job.files.modules,
+            further_objects,
+            optimizer_cache: &self.layout.optimizer_cache(),
+            allows_unresolved: target.allow.unresolved,
+            unresolved: Box::new(Explainer { job: job.clone(), all_jobs: self.all_jobs.clone() }),
+        };
+        self.toolchain.link(linker, request)
+    }
+
+    fn link_action(
+        &mut self,
+        target: &Target,
+        job: &Job,
+        link: &Link,
+        mut inputs: Vec<Name>,
+        output: Name,
+    ) -> Action {
+        let files = self.files;
+        let file_of = |provider: &Provider| match *provider {
+            Provider::Module(at) => files.name(&job.modules[at].object),
+            Provider::Service(at) => files.name(&job.services[at].stub),
+        };
+        inputs.extend(job.order.listed.iter().map(file_of));
+        inputs.extend(job.prebuilt.iter().map(|path| files.name(path)));
+        inputs.extend(&link.inputs);
+
+        let mut after: Vec<Name> =
+            job.order.searched.iter().map(|(entry, _)| file_of(entry)).collect();
+        // The link reads only their stubs, but a client is of no use before its services exist.
+        let services = target.services().map(|service| self.project.target(service));
+        let libraries = services.flat_map(|service| self.layout.product_and_links(service));
+        after.extend(libraries.map(|path| files.name(&path)));
+        after.append(&mut self.printouts);
+        after.extend(self.products_of(&target.needs));
+        Action {
+            kind: Kind::Bind,
+            title: files.name(source::split(&self.layout.product(target)).1),
+            work: Work::Command(link.command.clone()),
+            inputs,
+            after,
+            outputs: vec![Output::Staged(output)],
+            estimate: link_cost(job),
+        }
+    }
+
+    fn add_describe(&mut self, job: &Arc<Job>, target: &Target) {
+        let files = self.files;
+        let bind = &job.files;
+        let soname = target.service().map(|service| service.names.soname()).unwrap_or_default();
+        let outputs = [&bind.stub, &bind.full_stub, &bind.offer, &bind.review, &bind.annex];
+        self.plan.graph.add(Action {
+            kind: Kind::Describe,
+            title: files.name(&soname),
+            work: Work::step(
+                files,
+                &format!("{job:?}"),
+                Arc::new(Describe { job: job.clone(), soname }),
+            ),
+            inputs: job
+                .inputs()
+                .chain([bind.linked.as_str()])
+                .map(|path| files.name(path))
+                .collect(),
+            after: Vec::new(),
+            outputs: outputs.map(|path| Output::Staged(files.name(path))).to_vec(),
+            estimate: Cost::SLIGHT,
+        });
+    }
+
+    fn add_publish(&mut self, job: &Arc<Job>, product: Name, verdict: Option<Name>) -> ActionId {
+        let files = self.files;
+        self.plan.graph.add(Action {
+            kind: Kind::Publish,
+            title: files.name(source::split(files.text(product)).1),
+            work: Work::step(files, "", Arc::new(Publish(job.clone()))),
+            inputs: vec![files.name(&job.files.linked), files.name(&job.files.annex)],
+            after: verdict.into_iter().collect(),
+            outputs: vec![Output::Executable(product)],
+            estimate: Cost::SLIGHT,
+        })
+    }
+
+    fn add_library_link(
+        &mut self,
+        LibraryLink { name, target }: LibraryLink,
+        product: Name,
+    ) -> ActionId {
+        let files = self.files;
+        self.plan.graph.add(Action {
+            kind: Kind::Write,
+            title: files.name(&name),
+            work: Work::step(files, &target, Arc::new(LinkText(target.clone()))),
+            inputs: vec![product],
+            after: vec![files.name(&self.layout.in_lib(&target))],
+            outputs: vec![Output::Link(files.name(&self.layout.in_lib(&name)))],
+            estimate: Cost::SLIGHT,
+        })
+    }
+
+    /// Whether any service that it loads leaves imports for the program to resolve.
+    fn has_open_service(&self, target: &Target) -> bool {
+        let mut is_open = vec![false; self.project.targets.len()];
+        for id in self.project.targets_in_order() {
+            let service = self.project.target(id);
+            is_open[id.0] =
+                service.allow.unresolved || service.services().any(|used| is_open[used.0]);
+        }
+        target.services().any(|used| is_open[used.0])
+    }
+}
+
+struct LinkText(String);
+
+impl Step for LinkText {
+    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        Ok(Some(vec![self.0.clone().into_bytes()]))
+    }
+}
+
+fn link_cost(job: &Job) -> Cost {
+    match job.modules.iter().filter(|module| module.has_ipa).count() as u32 {
+        0 => Cost { millis: LINK_COST.millis + job.modules.len() as u32, ..LINK_COST },
+        optimized => {
+            Cost { millis: 200 * optimized, megabytes: LINK_COST.megabytes + 5 * optimized }
+        }
+    }
+}
