@@ -12,7 +12,7 @@ use crate::engine::{
 use crate::interface::Lock;
 use crate::manifest::{Project, Selected};
 use crate::plan::layout::Layout;
-use crate::plan::{Plan, Released};
+use crate::plan::{Installation, Plan, Released};
 use crate::report::trace;
 use crate::source::Status;
 use crate::source::sight::Sightings;
@@ -39,8 +39,7 @@ pub struct Session<'a> {
     pub project: Project,
     pub lock: Lock,
     pub layout: Layout,
-    /// Where programs are to find their libraries once installed, if not in `../lib`.
-    pub run_path: Option<String>,
+    pub installation: Installation,
     pub summary: Summary,
     /// What became of each action in the last run.
     pub done: Vec<Done>,
@@ -92,7 +91,7 @@ impl<'a> Session<'a> {
             project,
             lock,
             layout,
-            run_path: None,
+            installation: Installation::default(),
             summary: Summary::default(),
             done: Vec::new(),
             is_outdated: false,
@@ -145,7 +144,7 @@ impl<'a> Session<'a> {
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
         let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
         let plan = self.sightings.borrow_mut().during(|| {
-            Plan::new(&self.project, profile, released, self.run_path.as_deref(), &self.history)
+            Plan::new(&self.project, profile, released, &self.installation, &self.history)
         });
         let plan = plan.map_err(Diagnostic::usage)?;
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));

@@ -96,7 +96,9 @@ impl Selection {
         let signature = Signature::generate(slots.iter().map(|slot| &slot.name));
         Ok(Interface {
             shares_variables: slots.iter().any(|slot| slot.name.starts_with("_Z"))
-                || catalog.exportable().any(|found| found.is_as_needed),
+                || catalog
+                    .exportable()
+                    .any(|found| found.is_as_needed && !is_clone(&found.symbol.name)),
             shared: self.with_standing(&catalog, Standing::Shared),
             ..Interface::new(service, signature, slots)
         })

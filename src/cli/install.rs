@@ -42,7 +42,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         Folders::new(&arguments.folders.get(), Some(&prefix)).map_err(Diagnostic::usage)?;
     let destination = Destination { folders, debian: None };
     Ok(arguments.options.released().session(context, &context.reporter, false, |session| {
-        session.run_path = destination.folders.further_run_path();
+        session.installation = destination.installation();
         let Some(plan) = session.build(&[])? else { return Ok(()) };
         let (package, _) = package::assemble(session, &plan, &destination, &context.reporter)
             .map_err(Diagnostic::failed)?;

@@ -65,7 +65,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             &context.reporter,
         )
         .map_err(Diagnostic::usage)?;
-        session.run_path = packing.destination.folders.further_run_path();
+        session.installation = packing.destination.installation();
         let old = since
             .map(|path| Package::read(&path, Some(&session.project.name)))
             .transpose()

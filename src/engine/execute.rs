@@ -164,7 +164,10 @@ impl<'a> Job<'a> {
         let started = files.start_of_run();
         let mut subjects = Vec::new();
         if let Some(content) = command.observer.shortcut(action, files, &mut subjects) {
-            return self.put_in_place(&[content], subjects, started).map(Some);
+            // Nothing has run, so there is nothing to report.
+            return self
+                .put_in_place(&[content], subjects, started)
+                .map(|_| Some(Outcome::UpToDate));
         }
         let (cache, key) = (self.runner.cache, self.key());
         if !self.runner.reads_cache {

@@ -11,13 +11,22 @@ use crate::build::Session;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::engine::Listener;
 use crate::manifest::{Project, TargetId};
-use crate::plan::Plan;
+use crate::plan::{Installation, Plan};
 
 /// What a package is made for.
 pub struct Destination {
     pub folders: Folders,
     /// Set for a .deb.
     pub debian: Option<debian::Settings>,
+}
+
+impl Destination {
+    pub fn installation(&self) -> Installation {
+        Installation {
+            run_path: self.folders.further_run_path(),
+            names_libc: self.debian.is_some(),
+        }
+    }
 }
 
 pub(super) struct Assembly<'a> {

@@ -118,7 +118,11 @@ impl Assembly<'_> {
             ))
             .help("make that archive without `T`, so that it can be shipped"));
         }
-        let place = format!("{}/{service}/{}", self.inventory.name, source::split(path).1);
+        // pkg-config cannot keep a path with blanks in one piece.
+        let name = source::split(path)
+            .1
+            .replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
+        let place = format!("{}/{service}/{name}", self.inventory.name);
         self.add(&source::join(&self.folders.lib, &place), File::data(bytes))?;
         Ok(LinkItem::Shipped(place))
     }

@@ -67,9 +67,11 @@ impl Step for Describe {
             .map(|library| elf::write_stub(&library, loaded.machine));
 
         let described = types_of(&loaded, &binding, &typed);
-        let (mut offer, review) =
+        let (mut offer, mut review) =
             offer_and_review(Abi::Names(library), described, &binding, &public);
         let annex = Annex::between(&tables.exports, &offer.abi.to_library());
+        // An instance that is no longer explicit may be gone in the next build, so it counts as gone.
+        review.abi = Abi::Names(without(&review.abi.to_library(), &incidental));
         offer.incidental = incidental;
         let imports = tables.imports.into_iter().map(|import| import.name);
         let own = tables.exports.symbols.iter().filter(|found| has_identity(found));

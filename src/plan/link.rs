@@ -82,7 +82,7 @@ impl Planner<'_> {
         let product = match target.exports() {
             None => Product::Program {
                 exports_all: self.has_open_service(target),
-                run_path: self.run_path,
+                run_path: self.installation.run_path.as_deref(),
             },
             Some(Exports::All | Exports::BinderSource(_)) => {
                 Product::Service { soname, version_script: script }
@@ -98,6 +98,7 @@ impl Planner<'_> {
             modules: &job.files.modules,
             further_objects,
             optimizer_cache: &self.layout.optimizer_cache(),
+            names_libc: self.installation.names_libc && target.service().is_some(),
             allows_unresolved: target.allow.unresolved,
             unresolved: Box::new(Explainer { job: job.clone(), all_jobs: self.all_jobs.clone() }),
         };

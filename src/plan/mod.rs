@@ -68,6 +68,15 @@ pub struct Released<'a> {
     pub frozen: FxHashSet<&'a str>,
 }
 
+/// What the links must do for the place where the products will be installed.
+#[derive(Default)]
+pub struct Installation {
+    /// Where programs are to find their libraries, if not in `../lib`.
+    pub run_path: Option<String>,
+    /// Debian wants each library to name the C library, even one that calls nothing of it.
+    pub names_libc: bool,
+}
+
 /// The state of planning.
 struct Planner<'a> {
     project: &'a Project,
@@ -81,8 +90,7 @@ struct Planner<'a> {
     /// By the control file.
     controls: BTreeMap<String, ipa::ControlCheck>,
     released: &'a Released<'a>,
-    /// Where programs are to find their libraries once installed, if not in `../lib`.
-    run_path: Option<&'a str>,
+    installation: &'a Installation,
     /// A source of a service that records types is compiled with them wherever it is used, so
     /// that it still compiles once.
     typed_sources: FxHashSet<String>,
@@ -102,7 +110,7 @@ impl Plan {
         project: &Project,
         profile: &Profile,
         released: &Released,
-        run_path: Option<&str>,
+        installation: &Installation,
         history: &History,
     ) -> Result<Self> {
         let mut planner = Planner {
@@ -127,7 +135,7 @@ impl Plan {
             controls: BTreeMap::new(),
             libraries: Arc::default(),
             released,
-            run_path,
+            installation,
             typed_sources: FxHashSet::default(),
             scans: FxHashMap::default(),
             scanned_modules: FxHashMap::default(),

@@ -51,6 +51,8 @@ pub struct LinkRequest<'a> {
     /// Objects that the binder need not know of.
     pub further_objects: &'a [String],
     pub optimizer_cache: &'a str,
+    /// Even if nothing is imported from it.
+    pub names_libc: bool,
     pub allows_unresolved: bool,
     pub unresolved: Box<dyn Unresolved>,
 }
@@ -169,7 +171,8 @@ impl Linker {
             ("depfile", vec![Piece::Scratch]),
             ("modules", text(request.modules)),
         ];
-        let tail = [request.further_objects, &self.after].concat();
+        let libc: &[String] = if request.names_libc { &link.name_libc } else { &[] };
+        let tail = [request.further_objects, &self.after, libc].concat();
         [literal(&head), fill(&link.files, &places), literal(&tail)].concat()
     }
 }

@@ -18,10 +18,11 @@ use crate::engine::{Answer, Files, Subject};
 use crate::manifest::Options;
 use crate::{source, wording};
 
-/// musl defines no macro of its own, but only musl has this header.
+/// musl defines no macro of its own, but only musl has this header. In angle brackets its name would
+/// be an error under `-nostdinc`.
 const PROBE_SOURCE: &str = "__DATE__
 #ifdef __has_include
-#if __has_include(<bits/alltypes.h>)
+#if __has_include(\"bits/alltypes.h\")
 for_musl
 #endif
 #endif

@@ -97,6 +97,7 @@ pub struct Link {
     pub library: Vec<String>,
     pub version_script: Vec<String>,
     pub run_path: Vec<String>,
+    pub name_libc: Vec<String>,
     pub whole_archive: Vec<String>,
     pub wanted_symbol: Vec<String>,
     pub export_symbol: Vec<String>,

@@ -174,28 +174,55 @@ fn symbol_entries<'a, 'f>(
     let place = |symbol: &object::Symbol| {
         symbol.section_index().map(|section| (section, symbol.address(), symbol.size()))
     };
-    let by_place: FxHashMap<_, Die> = globals
+    let by_place: FxHashMap<_, (&str, Die)> = globals
         .iter()
-        .filter_map(|(name, symbol)| Some((place(symbol)?, *entries.get(name)?)))
+        .filter_map(|(name, symbol)| Some((place(symbol)?, (*name, *entries.get(name)?))))
         .collect();
     for (name, symbol) in &globals {
-        if let Some(&die) = place(symbol).and_then(|place| by_place.get(&place)) {
+        let Some(&(target, die)) = place(symbol).and_then(|place| by_place.get(&place)) else {
+            continue;
+        };
+        // Clang makes a destructor that adds nothing an alias of its base's, which has another type.
+        let is_inherited =
+            name.starts_with("_Z") && plain(name) != plain(target) && is_destructor(name);
+        let own = if is_inherited { deleting_destructor(name, &entries) } else { Some(die) };
+        if let Some(die) = own {
             entries.entry(name).or_insert(die);
         }
     }
     entries
 }
 
+fn plain(symbol: &str) -> Option<String> {
+    cpp_demangle::Symbol::new(symbol).ok()?.demangle().ok()
+}
+
+fn is_destructor(symbol: &str) -> bool {
+    symbol.ends_with("D1Ev") || symbol.ends_with("D2Ev")
+}
+
+/// The variant that a virtual destructor has besides.
+fn deleting_destructor<'a>(symbol: &str, entries: &BTreeMap<&str, Die<'a>>) -> Option<Die<'a>> {
+    entries.get(format!("{}D0Ev", &symbol[..symbol.len() - "D1Ev".len()]).as_str()).copied()
+}
+
 /// A client that imports a class's virtual table or type information depends on its layout.
+/// An inherited destructor that has no entry gets its type here too.
 fn add_class_symbols(file: &object::File, described: &mut Described) {
     let symbols = file
         .symbols()
         .filter(|symbol| !symbol.is_undefined())
         .filter_map(|symbol| symbol.name().ok());
-    for symbol in symbols.filter(|name| name.starts_with("_ZTV") || name.starts_with("_ZTI")) {
-        let class = cpp_demangle::Symbol::new(format!("_ZTI{}", &symbol[4..]))
-            .ok()
-            .and_then(|parsed| parsed.demangle().ok());
+    for symbol in symbols {
+        if is_destructor(symbol) && !described.types.symbols.contains_key(symbol) {
+            let class = plain(symbol).and_then(|name| Some(name.rsplit_once("::~")?.0.to_owned()));
+            let class = class.filter(|class| described.types.layouts.contains_key(class));
+            described.types.symbols.extend(
+                class.map(|class| (symbol.to_owned(), Type(format!("void (`{class}` *)")))),
+            );
+        }
+        let of_type = symbol.strip_prefix("_ZTV").or(symbol.strip_prefix("_ZTI"));
+        let class = of_type.and_then(|mangled| plain(&format!("_ZTI{mangled}")));
         if let Some(class) = class.as_deref().and_then(|name| name.strip_prefix("typeinfo for "))
             && described.types.layouts.contains_key(class)
         {

@@ -163,12 +163,17 @@ fn dpkg_installs_and_removes_the_deb() {
     let root = format!("--root={}", project.outside("root").display());
     let dpkg = |words: &[&str]| {
         project
-            .run("dpkg", &[&[&root, "--force-not-root", "--log=/dev/null"], words].concat())
+            .run(
+                "dpkg",
+                &[&[&root, "--force-not-root", "--ignore-depends=libc6", "--log=/dev/null"], words]
+                    .concat(),
+            )
             .succeeds()
             .never_says("warning")
     };
     dpkg(&["-i", &package(&project, &["--format", "deb"])]);
-    project.run("../root/usr/bin/app", &[]).prints("42");
+    let libraries = format!("../root/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
+    project.with("LD_LIBRARY_PATH", &libraries).run("../root/usr/bin/app", &[]).prints("42");
     project.bindery(&["verify", "../root/usr"]).succeeds();
     dpkg(&["-r", "bindery-sample"]);
     assert!(!project.has("../root/usr/bin/app"));

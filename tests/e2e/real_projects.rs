@@ -6,6 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::libraries::{dynamic_entry, dynamic_symbols};
 use crate::support::{CLANG, GCC, Project, Tools, block};
 
 with_each_compiler!(lua_runs_a_script, zlib_makes_a_round_trip);
@@ -171,12 +172,78 @@ fn frozen_lua_and_zlib_pass_with_either_compiler() {
     assert_no_false_alarm(&[CLANG, GCC]);
 }
 
+/// zlib as its own build ships it.
+fn zlib_with_its_version_script() -> Project {
+    let project = zlib();
+    project
+        .write("zlib.map", fs::read(crate_folder("libz-sys").join("src/zlib/zlib.map")).unwrap());
+    project.edit("build.toml", "\"zlib.bnd\"", "\"zlib.map\"\nsoversion = \"1.3\"");
+    project.edit(
+        "build.toml",
+        "\"HAVE_UNISTD_H\"",
+        "\"HAVE_UNISTD_H\", \"HAVE_HIDDEN\", \"_LARGEFILE64_SOURCE\"",
+    );
+    project.try_build(&["--release"]).succeeds();
+    project
+}
+
+#[test]
+fn zlib_has_the_soname_symbols_and_versions_of_a_plain_link() {
+    let project = zlib_with_its_version_script();
+    let plain = "gcc -shared -fPIC -DHAVE_UNISTD_H -DHAVE_HIDDEN -D_LARGEFILE64_SOURCE zlib/*.c \
+        -Wl,-soname,libz.so.1,--version-script,zlib.map -o plain.so";
+    project.run("sh", &["-c", plain]).succeeds();
+    let describe = |file: &str| {
+        let headers = project.run("objdump", &["-p", file]).succeeds().stdout;
+        let versions = headers
+            .split("\n\n")
+            .find(|part| part.starts_with("Version definitions"))
+            .unwrap()
+            .to_owned();
+        (dynamic_entry(&project, file, "SONAME"), dynamic_symbols(&project, file), versions)
+    };
+    let ours = describe("out/release/lib/libz.so");
+    assert!(ours.1.contains(&"T crc32_z@@ZLIB_1.2.9".to_owned()), "{ours:?}");
+    assert_eq!(ours, describe("plain.so"));
+}
+
+#[test]
+#[ignore = "needs Debian's git and python3"]
+fn debians_git_and_python_run_on_our_zlib() {
+    let project = zlib_with_its_version_script();
+    let folder = project.path("out/release/lib").display().to_string();
+    let project =
+        project.with("LD_LIBRARY_PATH", &folder).with("LD_BIND_NOW", "1").with("PATH", "/usr/bin");
+    project.run("ldd", &["/usr/bin/git"]).prints(&format!("{folder}/libz.so.1"));
+    for command in [
+        &["init", "-q"][..],
+        &["add", "zlib"],
+        &["commit", "-qm", "zlib"],
+        &["gc", "-q"],
+        &["fsck"],
+    ] {
+        project.git(command);
+    }
+    assert_eq!(
+        project.run("git", &["show", "HEAD:zlib/zlib.h"]).never_says("libz").stdout,
+        project.read("zlib/zlib.h")
+    );
+    let script = "import zlib; print(zlib.decompress(zlib.compress(b'ab' * 9999)).count(b'ab'), open('/proc/self/maps').read())";
+    let run = project.run("python3", &["-c", script]).succeeds().never_says("libz");
+    run.prints("9999 ").prints(&format!("{folder}/libz.so.1.3"));
+}
+
+pub fn bank() -> Project {
+    let project = Project::empty();
+    for name in ["build.toml", "examples"] {
+        project.run("cp", &["-r", &format!("{REPOSITORY}/{name}"), "."]).succeeds();
+    }
+    project
+}
+
 #[test]
 fn the_bank_example_builds_without_a_warning_and_runs() {
-    let project = Project::empty();
-    let (manifest, examples) =
-        (format!("{REPOSITORY}/build.toml"), format!("{REPOSITORY}/examples"));
-    project.run("cp", &["-r", &manifest, &examples, "."]).succeeds();
+    let project = bank();
     project.bindery(&["run", "banker"]).succeeds().never_says("warning").prints("466.08 a month");
     project.bindery(&["test"]).succeeds().prints("1 test: 1 passed");
 }
