@@ -2,38 +2,16 @@
 //!
 //! The product is the `bindery` command. ARCHITECTURE.md maps its phases to these modules.
 
-mod audit;
-mod binder;
-mod build;
-mod cl;
-mod cli;
-mod diagnostic;
-mod dialect;
-mod elf;
+mod abi;
+mod app;
+mod base;
 mod engine;
-mod explain;
-mod freeze;
-mod host;
-mod init;
-mod interface;
-mod listing;
+mod ibmi;
+mod ile;
 mod manifest;
-mod optimize;
-mod outline;
-mod package;
-mod pgo;
-mod plan;
-mod remote;
-mod report;
-mod snapshot;
-mod source;
-mod toolchain;
-mod types;
-mod watch;
-mod wording;
-mod workspace;
+mod native;
 
-pub use cli::main;
+pub use app::cli::main;
 
 /// Property tests take the same cases in every run.
 #[cfg(test)]
@@ -45,13 +23,16 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
 /// The entry point of the fuzzer in `.ci/fuzz`: parses, and checks what must hold of any binder source.
 #[cfg(fuzzing)]
 pub fn fuzz_binder_source(bytes: &[u8]) {
-    let Ok(text) = source::Text::decode("fuzz.bnd", bytes) else { return };
+    use abi::compat::{Held, compare_by_slot};
+    use ile::binder;
+
+    let Ok(text) = base::text::Text::decode("fuzz.bnd", bytes) else { return };
     let mut report = Vec::new();
     let parsed = binder::parse(&text, &mut report);
-    assert_eq!(parsed.is_none(), report.iter().any(diagnostic::Diagnostic::is_error));
-    report.iter().take(3).for_each(|diagnostic| drop(report::render(diagnostic)));
+    assert_eq!(parsed.is_none(), report.iter().any(base::diagnostic::Diagnostic::is_error));
+    report.iter().take(3).for_each(|diagnostic| drop(app::report::render(diagnostic)));
     let Some(parsed) = parsed else { return };
     let declared = binder::Interface::declared("fuzz", &parsed);
-    assert!(interface::compare(&declared, &declared, interface::Held::All).is_empty());
+    assert!(compare_by_slot(&declared, &declared, Held::All).is_empty());
     drop((binder::retrieve(&declared), binder::add_exports(&text, &parsed, &["added"])));
 }

@@ -118,7 +118,8 @@ impl Index {
                 transaction.prepare_cached(sql)?.execute(values)
             };
             for Use { key, variant, blobs, time, sealed } in uses {
-                let (key, variant) = (key.as_ref(), variant.as_ref());
+                let key = key.as_ref();
+let variant = variant.as_ref();
                 if let Some((family, sealed)) = sealed {
                     run(DROP_ENTRY, params![key, variant])?;
                     run("INSERT INTO entries VALUES (?, ?, ?, ?, ?)", params![key, variant, family.as_ref(), time, sealed])?;
@@ -246,7 +247,8 @@ impl Index {
     ) -> Result<Vec<(Digest, Digest)>> {
         let mut statement = self.connection.prepare("SELECT key, variant, sealed FROM entries")?;
         let rows = statement.query_map([], |row| {
-            let (key, variant) = (digest(row, 0)?, digest(row, 1)?);
+            let key = digest(row, 0)?;
+            let variant = digest(row, 1)?;
             let entry = Entry::unseal(key, &row.get::<_, Vec<u8>>(2)?);
             Ok((!entry.is_some_and(|entry| is_whole(&entry))).then_some((key, variant)))
         })?;

@@ -119,8 +119,8 @@ impl Cache {
     /// Drops every entry of a key.
     pub fn forget(&self, key: Digest) -> Result<(), Error> {
         self.with_index(|index| {
-            let entries =
-                Vec::from_iter(index.variants(key)?.into_iter().map(|variant| (key, variant)));
+            let entries: Vec<_> =
+                index.variants(key)?.into_iter().map(|variant| (key, variant)).collect();
             index.forget(&entries, &[])
         })
     }
@@ -172,7 +172,8 @@ impl Cache {
     pub fn flush(&self) -> Result<(), Error> {
         let mut state = self.state();
         state.flushed = Instant::now();
-        let (uses, misses) = (std::mem::take(&mut state.uses), std::mem::take(&mut state.misses));
+        let uses = std::mem::take(&mut state.uses);
+        let misses = std::mem::take(&mut state.misses);
         drop(state);
         if uses.is_empty() && misses == 0 {
             return Ok(());
@@ -218,7 +219,7 @@ impl Cache {
             |entry: &Entry| entry.blobs().all(|blob| self.store.path(blob.digest).exists());
         let damaged_entries = self.with_index(|index| {
             let entries = index.unusable_entries(is_whole)?;
-            index.forget(&entries, &Vec::from_iter(damaged.iter().copied()))?;
+            index.forget(&entries, &damaged.iter().copied().collect::<Vec<_>>())?;
             Ok(entries.len())
         })?;
         Ok(Verified { files: blobs.len(), damaged_files: damaged.len(), damaged_entries })

@@ -10,9 +10,9 @@ use serde::Serialize;
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::history::Cost;
-use super::stand_ins::StandIns;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::as_argument;
+use super::input_copies::InputCopies;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path::as_argument;
 
 /// Part of every key. Raise it when the same recipe and facts no longer promise the same bytes,
 /// as when an observer learns of a kind of input that older entries missed.
@@ -189,7 +189,7 @@ impl Environment {
 
 /// How a command is run, apart from its words.
 #[derive(Default)]
-pub struct Conduct {
+pub struct RunOptions {
     pub timeout: Option<Duration>,
     /// Emptied before each run.
     pub own_folder: Option<String>,
@@ -215,7 +215,7 @@ pub struct Portable {
 pub struct Command {
     words: Vec<Word>,
     pub environment: Environment,
-    pub(super) conduct: Conduct,
+    pub(super) run_options: RunOptions,
     pub(super) observer: Box<dyn Observer>,
     recipe: Recipe,
 }
@@ -227,7 +227,7 @@ impl Command {
         words: Vec<Word>,
         environment: Environment,
         tools: &[(String, Digest)],
-        conduct: Conduct,
+        run_options: RunOptions,
         observer: impl Observer + 'static,
     ) -> Self {
         let mut text = String::new();
@@ -239,11 +239,11 @@ impl Command {
             let _ = write!(text, "variable {name}={}\0", Digest::of(value.as_bytes()));
         }
         let own = [
-            ("timeout", format!("{:?}", conduct.timeout)),
-            ("stdout", format!("{:?}", conduct.stdout)),
+            ("timeout", format!("{:?}", run_options.timeout)),
+            ("stdout", format!("{:?}", run_options.stdout)),
         ];
         for (name, value) in
-            own.iter().chain(&conduct.settings).filter(|(_, value)| value != "None")
+            own.iter().chain(&run_options.settings).filter(|(_, value)| value != "None")
         {
             let _ = write!(text, "setting {name} {}\0", Digest::of(value.as_bytes()));
         }
@@ -260,7 +260,7 @@ impl Command {
         Self {
             words,
             environment,
-            conduct,
+            run_options,
             observer: Box::new(observer),
             recipe: Recipe::new(files, text),
         }
@@ -306,7 +306,7 @@ pub struct Run<'a> {
     pub command: &'a Command,
     pub action: &'a Action,
     pub files: &'a Files,
-    pub stand_ins: Option<&'a StandIns>,
+    pub input_copies: Option<&'a InputCopies>,
 }
 
 impl Run<'_> {
@@ -317,9 +317,11 @@ impl Run<'_> {
             self.action,
             self.files,
             jobs,
-            self.stand_ins.map(StandIns::first_input),
+            self.input_copies.map(InputCopies::first_input),
         );
-        filled.extend(self.stand_ins.iter().flat_map(|stand_ins| stand_ins.arguments.clone()));
+        filled.extend(
+            self.input_copies.iter().flat_map(|input_copies| input_copies.arguments.clone()),
+        );
         filled
     }
 
@@ -342,7 +344,7 @@ pub trait Observer: Send + Sync {
     }
 
     /// Called before the command runs. `None` if it can read its inputs as they are.
-    fn stand_ins(&self, _: &Action, _: &Files) -> Result<Option<StandIns>> {
+    fn input_copies(&self, _: &Action, _: &Files) -> Result<Option<InputCopies>> {
         Ok(None)
     }
 

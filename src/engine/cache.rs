@@ -9,7 +9,7 @@ use bindery_cache::{Cache, Error};
 use bytesize::ByteSize;
 
 use super::event::Listener;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::{Diagnostic, Result};
 
 const DEFAULT_LIMIT: ByteSize = ByteSize::gib(10);
 

@@ -21,7 +21,8 @@ pub enum Pending {
 
 /// Those of `wanted`, which is in running order, that are not sure to be up to date.
 pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
-    let (files, records) = (&history.files, &*history.records());
+    let files = &history.files;
+    let records = &*history.records();
     // Modules share most of their facts, and nothing writes files meanwhile: judge each fact once.
     let verdicts: Vec<std::sync::OnceLock<bool>> =
         records.facts.iter().map(|_| Default::default()).collect();

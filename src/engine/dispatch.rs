@@ -7,20 +7,23 @@ use bindery_cache::remote::Report;
 
 use super::action::{Command, Discovered, Portable, Reuse, Run};
 use super::event::Outcome;
-use super::execute::Job;
+use super::execute::Execution;
 use super::process::CHILDREN;
-use super::shipment::Shipment;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::Moment;
+use super::remote_action::RemoteAction;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Moment;
 
 /// With ten times the command's usual time, how long it may wait and run.
 const LEAST_PATIENCE: Duration = Duration::from_secs(60);
 
-impl Job<'_> {
+impl Execution<'_> {
     /// `None` if it has to run here after all.
     pub(super) fn run_on_cluster(&mut self, command: &Command) -> Result<Option<Outcome>> {
-        let (action, files, remotes) = (self.action, self.files, self.runner.remotes);
-        let Some((cluster, portable)) = remotes.cluster().zip(command.conduct.portable.as_ref())
+        let action = self.action;
+        let files = self.files;
+        let remotes = self.runner.remotes;
+        let Some((cluster, portable)) =
+            remotes.cluster().zip(command.run_options.portable.as_ref())
         else {
             return Ok(None);
         };
@@ -33,9 +36,9 @@ impl Job<'_> {
             .iter()
             .map(|fact| fact.subject)
             .chain(discovered.subjects.iter().copied());
-        let workplaces =
-            Vec::from_iter(action.outputs.iter().map(|&output| self.outputs.workplace(output)));
-        let Some((order, expected)) = Shipment::new(files, portable, subjects).pack(
+        let workplaces: Vec<_> =
+            action.outputs.iter().map(|&output| self.outputs.workplace(output)).collect();
+        let Some((order, expected)) = RemoteAction::new(files, portable, subjects).pack(
             (portable, &command.environment, &arguments),
             [workplaces.clone(), vec![action.scratch(files)]].concat(),
             LEAST_PATIENCE + Duration::from_millis(self.cost.millis.into()) * 10,
@@ -48,7 +51,8 @@ impl Job<'_> {
         let Some(Report { exit_code, stdout, stderr, mut outputs }) = cluster.run(order) else {
             return Ok(None);
         };
-        let (found, their_list) = (outputs.pop().flatten(), outputs.pop().flatten());
+        let found = outputs.pop().flatten();
+        let their_list = outputs.pop().flatten();
         let messages = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
         if let Some(difference) =
             found.as_ref().and_then(|found| expected.difference(&String::from_utf8_lossy(found)))
@@ -84,15 +88,16 @@ impl Job<'_> {
         portable: &Portable,
         arguments: &[String],
     ) -> Option<(Moment, Discovered, Vec<u8>)> {
-        let (action, files) = (self.action, self.files);
-        let _permit = self.admission.admit(0)?;
+        let action = self.action;
+        let files = self.files;
+        let _permit = self.resources.acquire(0)?;
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]).args(&portable.scan);
         let started = files.start_of_run();
         let status =
             CHILDREN.run(self.done.id, process, None, None).ok().and_then(|exit| exit.status);
         let discovered = status.filter(|status| status.success()).and_then(|_| {
-            command.observer.discover(Run { command, action, files, stand_ins: None }).ok()
+            command.observer.discover(Run { command, action, files, input_copies: None }).ok()
         });
         let list = fs::read(action.scratch(files));
         self.outputs.discard_unfinished();

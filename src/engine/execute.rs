@@ -9,7 +9,6 @@ use bindery_cache::{Blob, Digest, Entry};
 use rustc_hash::FxHashSet;
 
 use super::action::{Action, Command, Discovered, Reuse, Run, Step, StepContext, Work};
-use super::admission::{Admission, Permit};
 use super::check::is_current;
 use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
@@ -19,16 +18,17 @@ use super::history::{Cost, Record};
 use super::outputs::Outputs;
 use super::process::CHILDREN;
 use super::reason::Reasoner;
+use super::resources::{Permit, Resources};
 use super::restore::conditions_met;
 use super::schedule::Runner;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source;
-use crate::source::Moment;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Moment;
+use crate::base::path;
 
 /// One action on its way through the engine.
-pub(super) struct Job<'a> {
+pub(super) struct Execution<'a> {
     pub runner: &'a Runner<'a>,
-    pub admission: &'a Admission<'a>,
+    pub resources: &'a Resources<'a>,
     pub action: &'a Action,
     pub files: &'a Files,
     pub outputs: Outputs<'a>,
@@ -53,7 +53,8 @@ pub(super) enum Stage {
 impl Runner<'_> {
     /// Why a stale action would run, and what the cache would have to say. It changes nothing.
     pub fn forecast(&self, id: ActionId, are_inputs_final: bool) -> Vec<String> {
-        let (action, files) = (&self.graph[id], &self.history.files);
+        let action = &self.graph[id];
+        let files = &self.history.files;
         let reasoner = Reasoner { action, graph: self.graph, files };
         let mut reasons = reasoner.staleness(&self.history.records());
         let inputs: Option<Vec<Digest>> =
@@ -71,12 +72,13 @@ impl Runner<'_> {
     }
 }
 
-impl<'a> Job<'a> {
-    pub fn new(runner: &'a Runner<'a>, admission: &'a Admission<'a>, id: ActionId) -> Self {
-        let (action, files) = (&runner.graph[id], &runner.history.files);
+impl<'a> Execution<'a> {
+    pub fn new(runner: &'a Runner<'a>, resources: &'a Resources<'a>, id: ActionId) -> Self {
+        let action = &runner.graph[id];
+        let files = &runner.history.files;
         Self {
             runner,
-            admission,
+            resources,
             action,
             files,
             outputs: Outputs { action, files },
@@ -92,7 +94,9 @@ impl<'a> Job<'a> {
 
     /// Returns the next stage, unless the action has ended.
     pub fn advance(&mut self, stage: Stage, lane: usize) -> Option<Stage> {
-        let (action, files, runner) = (self.action, self.files, self.runner);
+        let action = self.action;
+        let files = self.files;
+        let runner = self.runner;
         (self.done.lane, self.done.began) = (lane, Instant::now());
         let outcome = match (stage, &action.work) {
             (Stage::LookUp, _) => self.look_up(),
@@ -122,10 +126,10 @@ impl<'a> Job<'a> {
 
     fn is_for_cluster(&self) -> bool {
         self.runner.reads_cache
-            && self.action.command().is_some_and(|command| command.conduct.portable.is_some())
+            && self.action.command().is_some_and(|command| command.run_options.portable.is_some())
             && self.runner.remotes.cluster().is_some()
             && self.action.command().is_some_and(|command| {
-                matches!(command.observer.stand_ins(self.action, self.files), Ok(None))
+                matches!(command.observer.input_copies(self.action, self.files), Ok(None))
             })
     }
 
@@ -134,12 +138,15 @@ impl<'a> Job<'a> {
             Value::Digest(digest) => Some(digest),
             _ => None,
         });
-        *self.key.get_or_init(|| self.action.key(self.files, &Vec::from_iter(inputs)))
+        *self
+            .key
+            .get_or_init(|| self.action.key(self.files, &inputs.into_iter().collect::<Vec<_>>()))
     }
 
     /// `None` if the work has to be done.
     fn look_up(&mut self) -> Result<Option<Outcome>> {
-        let (action, files) = (self.action, self.files);
+        let action = self.action;
+        let files = self.files;
         let records = self.runner.history.records();
         if is_current(action, files, &records, |id| files.holds(records.fact(id))) {
             return Ok(Some(Outcome::UpToDate));
@@ -169,7 +176,8 @@ impl<'a> Job<'a> {
                 .put_in_place(&[content], subjects, started)
                 .map(|_| Some(Outcome::UpToDate));
         }
-        let (cache, key) = (self.runner.cache, self.key());
+        let cache = self.runner.cache;
+        let key = self.key();
         if !self.runner.reads_cache {
             cache.with(|cache| cache.forget(key));
         } else if self.restore()? {
@@ -192,13 +200,14 @@ impl<'a> Job<'a> {
     }
 
     fn run_command(&mut self, command: &Command) -> Result<Outcome> {
-        let (action, files) = (self.action, self.files);
-        let Some(permit) = self.admission.admit(self.cost.megabytes) else {
+        let action = self.action;
+        let files = self.files;
+        let Some(permit) = self.resources.acquire(self.cost.megabytes) else {
             return Ok(Outcome::Interrupted);
         };
         let started = files.start_of_run();
-        let stand_ins = command.observer.stand_ins(action, files)?;
-        let run = Run { command, action, files, stand_ins: stand_ins.as_ref() };
+        let input_copies = command.observer.input_copies(action, files)?;
+        let run = Run { command, action, files, input_copies: input_copies.as_ref() };
         if let Some(outcome) = self.run_process(run, permit)? {
             return Ok(outcome);
         }
@@ -206,14 +215,16 @@ impl<'a> Job<'a> {
             self.runner.remotes.cluster().inspect(|cluster| cluster.judge(Err(failure)));
         }
         let mut discovered = command.observer.discover(run)?;
-        discovered.subjects.extend(stand_ins.iter().flat_map(|stand_ins| &stand_ins.subjects));
+        discovered
+            .subjects
+            .extend(input_copies.iter().flat_map(|input_copies| &input_copies.subjects));
         self.conclude(discovered, started)
     }
 
     /// Records and caches what a command has made.
     pub fn conclude(&mut self, discovered: Discovered, started: Moment) -> Result<Outcome> {
-        let (Discovered { mut subjects, guesses, reuse, warnings }, files) =
-            (discovered, self.files);
+        let Discovered { mut subjects, guesses, reuse, warnings } = discovered;
+        let files = self.files;
         self.done.diagnostics.extend(warnings);
         subjects.extend(
             guesses.into_iter().filter(|&guess| files.observe_since(guess, started).is_some()),
@@ -254,18 +265,18 @@ impl<'a> Job<'a> {
 
     /// The outcome, unless it succeeded.
     fn run_process(&mut self, run: Run, mut permit: Permit) -> Result<Option<Outcome>> {
-        let Run { command, action, files, stand_ins } = run;
-        let conduct = &command.conduct;
+        let Run { command, action, files, input_copies } = run;
+        let run_options = &command.run_options;
         let arguments = run.arguments(if command.counts_jobs() { permit.widen() } else { 1 });
         let mut process = command.environment.command(&arguments[0]);
         process.args(&arguments[1..]);
-        if let Some(stand_ins) = stand_ins.filter(|stand_ins| stand_ins.is_enclosing) {
-            process.current_dir(&stand_ins.folder);
+        if let Some(input_copies) = input_copies.filter(|input_copies| input_copies.is_enclosing) {
+            process.current_dir(&input_copies.folder);
         }
-        if conduct.shares_jobserver {
-            self.admission.share_jobserver(&mut process);
+        if run_options.shares_jobserver {
+            self.resources.share_jobserver(&mut process);
         }
-        let stdout = conduct
+        let stdout = run_options
             .stdout
             .as_deref()
             .map(|path| File::create(path).map_err(Diagnostic::io("write", path)))
@@ -273,7 +284,7 @@ impl<'a> Job<'a> {
         self.announce(&arguments);
         self.done.began = Instant::now();
         let exit = CHILDREN
-            .run(self.done.id, process, stdout.map(Into::into), conduct.timeout)
+            .run(self.done.id, process, stdout.map(Into::into), run_options.timeout)
             .map_err(Diagnostic::io("run", &arguments[0]))?;
         drop(permit);
         if exit.is_cut_short {
@@ -283,8 +294,8 @@ impl<'a> Job<'a> {
             millis: self.done.began.elapsed().as_millis().try_into().unwrap_or(u32::MAX),
             megabytes: exit.megabytes,
         };
-        self.done.messages = match stand_ins {
-            Some(stand_ins) => stand_ins.with_original_names(&exit.messages),
+        self.done.messages = match input_copies {
+            Some(input_copies) => input_copies.with_original_names(&exit.messages),
             None => exit.messages,
         };
         let label = action.label(files);
@@ -293,7 +304,7 @@ impl<'a> Job<'a> {
             Some(status) => Diagnostic::error(format!("{label} failed ({status})")).code("failed"),
             None => Diagnostic::error(format!(
                 "{label} timed out after {:?}",
-                conduct.timeout.unwrap_or_default()
+                run_options.timeout.unwrap_or_default()
             ))
             .code("timeout")
             .help("raise its `timeout` if it needs longer"),
@@ -338,7 +349,7 @@ impl<'a> Job<'a> {
         mut subjects: Vec<Subject>,
         started: Moment,
     ) -> Result<Option<Vec<Fact>>> {
-        let mut seen = FxHashSet::from_iter(self.declared.iter().map(|fact| fact.subject));
+        let mut seen: FxHashSet<_> = self.declared.iter().map(|fact| fact.subject).collect();
         subjects.retain(|&subject| seen.insert(subject));
         subjects.iter().try_for_each(|&subject| self.refuse_undeclared(subject))?;
         let observe = |subject| self.files.observe_since(subject, started).ok_or(subject);
@@ -365,17 +376,19 @@ impl<'a> Job<'a> {
 
     /// Reading another action's output without coming after it works only by luck.
     fn refuse_undeclared(&self, subject: Subject) -> Result<()> {
-        let (graph, files) = (self.runner.graph, self.files);
+        let graph = self.runner.graph;
+        let files = self.files;
         let Subject::Content(file) = subject else { return Ok(()) };
         let Some(maker) =
-            source::within_out(files.text(file)).and_then(|path| graph.producer(files.name(&path)))
+            path::within_out(files.text(file)).and_then(|path| graph.producer(files.name(&path)))
         else {
             return Ok(());
         };
         if graph.comes_after(self.done.id, maker) {
             return Ok(());
         }
-        let (maker, path) = (&graph[maker], files.text(file));
+        let maker = &graph[maker];
+        let path = files.text(file);
         Err(Diagnostic::error(format!(
             "`{}` reads {path}, but does not wait for `{}`",
             self.action.label(files),

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::files::{Files, Name};
-use crate::source::{Moment, Status};
+use crate::base::disk::{Moment, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Subject {
@@ -69,7 +69,7 @@ impl Fact {
 impl Files {
     /// Interns a search path.
     pub fn folders<T: AsRef<str>>(&self, folders: &[T]) -> Name {
-        self.name(&String::from_iter(folders.iter().flat_map(|folder| [folder.as_ref(), "\0"])))
+        self.name(&folders.iter().flat_map(|folder| [folder.as_ref(), "\0"]).collect::<String>())
     }
 
     /// The file that a search finds.
@@ -144,13 +144,13 @@ impl Files {
                 Name(texts.len() as u32 - 1)
             }))
         };
-        let facts = Vec::from_iter(facts.iter().filter_map(|fact| fact.translate(&mut number)));
+        let facts: Vec<_> = facts.iter().filter_map(|fact| fact.translate(&mut number)).collect();
         postcard::to_stdvec(&(texts, facts)).expect("facts hold only plain data")
     }
 
     pub(super) fn import_facts(&self, bytes: &[u8]) -> Option<Vec<Fact>> {
         let (texts, facts): (Vec<&str>, Vec<Fact>) = postcard::from_bytes(bytes).ok()?;
-        let names = Vec::from_iter(texts.into_iter().map(|text| self.name(text)));
+        let names: Vec<_> = texts.into_iter().map(|text| self.name(text)).collect();
         facts
             .into_iter()
             .map(|fact| fact.translate(|number| names.get(number.0 as usize).copied()))

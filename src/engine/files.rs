@@ -12,8 +12,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::locked;
-use crate::source::{self, Listing};
-use crate::source::{Moment, Stamp, Status};
+use crate::base::disk::{FolderListing, Moment, Stamp, Status};
+use crate::base::path;
 
 /// An interned string: most often a path, relative to the project or absolute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,7 +42,7 @@ struct State {
     hashed: Option<Hashed>,
     /// The stamp that this build left on a file of its own making.
     produced: Option<Stamp>,
-    listing: Option<(Status, Arc<Listing>)>,
+    listing: Option<(Status, Arc<FolderListing>)>,
 }
 
 impl State {
@@ -67,7 +67,7 @@ pub struct Change {
 type Paths = Arc<[Name]>;
 
 pub struct Files {
-    slots: boxcar::Vec<(Arc<str>, Mutex<State>)>,
+    entries: boxcar::Vec<(Arc<str>, Mutex<State>)>,
     names: RwLock<FxHashMap<Arc<str>, Name>>,
     /// The paths of each search, which thousands of modules repeat.
     searches: RwLock<FxHashMap<(Name, Name), Paths>>,
@@ -80,7 +80,7 @@ pub struct Files {
 impl Files {
     pub fn new() -> Self {
         Self {
-            slots: boxcar::Vec::new(),
+            entries: boxcar::Vec::new(),
             names: RwLock::default(),
             searches: RwLock::default(),
             unsaved: Mutex::default(),
@@ -96,11 +96,11 @@ impl Files {
         let mut names = self.names.write().unwrap_or_else(PoisonError::into_inner);
         *names
             .entry(text.clone())
-            .or_insert_with(|| Name(self.slots.push((text, Mutex::default())) as u32))
+            .or_insert_with(|| Name(self.entries.push((text, Mutex::default())) as u32))
     }
 
     pub fn text(&self, name: Name) -> &str {
-        &self.slots[name.0 as usize].0
+        &self.entries[name.0 as usize].0
     }
 
     /// The paths that a search tries, in order.
@@ -112,7 +112,7 @@ impl Files {
             .get(&(folders, name))
             .cloned();
         let paths = known.unwrap_or_else(|| {
-            let in_folder = |folder| self.name(&source::join(folder, self.text(name)));
+            let in_folder = |folder| self.name(&path::join(folder, self.text(name)));
             let paths: Paths = self.text(folders).split_terminator('\0').map(in_folder).collect();
             self.searches
                 .write()
@@ -124,21 +124,21 @@ impl Files {
     }
 
     fn state(&self, file: Name) -> std::sync::MutexGuard<'_, State> {
-        locked(&self.slots[file.0 as usize].1)
+        locked(&self.entries[file.0 as usize].1)
     }
 
     pub fn status(&self, file: Name) -> Status {
         self.state(file).status(self.text(file))
     }
 
-    pub(super) fn listing(&self, folder: Name) -> Arc<Listing> {
+    pub(super) fn listing(&self, folder: Name) -> Arc<FolderListing> {
         let entries = self.name(&Status::entries_of(self.text(folder)));
         let mut state = self.state(entries);
         let status = state.status(self.text(entries));
         state.listing.take_if(|(then, _)| *then != status);
         state
             .listing
-            .get_or_insert_with(|| (status, Arc::new(Listing::of(self.text(folder)))))
+            .get_or_insert_with(|| (status, Arc::new(FolderListing::of(self.text(folder)))))
             .1
             .clone()
     }
@@ -177,7 +177,8 @@ impl Files {
 
     /// Its digest, changed if it is executable: what reads a file may depend on that too.
     pub fn content(&self, file: Name) -> Option<Digest> {
-        let (digest, stamp) = (self.digest(file)?, self.status(file).stamp()?);
+        let digest = self.digest(file)?;
+        let stamp = self.status(file).stamp()?;
         Some(if stamp.executable { Digest::of(digest.as_ref()) } else { digest })
     }
 
@@ -241,16 +242,16 @@ impl Files {
 
     /// The paths that this pass has looked at.
     pub fn all_examined(&self) -> impl Iterator<Item = (Name, &str)> {
-        let slots = self.slots.iter().filter(|(_, (path, state))| {
+        let entries = self.entries.iter().filter(|(_, (path, state))| {
             locked(state).first.is_some() && !path.starts_with("/proc/")
         });
-        slots.map(|(index, (path, _))| (Name(index as u32), &**path))
+        entries.map(|(index, (path, _))| (Name(index as u32), &**path))
     }
 
     /// The same, but for those that builds write.
     pub fn examined(&self) -> Vec<Name> {
         self.all_examined()
-            .filter(|(_, path)| !source::is_within_out(path))
+            .filter(|(_, path)| !path::is_within_out(path))
             .map(|(name, _)| name)
             .collect()
     }
@@ -258,15 +259,15 @@ impl Files {
     /// Each path that this pass has looked at, with its status. `None` if one has changed during
     /// the pass, or may still change and keep its stamp.
     pub fn vouched(&self) -> Option<Vec<(&str, Status)>> {
-        let mut all = Vec::with_capacity(self.slots.count());
+        let mut all = Vec::with_capacity(self.entries.count());
         let opened = Moment::of_file_clock().min(*locked(&self.opened));
-        for (_, (path, state)) in &self.slots {
+        for (_, (path, state)) in &self.entries {
             let state = locked(state);
             let Some(status) = state.status else { continue };
             let is_fleeting = state.hashed.is_some_and(|hashed| hashed.trust == Trust::Fleeting)
                 || state.listing.is_some()
                     && status.stamp().is_some_and(|stamp| !stamp.is_before(opened));
-            if is_fleeting || state.first != state.status && !source::is_within_out(path) {
+            if is_fleeting || state.first != state.status && !path::is_within_out(path) {
                 return None;
             }
             all.push((&**path, status));
@@ -306,7 +307,7 @@ impl Files {
     /// Starts a new pass over the same paths, and tells what has changed since the last one began.
     pub fn look_again(&self) -> Vec<Change> {
         *locked(&self.opened) = Moment::precise();
-        (0..self.slots.count() as u32).into_par_iter().map(Name).for_each(|path| {
+        (0..self.entries.count() as u32).into_par_iter().map(Name).for_each(|path| {
             if self.state(path).first.is_some() {
                 self.refresh(path);
             }
@@ -316,7 +317,7 @@ impl Files {
             .into_iter()
             .filter_map(|path| self.compare(path, self.status(path)))
             .collect();
-        for mut state in self.slots.iter().map(|(_, (_, state))| locked(state)) {
+        for mut state in self.entries.iter().map(|(_, (_, state))| locked(state)) {
             (state.first, state.produced) = (state.status, None);
         }
         changes
@@ -330,7 +331,7 @@ impl Files {
     pub(super) fn hashes_to_save(&self, again: bool) -> Vec<(Name, Stamp, Digest)> {
         let mut files = std::mem::take(&mut *locked(&self.unsaved));
         if again {
-            files = (0..self.slots.count() as u32).map(Name).collect();
+            files = (0..self.entries.count() as u32).map(Name).collect();
         }
         let to_save = |file: Name| {
             let mut state = self.state(file);

@@ -12,8 +12,8 @@ use super::files::{Files, Name};
 use super::graph::Graph;
 use super::journal::Journal;
 use super::locked;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::sight;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::tracked;
 
 /// The journal is rewritten once it holds twice the live records, and this many more.
 const SLACK_RECORDS: usize = 200;
@@ -205,7 +205,7 @@ impl History {
             };
             self.record(id, record, &facts);
         } else {
-            sight::note_blind_spot();
+            tracked::note_blind_spot();
         }
         Ok(value)
     }

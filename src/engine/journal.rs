@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::fact::Fact;
 use super::files::{Files, Name};
 use super::history::{FactId, Record, Records};
-use crate::source::Stamp;
+use crate::base::disk::{self, Stamp};
 
 const HEADER: &[u8] = b"bindery history 3\n";
 
@@ -124,9 +124,8 @@ impl Journal {
     }
 
     pub fn add_record(&mut self, files: &Files, facts: &[Fact], id: Name, record: &Record) {
-        let positions = Vec::from_iter(
-            record.facts.iter().map(|&id| self.fact(files, id, facts[id.0 as usize])),
-        );
+        let positions: Vec<_> =
+            record.facts.iter().map(|&id| self.fact(files, id, facts[id.0 as usize])).collect();
         let mut positions = positions.into_iter();
         let record =
             record.clone().translate(|name| Some(self.name(files, name)), |_| positions.next());
@@ -176,7 +175,7 @@ impl Journal {
         let header = if self.length == 0 { HEADER } else { &[] };
         let bytes = [header, head.as_flattened(), &self.frame].concat();
         if self.length == 0 {
-            crate::source::replace_file(&self.path, &bytes)?;
+            disk::replace_file(&self.path, &bytes)?;
         } else {
             let mut file = self.file.take().map_or_else(|| self.open_at_end(), Ok)?;
             file.write_all(&bytes)?;

@@ -11,7 +11,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::event::Listener;
 use super::interrupt::caught_signal;
-use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::base::diagnostic::{Diagnostic, Result, Severity};
 
 const CHILDREN_FILE: &str = ".children";
 const RETRY_EVERY: Duration = Duration::from_millis(20);

@@ -5,7 +5,6 @@
 //! mechanism keeps both from going stale.
 
 mod action;
-mod admission;
 mod cache;
 mod check;
 mod dispatch;
@@ -15,6 +14,7 @@ mod fact;
 mod files;
 mod graph;
 mod history;
+mod input_copies;
 mod interrupt;
 mod journal;
 mod lock;
@@ -26,16 +26,15 @@ mod process;
 mod readers;
 mod reason;
 mod remote;
+mod remote_action;
+mod resources;
 mod restore;
 mod schedule;
-mod shipment;
-mod stand_ins;
 
 pub use action::{
-    Action, Command, Conduct, Discovered, Environment, Kind, Observer, Output, Piece, Portable,
-    Reuse, Run, Step, StepContext, Word, Work, stem,
+    Action, Command, Discovered, Environment, Kind, Observer, Output, Piece, Portable, Reuse, Run,
+    RunOptions, Step, StepContext, Word, Work, stem,
 };
-pub use admission::{Inherited, Limits};
 pub use bindery_cache::locked;
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
@@ -44,12 +43,13 @@ pub use fact::Subject;
 pub use files::{Change, Files, Name};
 pub use graph::{ActionId, Graph};
 pub use history::{Answer, Cost, History};
+pub use input_copies::{INPUT_COPIES, InputCopies};
 pub use interrupt::{catch_signals, caught_signal};
 pub use lock::BuildLock;
 pub use observed::ObservedDisk;
-pub use outdate::{Wakes, run_until_outdated};
+pub use outdate::{ChangeSignal, run_until_outdated};
 pub use process::GRACE;
 pub use readers::Readers;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
+pub use resources::{Inherited, Limits};
 pub use schedule::Runner;
-pub use stand_ins::{STAND_INS, StandIns};

@@ -4,9 +4,9 @@ use std::cell::RefCell;
 
 use super::fact::Subject;
 use super::files::Files;
-use crate::diagnostic::Result;
-use crate::source::member::Disk;
-use crate::source::{Form, Text};
+use crate::base::diagnostic::Result;
+use crate::base::disk::Disk;
+use crate::base::text::{Text, TextFormat};
 
 pub struct ObservedDisk<'a> {
     pub files: &'a Files,
@@ -34,11 +34,11 @@ impl Disk for ObservedDisk<'_> {
         self.files.status(file).stamp().is_some()
     }
 
-    fn read(&self, path: &str, form: Form) -> Result<Text> {
+    fn read(&self, path: &str, text_format: TextFormat) -> Result<Text> {
         let file = self.files.name(path);
         self.subjects.borrow_mut().push(Subject::Content(file));
         // So that a watch follows it even if it cannot be decoded.
         self.files.status(file);
-        Text::read_code(path, form)
+        Text::read_code(path, text_format)
     }
 }

@@ -15,12 +15,12 @@ const LOOK_EVERY: Duration = Duration::from_millis(20);
 
 /// Counts hints that a file may have changed.
 #[derive(Default)]
-pub struct Wakes {
+pub struct ChangeSignal {
     count: Mutex<u64>,
     changed: Condvar,
 }
 
-impl Wakes {
+impl ChangeSignal {
     pub fn wake(&self) {
         *locked(&self.count) += 1;
         self.changed.notify_all();
@@ -41,15 +41,16 @@ impl Wakes {
 /// Also tells whether a change cut the run short.
 pub fn run_until_outdated(
     runner: &Runner,
-    wakes: &Wakes,
+    change_signal: &ChangeSignal,
     run: impl FnOnce() -> Vec<Done>,
 ) -> (Vec<Done>, bool) {
-    let (ending, mut seen) = (Wakes::default(), wakes.count());
+    let ending = ChangeSignal::default();
+    let mut seen = change_signal.count();
     let done = std::thread::scope(|scope| {
         let ending = &ending;
         let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
             while ending.wait(0, LOOK_EVERY) == 0 {
-                if std::mem::replace(&mut seen, wakes.count()) != seen {
+                if std::mem::replace(&mut seen, change_signal.count()) != seen {
                     end_outdated_work(runner);
                 }
             }
@@ -62,12 +63,13 @@ pub fn run_until_outdated(
 }
 
 fn end_outdated_work(&Runner { graph, history, .. }: &Runner) {
-    let changed =
-        FxHashSet::from_iter(history.files.changes().into_iter().map(|change| change.path));
+    let changed: FxHashSet<_> =
+        history.files.changes().into_iter().map(|change| change.path).collect();
     if changed.is_empty() {
         return;
     }
-    let (records, mut is_outdated) = (history.records(), vec![false; graph.len()]);
+    let records = history.records();
+    let mut is_outdated = vec![false; graph.len()];
     for id in graph.ids() {
         let mut read = graph[id].inputs.iter().copied().chain(records.files_read(graph[id].id()));
         is_outdated[id.index()] = read.any(|file| {

@@ -12,9 +12,9 @@ use bindery_cache::{Blob, Digest};
 use super::action::{Action, Output, staged};
 use super::check::blob_at;
 use super::files::{Files, Name};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source;
-use crate::source::Status;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Status;
+use crate::base::path;
 
 #[derive(Clone, Copy)]
 pub struct Outputs<'a> {
@@ -34,19 +34,19 @@ impl Outputs<'_> {
     /// Leaves the folders, and nothing of an earlier run that the work could mistake for its own.
     pub fn make_room(self) -> Result<()> {
         let own_folder =
-            self.action.command().and_then(|command| command.conduct.own_folder.as_deref());
+            self.action.command().and_then(|command| command.run_options.own_folder.as_deref());
         if let Some(folder) = own_folder {
             let _ = fs::remove_dir_all(folder);
             fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
         }
         if let Some((folder, programs)) =
-            self.action.command().and_then(|command| command.conduct.program_links.as_ref())
+            self.action.command().and_then(|command| command.run_options.program_links.as_ref())
         {
             let _ = fs::remove_dir_all(folder);
             let link = |program: &String| {
                 std::os::unix::fs::symlink(
                     std::path::absolute(program)?,
-                    source::join(folder, source::split(program).1),
+                    path::join(folder, path::split(program).1),
                 )
             };
             fs::create_dir_all(folder)
@@ -54,7 +54,7 @@ impl Outputs<'_> {
                 .map_err(Diagnostic::io("create", folder))?;
         }
         for output in &self.action.outputs {
-            let (folder, _) = source::split(self.files.text(output.path()));
+            let (folder, _) = path::split(self.files.text(output.path()));
             if own_folder.is_some() || self.files.status(self.files.name(folder)) == Status::Absent
             {
                 fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
@@ -128,8 +128,8 @@ impl Outputs<'_> {
                 }
                 None if matches!(output, Output::Side(_)) => Ok(None),
                 None => {
-                    let (label, path) =
-                        (self.action.label(self.files), self.files.text(output.path()));
+                    let label = self.action.label(self.files);
+                    let path = self.files.text(output.path());
                     let error =
                         Diagnostic::error(format!("{label} succeeded but did not write {path}"))
                             .code("missing-output");
@@ -145,7 +145,8 @@ impl Outputs<'_> {
     pub fn publish(self, blobs: &[Option<Blob>]) -> Result<()> {
         for (&output, &blob) in self.action.outputs.iter().zip(blobs) {
             let (name, Some(blob)) = (output.path(), blob) else { continue };
-            let (workplace, path) = (self.workplace(output), self.files.text(name));
+            let workplace = self.workplace(output);
+            let path = self.files.text(name);
             if let Output::Link(_) = output {
                 fs::rename(workplace, path).map_err(Diagnostic::io("replace", path))?;
                 self.files.linked(name, blob.digest);

@@ -155,9 +155,10 @@ fn follow(
         let watched = reader.iter().map(AsFd::as_fd).chain(ending.iter().map(AsFd::as_fd));
         retry_on_intr(|| {
             poll(
-                &mut Vec::from_iter(
-                    watched.clone().map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)),
-                ),
+                &mut watched
+                    .clone()
+                    .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN))
+                    .collect::<Vec<_>>(),
                 patience.as_ref(),
             )
         })?;

@@ -14,11 +14,12 @@ pub struct Readers(Vec<Vec<ActionId>>);
 
 impl Readers {
     pub fn new(graph: &Graph, history: &History) -> Self {
-        let (mut readers, records) = (Self::default(), history.records());
+        let mut readers = Self::default();
+        let records = history.records();
         let own_file = |fact: &Fact| {
             fact.file_read().filter(|&file| !history.files.text(file).starts_with('/'))
         };
-        let about = Vec::from_iter(records.facts.iter().map(own_file));
+        let about: Vec<_> = records.facts.iter().map(own_file).collect();
         for id in graph.ids() {
             let facts = records.by_id.get(&graph[id].id()).map_or(&[][..], |record| &record.facts);
             let declared = graph[id].inputs.iter().chain(&graph[id].after).copied();

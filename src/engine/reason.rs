@@ -9,7 +9,7 @@ use super::fact::{Fact, Subject, Value};
 use super::files::Files;
 use super::graph::Graph;
 use super::history::Records;
-use crate::wording;
+use crate::base::wording;
 
 /// One edit can change every header; the first few tell the story.
 const MAX_FACTS: usize = 5;
@@ -33,7 +33,7 @@ impl Reasoner<'_> {
                     .to_owned(),
             ];
         };
-        let facts = Vec::from_iter(record.facts.iter().map(|&id| *records.fact(id)));
+        let facts: Vec<_> = record.facts.iter().map(|&id| *records.fact(id)).collect();
         let mut reasons = self.changes(self.files.text(recipe), &facts, record.declared as usize);
         for output in &self.action.outputs {
             let now = blob_at(self.files, output.path());
@@ -99,16 +99,16 @@ impl Reasoner<'_> {
         for (ours, theirs, what) in
             [(&now, &before, "new among its inputs"), (&before, &now, "no longer among its inputs")]
         {
-            let mut names =
-                Vec::from_iter(ours.difference(theirs).map(|&subject| files.describe(subject)));
+            let mut names: Vec<_> =
+                ours.difference(theirs).map(|&subject| files.describe(subject)).collect();
             names.sort_unstable();
             reasons
                 .extend((!names.is_empty()).then(|| format!("{what}: {}", wording::list(names))));
         }
         let still_counts =
             |fact: &&Fact| !before.contains(&fact.subject) || now.contains(&fact.subject);
-        let broken =
-            Vec::from_iter(facts.iter().filter(still_counts).filter(|fact| !files.holds(fact)));
+        let broken: Vec<_> =
+            facts.iter().filter(still_counts).filter(|fact| !files.holds(fact)).collect();
         reasons.extend(broken.iter().take(MAX_FACTS).map(|fact| self.fact_change(fact)));
         reasons.extend(
             (broken.len() > MAX_FACTS)
@@ -118,7 +118,8 @@ impl Reasoner<'_> {
     }
 
     fn fact_change(self, old: &Fact) -> String {
-        let (files, name) = (self.files, self.files.describe(old.subject));
+        let files = self.files;
+        let name = self.files.describe(old.subject);
         match (old.subject, old.value, files.observe(old.subject).value) {
             (Subject::Namesakes { folder, .. }, ..) => {
                 format!("what is called {name} in {} changed", files.text(folder))
@@ -156,12 +157,11 @@ impl Reasoner<'_> {
 fn recipe_changes(old: &str, new: &str) -> Vec<String> {
     let only_in = |ours: &'_ str, theirs: &str, kind: &str| {
         let theirs: FxHashSet<&str> = theirs.split('\0').collect();
-        Vec::from_iter(
-            ours.split('\0')
-                .filter(|line| !theirs.contains(line))
-                .filter_map(|line| line.strip_prefix(kind))
-                .map(|rest| rest.replace("{{", "{")),
-        )
+        ours.split('\0')
+            .filter(|line| !theirs.contains(line))
+            .filter_map(|line| line.strip_prefix(kind))
+            .map(|rest| rest.replace("{{", "{"))
+            .collect::<Vec<_>>()
     };
     let both = |kind: &str| [only_in(new, old, kind), only_in(old, new, kind)];
     let mut reasons = Vec::new();
@@ -172,9 +172,11 @@ fn recipe_changes(old: &str, new: &str) -> Vec<String> {
         );
     }
     let names = |kind: &str, name_of: fn(&str) -> &str| {
-        std::collections::BTreeSet::from_iter(
-            both(kind).concat().iter().map(|line| name_of(line).to_owned()),
-        )
+        both(kind)
+            .concat()
+            .iter()
+            .map(|line| name_of(line).to_owned())
+            .collect::<std::collections::BTreeSet<_>>()
     };
     reasons.extend(
         names("variable ", |line| line.split('=').next().unwrap_or(line))

@@ -7,8 +7,8 @@ use std::sync::{Once, OnceLock};
 use bindery_cache::remote::{Cluster, Complaint, RemoteCache, Settings, Tally, Trouble};
 
 use super::event::Listener;
-use super::shipment::Checksums;
-use crate::diagnostic::Diagnostic;
+use super::remote_action::Checksums;
+use crate::base::diagnostic::Diagnostic;
 
 #[derive(Default)]
 pub struct RemoteSettings {

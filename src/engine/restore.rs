@@ -9,11 +9,11 @@ use bindery_cache::Entry;
 use bindery_cache::remote::Key;
 
 use super::action::{Action, Output};
-use super::execute::Job;
+use super::execute::Execution;
 use super::fact::Fact;
 use super::files::Files;
 use super::history::Cost;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::{Diagnostic, Result};
 
 pub fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<Vec<Fact>> {
     let facts = files.import_facts(&entry.conditions)?;
@@ -23,9 +23,12 @@ pub fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<V
     (is_whole && facts.iter().all(|fact| files.holds(fact))).then_some(facts)
 }
 
-impl Job<'_> {
+impl Execution<'_> {
     pub(super) fn restore(&mut self) -> Result<bool> {
-        let (action, files, cache, key) = (self.action, self.files, self.runner.cache, self.key());
+        let action = self.action;
+        let files = self.files;
+        let cache = self.runner.cache;
+        let key = self.key();
         let found =
             cache.with(|cache| cache.find(key, |entry| conditions_met(entry, action, files)));
         let Some((entry, discovered)) = found.flatten() else { return Ok(false) };
@@ -45,7 +48,8 @@ impl Job<'_> {
     }
 
     pub(super) fn download(&mut self) -> Result<bool> {
-        let (action, files) = (self.action, self.files);
+        let action = self.action;
+        let files = self.files;
         let Some(remote) = self.runner.remotes.cache() else { return Ok(false) };
         let found = remote.find(self.remote_key(), |entry| conditions_met(entry, action, files));
         let Some((download, discovered)) = found else { return Ok(false) };
@@ -53,8 +57,8 @@ impl Job<'_> {
         for ((output, blob), bytes) in
             outputs.filter_map(|(&output, &blob)| Some((output, blob?))).zip(&download.files)
         {
-            let (path, mode) =
-                (self.outputs.workplace(output), if blob.executable { 0o777 } else { 0o666 });
+            let path = self.outputs.workplace(output);
+            let mode = if blob.executable { 0o777 } else { 0o666 };
             let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
             file.and_then(|mut file| file.write_all(bytes))
                 .map_err(Diagnostic::io("write", &path))?;
@@ -71,11 +75,11 @@ impl Job<'_> {
     }
 
     pub(super) fn store(&self, entry: Entry) {
-        let (action, files) = (self.action, self.files);
+        let action = self.action;
+        let files = self.files;
         self.runner.cache.with(|cache| {
-            let paths = Vec::from_iter(
-                action.outputs.iter().map(|output| Path::new(files.text(output.path()))),
-            );
+            let paths: Vec<_> =
+                action.outputs.iter().map(|output| Path::new(files.text(output.path()))).collect();
             let entry = Entry { basis: self.reasoner.basis(&self.declared), ..entry };
             cache.insert(self.key(), action.family(files), &entry, &paths)
         });

@@ -7,16 +7,16 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::action::Kind;
-use super::admission::{Admission, Limits};
 use super::cache::SharedCache;
 use super::check::Pending;
 use super::event::{Done, Event, Listener, Outcome};
-use super::execute::{Job, Stage};
+use super::execute::{Execution, Stage};
 use super::graph::{ActionId, Graph};
 use super::history::History;
 use super::locked;
 use super::process::CHILDREN;
 use super::remote::Remotes;
+use super::resources::{Limits, Resources};
 
 /// A look-up on a server mostly waits, so many run at once.
 const REMOTE_LOOK_UPS: usize = 48;
@@ -45,7 +45,7 @@ struct Queue<'a> {
     /// By stage.
     ready: [BinaryHeap<(u64, Reverse<ActionId>)>; 3],
     /// The jobs that wait for a later stage.
-    parked: FxHashMap<ActionId, Job<'a>>,
+    parked: FxHashMap<ActionId, Execution<'a>>,
     unfinished_jobs: usize,
     is_stopped: bool,
     done: Vec<Done>,
@@ -69,7 +69,7 @@ impl Queue<'_> {
 
 struct Pool<'a> {
     runner: &'a Runner<'a>,
-    admission: &'a Admission<'a>,
+    resources: &'a Resources<'a>,
     queue: Mutex<Queue<'a>>,
     /// By stage.
     changed: [Condvar; 3],
@@ -81,15 +81,16 @@ impl Runner<'_> {
         let commands =
             pending.iter().filter(|&&(id, _)| self.graph[id].command().is_some()).count();
         self.listener.on(Event::Began { commands });
-        let admission = Admission::new(self.limits, self.listener);
+        let resources = Resources::new(self.limits, self.listener);
         let pool = &Pool {
             runner: self,
-            admission: &admission,
+            resources: &resources,
             queue: Mutex::new(self.queue(pending)),
             changed: Default::default(),
         };
         std::thread::scope(|scope| {
-            let (mut lane, mut is_staffed) = (0, [false; 3]);
+            let mut lane = 0;
+            let mut is_staffed = [false; 3];
             for (stage, threads) in self.threads() {
                 let staffed = is_staffed;
                 for _ in usize::from(stage == Stage::LookUp)..threads.min(pending.len()) {
@@ -108,7 +109,8 @@ impl Runner<'_> {
 
     /// How many threads each stage gets. One with none is served by the stage before it.
     fn threads(&self) -> [(Stage, usize); 3] {
-        let (jobs, settings) = (self.limits.jobs.get(), &self.remotes.settings);
+        let jobs = self.limits.jobs.get();
+        let settings = &self.remotes.settings;
         let cluster = settings.cluster.as_ref().map_or(0, |cluster| cluster.jobs.get());
         let look_ups = if settings.cache.is_some() { REMOTE_LOOK_UPS.max(jobs) } else { jobs };
         let local = if settings.cache.is_some() || cluster > 0 { jobs } else { 0 };
@@ -159,7 +161,7 @@ impl<'a> Pool<'a> {
             };
             let mut job = queue.parked.remove(&id).unwrap_or_else(|| {
                 queue.unfinished_jobs += 1;
-                Job::new(self.runner, self.admission, id)
+                Execution::new(self.runner, self.resources, id)
             });
             drop(queue);
             let mut next = job.advance(stage, lane);

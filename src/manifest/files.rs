@@ -3,9 +3,11 @@
 use rustc_hash::FxHashSet;
 
 use super::reader::Setting;
-use crate::diagnostic::Result;
-use crate::source::glob::Pattern;
-use crate::source::{self, Text};
+use crate::base::diagnostic::Result;
+use crate::base::disk::glob::Pattern;
+use crate::base::disk::tracked;
+use crate::base::path;
+use crate::base::text::Text;
 
 /// An output of a task.
 #[derive(Clone, Debug)]
@@ -23,7 +25,7 @@ pub fn expand(
     generated: &[Generated],
     mut files: Vec<Setting>,
 ) -> Result<Vec<Setting>> {
-    let mut seen = FxHashSet::from_iter(files.iter().map(|file| file.value.clone()));
+    let mut seen: FxHashSet<_> = files.iter().map(|file| file.value.clone()).collect();
     for Setting { value, span } in patterns {
         let refuse = |message: String| text.error(span.clone(), message);
         let excluded = value.strip_prefix('!');
@@ -31,12 +33,11 @@ pub fn expand(
             refuse(format!("`{value}` is not a valid pattern: {cause}"))
                 .help("write a literal `[` as `[[]`")
         })?;
-        let made = Vec::from_iter(
-            generated
-                .iter()
-                .filter(|file| pattern.matches(&file.name))
-                .map(|file| file.path.clone()),
-        );
+        let made: Vec<_> = generated
+            .iter()
+            .filter(|file| pattern.matches(&file.name))
+            .map(|file| file.path.clone())
+            .collect();
         let found = || match pattern.files() {
             Ok(found) => Ok([found, made.clone()].concat()),
             Err(cause) => Err(refuse(format!("cannot search for `{value}`: {cause}"))),
@@ -74,7 +75,7 @@ pub fn existing_or_generated(
     file: Setting,
     generated: &[Generated],
 ) -> Result<Setting> {
-    match generated.iter().find(|made| made.name == source::tidy(&file.value)) {
+    match generated.iter().find(|made| made.name == path::tidy(&file.value)) {
         Some(made) => Ok(Setting { value: made.path.clone(), ..file }),
         None => existing_file(text, file),
     }
@@ -82,8 +83,8 @@ pub fn existing_or_generated(
 
 /// One file, named without wildcards.
 pub fn existing_file(text: &Text, file: Setting) -> Result<Setting> {
-    let path = source::tidy(&file.value).to_owned();
-    if source::sight::is_file(&path) {
+    let path = path::tidy(&file.value).to_owned();
+    if tracked::is_file(&path) {
         return Ok(Setting { value: path, ..file });
     }
     Err(text

@@ -4,8 +4,11 @@ use std::path::Path;
 
 use super::options::List;
 use super::reader::{Setting, Value};
-use crate::diagnostic::Result;
-use crate::source::{self, Language, Text, glob, sight};
+use crate::base::diagnostic::Result;
+use crate::base::disk::{glob, tracked};
+use crate::base::path;
+use crate::base::text::Text;
+use crate::ile::Language;
 
 pub fn read_list(list: List, value: &Value) -> Result<Vec<Setting>> {
     match list {
@@ -29,7 +32,7 @@ pub fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
         List::PkgConfig => "-",
         _ => return Ok(()),
     };
-    if let Some(bare) = value.strip_prefix(option).filter(|_| !sight::exists(value)) {
+    if let Some(bare) = value.strip_prefix(option).filter(|_| !tracked::exists(value)) {
         return refuse(
             format!("`{}` takes names, not compiler flags", list.key()),
             format!("write \"{bare}\""),
@@ -45,7 +48,7 @@ pub fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
             format!("`{value}` does not start with a macro's name"),
             "write \"NAME\" or \"NAME=value\"".to_owned(),
         ),
-        List::Include if !sight::is_folder(value) => {
+        List::Include if !tracked::is_folder(value) => {
             let near = glob::respell(value).filter(|near| Path::new(near).is_dir());
             let help = near.map_or("name a folder, relative to build.toml".to_owned(), |near| {
                 format!("did you mean `{near}`?")
@@ -53,7 +56,7 @@ pub fn check_item(list: List, item: &mut Setting, text: &Text) -> Result<()> {
             refuse(format!("there is no folder `{value}`"), help)
         }
         List::Include => {
-            let folder = source::tidy(value);
+            let folder = path::tidy(value);
             // To GCC, `-I-` and `-I=x` mean something else.
             item.value = if folder.starts_with(['-', '=', '@', '$']) {
                 format!("./{folder}")

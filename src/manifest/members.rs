@@ -1,10 +1,12 @@
 //! The source members that a manifest names: `[LIBRARY/]FILE/MEMBER`, with generic names.
 
 use super::reader::Setting;
-use crate::diagnostic::Result;
-use crate::source::member::{PlainDisk, host_name, library_folder};
-use crate::source::{self, Language, Text, object_name};
-use crate::wording;
+use crate::base::diagnostic::Result;
+use crate::base::disk::{glob, object_name};
+use crate::base::text::Text;
+use crate::base::{path, wording};
+use crate::ile::Language;
+use crate::ile::member::{PlainDisk, host_name, library_folder};
 
 /// Where a member lies on the host.
 #[derive(Clone, Debug)]
@@ -33,7 +35,7 @@ impl<'a> Members<'a> {
 
     fn library(&self, name: &str, setting: &Setting) -> Result<String> {
         library_folder(&self.disk, name).ok_or_else(|| {
-            let help = match source::glob::respell(name) {
+            let help = match glob::respell(name) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("a library is a folder {name} or {name}.LIB beside build.toml, or in its QSYS.LIB"),
             };
@@ -52,7 +54,8 @@ impl<'a> Members<'a> {
             let excluded = pattern.value.strip_prefix('!');
             let (paths, membership) =
                 self.find(excluded.unwrap_or(&pattern.value), pattern, is_wanted)?;
-            let (before, found) = (all.len(), rustc_hash::FxHashSet::from_iter(&paths));
+            let before = all.len();
+            let found: rustc_hash::FxHashSet<_> = paths.iter().collect();
             if excluded.is_some() {
                 all.retain(|(file, _)| !found.contains(&file.value));
                 if all.len() == before {
@@ -66,8 +69,8 @@ impl<'a> Members<'a> {
                 }
                 continue;
             }
-            let known =
-                rustc_hash::FxHashSet::from_iter(all.iter().map(|(file, _)| file.value.clone()));
+            let known: rustc_hash::FxHashSet<_> =
+                all.iter().map(|(file, _)| file.value.clone()).collect();
             let new = paths.into_iter().filter(|path| !known.contains(path));
             all.extend(
                 new.map(|value| {
@@ -101,7 +104,7 @@ impl<'a> Members<'a> {
     ) -> Result<(Vec<String>, Membership)> {
         let refuse = |message: String| self.text.error(setting.span.clone(), message);
         let (library, file, member) =
-            match Vec::from_iter(written.trim_end_matches(')').split(['/', '(']))[..] {
+            match written.trim_end_matches(')').split(['/', '(']).collect::<Vec<_>>()[..] {
                 [file, member] => (None, file, member),
                 [library, file, member] => {
                     (Some(library).filter(|library| !library.starts_with('*')), file, member)
@@ -130,11 +133,11 @@ impl<'a> Members<'a> {
             {
                 continue;
             }
-            let is_named = |path: &&String| source::split(path).1.eq_ignore_ascii_case(member);
+            let is_named = |path: &&String| path::split(path).1.eq_ignore_ascii_case(member);
             let counts =
                 |files: &&Vec<String>| files.iter().any(|path| is_wanted(path) || is_named(&path));
             let files = by_library.iter().find(counts).unwrap_or(&by_library[0]);
-            let wanted = Vec::from_iter(files.iter().filter(|path| is_wanted(path)));
+            let wanted: Vec<_> = files.iter().filter(|path| is_wanted(path)).collect();
             match (files.iter().find(is_named), &wanted[..]) {
                 (Some(only), _) | (None, &[only]) => paths.push(only.clone()),
                 (None, []) if generic.is_none() => paths.push(files[0].clone()),
@@ -169,5 +172,5 @@ impl<'a> Members<'a> {
 
 /// What a generic name takes: sources, and not the headers and copybooks beside them.
 pub fn is_module_source(path: &str) -> bool {
-    Language::of_member(path).is_some() || !host_name(source::split(path).1).contains('.')
+    Language::of_member(path).is_some() || !host_name(path::split(path).1).contains('.')
 }

@@ -1,5 +1,6 @@
 //! Turns `build.toml` into a validated `Project` that remembers where each thing was written.
 
+pub mod cl_options;
 mod files;
 mod items;
 mod members;
@@ -14,7 +15,6 @@ mod remote;
 mod schema;
 mod scope;
 mod service;
-pub mod stated;
 mod targets;
 mod tasks;
 

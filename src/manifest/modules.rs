@@ -7,8 +7,11 @@ use rustc_hash::FxHashSet;
 use super::options::Options;
 use super::profile::Profile;
 use super::project::{Member, ModuleId, Project, Target};
-use crate::diagnostic::Result;
-use crate::source::{Form, Language, object_name, split};
+use crate::base::diagnostic::Result;
+use crate::base::disk::object_name;
+use crate::base::path::split;
+use crate::base::text::TextFormat;
+use crate::ile::Language;
 
 impl Project {
     pub(super) fn check_parameters(&self) -> Result<()> {
@@ -16,21 +19,20 @@ impl Project {
             if options.for_modules.is_empty() {
                 return Ok(());
             }
-            let languages =
-                Vec::from_iter(members().iter().filter_map(|(outer, member)| {
-                    self.options_of(outer, member).language_of(member)
-                }));
+            let languages: Vec<_> = members()
+                .iter()
+                .filter_map(|(outer, member)| self.options_of(outer, member).language_of(member))
+                .collect();
             options.for_modules.iter().try_for_each(|stated| {
                 stated.check_for(|language| languages.contains(&language), &self.manifest)
             })
         };
         let defaults = &self.profiles[0].options;
         let of_target = |target: &Target| {
-            Vec::from_iter(
-                self.candidate_modules(target)
-                    .into_iter()
-                    .map(|member| (defaults.overlaid(&target.options), member)),
-            )
+            self.candidate_modules(target)
+                .into_iter()
+                .map(|member| (defaults.overlaid(&target.options), member))
+                .collect::<Vec<_>>()
         };
         let named = |at: usize| (defaults.clone(), self.modules[at].as_member(ModuleId(at)));
         let all = || {
@@ -84,7 +86,7 @@ impl Project {
     }
 
     /// How a target's binder source is saved.
-    pub fn form_of(&self, target: &Target, profile: &Profile) -> Form {
-        profile.options.overlaid(&target.options).form()
+    pub fn text_format_of(&self, target: &Target, profile: &Profile) -> TextFormat {
+        profile.options.overlaid(&target.options).text_format()
     }
 }

@@ -2,15 +2,18 @@
 
 use std::collections::BTreeMap;
 
+use super::cl_options::{self, SpannedParameter};
 use super::items::{check_item, language_of_standard, macro_name, read_list};
 use super::project::Member;
 use super::reader::{Setting, Table};
-use super::stated::{self, Stated};
-use crate::cl::{Command, TABLES};
-use crate::diagnostic::Result;
-use crate::outline::Unit;
-use crate::source::member::Search;
-use crate::source::{self, CCSIDS, Form, Language, MAX_RECORD_LENGTH, Text, sight};
+use crate::base::diagnostic::Result;
+use crate::base::disk::tracked;
+use crate::base::path;
+use crate::base::text::{CCSIDS, MAX_RECORD_LENGTH, Text, TextFormat};
+use crate::ile::Language;
+use crate::ile::cl::{Command, TABLES};
+use crate::ile::member::Search;
+use crate::ile::scanner::Unit;
 
 /// An option with one value out of a fixed set. The last layer to set it wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,7 +54,8 @@ pub enum List {
 
 const TRUTH: &[&str] = &["true", "false"];
 const CCSID_NUMBERS: [&str; CCSIDS.len()] = {
-    let (mut numbers, mut at) = ([""; CCSIDS.len()], 0);
+    let mut numbers = [""; CCSIDS.len()];
+    let mut at = 0;
     while at < CCSIDS.len() {
         numbers[at] = CCSIDS[at].number;
         at += 1;
@@ -113,9 +117,9 @@ pub struct Options {
     lists: BTreeMap<List, Vec<Setting>>,
     record_length: Option<usize>,
     /// From `cl` and `ixlc`. Their native effects are among the choices and lists too.
-    pub for_modules: Vec<Stated>,
+    pub for_modules: Vec<SpannedParameter>,
     /// From `bind-cl`.
-    pub for_binds: Vec<Stated>,
+    pub for_binds: Vec<SpannedParameter>,
 }
 
 impl Options {
@@ -127,11 +131,11 @@ impl Options {
             .map(|&(_, key, _)| key)
             .chain(lists)
             .filter(|key| !WITHOUT_KEY.contains(key));
-        own.iter().copied().chain(options).chain([RECORD_LENGTH]).chain(stated::KEYS).collect()
+        own.iter().copied().chain(options).chain([RECORD_LENGTH]).chain(cl_options::KEYS).collect()
     }
 
     pub(super) fn read(table: &Table) -> Result<Self> {
-        let [for_modules, for_binds] = stated::read(table)?;
+        let [for_modules, for_binds] = cl_options::read(table)?;
         let record_length =
             table.get(RECORD_LENGTH).map(|value| value.count(MAX_RECORD_LENGTH)).transpose()?;
         let mut options =
@@ -169,11 +173,15 @@ impl Options {
         Ok(options)
     }
 
-    fn add_effects(&mut self, Stated { parameter, span }: &Stated, text: &Text) -> Result<()> {
+    fn add_effects(
+        &mut self,
+        SpannedParameter { parameter, span }: &SpannedParameter,
+        text: &Text,
+    ) -> Result<()> {
         for (key, value) in TABLES.native_effects(parameter) {
             if let Some(&(list, _)) = LISTS.iter().find(|(_, its)| *its == key) {
                 // Such a folder is the host's.
-                if list == List::Include && value.starts_with('/') && !sight::is_folder(&value) {
+                if list == List::Include && value.starts_with('/') && !tracked::is_folder(&value) {
                     continue;
                 }
                 let mut item = Setting { value, span: span.clone() };
@@ -199,14 +207,16 @@ impl Options {
             return;
         }
         let mut command = Command::new("CRTCPPMOD");
-        stated::apply(&self.for_modules, &mut command);
-        let standing = Vec::from_iter(
-            command.parameters.iter().flat_map(|parameter| TABLES.native_effects(parameter)),
-        );
+        cl_options::apply(&self.for_modules, &mut command);
+        let standing: Vec<_> = command
+            .parameters
+            .iter()
+            .flat_map(|parameter| TABLES.native_effects(parameter))
+            .collect();
         let stands = |list: List, item: &Setting| {
             self.for_modules.iter().all(|stated| stated.span != item.span)
                 || standing.iter().any(|(key, value)| {
-                    *key == list.key() && source::tidy(value) == source::tidy(&item.value)
+                    *key == list.key() && path::tidy(value) == path::tidy(&item.value)
                 })
         };
         self.lists.iter_mut().for_each(|(&list, items)| items.retain(|item| stands(list, item)));
@@ -265,8 +275,8 @@ impl Options {
         self.choice(choice) == Some("true")
     }
 
-    pub fn form(&self) -> Form {
-        Form {
+    pub fn text_format(&self) -> TextFormat {
+        TextFormat {
             ccsid: self.choice(Choice::Ccsid).and_then(|number| number.parse().ok()),
             record_length: self.record_length,
         }
@@ -274,10 +284,14 @@ impl Options {
 
     pub fn search(&self, libraries: &[String]) -> Search {
         let include = self.list(List::Include).iter().map(|folder| folder.value.clone());
-        Search { form: self.form(), include: include.collect(), libraries: libraries.to_vec() }
+        Search {
+            text_format: self.text_format(),
+            include: include.collect(),
+            libraries: libraries.to_vec(),
+        }
     }
 
-    /// For `outline::of`.
+    /// For `scan::of`.
     pub fn unit(&self, path: &str, language: Language, libraries: &[String]) -> Unit {
         let defines = self.defines().map(|define| define.value.clone()).collect();
         let is_free_form = self

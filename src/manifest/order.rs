@@ -2,8 +2,8 @@
 
 use super::project::{Candidate, Module, Need, Target, TargetId, TaskId};
 use super::tasks::Task;
-use crate::diagnostic::Result;
-use crate::source::{Span, Text};
+use crate::base::diagnostic::Result;
+use crate::base::text::{Span, Text};
 
 /// The order written, except that each waits for what it needs or may be bound to.
 ///
@@ -32,13 +32,14 @@ pub(super) fn build_order(
             .chain(searched)
             .flat_map(|id| &modules[id.0].needs);
         let uses = target.uses.iter().map(|(used, span)| (Need::Target(*used), span.clone()));
-        Vec::from_iter(uses.chain(target.needs.iter().chain(of_modules).cloned()))
+        uses.chain(target.needs.iter().chain(of_modules).cloned()).collect::<Vec<_>>()
     };
     let written: Vec<Vec<(Need, Span)>> =
         targets.iter().map(of_target).chain(tasks.iter().map(|task| task.needs.clone())).collect();
-    let mut edges = Vec::from_iter(
-        written.iter().map(|needs| Vec::from_iter(needs.iter().map(|&(need, _)| node(need)))),
-    );
+    let mut edges: Vec<_> = written
+        .iter()
+        .map(|needs| needs.iter().map(|&(need, _)| node(need)).collect::<Vec<_>>())
+        .collect();
     let mut order = sorted(&edges).map_err(|cycle| {
         let name = |at: usize| {
             targets.get(at).map_or_else(
@@ -48,7 +49,7 @@ pub(super) fn build_order(
         };
         let closing =
             written[cycle[cycle.len() - 2]].iter().find(|&&(need, _)| node(need) == cycle[0]);
-        let path = Vec::from_iter(cycle.iter().copied().map(name)).join(" -> ");
+        let path = cycle.iter().copied().map(name).collect::<Vec<_>>().join(" -> ");
         text.error(
             closing.map_or(0..0, |(_, span)| span.clone()),
             format!("these wait for each other in a cycle: {path}"),

@@ -3,8 +3,8 @@
 use super::project::{Need, TargetId, TaskId};
 use super::reader::{Setting, Value};
 use super::scope::Scope;
-use crate::diagnostic::Result;
-use crate::{source, wording};
+use crate::base::diagnostic::Result;
+use crate::base::{path, wording};
 
 pub const KEYS: [&str; 6] = ["description", "license", "maintainer", "depends", "exclude", "files"];
 
@@ -35,7 +35,7 @@ impl PackageTable {
             let named = targets().filter(|((kind, own), _)| {
                 *own == name.value || format!("{kind}:{own}") == name.value
             });
-            let named = Vec::from_iter(named.map(|(_, &at)| TargetId(at)));
+            let named: Vec<_> = named.map(|(_, &at)| TargetId(at)).collect();
             if named.is_empty() {
                 let help = wording::suggestion(
                     &name.value,
@@ -49,8 +49,8 @@ impl PackageTable {
             }
             package.excluded.extend(named);
         }
-        let tasks =
-            Vec::from_iter((0..scope.outputs.len()).map(|at| (Need::Task(TaskId(at)), 0..0)));
+        let tasks: Vec<_> =
+            (0..scope.outputs.len()).map(|at| (Need::Task(TaskId(at)), 0..0)).collect();
         let example = "write `files = { \"share/doc/NAME\" = [\"README.md\"] }`";
         for entry in table
             .get("files")
@@ -63,13 +63,14 @@ impl PackageTable {
             {
                 return Err(entry.key_error("this folder is not within the package").help(example));
             }
-            let (patterns, found) = (entry.strings()?, Vec::new());
+            let patterns = entry.strings()?;
+            let found = Vec::new();
             for file in scope.files(&patterns, &tasks, found)? {
                 // What a wildcard matches keeps its folders.
                 let pattern = patterns
                     .iter()
                     .find(|pattern| pattern.span == file.span)
-                    .map_or("", |pattern| source::tidy(&pattern.value));
+                    .map_or("", |pattern| path::tidy(&pattern.value));
                 let fixed = pattern
                     .split(['*', '?', '[', '{'])
                     .next()
@@ -78,9 +79,9 @@ impl PackageTable {
                 let name = file
                     .value
                     .strip_prefix(fixed)
-                    .filter(|_| source::within_out(&file.value).is_none());
-                let place = source::join(entry.key, name.unwrap_or(source::split(&file.value).1));
-                package.files.push((source::normalize(&place), file.value));
+                    .filter(|_| path::within_out(&file.value).is_none());
+                let place = path::join(entry.key, name.unwrap_or(path::split(&file.value).1));
+                package.files.push((path::normalize(&place), file.value));
             }
         }
         Ok(package)

@@ -2,8 +2,8 @@
 
 use super::options::{Choice, Options};
 use super::reader::{Setting, Value};
-use crate::diagnostic::Result;
-use crate::wording;
+use crate::base::diagnostic::Result;
+use crate::base::wording;
 
 const BUILT_IN_PROFILES: [&str; 2] = ["dev", "release"];
 /// The release profile, with code that counts what runs.
@@ -43,7 +43,7 @@ pub(super) fn read(tables: &[Value], defaults: &Options) -> Result<Vec<Profile>>
     }
     let added =
         written.iter().map(|profile| profile.name).filter(|name| !BUILT_IN_PROFILES.contains(name));
-    let names = Vec::from_iter(BUILT_IN_PROFILES.into_iter().chain(added));
+    let names: Vec<_> = BUILT_IN_PROFILES.into_iter().chain(added).collect();
 
     let resolve = |name: &str| {
         let mut chain: Vec<&Written> = Vec::new();

@@ -10,11 +10,11 @@ use super::service::{Exports, Service};
 use super::targets::Described;
 use super::tasks::{Pgo, Task};
 use super::{FILE_NAME, files, order, targets};
-use crate::binder::{Allow, Entry};
-use crate::cl::Item;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{Span, Text};
-use crate::wording;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::text::{Span, Text};
+use crate::base::wording;
+use crate::ile::binder::{Allow, Entry, Order, Provider};
+use crate::ile::cl::Item;
 
 pub const PROJECT_KEYS: [&str; 4] = ["name", "version", "rules", "library-list"];
 pub const SECTIONS: [&str; 12] = [
@@ -181,6 +181,27 @@ impl Target {
             Candidate::Module(_) => None,
         });
         self.uses.iter().map(|&(id, _)| id).chain(searched)
+    }
+
+    /// How it wants to be bound. It counts as `Project::candidate_modules` and `services` do.
+    pub fn order(&self) -> Order {
+        let listed_modules = (0..self.members.len()).map(Provider::Module);
+        let listed_services = (0..self.uses.len()).map(Provider::Service);
+        let mut next_module = self.members.len()..;
+        let mut next_service = self.uses.len()..;
+        let searched = self.searched.iter().filter_map(|(candidate, directory)| {
+            let provider = match candidate {
+                Candidate::Module(_) => Provider::Module(next_module.next()?),
+                Candidate::Service(_) => Provider::Service(next_service.next()?),
+            };
+            Some((provider, directory.clone()))
+        });
+        Order {
+            listed: listed_modules.chain(listed_services).collect(),
+            searched: searched.collect(),
+            entry: if let Role::Program { entry } = self.role { Some(entry) } else { None },
+            allow: self.allow,
+        }
     }
 
     pub fn service(&self) -> Option<&Service> {

@@ -6,9 +6,9 @@ use std::time::Duration;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{Span, Text};
-use crate::wording;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::text::{Span, Text};
+use crate::base::wording;
 
 /// A string, and where it was written.
 #[derive(Clone, Debug)]
@@ -182,8 +182,10 @@ impl<'a> Value<'a> {
             let shown = allowed.iter().map(|&choice| {
                 if is_bare(choice) { choice.to_owned() } else { format!("\"{choice}\"") }
             });
-            self.error(format!("this is not a value of `{}`", self.key))
-                .help(format!("write one of {}", wording::full_list(&Vec::from_iter(shown))))
+            self.error(format!("this is not a value of `{}`", self.key)).help(format!(
+                "write one of {}",
+                wording::full_list(&shown.into_iter().collect::<Vec<_>>())
+            ))
         })
     }
 

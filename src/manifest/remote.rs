@@ -7,7 +7,7 @@ use std::time::Duration;
 use bindery_cache::remote::{Address, Protocol};
 
 use super::reader::Value;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::{Diagnostic, Result};
 
 pub const KEYS: [&str; 8] =
     ["remote", "upload", "execute", "execute-jobs", "platform", "timeout", "ca", "token-header"];

@@ -7,7 +7,8 @@ use super::project::{PROJECT_KEYS, SECTIONS};
 use super::{package, remote, service, targets, tasks};
 
 pub fn schema() -> Value {
-    let sections = Map::from_iter(SECTIONS.iter().map(|&name| (name.to_owned(), section(name))));
+    let sections: Map<_, _> =
+        SECTIONS.iter().map(|&name| (name.to_owned(), section(name))).collect();
     json!({
         "$schema": "http://json-schema.org/draft-07/schema#", "title": "build.toml",
         "type": "object", "properties": sections, "required": ["project"], "additionalProperties": false,
@@ -16,7 +17,7 @@ pub fn schema() -> Value {
 
 fn section(name: &str) -> Value {
     let table = |keys: &[&str], required: &[&str]| {
-        let properties = Map::from_iter(keys.iter().map(|&name| (name.to_owned(), key(name))));
+        let properties: Map<_, _> = keys.iter().map(|&name| (name.to_owned(), key(name))).collect();
         json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
     };
     let named = |keys: &[&str], required: &[&str]| json!({"type": "object", "additionalProperties": table(keys, required)});
@@ -39,15 +40,16 @@ fn section(name: &str) -> Value {
 }
 
 fn key(name: &str) -> Value {
-    let (text, truth) = (|| json!({"type": "string"}), || json!({"type": "boolean"}));
+    let text = || json!({"type": "string"});
+    let truth = || json!({"type": "boolean"});
     let list_of = |item: Value| json!({"type": "array", "items": item});
     let table_of = |item: Value| json!({"type": "object", "additionalProperties": item});
-    let (list, either) =
-        (|| list_of(text()), |one: Value, other: Value| json!({"anyOf": [one, other]}));
+    let list = || list_of(text());
+    let either = |one: Value, other: Value| json!({"anyOf": [one, other]});
     let choice = || {
         let words =
             CHOICES.iter().filter(|(_, key, _)| *key == name).flat_map(|(.., words)| *words);
-        json!({"enum": Vec::from_iter(words.map(|word| word.parse::<Value>().unwrap_or(json!(word))))})
+        json!({"enum": words.map(|word| word.parse::<Value>().unwrap_or(json!(word))).collect::<Vec<_>>()})
     };
     let (mut shape, description) = match name {
         "name" => (text(), "The project's name"),

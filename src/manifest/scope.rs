@@ -5,9 +5,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::files::{self, Generated};
 use super::project::{Need, TargetId, TaskId};
 use super::reader::{Setting, Table};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::{self, Language, Span, Text};
-use crate::wording;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::text::{Span, Text};
+use crate::base::{path, wording};
+use crate::ile::Language;
 
 pub struct Scope<'a> {
     pub text: &'a Text,
@@ -31,23 +32,22 @@ impl Scope<'_> {
                 self.names.get(&(kind, name)).copied().filter(|_| is_meant)
             };
             let targets = || {
-                Vec::from_iter(
-                    ["service", "program"]
-                        .into_iter()
-                        .filter_map(has)
-                        .map(|at| Need::Target(TargetId(at))),
-                )
+                ["service", "program"]
+                    .into_iter()
+                    .filter_map(has)
+                    .map(|at| Need::Target(TargetId(at)))
+                    .collect::<Vec<_>>()
             };
             let found = has("task").map_or_else(targets, |at| vec![Need::Task(TaskId(at))]);
             if found.is_empty() {
-                let mut known = Vec::from_iter(
-                    self.names
-                        .keys()
-                        .filter(|&&(kind, other)| {
-                            ["task", "service", "program"].contains(&kind) && other != name
-                        })
-                        .map(|&(_, name)| name),
-                );
+                let mut known: Vec<_> = self
+                    .names
+                    .keys()
+                    .filter(|&&(kind, other)| {
+                        ["task", "service", "program"].contains(&kind) && other != name
+                    })
+                    .map(|&(_, name)| name)
+                    .collect();
                 known.sort_unstable();
                 return Err(self
                     .text
@@ -73,7 +73,7 @@ impl Scope<'_> {
     /// The sources that needed tasks make, but for those of a task from whose outputs `patterns` chooses by name.
     pub fn generated_sources(&self, needs: &[(Need, Span)], patterns: &[Setting]) -> Vec<Setting> {
         let is_named = |file: &Generated| {
-            patterns.iter().any(|pattern| source::tidy(&pattern.value) == file.name)
+            patterns.iter().any(|pattern| path::tidy(&pattern.value) == file.name)
         };
         let implied = self.generated(needs).filter(|(outputs, _)| !outputs.iter().any(is_named));
         let sources = implied.flat_map(|(outputs, span)| {
@@ -97,7 +97,7 @@ impl Scope<'_> {
         needs: &[(Need, Span)],
         first: Vec<Setting>,
     ) -> Result<Vec<Setting>> {
-        let names = Vec::from_iter(patterns.iter().map(|pattern| &pattern.value));
+        let names: Vec<_> = patterns.iter().map(|pattern| &pattern.value).collect();
         files::expand(self.text, patterns, &self.all_generated(needs), first)
             .map_err(|error| self.advise(error, &names, needs))
     }
@@ -149,9 +149,12 @@ impl Scope<'_> {
             } else if has("program").is_some() {
                 "that is a program; move the code to share into a service or a module".to_owned()
             } else {
-                let mut known = Vec::from_iter(
-                    self.names.keys().filter(|(its, _)| *its == kind).map(|&(_, name)| name),
-                );
+                let mut known: Vec<_> = self
+                    .names
+                    .keys()
+                    .filter(|(its, _)| *its == kind)
+                    .map(|&(_, name)| name)
+                    .collect();
                 known.sort_unstable();
                 wording::suggestion(&name.value, &format!("[{kind}.*] tables"), known)
             };

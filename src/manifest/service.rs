@@ -4,10 +4,12 @@ use super::members::{Members, Membership};
 use super::project::Need;
 use super::reader::{Setting, Table};
 use super::scope::Scope;
-use crate::binder::{self, LibraryNames};
-use crate::diagnostic::Result;
-use crate::source::{self, Form, Language, Span, Text, sight};
-use crate::wording;
+use crate::base::diagnostic::Result;
+use crate::base::disk::tracked;
+use crate::base::text::{Span, Text, TextFormat};
+use crate::base::{path, wording};
+use crate::ile::Language;
+use crate::ile::binder::{self, LibraryNames};
 
 pub const KEYS: [&str; 7] =
     ["exports", "headers", "static", "soversion", "soname", "pkg-config-name", "header-folder"];
@@ -47,15 +49,19 @@ impl Exports {
     }
 
     /// A file that cannot be read is left for the build to report.
-    fn of_file(path: String, form: Form) -> Self {
-        let is_script = if source::is_within_out(&path) {
+    fn of_file(path: String, text_format: TextFormat) -> Self {
+        let is_script = if path::is_within_out(&path) {
             binder::is_named_like_version_script(&path)
         } else {
-            Text::read_as(&path, form).map_or(binder::is_named_like_version_script(&path), |text| {
-                // `bindery exports S > S.map` empties the file before we start.
-                binder::looks_like_version_script(&text.content)
-                    || text.content.trim().is_empty() && binder::is_named_like_version_script(&path)
-            })
+            Text::read_as(&path, text_format).map_or(
+                binder::is_named_like_version_script(&path),
+                |text| {
+                    // `bindery exports S > S.map` empties the file before we start.
+                    binder::looks_like_version_script(&text.content)
+                        || text.content.trim().is_empty()
+                            && binder::is_named_like_version_script(&path)
+                },
+            )
         };
         if is_script { Self::VersionScript(path) } else { Self::BinderSource(path) }
     }
@@ -67,7 +73,7 @@ impl Service {
         scope: &Scope,
         members: &Members,
         needs: &[(Need, Span)],
-        form: Form,
+        text_format: TextFormat,
     ) -> Result<Self> {
         let example = "`exports = \"visible\"`, `exports = \"all\"`, or `exports = \"FILE.bnd\"`";
         let written = table.require("exports", example)?.string()?;
@@ -75,7 +81,7 @@ impl Service {
         let mut exports_member = None;
         let exports = match written.value.to_ascii_lowercase().as_str() {
             "all" | "*all" => Exports::All,
-            "visible" if !sight::is_file(&written.value) => Exports::Visible,
+            "visible" if !tracked::is_file(&written.value) => Exports::Visible,
             _ => match scope.file(written.clone(), needs) {
                 Err(_) if is_member_name(&written.value) => {
                     let (file, membership) =
@@ -83,7 +89,7 @@ impl Service {
                     exports_member = Some(membership);
                     Exports::BinderSource(file.value)
                 }
-                file => Exports::of_file(file?.value, form),
+                file => Exports::of_file(file?.value, text_format),
             },
         };
         let headers = scope.files(&table.strings("headers")?, needs, Vec::new())?;

@@ -12,12 +12,13 @@ use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
 use super::service::{self, Service};
 use super::tasks::{self, Pgo, Task};
-use crate::binder::{Allow, Entry, ModuleName};
-use crate::cl::{Item, Parameter, TABLES};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::source::member::PlainDisk;
-use crate::source::{self, Language, Span, Text};
-use crate::{outline, wording};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::text::{Span, Text};
+use crate::base::{path, wording};
+use crate::ile::binder::{Allow, Entry, ModuleName};
+use crate::ile::cl::{Item, Parameter, TABLES};
+use crate::ile::member::PlainDisk;
+use crate::ile::{Language, scanner};
 
 pub const TARGET_KEYS: [&str; 7] =
     ["sources", "members", "modules", "uses", "binding-directories", "allow", "needs"];
@@ -68,8 +69,10 @@ pub(super) fn read(
             scope.names.extend(tables.iter().map(|table| (kind, table.key)).zip(0..))
         })
     };
-    let (modules, directories, tasks, tests) =
-        (declare("module")?, declare(DIRECTORY)?, declare("task")?, declare("test")?);
+    let modules = declare("module")?;
+    let directories = declare(DIRECTORY)?;
+    let tasks = declare("task")?;
+    let tests = declare("test")?;
     if scope.names.is_empty() {
         return Err(text
             .error(0..0, "there is nothing to build")
@@ -83,7 +86,8 @@ pub(super) fn read(
             .map(|table| tasks::read(&scope, kind, table, profile))
             .collect::<Result<Vec<_>>>()
     };
-    let (tasks, tests) = (read_tasks("task", &tasks)?, read_tasks("test", &tests)?);
+    let tasks = read_tasks("task", &tasks)?;
+    let tests = read_tasks("test", &tests)?;
     let modules = modules
         .iter()
         .map(|table| read_module(&scope, members, table))
@@ -112,7 +116,8 @@ pub(super) fn read(
         .iter()
         .map(|(kind, table)| reader.read_target(kind, table, &mut is_used))
         .collect::<Result<_>>()?;
-    let (directory_tables, directories) = (directories, reader.directories);
+    let directory_tables = directories;
+    let directories = reader.directories;
     for (table, _) in directory_tables.iter().zip(is_used).filter(|(_, is_used)| !is_used) {
         let warning =
             Diagnostic::warning(format!("no target searches `{}`", table.key)).code("no-effect");
@@ -224,27 +229,27 @@ impl TargetReader<'_> {
         let needs = self.scope.needs(&table, kind)?;
         let mut members = self.read_members(&table, &needs)?;
         let prebuilt: Vec<String> = members
-            .extract_if(.., |member| source::is_prebuilt(&member.source.value))
+            .extract_if(.., |member| path::is_prebuilt(&member.source.value))
             .map(|member| member.source.value)
             .collect();
-        let uses = Vec::from_iter(
-            self.scope
-                .references(&table, "uses", "service")?
-                .into_iter()
-                .map(|(at, name)| (TargetId(at), name.span)),
-        );
+        let uses: Vec<_> = self
+            .scope
+            .references(&table, "uses", "service")?
+            .into_iter()
+            .map(|(at, name)| (TargetId(at), name.span))
+            .collect();
 
         let listed = members.iter().filter_map(|member| member.module).map(Candidate::Module);
         let mut known: FxHashSet<_> =
             listed.chain(uses.iter().map(|&(id, _)| Candidate::Service(id))).collect();
         known.insert(Candidate::Service(TargetId(self.scope.names[&(kind, value.key)])));
         let options = Options::read(&table)?;
-        let mut directories = Vec::from_iter(
-            self.scope
-                .references(&table, "binding-directories", DIRECTORY)?
-                .into_iter()
-                .map(|(at, _)| at),
-        );
+        let mut directories: Vec<_> = self
+            .scope
+            .references(&table, "binding-directories", DIRECTORY)?
+            .into_iter()
+            .map(|(at, _)| at)
+            .collect();
         self.add_named_in_rpg(&members, &options, &mut directories);
         let mut searched = Vec::new();
         for &at in &directories {
@@ -266,8 +271,10 @@ impl TargetReader<'_> {
                 .help("add `sources = [\"src/*.c\"]`"));
         }
         let role = if kind == "service" {
-            let form = self.base.overlaid(&options).form();
-            Role::Service(Service::read(&table, self.scope, self.members, &needs, form)?.into())
+            let text_format = self.base.overlaid(&options).text_format();
+            Role::Service(
+                Service::read(&table, self.scope, self.members, &needs, text_format)?.into(),
+            )
         } else {
             Role::Program { entry: self.read_entry(&table, &members)? }
         };
@@ -291,7 +298,8 @@ impl TargetReader<'_> {
         if self.directories.is_empty() {
             return;
         }
-        let (outer, disk) = (self.base.overlaid(own), PlainDisk::default());
+        let outer = self.base.overlaid(own);
+        let disk = PlainDisk::default();
         for member in members {
             let options = member.module.map(|id| outer.overlaid(&self.modules[id.0].options));
             let options = options.as_ref().unwrap_or(&outer);
@@ -304,9 +312,9 @@ impl TargetReader<'_> {
             let stated = stated
                 .flat_map(|stated| &stated.parameter.items)
                 .map(|item| item.object().to_owned());
-            for name in outline::of(&disk, &unit)
+            for name in scanner::of(&disk, &unit)
                 .into_iter()
-                .flat_map(|outline| outline.binding_directories)
+                .flat_map(|scan| scan.binding_directories)
                 .chain(stated)
             {
                 let place = self
@@ -323,17 +331,19 @@ impl TargetReader<'_> {
         let Some(Setting { value, span }) = table.string("entry")? else {
             return Ok(Entry::Unstated);
         };
-        let names = Vec::from_iter(members.iter().map(|member| {
-            ModuleName::new(
-                member.module.map(|id| self.modules[id.0].name.as_str()),
-                &member.source.value,
-            )
-        }));
+        let names: Vec<_> = members
+            .iter()
+            .map(|member| {
+                ModuleName::new(
+                    member.module.map(|id| self.modules[id.0].name.as_str()),
+                    &member.source.value,
+                )
+            })
+            .collect();
         let wanted = value.strip_prefix("module:").unwrap_or(&value);
-        let matching =
-            Vec::from_iter((0..names.len()).filter(|&at| {
-                names[at].name == wanted || names[at].source == source::tidy(wanted)
-            }));
+        let matching: Vec<_> = (0..names.len())
+            .filter(|&at| names[at].name == wanted || names[at].source == path::tidy(wanted))
+            .collect();
         match (value.as_str(), matching.as_slice()) {
             ("first", _) => Ok(Entry::First),
             ("only", _) => Ok(Entry::Only),
@@ -360,7 +370,7 @@ impl TargetReader<'_> {
     /// The files of `sources`, then `members`, then `modules`. A file that is both is bound once, as the module.
     fn read_members(&self, table: &Table, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
         let named = self.scope.references(table, "modules", "module")?.into_iter();
-        let named = Vec::from_iter(named.map(|(at, _)| self.modules[at].as_member(ModuleId(at))));
+        let named: Vec<_> = named.map(|(at, _)| self.modules[at].as_member(ModuleId(at))).collect();
         let taken: FxHashSet<&str> =
             named.iter().map(|member| member.source.value.as_str()).collect();
         let patterns = table.strings("sources")?;
@@ -371,14 +381,14 @@ impl TargetReader<'_> {
         in_libraries.retain(|(source, _)| files.iter().all(|file| file.value != source.value));
         let found = (files.into_iter().map(|source| (source, None)))
             .chain(in_libraries.into_iter().map(|(source, membership)| (source, Some(membership))));
-        let mut members =
-            Vec::from_iter(found.filter(|(source, _)| !taken.contains(source.value.as_str())).map(
-                |(source, membership)| Member {
-                    module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
-                    source,
-                    membership,
-                },
-            ));
+        let mut members: Vec<_> = found
+            .filter(|(source, _)| !taken.contains(source.value.as_str()))
+            .map(|(source, membership)| Member {
+                module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
+                source,
+                membership,
+            })
+            .collect();
         members.extend(named);
         Ok(members)
     }

@@ -7,9 +7,10 @@ use super::files::Generated;
 use super::project::{Need, TargetId, TaskId};
 use super::reader::{Setting, Table, Value};
 use super::scope::Scope;
-use crate::diagnostic::Result;
-use crate::source::{self, Span, glob::OUT};
-use crate::wording;
+use crate::base::diagnostic::Result;
+use crate::base::disk::glob::OUT;
+use crate::base::text::Span;
+use crate::base::{path, wording};
 
 pub const KEYS: [&str; 7] = ["run", "inputs", "needs", "env", "pass-env", "timeout", "always"];
 pub const TASK_KEYS: [&str; 3] = ["outputs", "stdout", "depfile"];
@@ -56,7 +57,7 @@ fn inner_path(file: &Setting, value: &Value) -> Result<String> {
     let is_plain = Path::new(&file.value)
         .components()
         .all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
-    let name = source::normalize(&file.value);
+    let name = path::normalize(&file.value);
     if is_plain && !name.is_empty() && !name.ends_with('~') && !name.ends_with("~d") {
         return Ok(name);
     }
@@ -74,7 +75,7 @@ pub(super) fn read_outputs(value: &Value, profile: &str) -> Result<Vec<Generated
         let name = inner_path(&file, value)?;
         if !outputs.iter().any(|earlier| earlier.name == name) {
             outputs.push(Generated {
-                path: source::join(&folder(profile, "task", value.key), &name),
+                path: path::join(&folder(profile, "task", value.key), &name),
                 name,
             });
         }
@@ -92,14 +93,15 @@ pub(super) fn read(
     value: &Value,
     profile: &str,
 ) -> Result<Task> {
-    let (table, folder) = (table(kind, value)?, folder(profile, kind, value.key));
+    let table = table(kind, value)?;
+    let folder = folder(profile, kind, value.key);
     let run = table.require("run", "`run = [\"PROGRAM\", \"ARGUMENT\"]`")?;
     let mut needs = scope.needs(&table, kind)?;
     let (runner, rest) = read_command(scope, run, &mut needs)?;
-    let inside = |file: Setting| Ok(source::join(&folder, &inner_path(&file, value)?));
+    let inside = |file: Setting| Ok(path::join(&folder, &inner_path(&file, value)?));
     let depfile = match table.get("depfile") {
         Some(flag) if flag.choice(&["true", "false"]).is_ok() => {
-            (flag.choice(&["true"]).is_ok()).then(|| source::join(&folder, ".depfile"))
+            (flag.choice(&["true"]).is_ok()).then(|| path::join(&folder, ".depfile"))
         }
         named => named.map(|name| inside(name.string()?)).transpose()?,
     };
@@ -185,9 +187,8 @@ pub(super) fn read_pgo(scope: &Scope, value: &Value, profile: &str) -> Result<Pg
         // A script may call any of the programs.
         let targets =
             scope.names.iter().filter(|((kind, _), _)| ["program", "service"].contains(kind));
-        let mut needs = Vec::from_iter(
-            targets.map(|(_, &at)| (Need::Target(TargetId(at)), run.key_span.clone())),
-        );
+        let mut needs: Vec<_> =
+            targets.map(|(_, &at)| (Need::Target(TargetId(at)), run.key_span.clone())).collect();
         let (runner, words) = read_command(scope, run, &mut needs)?;
         let folder = folder(profile, "train", &number.to_string());
         let (inputs, outputs, stdout, depfile, variables, passed_variables, timeout) =
@@ -231,18 +232,18 @@ fn places(
     scope: &Scope,
     profile: &str,
 ) -> Vec<(String, Vec<String>)> {
-    let inputs = Vec::from_iter(task.inputs.iter().map(|path| source::as_argument(path)));
-    let outputs = Vec::from_iter(task.outputs.iter().map(|output| output.path.clone()));
-    let first = |paths: &[String]| Vec::from_iter(paths.first().cloned());
+    let inputs: Vec<_> = task.inputs.iter().map(|path| path::as_argument(path)).collect();
+    let outputs: Vec<_> = task.outputs.iter().map(|output| output.path.clone()).collect();
+    let first = |paths: &[String]| paths.first().cloned().into_iter().collect::<Vec<_>>();
     let own = [
         ("input", first(&inputs)),
         ("output", first(&outputs)),
         ("inputs", inputs),
         ("outputs", outputs),
-        ("depfile", Vec::from_iter(task.depfile.clone())),
+        ("depfile", task.depfile.clone().into_iter().collect::<Vec<_>>()),
         ("dir", vec![task.folder.clone()]),
     ];
-    let words = Vec::from_iter(words.iter().filter_map(|word| word.word().ok()));
+    let words: Vec<_> = words.iter().filter_map(|word| word.word().ok()).collect();
     let named = words
         .iter()
         .flat_map(|word| word.value.split("{task:").skip(1))
@@ -252,7 +253,7 @@ fn places(
         let is_needed = task.needs.iter().any(|(other, _)| *other == need);
         Some((
             format!("task:{name}"),
-            Vec::from_iter(is_needed.then(|| folder(profile, "task", name))),
+            is_needed.then(|| folder(profile, "task", name)).into_iter().collect::<Vec<_>>(),
         ))
     });
     own.into_iter().map(|(place, paths)| (place.to_owned(), paths)).chain(tasks).collect()

@@ -25,7 +25,7 @@ fn generated_signatures_equal_ibms() {
         ("cost1__Fi9_DecimalTXSP10SP2_", "94898385315FD06BB65E44D38A852904"),
         ("Cartridge_Info", "0000968695C96D8587848999A39981C3"),
     ] {
-        assert_signature(block("", &Vec::from_iter(names.split(' '))), signature);
+        assert_signature(block("", &names.split(' ').collect::<Vec<_>>()), signature);
     }
 }
 
@@ -66,7 +66,7 @@ fn real_world_forms_mean_the_same() {
     assert_signature(source.replace('\n', "\r"), FINANCIAL);
     let records =
         source.lines().zip(1..).map(|(line, number)| format!("{number:04}00261220{line:80}\n"));
-    assert_signature(String::from_iter(records), FINANCIAL);
+    assert_signature(records.into_iter().collect::<String>(), FINANCIAL);
 }
 
 #[test]
@@ -84,9 +84,12 @@ fn encodings_mean_the_same() {
     let text = format!("/* Größe */\n{}", block("", &["Term", "Rate", "Amount", "Payment"]));
     let marked = format!("\u{feff}{text}\x1a");
     assert_signature(&marked, FINANCIAL);
-    assert_signature(Vec::from_iter(marked.encode_utf16().flat_map(u16::to_le_bytes)), FINANCIAL);
-    assert_signature(Vec::from_iter(text.encode_utf16().flat_map(u16::to_be_bytes)), FINANCIAL);
-    let latin_1 = |text: &str| Vec::from_iter(text.chars().map(|c| c as u8));
+    assert_signature(
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+        FINANCIAL,
+    );
+    assert_signature(text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>(), FINANCIAL);
+    let latin_1 = |text: &str| text.chars().map(|c| c as u8).collect::<Vec<_>>();
     assert_signature(latin_1(&text), FINANCIAL);
     signature_of(latin_1(&block("", &["Größe"])))
         .exits(1)
@@ -135,7 +138,7 @@ proptest! {
             let (head, tail) = name.split_at(cut % name.len());
             source += &format!("Export{}Symbol{}({}\"{head} +\n   {tail}\")\n", gaps[1], gaps[2], gaps[3]);
         }
-        let plain = block("", &Vec::from_iter(names.iter().map(|(name, _)| name.as_str())));
+        let plain = block("", &names.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>());
         prop_assert_eq!(signature_of(source + "endpgmexp").succeeds().stdout, signature_of(plain).stdout);
     }
 

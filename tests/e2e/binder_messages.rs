@@ -46,7 +46,7 @@ fn every_message_has_its_severity() {
         let lines = source.split(';').map(|line| {
             if line.len() == 1 { format!("EXPORT SYMBOL({line})") } else { line.to_owned() }
         });
-        project.write("s.bnd", Vec::from_iter(lines).join("\n"));
+        project.write("s.bnd", lines.into_iter().collect::<Vec<_>>().join("\n"));
         let run = project.try_build(&[]).exits(i32::from(severity == "error"));
         let run = run.says(&format!("{severity}: {title}")).says(&format!("s.bnd:{line}:"));
         let diagnostics = run.events("diagnostic");

@@ -9,7 +9,8 @@ with_each_linker!(after_clean_or_in_another_folder_all_comes_from_the_cache);
 fn after_clean_or_in_another_folder_all_comes_from_the_cache(tools: Tools) {
     let project = Project::calculator().using(tools);
     project.build();
-    let (copy, uncached) = (project.checkout("a copy/deeper"), project.checkout("uncached"));
+    let copy = project.checkout("a copy/deeper");
+    let uncached = project.checkout("uncached");
     copy.build().did([0, 0, 5]);
     uncached.try_build(&["--no-cache"]).succeeds().did([3, 2, 0]);
     project.bindery(&["clean"]).succeeds();

@@ -56,9 +56,12 @@ fn keep_going_builds_what_it_can_and_keeps_messages_apart() {
         .says("compile bad/a.c failed")
         .never_says("\x1b");
     assert!(project.has("out/dev/bin/good") && !project.has("out/dev/bin/bad"));
-    let mut speakers = Vec::from_iter(
-        run.stderr.lines().filter_map(|line| line.split_once("#error in_")).map(|(_, name)| name),
-    );
+    let mut speakers: Vec<_> = run
+        .stderr
+        .lines()
+        .filter_map(|line| line.split_once("#error in_"))
+        .map(|(_, name)| name)
+        .collect();
     speakers.dedup();
     assert_eq!(speakers.len(), 4);
 }
@@ -133,7 +136,7 @@ fn clean_leaves_what_is_not_binderys() {
     project.bindery(&["clean", "--profile", "../.."]).exits(2);
     project.bindery(&["clean"]).succeeds();
     assert_eq!(
-        Vec::from_iter(project.files("").into_keys()),
+        project.files("").into_keys().collect::<Vec<_>>(),
         ["build.toml", "main.c", "out/release/keep.txt"]
     );
     assert!(project.path("compile_commands.json").symlink_metadata().is_err());
@@ -146,13 +149,16 @@ fn compile_commands_are_written_even_when_the_code_is_broken_and_can_be_run() {
     project.try_build(&["-k"]).exits(1);
     let entries: Vec<Value> = serde_json::from_str(&project.read("compile_commands.json")).unwrap();
     assert_eq!(
-        Vec::from_iter(entries.iter().map(|entry| entry["file"].as_str().unwrap())),
+        entries.iter().map(|entry| entry["file"].as_str().unwrap()).collect::<Vec<_>>(),
         ["calc/add.c", "calc/twice.c", "main.c"]
     );
     assert_eq!(entries[0]["directory"], project.root.canonicalize().unwrap().to_str().unwrap());
-    let words = Vec::from_iter(
-        entries[0]["arguments"].as_array().unwrap().iter().map(|word| word.as_str().unwrap()),
-    );
+    let words: Vec<_> = entries[0]["arguments"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|word| word.as_str().unwrap())
+        .collect();
     project.run(words[0], &words[1..]).succeeds();
 }
 

@@ -88,7 +88,8 @@ fn a_slot_that_is_gone_is_a_break() {
 
 #[test]
 fn a_new_name_in_a_slot_is_a_break_unless_a_comment_owns_it() {
-    let (old, new) = (block(V1, &["a", "b"]), block(V1, &["a", "c"]));
+    let old = block(V1, &["a", "b"]);
+    let new = block(V1, &["a", "c"]);
     finds(diff_sources(&old, &new), &["error slot-replaced"]).says("/* was: b */");
     finds(diff_sources(&old, &new.replace("('c')", "('c') /* was: b */")), &[]);
     finds(
@@ -112,7 +113,8 @@ fn a_cxx_name_spelled_another_way_is_the_same_slot() {
 #[test]
 fn equal_signatures_prove_nothing() {
     // A name's 1st and 17th bytes are added to the same byte of the signature.
-    let (old, new) = (block("", &["a_______________b"]), block("", &["b_______________a"]));
+    let old = block("", &["a_______________b"]);
+    let new = block("", &["b_______________a"]);
     finds(diff_sources(&old, &new), &["error slot-replaced"]);
 }
 
@@ -166,7 +168,7 @@ fn distinct_names() -> impl Strategy<Value = Vec<String>> {
 /// A release after `old`, whose block it keeps where the signature is generated.
 fn release(names: &[String], old: Option<&[String]>, is_explicit: bool) -> String {
     let block = |parameters, names: &[String]| {
-        block(parameters, &Vec::from_iter(names.iter().map(String::as_str)))
+        block(parameters, &names.iter().map(String::as_str).collect::<Vec<_>>())
     };
     if is_explicit {
         block(V1, names)

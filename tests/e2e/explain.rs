@@ -102,10 +102,10 @@ fn the_trace_marks_the_critical_path() {
     let events = trace["traceEvents"].as_array().unwrap();
     let track =
         &events.iter().find(|event| event["args"]["name"] == "critical path").unwrap()["tid"];
-    let path =
-        Vec::from_iter(events.iter().filter(|event| event["ph"] == "X" && event["tid"] == *track));
+    let path: Vec<_> =
+        events.iter().filter(|event| event["ph"] == "X" && event["tid"] == *track).collect();
     assert_eq!(
-        Vec::from_iter(path.iter().map(|slice| slice["name"].as_str().unwrap())),
+        path.iter().map(|slice| slice["name"].as_str().unwrap()).collect::<Vec<_>>(),
         ["task slow", "compile main.c", "resolve app", "bind app"]
     );
     let number = |slice: &Value, key: &str| slice[key].as_u64().unwrap();

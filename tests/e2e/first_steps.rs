@@ -67,7 +67,10 @@ fn a_mixed_tree_is_sorted_into_targets() {
         .says("src/all.c is left out")
         .says("it needs `absent`");
     tree.build().never_says("warning");
-    assert_eq!(Vec::from_iter(tree.files("out/dev/bin").into_keys()), ["check", "dump", "my-app"]);
+    assert_eq!(
+        tree.files("out/dev/bin").into_keys().collect::<Vec<_>>(),
+        ["check", "dump", "my-app"]
+    );
     for (program, status) in [("my-app", 9), ("dump", 3), ("check", 4)] {
         tree.bindery(&["run", program]).exits(status);
     }

@@ -78,19 +78,20 @@ fn a_target_that_leaves_the_manifest_leaves_out() {
 
 #[test]
 fn the_history_does_not_grow_without_bound() {
-    let sources = Vec::from_iter(
-        (0..40).map(|number| (format!("m{number}.c"), format!("int m{number} = N;"))),
-    );
+    let sources: Vec<_> =
+        (0..40).map(|number| (format!("m{number}.c"), format!("int m{number} = N;"))).collect();
     let project = Project::program("", MAIN);
     sources.iter().for_each(|(path, content)| project.write(path, content));
-    let sizes = Vec::from_iter((0..16).map(|round| {
-        project.manifest(&format!(
-            "[program.app]\nsources = [\"*.c\"]\ndefine = [\"N={}\"]\n",
-            round % 2
-        ));
-        project.build();
-        project.path("out/.history/dev").metadata().unwrap().len()
-    }));
+    let sizes: Vec<_> = (0..16)
+        .map(|round| {
+            project.manifest(&format!(
+                "[program.app]\nsources = [\"*.c\"]\ndefine = [\"N={}\"]\n",
+                round % 2
+            ));
+            project.build();
+            project.path("out/.history/dev").metadata().unwrap().len()
+        })
+        .collect();
     assert!(sizes.windows(2).any(|pair| pair[1] < pair[0]), "{sizes:?}");
     project.build().did([0, 0, 0]);
 }

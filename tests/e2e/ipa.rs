@@ -85,7 +85,8 @@ fn directives_about_procedures_take_effect(tools: Tools) {
             calls(&project, "check", "after"),
         ]
     };
-    let (rare, keep) = (project.code_of(LIBRARY, "rare"), project.code_of(LIBRARY, "keep"));
+    let rare = project.code_of(LIBRARY, "rare");
+    let keep = project.code_of(LIBRARY, "keep");
     assert_eq!(facts(), [0, 0, 2, 2, 1]);
 
     project.write("control", "noinline=helper, own\ninline=large\npure=outside\nexits=fail\nunknown=after\nmissing=unknown\ninline=auto\n");
@@ -94,10 +95,9 @@ fn directives_about_procedures_take_effect(tools: Tools) {
 
     // Addresses shift with any change, so only the instructions are compared.
     let instructions = |code: &str| {
-        Vec::from_iter(
-            code.lines()
-                .filter_map(|line| Some(line.split('\t').nth(1)?.split(' ').next()?.to_owned())),
-        )
+        code.lines()
+            .filter_map(|line| Some(line.split('\t').nth(1)?.split(' ').next()?.to_owned()))
+            .collect::<Vec<_>>()
     };
     project.write("control", "lowfreq=trace\nsafe=notify\n");
     let run = project.build();
@@ -178,7 +178,7 @@ fn the_listing_tells_what_was_done(tools: Tools) {
         .iter()
         .map(|gone| format!("{} {}", gone["procedure"], gone["inlined"]));
     assert_eq!(
-        Vec::from_iter(BTreeSet::from_iter(pruned)),
+        pruned.into_iter().collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>(),
         ["\"helper\" true", "\"unused\" false"]
     );
     assert_eq!(ipa["excluded"][0], "s/plain.c");

@@ -95,11 +95,10 @@ fn a_manifest_means_the_same_however_it_was_saved() {
     let project = Project::program("# Größe\ndefine = [\"A=1\"]\n", MAIN);
     project.build();
     let text = project.read("build.toml");
-    let (windows, latin_1) =
-        (format!("\u{feff}{}", text.replace('\n', " \t\r\n  ")), |text: &str| {
-            Vec::from_iter(text.chars().map(|c| c as u8))
-        });
-    let utf16 = |unit: fn(u16) -> [u8; 2]| Vec::from_iter(windows.encode_utf16().flat_map(unit));
+    let windows = format!("\u{feff}{}", text.replace('\n', " \t\r\n  "));
+    let latin_1 = |text: &str| text.chars().map(|c| c as u8).collect::<Vec<_>>();
+    let utf16 =
+        |unit: fn(u16) -> [u8; 2]| windows.encode_utf16().flat_map(unit).collect::<Vec<_>>();
     for saved in [
         windows.clone().into_bytes(),
         utf16(u16::to_le_bytes),

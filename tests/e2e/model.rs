@@ -82,7 +82,8 @@ impl Model {
                 ),
             ),
         ];
-        let mut tree = Tree::from_iter(files.map(|(path, content)| (path.to_owned(), content)));
+        let mut tree: Tree =
+            files.map(|(path, content)| (path.to_owned(), content)).into_iter().collect();
         for (folder, value) in ["s", "early", "late"].into_iter().zip(self.headers) {
             tree.extend(
                 value.map(|value| {
@@ -115,8 +116,8 @@ impl Model {
 
 #[test]
 fn incremental_builds_equal_clean_ones() {
-    let (project, mut random) =
-        (Project::empty(), Rng::with_seed(rounds("BINDERY_MODEL_SEED", 4) as u64));
+    let project = Project::empty();
+    let mut random = Rng::with_seed(rounds("BINDERY_MODEL_SEED", 4) as u64);
     let mut past = vec![Model { headers: [None, None, Some(0)], ..Model::default() }];
     let mut on_disk = Tree::new();
     for step in 0..rounds("BINDERY_MODEL_STEPS", 40) {

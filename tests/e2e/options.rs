@@ -6,9 +6,8 @@ with_each_compiler!(native_options_take_effect, c_cxx_and_assembler_bind_togethe
 
 /// A `main` that prints each of the integer expressions.
 fn printer(expressions: &[&str]) -> String {
-    let calls = String::from_iter(
-        expressions.iter().map(|value| format!("printf(\"%ld \", (long)({value}));\n")),
-    );
+    let calls: String =
+        expressions.iter().map(|value| format!("printf(\"%ld \", (long)({value}));\n")).collect();
     format!("#include <stdio.h>\nint main(void) {{\n{calls}}}\n")
 }
 
@@ -73,7 +72,7 @@ fn profiles_have_built_in_values_that_the_manifest_overrides() {
             .iter()
             .map(|word| word.as_str().unwrap())
             .filter(|word| ["-O", "-g", "-D"].iter().any(|start| word.starts_with(start)));
-        Vec::from_iter(shown).join(" ")
+        shown.into_iter().collect::<Vec<_>>().join(" ")
     };
     assert_eq!(["dev", "release", "fast"].map(flags), ["-O0 -g", "-O2 -DSHIP", "-O3 -DSHIP"]);
     project.edit("build.toml", "[profile.fast]", "[defaults]\noptimize = 20\n[profile.fast]");

@@ -94,12 +94,13 @@ fn a_package_holds_what_a_release_needs() {
     );
     unpack(&project, &archive, "../opt");
     assert_eq!(
-        Vec::from_iter(project.files("../opt").into_keys()).join(" "),
+        project.files("../opt").into_keys().collect::<Vec<_>>().join(" "),
         "bin/app include/calc.h lib/cmake/bindery-sample/bindery-sampleConfig.cmake lib/cmake/bindery-sample/bindery-sampleConfigVersion.cmake \
          lib/libcalc.a lib/libcalc.so lib/pkgconfig/calc.pc share/bindery-sample/inventory.json share/doc/sample/a guide/één.txt"
     );
     let objects = json(&project, "../opt/share/bindery-sample/inventory.json")["objects"].take();
-    let (app, calc) = (&objects["bin/app"], &objects["lib/libcalc.so"]);
+    let app = &objects["bin/app"];
+    let calc = &objects["lib/libcalc.so"];
     assert_eq!(app["uses"][0]["signature"], calc["interface"]["signature"].as_str().unwrap());
     assert!(
         calc["interface"]["types"].to_string().contains("twice")
@@ -181,7 +182,8 @@ fn dpkg_installs_and_removes_the_deb() {
 
 fn an_update_ships_only_what_changed(tools: Tools) {
     let project = project().using(tools);
-    let (first, released) = (package(&project, &[]), project.read("calc.bnd"));
+    let first = package(&project, &[]);
+    let released = project.read("calc.bnd");
     project.bindery(&["install", &first, "--prefix", "../opt"]).succeeds();
     let program = project.files("../opt/bin");
     project.edit("build.toml", "1.0", "1.1");

@@ -6,7 +6,7 @@ use crate::support::{CLANG, GCC, Project, Tools, block};
 
 with_each_compiler!(
     one_command_trains_stores_and_applies,
-    f11_another_checkout_needs_only_the_stored_data_and_new_data_recompiles,
+    another_checkout_needs_only_the_stored_data_and_new_data_recompiles,
     a_failed_or_empty_training_keeps_the_old_data,
     edits_make_a_profile_stale_but_do_not_stop_the_build,
     counts_from_by_hand_and_other_machines_add_up,
@@ -80,9 +80,10 @@ fn one_command_trains_stores_and_applies(tools: Tools) {
     assert!(project.files("out/release/lib") == plain);
 }
 
-fn f11_another_checkout_needs_only_the_stored_data_and_new_data_recompiles(tools: Tools) {
+fn another_checkout_needs_only_the_stored_data_and_new_data_recompiles(tools: Tools) {
     let project = trained(tools);
-    let (cached, uncached) = (project.checkout("cached"), project.checkout("uncached"));
+    let cached = project.checkout("cached");
+    let uncached = project.checkout("uncached");
     assert_eq!(
         cached.try_build(&["--release"]).succeeds().never_says("warning").counts()[..2],
         [0, 0]
@@ -103,7 +104,8 @@ fn f11_another_checkout_needs_only_the_stored_data_and_new_data_recompiles(tools
 
 fn a_failed_or_empty_training_keeps_the_old_data(tools: Tools) {
     let project = trained(tools);
-    let (stored, manifest) = (project.files("pgo"), project.read("build.toml"));
+    let stored = project.files("pgo");
+    let manifest = project.read("build.toml");
     let head = manifest.split("train =").next().unwrap();
     for (train, cause) in [
         (r#"["app", "5"], ["app", "-1"]"#, "train run 2 failed"),

@@ -67,9 +67,10 @@ pub fn lua() -> Project {
         .unwrap();
     copy_sources(&folder, &project, "lua");
     // Its headers declare each procedure on a line that starts with a mark; the names of types have capitals.
-    let headers = String::from_iter(
-        ["lua.h", "lauxlib.h", "lualib.h"].map(|name| project.read(&format!("lua/{name}"))),
-    );
+    let headers: String = ["lua.h", "lauxlib.h", "lualib.h"]
+        .map(|name| project.read(&format!("lua/{name}")))
+        .into_iter()
+        .collect();
     let declarations = headers.lines().filter(|line| {
         ["LUA_API", "LUALIB_API", "LUAMOD_API"].iter().any(|mark| line.starts_with(mark))
     });
@@ -81,11 +82,11 @@ pub fn lua() -> Project {
             })
             .map(String::from)
     };
-    let names = Vec::from_iter(declarations.filter_map(name).chain(["lua_ident".to_owned()]));
+    let names: Vec<_> = declarations.filter_map(name).chain(["lua_ident".to_owned()]).collect();
     assert!(names.len() > 150, "{names:?}");
     project.write(
         "lua.bnd",
-        block("SIGNATURE('LUA 5.4')", &Vec::from_iter(names.iter().map(String::as_str))),
+        block("SIGNATURE('LUA 5.4')", &names.iter().map(String::as_str).collect::<Vec<_>>()),
     );
     project
 }
@@ -105,7 +106,7 @@ pub fn zlib() -> Project {
          [program.app]\nsources = [\"main.c\"]\nuses = [\"z\"]\n",
         &[
             ("main.c", main),
-            ("zlib.bnd", &block("SIGNATURE('ZLIB')", &Vec::from_iter(names.split(' ')))),
+            ("zlib.bnd", &block("SIGNATURE('ZLIB')", &names.split(' ').collect::<Vec<_>>())),
         ],
     );
     copy_sources(&crate_folder("libz-sys").join("src/zlib"), &project, "zlib");

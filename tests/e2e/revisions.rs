@@ -57,8 +57,9 @@ fn a_break_is_found_in_a_file_of_any_name() {
 fn renames_are_followed_through_reordering_and_recoding() {
     let repository = shop();
     repository.remove("QSRVSRC/ORDERS.BND");
-    let utf16 =
-        |names: &[&str]| Vec::from_iter(block(V1, names).encode_utf16().flat_map(u16::to_le_bytes));
+    let utf16 = |names: &[&str]| {
+        block(V1, names).encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()
+    };
     repository.write("bind/sales #1.SRVPGM", utf16(&["a", "b", "c"]));
     check(&repository).succeeds();
     repository.write("bind/sales #1.SRVPGM", utf16(&["a", "c", "b"]));

@@ -14,7 +14,7 @@ fn exports(project: &Project, library: &str) -> Vec<String> {
     let bytes = std::fs::read(project.path(library)).unwrap();
     let file = object::File::parse(&*bytes).unwrap();
     let defined = file.dynamic_symbols().filter(|symbol| symbol.section_index().is_some());
-    let mut names = Vec::from_iter(defined.map(|symbol| symbol.name().unwrap().to_owned()));
+    let mut names: Vec<_> = defined.map(|symbol| symbol.name().unwrap().to_owned()).collect();
     names.sort();
     names
 }

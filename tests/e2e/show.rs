@@ -20,12 +20,11 @@ fn each_detail_adds_sections() {
             .succeeds()
             .prints("2  twice  procedure  int (int)")
             .stdout;
-        Vec::from_iter(
-            text.lines()
-                .skip(1)
-                .filter(|line| line.starts_with(char::is_alphabetic) && *line != "Libraries"),
-        )
-        .join("; ")
+        text.lines()
+            .skip(1)
+            .filter(|line| line.starts_with(char::is_alphabetic) && *line != "Libraries")
+            .collect::<Vec<_>>()
+            .join("; ")
     };
     assert_eq!(titles("basic"), "Modules; Signatures; Exports; Summary");
     let extended = "Modules; Signatures; Exports; Summary; Symbols of module add; Symbols of module twice; Binder language";
@@ -61,8 +60,8 @@ fn a_stripped_file_speaks_for_itself_without_a_project() {
     for (built, name) in [("out/dev/lib/libcalc.so", "library"), ("out/dev/bin/app", "program")] {
         project.run("strip", &[built, "-o", elsewhere.path(name).to_str().unwrap()]).succeeds();
     }
-    let (library, program) =
-        (listing(&elsewhere, "library", "basic"), listing(&elsewhere, "program", "basic"));
+    let library = listing(&elsewhere, "library", "basic");
+    let program = listing(&elsewhere, "program", "basic");
     assert_eq!(
         library["exports"][0],
         json!({"slot": 1, "name": "add", "symbols": ["add"], "kind": "procedure", "type": "int (int, int)", "was": []})

@@ -23,9 +23,10 @@ fn procedures(names: &[&str]) -> String {
 }
 
 fn caller(names: &[&str]) -> String {
-    let calls = String::from_iter(
-        names.iter().map(|name| format!("const char *{name}(void); printf(\"%s \", {name}());\n")),
-    );
+    let calls: String = names
+        .iter()
+        .map(|name| format!("const char *{name}(void); printf(\"%s \", {name}());\n"))
+        .collect();
     format!("#include <stdio.h>\nint main(void) {{\n{calls}}}\n")
 }
 

@@ -88,8 +88,7 @@ pub fn seeded(cases: u32) -> Config {
 
 /// One block of binder source.
 pub fn block(parameters: &str, names: &[&str]) -> String {
-    let exports =
-        String::from_iter(names.iter().map(|name| format!("  EXPORT SYMBOL('{name}')\n")));
+    let exports: String = names.iter().map(|name| format!("  EXPORT SYMBOL('{name}')\n")).collect();
     format!("STRPGMEXP {parameters}\n{exports}ENDPGMEXP\n")
 }
 
@@ -228,15 +227,16 @@ impl Project {
 
     #[track_caller]
     pub fn assert_same_outputs(&self, other: &Self, folder: &str) {
-        let (ours, theirs) = (self.files(folder), other.files(folder));
-        assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()));
+        let ours = self.files(folder);
+        let theirs = other.files(folder);
+        assert_eq!(ours.keys().collect::<Vec<_>>(), theirs.keys().collect::<Vec<_>>());
         let mode = |project: &Self, name: &str| {
             fs::metadata(project.path(folder).join(name)).unwrap().permissions().mode()
         };
         let differing = ours
             .keys()
             .filter(|&name| ours[name] != theirs[name] || mode(self, name) != mode(other, name));
-        assert_eq!(Vec::from_iter(differing), [""; 0], "these outputs differ");
+        assert_eq!(differing.into_iter().collect::<Vec<_>>(), [""; 0], "these outputs differ");
     }
 
     pub fn command(&self, program: &str, arguments: &[&str]) -> Command {

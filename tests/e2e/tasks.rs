@@ -72,7 +72,7 @@ fn outputs_must_be_as_declared() {
         &[],
     );
     project.build().says("which it does not declare");
-    assert_eq!(Vec::from_iter(project.files("out/dev").into_keys()), ["task/t/a"]);
+    assert_eq!(project.files("out/dev").into_keys().collect::<Vec<_>>(), ["task/t/a"]);
     // What an earlier run wrote does not count.
     project.manifest("[task.t]\nrun = [\"true\"]\noutputs = [\"a\"]\n");
     project.try_build(&[]).exits(1).says("task t succeeded but did not write out/dev/task/t/a");

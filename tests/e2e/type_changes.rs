@@ -98,9 +98,13 @@ fn cases() -> impl Iterator<Item = (&'static str, &'static Case)> {
 fn write_side(project: &Project, side: usize) {
     let choose = |text: &str| {
         let pieces = text.split(['«', '»']).zip([false, true].into_iter().cycle());
-        String::from_iter(pieces.map(|(piece, is_change)| {
-            if is_change { piece.split('|').nth(side).unwrap() } else { piece }
-        }))
+        pieces
+            .map(
+                |(piece, is_change)| {
+                    if is_change { piece.split('|').nth(side).unwrap() } else { piece }
+                },
+            )
+            .collect::<String>()
     };
     let mut manifest = String::new();
     for (at, (extension, (_, _, header, source))) in cases().enumerate() {
@@ -167,23 +171,26 @@ fn the_documented_verdicts_of_abidiff_are_true() {
             write_side(project, side);
             project.build();
         }
-        Vec::from_iter((0..cases().count()).map(|at| {
-            let (headers, library) = (format!("s{at}/include"), format!("out/dev/lib/libs{at}.so"));
-            let arguments = [
-                "--hd1",
-                &headers,
-                "--hd2",
-                &format!("../new/{headers}"),
-                &library,
-                &format!("../new/{library}"),
-            ];
-            // Its status is a set of bits: 4 for a change, 8 for one that it is sure is incompatible.
-            match old.run("abidiff", &arguments).status {
-                Some(0) => "harmless",
-                Some(4 | 12) => "change",
-                other => panic!("abidiff ended with {other:?}"),
-            }
-        }))
+        (0..cases().count())
+            .map(|at| {
+                let headers = format!("s{at}/include");
+                let library = format!("out/dev/lib/libs{at}.so");
+                let arguments = [
+                    "--hd1",
+                    &headers,
+                    "--hd2",
+                    &format!("../new/{headers}"),
+                    &library,
+                    &format!("../new/{library}"),
+                ];
+                // Its status is a set of bits: 4 for a change, 8 for one that it is sure is incompatible.
+                match old.run("abidiff", &arguments).status {
+                    Some(0) => "harmless",
+                    Some(4 | 12) => "change",
+                    other => panic!("abidiff ended with {other:?}"),
+                }
+            })
+            .collect::<Vec<_>>()
     });
     let rows = cases().enumerate().map(|(at, (extension, &(title, is_break, ..)))| {
         let [gcc, clang] = verdicts.each_ref().map(|verdicts| match verdicts[at] {
@@ -196,7 +203,7 @@ fn the_documented_verdicts_of_abidiff_are_true() {
             if is_break { "break" } else { "harmless" }
         )
     });
-    let table = String::from_iter(rows);
+    let table: String = rows.into_iter().collect();
     assert!(
         include_str!("../../docs/type-changes.md").contains(&table),
         "the table should be:\n{table}"

@@ -30,8 +30,8 @@ impl Watch {
     fn spawn(project: &Project, arguments: &[&str]) -> Self {
         let mut command = project.command(&binary(), &[&["watch", "--json"], arguments].concat());
         let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-        let (lines, (sender, events)) =
-            (BufReader::new(process.stdout.take().unwrap()).lines(), channel());
+        let lines = BufReader::new(process.stdout.take().unwrap()).lines();
+        let (sender, events) = channel();
         std::thread::spawn(move || {
             lines
                 .map_while(Result::ok)
@@ -106,7 +106,7 @@ fn returning(value: usize) -> String {
 }
 
 #[test]
-fn f35_each_save_makes_one_round_and_an_error_does_not_end_it() {
+fn each_save_makes_one_round_and_an_error_does_not_end_it() {
     let project = Project::calculator();
     let mut watch = Watch::start(&project, &[]);
     for factor in 3..7 {
@@ -164,7 +164,7 @@ fn follows_files_folders_and_the_manifest(arguments: &[&str]) {
 }
 
 #[test]
-fn f35_it_follows_files_folders_and_the_manifest() {
+fn it_follows_files_folders_and_the_manifest() {
     follows_files_folders_and_the_manifest(&[]);
 }
 
@@ -196,7 +196,7 @@ fn it_recovers_when_what_only_a_failed_build_looked_for_is_mended() {
 }
 
 #[test]
-fn f36_a_burst_and_an_overflow_of_the_queue_lose_nothing() {
+fn a_burst_and_an_overflow_of_the_queue_lose_nothing() {
     let project =
         Project::new("[program.app]\nsources = [\"src/**/*.c\"]", &[("src/main.c", MAIN)]);
     let watch = Watch::start(&project, &[]);
@@ -232,7 +232,7 @@ fn a_save_cancels_only_the_work_that_it_outdates() {
     save(&project, "main.c", returning(5));
     let rounds = watch.rest();
     assert_eq!(
-        Vec::from_iter(rounds.iter().map(|round| (round["ok"] == true, round["failed"] == 0))),
+        rounds.iter().map(|round| (round["ok"] == true, round["failed"] == 0)).collect::<Vec<_>>(),
         [(false, true), (true, true)]
     );
     assert_eq!(project.read("../others"), "\n", "other.c compiles once");
@@ -257,7 +257,7 @@ fn it_reruns_the_affected_tests_and_restarts_the_program() {
         .iter()
         .filter(|event| event["event"] == "test")
         .map(|event| event["verdict"].as_str().unwrap());
-    assert_eq!(Vec::from_iter(verdicts), ["unchanged", "passed"]);
+    assert_eq!(verdicts.into_iter().collect::<Vec<_>>(), ["unchanged", "passed"]);
     assert!(events.iter().all(|event| event["event"] != "running"));
 
     // Another command builds it first.
@@ -267,12 +267,11 @@ fn it_reruns_the_affected_tests_and_restarts_the_program() {
     watch.signal(Signal::CONT);
     wait_until("the restart", || has_logged("two"));
     let log = project.read("starts.log");
-    let alive =
-        || {
-            Vec::from_iter(log.lines().map(|line| {
-                fs::exists(format!("/proc/{}", line.split(' ').next().unwrap())).unwrap()
-            }))
-        };
+    let alive = || {
+        log.lines()
+            .map(|line| fs::exists(format!("/proc/{}", line.split(' ').next().unwrap())).unwrap())
+            .collect::<Vec<_>>()
+    };
     assert_eq!(alive(), [false, true]);
     drop(watch);
     assert_eq!(alive(), [false, false]);
@@ -282,13 +281,17 @@ fn it_reruns_the_affected_tests_and_restarts_the_program() {
 #[test]
 fn it_sleeps_when_idle_and_its_memory_stays_level() {
     let project = Project::program("", MAIN);
-    let (watch, count) = (Watch::start(&project, &[]), rounds("BINDERY_WATCH_ROUNDS", 30));
-    let kibibytes = Vec::from_iter((1..=count).map(|value| {
-        save(&project, "main.c", returning(value));
-        assert!(watch.is_ok());
-        watch.figure("RssAnon", false)
-    }));
-    let (early, late) = (kibibytes[count / 5], kibibytes[count - 1]);
+    let watch = Watch::start(&project, &[]);
+    let count = rounds("BINDERY_WATCH_ROUNDS", 30);
+    let kibibytes: Vec<_> = (1..=count)
+        .map(|value| {
+            save(&project, "main.c", returning(value));
+            assert!(watch.is_ok());
+            watch.figure("RssAnon", false)
+        })
+        .collect();
+    let early = kibibytes[count / 5];
+    let late = kibibytes[count - 1];
     println!("KiB after {} rounds: {early}; after {count}: {late}", count / 5);
     assert!(late < early + 2048, "{kibibytes:?}");
     wait_until("a second in which no thread wakes, though a source is read", || {
@@ -365,7 +368,7 @@ fn a_round_sees_every_name_of_a_saved_file_and_a_folder_that_went_with_it() {
     );
     let watch = Watch::start(&project, &[]);
     project.write("inc/v.h", "#define V 2\n");
-    assert_eq!(Vec::from_iter(watch.rest().iter().map(|round| round["compiled"].clone())), [2]);
+    assert_eq!(watch.rest().iter().map(|round| round["compiled"].clone()).collect::<Vec<_>>(), [2]);
     watch.signal(Signal::STOP);
     fs::rename(project.path("src/sub"), project.outside("away")).unwrap();
     project.write("inc/v.h", "#define V 5\n");

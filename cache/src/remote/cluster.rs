@@ -57,7 +57,8 @@ pub struct Report {
 impl Cluster {
     /// Starts to connect, so that the wait for a dead cluster overlaps that for a dead cache.
     pub fn open(settings: &Settings, platform: &BTreeMap<String, String>) -> Result<Self> {
-        let (runtime, link) = (runtime()?, Link::new(settings));
+        let runtime = runtime()?;
+        let link = Link::new(settings);
         let _inside = runtime.enter();
         let grpc = Grpc::new(Connection::new(
             &settings.address,
@@ -101,7 +102,8 @@ impl Cluster {
     }
 
     pub fn check(&self) -> Result<(), Complaint> {
-        let (server, link) = (&*self.server, &self.server.link);
+        let server = &*self.server;
+        let link = &self.server.link;
         let outcome = self.runtime.block_on(server.require_execution());
         outcome.map_err(|trouble| link.first_trouble().unwrap_or_else(|| link.complaint(&trouble)))
     }
@@ -126,7 +128,8 @@ impl Server {
 
     async fn run(&self, order: Order, platform: &Platform) -> Result<Report> {
         self.require_execution().await?;
-        let (mut blobs, mut output_paths) = (Vec::new(), order.outputs.clone());
+        let mut blobs = Vec::new();
+        let mut output_paths = order.outputs.clone();
         output_paths.sort();
         #[expect(deprecated, reason = "servers before version 2.2 read the platform here")]
         let command = Command {

@@ -24,7 +24,8 @@ impl Folder {
         &self,
         job: impl FnOnce(&Path, &Traffic) -> io::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (root, traffic) = (self.root.clone(), self.traffic.clone());
+        let root = self.root.clone();
+        let traffic = self.traffic.clone();
         let visit = move || {
             // It is never created: it may be a share that is not mounted.
             if !root.is_dir() {

@@ -33,7 +33,8 @@ pub struct Grpc {
 
 impl Grpc {
     pub fn new(connection: Connection) -> Self {
-        let (connection, (reads, waiting)) = (Arc::new(connection), mpsc::unbounded_channel());
+        let connection = Arc::new(connection);
+        let (reads, waiting) = mpsc::unbounded_channel();
         tokio::spawn(gather_reads(connection.clone(), waiting));
         Self { connection, reads }
     }
@@ -48,7 +49,8 @@ fn batches<T>(
     limit: usize,
     weigh: impl Fn(&T) -> usize,
 ) -> Vec<Vec<T>> {
-    let (mut batches, mut room) = (Vec::<Vec<T>>::new(), 0);
+    let mut batches = Vec::<Vec<T>>::new();
+    let mut room = 0;
     for item in items {
         let weight = weigh(&item);
         match batches.last_mut().filter(|_| weight <= room) {
@@ -67,14 +69,16 @@ fn batches<T>(
 async fn gather_reads(connection: Arc<Connection>, mut waiting: mpsc::UnboundedReceiver<Read>) {
     let places = Arc::new(Semaphore::new(BATCHES_AT_ONCE));
     loop {
-        let (mut reads, place) = (Vec::new(), Arc::new(places.clone().acquire_owned().await));
+        let mut reads = Vec::new();
+        let place = Arc::new(places.clone().acquire_owned().await);
         if waiting.recv_many(&mut reads, usize::MAX).await == 0 {
             return;
         }
         // Whoever sent a read has had the offer.
         let Ok(offer) = connection.offer().await else { continue };
         for batch in batches(reads, offer.batch_limit, |(digest, _)| weight(digest)) {
-            let (connection, place) = (connection.clone(), place.clone());
+            let connection = connection.clone();
+            let place = place.clone();
             tokio::spawn(async move {
                 read_batch(&connection, offer, batch).await;
                 drop(place);
@@ -84,13 +88,13 @@ async fn gather_reads(connection: Arc<Connection>, mut waiting: mpsc::UnboundedR
 }
 
 async fn read_batch(connection: &Connection, offer: Offer, reads: Vec<Read>) {
-    let mut digests = Vec::from_iter(reads.iter().map(|(digest, _)| digest.clone()));
+    let mut digests: Vec<_> = reads.iter().map(|(digest, _)| digest.clone()).collect();
     digests.sort_by(|one, other| one.hash.cmp(&other.hash));
     digests.dedup();
     let request = reapi::BatchReadBlobsRequest {
         instance_name: connection.instance.clone(),
         digests,
-        acceptable_compressors: Vec::from_iter(offer.has_zstd.then_some(ZSTD)),
+        acceptable_compressors: offer.has_zstd.then_some(ZSTD).into_iter().collect(),
         ..Default::default()
     };
     let answer = StorageClient::new(connection.service()).batch_read_blobs(request).await;
@@ -152,7 +156,8 @@ async fn read_stream(
     else {
         return Ok(None);
     };
-    let (mut pieces, mut body) = (answer.into_inner(), Vec::new());
+    let mut pieces = answer.into_inner();
+    let mut body = Vec::new();
     let limit = zstd::zstd_safe::compress_bound(digest.size_bytes as usize) as u64;
     loop {
         match found(pieces.message().await)? {
@@ -175,7 +180,8 @@ async fn write_stream(connection: &Connection, offer: Offer, blob: &Content) -> 
         &id[20..]
     );
     let name = resource(connection, &upload, offer.has_zstd, &blob.digest);
-    let (bytes, traffic) = (packed(blob, offer.has_zstd).await?, connection.traffic.clone());
+    let bytes = packed(blob, offer.has_zstd).await?;
+    let traffic = connection.traffic.clone();
     let length = bytes.len();
     let pieces = (0..length).step_by(PIECE).map(move |start| {
         let end = length.min(start + PIECE);
@@ -300,8 +306,9 @@ impl Backend for Grpc {
     }
 
     async fn put_blobs(&self, blobs: &[Content]) -> Result<()> {
-        let (connection, offer) = (&*self.connection, self.connection.offer().await?);
-        let mut blobs = Vec::from_iter(blobs.iter().filter(|blob| !blob.bytes.is_empty()));
+        let connection = &*self.connection;
+        let offer = self.connection.offer().await?;
+        let mut blobs: Vec<_> = blobs.iter().filter(|blob| !blob.bytes.is_empty()).collect();
         blobs.sort_by_key(|blob| &blob.digest.hash);
         blobs.dedup_by_key(|blob| &blob.digest.hash);
         let questions =

@@ -125,7 +125,8 @@ impl Link {
     }
 
     async fn watch<T>(&self, request: impl Future<Output = Result<T>>) -> Result<T> {
-        let (began, mut request) = (Instant::now(), pin!(request));
+        let began = Instant::now();
+        let mut request = pin!(request);
         while !self.is_given_up() {
             if let Ok(answer) = tokio::time::timeout(LOOK_EVERY, &mut request).await {
                 return answer.inspect(|_| self.traffic.heard());

@@ -134,22 +134,23 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::remote::seeded())]
+            #![proptest_config(crate::remote::seeded())]
 
-        #[test]
-        fn a_list_keeps_the_newest_of_the_last_conditions(uploads in prop::collection::vec(0..12u8, 1..30)) {
-            let (key, mut listed) = (Key { digest: Digest::of(b"key"), outputs: 0 }, Vec::new());
-            for (&condition, millis) in uploads.iter().zip(0..) {
-                let entry = Entry { conditions: vec![condition], millis, ..Entry::default() };
-                let (list, result) = key.encode(Variant { entry, hashes: Vec::new() }, listed);
-                prop_assert_eq!(key.list_in(&result).unwrap(), Some(&list.digest));
-                prop_assert!(key.decode(&list.bytes[..list.bytes.len() - 1]).is_err());
-                listed = key.decode(&list.bytes).unwrap();
+            #[test]
+            fn a_list_keeps_the_newest_of_the_last_conditions(uploads in prop::collection::vec(0..12u8, 1..30)) {
+                let key = Key { digest: Digest::of(b"key"), outputs: 0 };
+    let mut listed = Vec::new();
+                for (&condition, millis) in uploads.iter().zip(0..) {
+                    let entry = Entry { conditions: vec![condition], millis, ..Entry::default() };
+                    let (list, result) = key.encode(Variant { entry, hashes: Vec::new() }, listed);
+                    prop_assert_eq!(key.list_in(&result).unwrap(), Some(&list.digest));
+                    prop_assert!(key.decode(&list.bytes[..list.bytes.len() - 1]).is_err());
+                    listed = key.decode(&list.bytes).unwrap();
+                }
+                let newest = (0..uploads.len()).rev().filter(|&at| !uploads[at + 1..].contains(&uploads[at]));
+                prop_assert!(listed.iter().map(|variant| variant.entry.millis as usize).eq(newest.take(VARIANTS_PER_KEY)));
             }
-            let newest = (0..uploads.len()).rev().filter(|&at| !uploads[at + 1..].contains(&uploads[at]));
-            prop_assert!(listed.iter().map(|variant| variant.entry.millis as usize).eq(newest.take(VARIANTS_PER_KEY)));
         }
-    }
 
     /// Entries that servers hold are found by this hash, so it must never change.
     #[test]

@@ -58,9 +58,11 @@ pub struct Checkup {
 
 impl RemoteCache {
     pub fn open(settings: &Settings) -> Result<Self> {
-        let (runtime, link) = (runtime()?, Link::new(settings));
-        let (Settings { address, credentials, .. }, traffic, _inside) =
-            (settings, link.traffic.clone(), runtime.enter());
+        let runtime = runtime()?;
+        let link = Link::new(settings);
+        let Settings { address, credentials, .. } = settings;
+        let traffic = link.traffic.clone();
+        let _inside = runtime.enter();
         let backend: Box<dyn Backend> = match address.protocol {
             Protocol::Grpc => Box::new(Grpc::new(Connection::new(address, credentials, traffic)?)),
             Protocol::Http => Box::new(Layout(Web::new(address, credentials, traffic)?)),
@@ -136,7 +138,8 @@ impl RemoteCache {
 
     /// Looks an entry up, writes it, and reads it back.
     pub fn check(&self) -> Checkup {
-        let (server, note) = (&*self.server, format!("{:?}", SystemTime::now()));
+        let server = &*self.server;
+        let note = format!("{:?}", SystemTime::now());
         let key = Key { digest: Digest::of(note.as_bytes()), outputs: 1 };
         let read = self.runtime.block_on(async {
             let kind = server.link.ask(|| server.backend.describe()).await?;
@@ -172,8 +175,8 @@ impl Server {
     }
 
     async fn download(&self, variant: Variant) -> Result<Download<'_>> {
-        let (digests, memory) =
-            (Vec::from_iter(variant.digests()), self.reserve(&variant.entry).await);
+        let digests: Vec<_> = variant.digests().collect();
+        let memory = self.reserve(&variant.entry).await;
         let files = try_join_all(
             digests.iter().map(|digest| self.link.download(&*self.backend, Some(digest))),
         )
@@ -207,7 +210,8 @@ impl Server {
         {
             return Ok(());
         }
-        let (_memory, blobs) = (self.reserve(&entry).await, Vec::from_iter(entry.blobs().copied()));
+        let _memory = self.reserve(&entry).await;
+        let blobs: Vec<_> = entry.blobs().copied().collect();
         let read = |(path, blob): (&PathBuf, Blob)| {
             std::fs::read(path)
                 .ok()
@@ -223,7 +227,8 @@ impl Server {
     }
 
     async fn has_files_of(&self, variant: &Variant) -> Result<bool> {
-        for digest in Vec::from_iter(variant.digests().filter(|digest| digest.size_bytes != 0)) {
+        for digest in variant.digests().filter(|digest| digest.size_bytes != 0).collect::<Vec<_>>()
+        {
             if checked(Some(&digest)).is_err()
                 || !self.link.ask(|| self.backend.has_blob(&digest)).await?
             {

@@ -37,9 +37,10 @@ impl Tree {
 
     /// `None` if the place is outside the tree or holds other bytes, as symbolic links can bring about.
     pub fn add_file(&mut self, path: &str, bytes: Vec<u8>, is_executable: bool) -> Option<()> {
-        let ((folder, name), content) =
-            (path.rsplit_once('/').unwrap_or(("", path)), Content::new(bytes));
-        let (place, digest) = (self.walk(folder)?, content.digest.clone());
+        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let content = Content::new(bytes);
+        let place = self.walk(folder)?;
+        let digest = content.digest.clone();
         let (held, _) =
             self.at(&place).files.entry(name.to_owned()).or_insert((content, is_executable));
         (held.digest == digest).then_some(())

@@ -56,8 +56,9 @@ impl Web {
     ) -> Result<Response> {
         let url =
             url.parse().map_err(|_| Trouble::Unsuitable("its address is malformed".into()))?;
-        let (mut request, traffic, length) =
-            (Request::new(method, url), self.traffic.clone(), body.len());
+        let mut request = Request::new(method, url);
+        let traffic = self.traffic.clone();
+        let length = body.len();
         *request.headers_mut() = headers;
         if request.method() == Method::PUT {
             request.headers_mut().insert(CONTENT_LENGTH, length.into());
@@ -112,7 +113,8 @@ impl Shelf for Web {
             let _ = response.bytes().await;
             return Ok(None);
         }
-        let (mut response, mut body) = (require_success(response)?, Vec::new());
+        let mut response = require_success(response)?;
+        let mut body = Vec::new();
         while let Some(more) = response.chunk().await.map_err(trouble)? {
             self.traffic.gather(&mut body, &more, limit)?;
         }

@@ -5,11 +5,11 @@ use std::os::unix::fs::symlink;
 use super::{assert_returns, returning, value};
 use crate::support::{MAIN, Project, Tools};
 
-with_each_linker!(f16_odd_names);
-with_each_compiler!(f17_symbolic_links);
+with_each_linker!(odd_names);
+with_each_compiler!(symbolic_links);
 
 #[test]
-fn f13_an_input_edited_during_its_compile() {
+fn an_input_edited_during_its_compile() {
     let edit =
         |number: i32| format!("test -e ../armed && echo '#define VALUE {number}' > v.h; true");
     // Edited after it was read; and edited before, and put back after.
@@ -24,7 +24,7 @@ fn f13_an_input_edited_during_its_compile() {
 }
 
 #[test]
-fn f14_a_write_that_keeps_size_and_time() {
+fn a_write_that_keeps_size_and_time() {
     let project = returning("", "#include \"v.h\"");
     for number in [11, 12, 13] {
         project.write("v.h", value(number));
@@ -34,7 +34,7 @@ fn f14_a_write_that_keeps_size_and_time() {
 }
 
 #[test]
-fn f15_a_touch_or_a_round_trip() {
+fn a_touch_or_a_round_trip() {
     let project = Project::calculator();
     project.build();
     project
@@ -47,7 +47,7 @@ fn f15_a_touch_or_a_round_trip() {
     project.build().did([0, 0, 2]);
 }
 
-fn f16_odd_names(tools: Tools) {
+fn odd_names(tools: Tools) {
     let names = [
         "a b", "$x$(y)", "#h", "100%", "c:d", "it's", "[x]", "-dash", "@at", "größe", "q;`z`",
         "{source}",
@@ -65,7 +65,7 @@ fn f16_odd_names(tools: Tools) {
         write_header(name, 0);
         project.write(&format!("{name}.c"), format!("#include \"{name}.h\"\nint v{at} = VALUE;"));
     }
-    let each = |form: fn(usize) -> String| String::from_iter((0..names.len()).map(form));
+    let each = |form: fn(usize) -> String| (0..names.len()).map(form).collect::<String>();
     project.write(
         "main.c",
         format!(
@@ -80,7 +80,7 @@ fn f16_odd_names(tools: Tools) {
     assert_returns(&project, names.len() as i32);
 }
 
-fn f17_symbolic_links(tools: Tools) {
+fn symbolic_links(tools: Tools) {
     let project = returning("include = [\"link\"]", "#include <../v.h>").using(tools);
     project.write("v.h", value(99));
     for (folder, number) in [("one", 11), ("two", 12)] {
@@ -97,7 +97,7 @@ fn f17_symbolic_links(tools: Tools) {
 }
 
 #[test]
-fn f18_a_generated_header_without_needs() {
+fn a_generated_header_without_needs() {
     let project = returning(
         "[task.gen]\nrun = [\"echo\", \"#define VALUE 11\"]\nstdout = \"v.h\"",
         "#include \"v.h\"",
@@ -117,7 +117,7 @@ fn f18_a_generated_header_without_needs() {
 }
 
 #[test]
-fn f19_an_output_deleted_or_altered() {
+fn an_output_deleted_or_altered() {
     let project = Project::calculator();
     project.build();
     project.remove("out/dev/obj/service.calc/calc/add.c.o");
@@ -129,7 +129,7 @@ fn f19_an_output_deleted_or_altered() {
 }
 
 #[test]
-fn f20_a_command_that_dies_half_way() {
+fn a_command_that_dies_half_way() {
     for death in ["exit 1", "kill -9 $$"] {
         let halve = format!(
             "if test -e ../armed; then for last; do :; done; truncate -s 100 \"$last\"; {death}; fi"

@@ -3,11 +3,11 @@
 use super::{assert_returns, returning, value};
 use crate::support::{Project, Tools, binary, finish};
 
-with_each_compiler!(f21_another_folder, f23_side_outputs);
+with_each_compiler!(another_folder, side_outputs);
 
 const CACHE: &str = "../cache/v1";
 
-fn f21_another_folder(tools: Tools) {
+fn another_folder(tools: Tools) {
     for flags in ["-g3", "-O2 -g -gsplit-dwarf", "--coverage", "-O2 -g -fprofile-generate"] {
         let project = Project::calculator().using(tools).with("CFLAGS", flags);
         project.write("calc/where.c", "const char *where = __FILE__;");
@@ -18,7 +18,7 @@ fn f21_another_folder(tools: Tools) {
 }
 
 #[test]
-fn f22_two_checkouts_that_differ_in_one_header() {
+fn two_checkouts_that_differ_in_one_header() {
     let first = returning("", "#include \"v.h\"");
     let second = first.checkout("other");
     first.write("v.h", value(11));
@@ -32,20 +32,20 @@ fn f22_two_checkouts_that_differ_in_one_header() {
     first.build().did([0, 0, 2]);
 }
 
-fn f23_side_outputs(tools: Tools) {
+fn side_outputs(tools: Tools) {
     let project = returning("flags = [\"-gsplit-dwarf\", \"--coverage\"]", &value(0)).using(tools);
     project.build();
     let second = project.checkout("other");
     second.build().did([0, 0, 2]);
     assert_eq!(
-        Vec::from_iter(second.files("out/dev/obj/program.app").into_keys()),
+        second.files("out/dev/obj/program.app").into_keys().collect::<Vec<_>>(),
         ["main.c.dwo", "main.c.gcno", "main.c.o"]
     );
     project.assert_same_outputs(&second, "out/dev");
 }
 
 #[test]
-fn f24_an_output_changed_in_place() {
+fn an_output_changed_in_place() {
     let project = Project::calculator();
     project.build();
     let restored = project.checkout("restored");
@@ -58,7 +58,7 @@ fn f24_an_output_changed_in_place() {
 }
 
 #[test]
-fn f25_a_damaged_cache() {
+fn a_damaged_cache() {
     let each_blob = |project: &Project, damage: &dyn Fn(&str, Vec<u8>)| {
         project
             .files(&format!("{CACHE}/blobs"))
@@ -73,7 +73,7 @@ fn f25_a_damaged_cache() {
         },
         &|project| {
             each_blob(project, &|path, bytes| {
-                project.write(path, Vec::from_iter(bytes.iter().rev().copied()))
+                project.write(path, bytes.iter().rev().copied().collect::<Vec<_>>())
             })
         },
         &|project| each_blob(project, &|path, _| project.remove(path)),
@@ -81,9 +81,10 @@ fn f25_a_damaged_cache() {
         &|project| {
             project.write(
                 &index,
-                Vec::from_iter(
-                    index_bytes(project).iter().map(|&byte| if byte == b'/' { b'_' } else { byte }),
-                ),
+                index_bytes(project)
+                    .iter()
+                    .map(|&byte| if byte == b'/' { b'_' } else { byte })
+                    .collect::<Vec<_>>(),
             )
         },
         &|project| project.remove(&index),
@@ -104,7 +105,7 @@ fn f25_a_damaged_cache() {
 
 #[test]
 #[ignore = "needs a mount namespace"]
-fn f25_a_cache_that_is_full_or_read_only() {
+fn a_cache_that_is_full_or_read_only() {
     for options in ["size=80k", "ro"] {
         let project = Project::calculator().with("BINDERY", &binary());
         project.write("../cache/.keep", "");
@@ -118,11 +119,11 @@ fn f25_a_cache_that_is_full_or_read_only() {
 }
 
 #[test]
-fn f26_f30_eight_builds_on_one_small_cache() {
+fn eight_builds_on_one_small_cache() {
     const LIMIT: u64 = 150_000;
     let origin = Project::calculator().with("BINDERY_CACHE_SIZE", &LIMIT.to_string());
-    let checkouts =
-        Vec::from_iter((0..8).map(|number| origin.checkout(&format!("checkout {number}"))));
+    let checkouts: Vec<_> =
+        (0..8).map(|number| origin.checkout(&format!("checkout {number}"))).collect();
     for round in 0..3 {
         let addend = |at: usize| (at + round) % 5;
         let builds = checkouts.iter().enumerate().map(|(at, checkout)| {
@@ -133,7 +134,7 @@ fn f26_f30_eight_builds_on_one_small_cache() {
             );
             checkout.spawn(&["run"])
         });
-        for (at, build) in Vec::from_iter(builds).into_iter().enumerate() {
+        for (at, build) in builds.into_iter().collect::<Vec<_>>().into_iter().enumerate() {
             assert_eq!(finish(build).succeeds().stdout, (42 + addend(at)).to_string());
         }
     }
@@ -146,7 +147,7 @@ fn f26_f30_eight_builds_on_one_small_cache() {
 }
 
 #[test]
-fn f27_a_restored_warning() {
+fn a_restored_warning() {
     let project = returning("warnings = \"all\"", "static int unused;\n#define VALUE 11");
     project.build();
     let second = project.checkout("other");

@@ -3,15 +3,10 @@
 use super::{assert_returns, returning, value};
 use crate::support::{Project, Tools, block};
 
-with_each_compiler!(
-    f01_a_header_that_shadows_another,
-    f02_has_include,
-    f03_incbin,
-    f08_files_named_by_flags
-);
-with_each_linker!(f09_an_outside_library);
+with_each_compiler!(a_header_that_shadows_another, has_include, incbin, files_named_by_flags);
+with_each_linker!(an_outside_library);
 
-fn f01_a_header_that_shadows_another(tools: Tools) {
+fn a_header_that_shadows_another(tools: Tools) {
     for include in
         ["#include \"sub/v.h\"", "#define NAME \"sub/v.h\"\n#include NAME", "#include \"wrap.h\""]
     {
@@ -31,7 +26,7 @@ fn f01_a_header_that_shadows_another(tools: Tools) {
 }
 
 #[test]
-fn f01_a_header_that_shadows_a_system_one_or_cuts_into_include_next() {
+fn a_header_that_shadows_a_system_one_or_cuts_into_include_next() {
     let project = returning(
         "include = [\"a\", \"b\"]",
         "#include <stdlib.h>\n#ifndef VALUE\n#define VALUE 11\n#endif",
@@ -45,7 +40,7 @@ fn f01_a_header_that_shadows_a_system_one_or_cuts_into_include_next() {
     assert_returns(&project, 12);
 }
 
-fn f02_has_include(tools: Tools) {
+fn has_include(tools: Tools) {
     for test in ["__has_include(\"extra.h\")", "__has_include(NAME)", "HAS(\"extra.h\")"] {
         let head = format!(
             "#define NAME \"extra.h\"\n#define HAS(x) __has_include(x)\n#if {test}\n{}#else\n{}#endif",
@@ -61,7 +56,7 @@ fn f02_has_include(tools: Tools) {
     }
 }
 
-fn f03_incbin(tools: Tools) {
+fn incbin(tools: Tools) {
     let inline = r#"#define EMBED(file) __asm__(".data\n.globl data\ndata: .incbin \"" file "\"\n.text");
 EMBED("d" "ata.bin")"#;
     let by_macro = ".macro embed file\n.incbin \"\\file\"\n.endm\n.data\n.globl data\ndata: embed \"data.bin\"\n";
@@ -79,7 +74,7 @@ EMBED("d" "ata.bin")"#;
 }
 
 #[test]
-fn f04_the_clock() {
+fn the_clock() {
     let project = Project::new(
         "[program.app]\nsources = [\"*.c\"]\n",
         &[
@@ -96,7 +91,7 @@ fn f04_the_clock() {
 }
 
 #[test]
-fn f05_the_environment() {
+fn the_environment() {
     let project = returning("", "#include <v.h>");
     for number in [11, 12] {
         project.write(&format!("../{number}/v.h"), value(number));
@@ -110,7 +105,7 @@ fn f05_the_environment() {
 }
 
 #[test]
-fn f06_the_compiler_behind_a_wrapper() {
+fn the_compiler_behind_a_wrapper() {
     let project = returning("", "");
     project.script("../wrapper", "exec \"$(dirname \"$0\")/real\" \"$@\"");
     let project = project.with("CC", project.outside("wrapper").to_str().unwrap());
@@ -121,7 +116,7 @@ fn f06_the_compiler_behind_a_wrapper() {
 }
 
 #[test]
-fn f06_the_compiler_proper_by_content_and_not_by_time() {
+fn the_compiler_proper_by_content_and_not_by_time() {
     let project = returning("flags = [\"-B../tools/\"]", "");
     let cc1 = project.run("gcc", &["-print-prog-name=cc1"]).stdout;
     for number in [11, 12] {
@@ -134,7 +129,7 @@ fn f06_the_compiler_proper_by_content_and_not_by_time() {
 }
 
 #[test]
-fn f07_march_native() {
+fn march_native() {
     // One compiler on two machines: what `native` comes to is not in any file that the build reads.
     let project = returning(
         "flags = [\"-march=native\"]",
@@ -148,7 +143,7 @@ fn f07_march_native() {
     }
 }
 
-fn f08_files_named_by_flags(tools: Tools) {
+fn files_named_by_flags(tools: Tools) {
     let from_linker = "extern char given[];\n#define VALUE (int)(long)given";
     let specs = ("flags = [\"-specs=named\"]", "", "*cpp_unique_options:\n+ -DVALUE=%\n");
     let mut cases = vec![
@@ -167,7 +162,7 @@ fn f08_files_named_by_flags(tools: Tools) {
     }
 }
 
-fn f09_an_outside_library(tools: Tools) {
+fn an_outside_library(tools: Tools) {
     let project = returning(
         "libs = [\"v\"]\nlink-flags = [\"-L../early dir\", \"-L../late\"]",
         "int v(void);\n#define VALUE v()",
@@ -183,7 +178,7 @@ fn f09_an_outside_library(tools: Tools) {
 }
 
 #[test]
-fn f09_a_binder_source() {
+fn a_binder_source() {
     let project = Project::calculator();
     project.build();
     project.write("calc.bnd", block("", &["add"]));
@@ -191,7 +186,7 @@ fn f09_a_binder_source() {
 }
 
 #[test]
-fn f10_sources_that_come_go_and_are_renamed() {
+fn sources_that_come_go_and_are_renamed() {
     let project = Project::calculator();
     project.build();
     project.write("calc/extra.c", "int extra;");
@@ -203,7 +198,7 @@ fn f10_sources_that_come_go_and_are_renamed() {
 }
 
 #[test]
-fn f12_clients_rebind_for_a_longer_array_but_not_for_a_longer_body() {
+fn clients_rebind_for_a_longer_array_but_not_for_a_longer_body() {
     let project = Project::calculator();
     project.write("calc/table.c", "int table[4];");
     project.write("calc.bnd", block("", &["add", "twice", "table"]));

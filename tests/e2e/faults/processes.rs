@@ -46,7 +46,7 @@ fn most_at_once(project: &Project) -> usize {
 }
 
 #[test]
-fn f30_a_second_build_in_one_folder_waits() {
+fn a_second_build_in_one_folder_waits() {
     let project = returning("", &value(11)).with_hooks(HOLD, "");
     project.write("../hold", "");
     let first = project.spawn(&["build", "--json"]);
@@ -62,7 +62,7 @@ fn f30_a_second_build_in_one_folder_waits() {
 }
 
 #[test]
-fn f31_a_killed_build_keeps_finished_work_and_its_orphans_do_no_harm() {
+fn a_killed_build_keeps_finished_work_and_its_orphans_do_no_harm() {
     let stall = "case \"$*\" in *main.c*) if test -e ../hold; then echo $$ > ../pid; touch ../started; sleep 100; fi;; esac";
     let project = returning("", &value(11)).with_hooks("", stall);
     project.edit("build.toml", "\"main.c\"", "\"first.c\", \"main.c\"");
@@ -83,13 +83,15 @@ fn f31_a_killed_build_keeps_finished_work_and_its_orphans_do_no_harm() {
 }
 
 #[test]
-fn f31_builds_killed_at_random_moments() {
+fn builds_killed_at_random_moments() {
     let project = Project::calculator();
     project.write("build.toml", project.read("build.toml") + "needs = [\"gen\"]\n[task.gen]\nrun = [\"cp\", \"{input}\", \"{output}\"]\ninputs = [\"in\"]\noutputs = [\"gen.c\"]\n");
     project.write("in", "int gen;");
     let start = Instant::now();
     project.build();
-    let (mut longest, mut random, mut killed) = (start.elapsed(), fastrand::Rng::with_seed(31), 0);
+    let mut longest = start.elapsed();
+    let mut random = fastrand::Rng::with_seed(31);
+    let mut killed = 0;
     while killed < rounds("BINDERY_KILLS", 12) {
         let number = random.u32(0..40);
         project.write("calc/twice.c", format!("int twice(int a) {{ return 2 * a + {number}; }}"));
@@ -97,7 +99,8 @@ fn f31_builds_killed_at_random_moments() {
         if random.u8(0..4) == 0 {
             project.remove(random.choice(["out", "../cache"]).unwrap());
         }
-        let (build, delay) = (project.spawn(&["build"]), longest.mul_f64(random.f64()));
+        let build = project.spawn(&["build"]);
+        let delay = longest.mul_f64(random.f64());
         std::thread::sleep(delay);
         signal(&build, Signal::KILL);
         // Aim the next kills at the time that a build really takes.
@@ -112,7 +115,7 @@ fn f31_builds_killed_at_random_moments() {
 }
 
 #[test]
-fn f32_an_interrupt_ends_every_descendant() {
+fn an_interrupt_ends_every_descendant() {
     for (sent, status) in [(Signal::INT, 130), (Signal::TERM, 143)] {
         let stubborn =
             "sh -c 'trap \"\" TERM; echo $$ > ../pid; touch ../started; exec sleep 100' & wait";
@@ -128,7 +131,7 @@ fn f32_an_interrupt_ends_every_descendant() {
 
 #[test]
 #[ignore = "needs GNU make"]
-fn f33_one_jobserver_bounds_all() {
+fn one_jobserver_bounds_all() {
     let project = crowded("sleep 0.2").with("BINDERY", &binary());
     project.checkout("other");
     project.write("Makefile", "all: one two\none:\n\t+\"$$BINDERY\" build -j8 --no-cache\ntwo:\n\t+\"$$BINDERY\" build -j8 --no-cache -C ../other\nplain:\n\t\"$$BINDERY\" build --release\n");
@@ -145,7 +148,7 @@ fn f33_one_jobserver_bounds_all() {
 }
 
 #[test]
-fn f34_large_commands_are_held_back_when_memory_is_short() {
+fn large_commands_are_held_back_when_memory_is_short() {
     // `tail` holds all of a line that has no end.
     let project = crowded("head -c 150M /dev/zero | tail | wc -c > /dev/null; sleep 0.1");
     project.try_build(&["-j4", "--max-memory", "250MiB"]).succeeds().says("memory is short");

@@ -76,7 +76,8 @@ fn cobol_and_c_call_each_other_and_a_copybook_reaches_only_its_users() {
 #[ignore = "needs GnuCOBOL"]
 fn cobol_has_encodings_errors_debug_data_and_ipa_as_c_has() {
     let project = payroll();
-    let utf16 = |text: &str| Vec::from_iter(cobol(text).encode_utf16().flat_map(u16::to_be_bytes));
+    let utf16 =
+        |text: &str| cobol(text).encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>();
     project.write("QCPYSRC/BONUS.MBR", utf16("\n01 BONUS BINARY-LONG WRONG."));
     project.try_build(&[]).exits(1).says("QCPYSRC/BONUS.MBR:2: error").never_says(".text");
     project.write("QCPYSRC/BONUS.MBR", utf16("01 BONUS BINARY-LONG VALUE 5."));
@@ -125,7 +126,7 @@ fn each_copy_gets_its_own_copybook_and_none_goes_untracked() {
     project.write("a/K.cpy", show("new"));
     assert_eq!(project.app_output(), "newbz");
 
-    let latin = |text: &str| Vec::from_iter(text.chars().map(|c| c as u8));
+    let latin = |text: &str| text.chars().map(|c| c as u8).collect::<Vec<_>>();
     let head = cobol("IDENTIFICATION DIVISION. PROGRAM-ID. P.\nPROCEDURE DIVISION.");
     project.manifest("[program.app]\nsources = [\"src/CUST.cbl\"]\nccsid = 819\n");
     project

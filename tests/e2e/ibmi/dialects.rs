@@ -14,8 +14,11 @@ const ILE: &str = "dialect = \"ile\"\nwarnings = \"error\"";
 fn the_pragmas_are_honoured(tools: Tools) {
     let prints = |code: &str, values: &str| {
         let format = "%d ".repeat(values.split(", ").count());
-        let values =
-            Vec::from_iter(values.split(", ").map(|value| format!("(int)({value})"))).join(", ");
+        let values = values
+            .split(", ")
+            .map(|value| format!("(int)({value})"))
+            .collect::<Vec<_>>()
+            .join(", ");
         let project = Project::program(
             ILE,
             &format!(
@@ -67,8 +70,11 @@ fn the_pragmas_are_honoured(tools: Tools) {
         "_Packed ",
         &pair("g"),
     ];
-    let sizes =
-        Vec::from_iter("abcdefg".chars().map(|name| format!("sizeof(struct {name})"))).join(", ");
+    let sizes = "abcdefg"
+        .chars()
+        .map(|name| format!("sizeof(struct {name})"))
+        .collect::<Vec<_>>()
+        .join(", ");
     assert_eq!(prints(&packs.concat(), &sizes), "12 10 12 16 12 16 9");
     assert_eq!(
         prints(
@@ -141,7 +147,7 @@ fn a_pragma_that_cannot_be_honoured_is_an_error_where_it_is_active(tools: Tools)
         "enum(intlong)",
         "map(f, \"LIB/PGM\")",
     ];
-    let lines = String::from_iter(pragmas.map(|pragma| format!("#pragma {pragma}\n")));
+    let lines: String = pragmas.map(|pragma| format!("#pragma {pragma}\n")).into_iter().collect();
     let project =
         Project::program(ILE, &format!("#ifdef HOST\n{lines}#endif\n{MAIN}")).using(tools);
     project.build();

@@ -67,13 +67,13 @@ fn saved(text: &str, ccsid: u32, (records, has_prefix): (Records, bool)) -> Vec<
     let numbered = |(line, number): (&str, u32)| {
         if has_prefix { format!("{number:04}00261220{line}") } else { line.to_owned() }
     };
-    let lines = Vec::from_iter(text.lines().zip(1..).map(numbered));
+    let lines: Vec<_> = text.lines().zip(1..).map(numbered).collect();
     match records {
         Records::Lines(end) => iconv(&(lines.join(end) + end), ccsid),
         Records::Fixed(length) => {
             let [blank, end] = [" ", "\n"].map(|text| iconv(text, ccsid));
             let bytes = iconv(&lines.join("\n"), ccsid);
-            let units = Vec::from_iter(bytes.chunks(blank.len()));
+            let units: Vec<_> = bytes.chunks(blank.len()).collect();
             let pad =
                 |record: &[&[u8]]| [record.concat(), blank.repeat(length - record.len())].concat();
             units.split(|unit| *unit == end).flat_map(pad).collect()
@@ -83,10 +83,11 @@ fn saved(text: &str, ccsid: u32, (records, has_prefix): (Records, bool)) -> Vec<
 
 /// One program for each form, in a library of its own.
 fn assert_each_form_prints(ccsid: u32, (program, header, printed): (&str, &str, &str)) {
-    let (project, mut tables) = (Project::empty(), format!("[defaults]\nccsid = {ccsid}\n"));
+    let project = Project::empty();
+    let mut tables = format!("[defaults]\nccsid = {ccsid}\n");
     let has_next_line = ![1252, 943].contains(&ccsid);
-    let forms =
-        Vec::from_iter(FORMS.into_iter().enumerate().filter(|&(at, _)| at != 1 || has_next_line));
+    let forms: Vec<_> =
+        FORMS.into_iter().enumerate().filter(|&(at, _)| at != 1 || has_next_line).collect();
     for &(at, form) in &forms {
         let end_mark: &[u8] = if at % 2 == 1 && ccsid != 1200 { &[0x1a] } else { &[] };
         project.write(
@@ -232,7 +233,8 @@ fn binder_source_is_read_and_extended_in_its_own_form() {
         "[service.s]\nsources = [\"s.c\"]\nexports = \"qsrvsrc/s\"\n",
         &[("s.c", "void a(void) {}\nvoid b$(void) {}\n")],
     );
-    let (path, plain) = ("QSRVSRC.FILE/S.MBR", "/* größer */\n".to_owned() + &block("", &["a"]));
+    let path = "QSRVSRC.FILE/S.MBR";
+    let plain = "/* größer */\n".to_owned() + &block("", &["a"]);
     project.write(path, saved(&plain, 277, FORMS[3]));
     project.write("plain.bnd", &plain);
     project.build();

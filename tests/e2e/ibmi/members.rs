@@ -41,7 +41,7 @@ fn member_style_includes_resolve_and_notice_a_nearer_member() {
         "\"HOSTLIB/H/F$\"",
         "\"/QSYS.LIB/PROD.LIB/H.FILE/G.MBR\"",
     ];
-    let main = String::from_iter(includes.map(|name| format!("#include {name}\n")))
+    let main = includes.map(|name| format!("#include {name}\n")).into_iter().collect::<String>()
         + "#ifdef __OS400__\n#include \"QSYSINC/H(NONE)\"\n#endif\n#include <stdio.h>\nint main(void) { printf(A B C D E F G); }\n";
     let project = Project::new(
         "library-list = [\"DEV\", \"PROD\"]\n[program.app]\nmodules = [\"m\"]\n[module.m]\nmember = \"QCSRC/MAIN\"\n",

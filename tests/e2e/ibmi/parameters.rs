@@ -81,12 +81,11 @@ fn each_native_option_shows_in_the_running_program(tools: Tools) {
         Project::new("", &[("probe.c", PROBE), ("probe.cpp", PROBE), ("more/extra.h", "")])
             .using(tools);
     // Clang has no unsigned bit-fields, and says so.
-    let rows = Vec::from_iter(
-        EFFECTS
-            .iter()
-            .enumerate()
-            .filter(|(_, (cl, ..))| tools.cc == "gcc" || !cl.contains("NOBITSIGN")),
-    );
+    let rows: Vec<_> = EFFECTS
+        .iter()
+        .enumerate()
+        .filter(|(_, (cl, ..))| tools.cc == "gcc" || !cl.contains("NOBITSIGN"))
+        .collect();
     let mut tables = String::new();
     for (at, (cl, ixlc, _)) in &rows {
         let source = if cl.contains("RTTI") || cl.contains("0X") { "probe.cpp" } else { "probe.c" };
@@ -204,7 +203,10 @@ const KEYWORDS: &str = "MODULE PGM SRCFILE SRCMBR SRCSTMF TEXT OUTPUT OPTION CHE
 fn every_value_of_every_parameter_is_classified_and_behaves_as_its_class() {
     let table: toml::Table = TABLE.parse().unwrap();
     let rows = table["c"].as_table().unwrap();
-    assert_eq!(BTreeSet::from_iter(rows.keys().map(String::as_str)), KEYWORDS.split(' ').collect());
+    assert_eq!(
+        rows.keys().map(String::as_str).collect::<BTreeSet<_>>(),
+        KEYWORDS.split(' ').collect()
+    );
     let project = Project::new("", &[("main.cpp", MAIN), ("SOME/file", "")]);
     let commands = |cl: &str| {
         project.manifest(&format!(

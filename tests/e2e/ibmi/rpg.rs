@@ -17,9 +17,12 @@ fn exports(path: &str, code: &str) -> Vec<String> {
         ],
     );
     let text = project.with("CC", "no-such-compiler").bindery(&["exports", "s"]).succeeds().stdout;
-    let mut names = Vec::from_iter(text.lines().filter_map(|line| {
-        Some(line.split_once("SYMBOL(")?.1.trim_matches(['\'', '"', ')']).to_owned())
-    }));
+    let mut names: Vec<_> = text
+        .lines()
+        .filter_map(|line| {
+            Some(line.split_once("SYMBOL(")?.1.trim_matches(['\'', '"', ')']).to_owned())
+        })
+        .collect();
     names.sort();
     names
 }

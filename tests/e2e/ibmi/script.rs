@@ -40,8 +40,8 @@ fn options_become_ibms_parameters() {
             ("old.rpgle", "     H DFTACTGRP(*NO)\n"),
         ],
     );
-    let (define, rest) =
-        ("DEFINE('ON' 'NAME=\"it''s\"')", "IPA(*YES) IPACTLFILE('ipa.txt') TGTRLS(V7R4M0)");
+    let define = "DEFINE('ON' 'NAME=\"it''s\"')";
+    let rest = "IPA(*YES) IPACTLFILE('ipa.txt') TGTRLS(V7R4M0)";
     assert_eq!(
         script(&project, &["--release", "--libl"]),
         [
@@ -61,7 +61,8 @@ fn options_become_ibms_parameters() {
 #[test]
 fn names_limits_and_storage_models_are_checked() {
     let teraspace = "cl = \"TERASPACE(*YES) STGMDL(*TERASPACE)\"";
-    let many = |count: usize| Vec::from_iter((0..count).map(|at| format!("\"M{at}\""))).join(", ");
+    let many =
+        |count: usize| (0..count).map(|at| format!("\"M{at}\"")).collect::<Vec<_>>().join(", ");
     for (tables, message) in [
         (
             "[program.elevenchars]\nsources = [\"m.c\"]".to_owned(),
@@ -214,11 +215,11 @@ fn every_kind_of_call_and_include_counts() {
     }
     project.manifest(&tables);
     let all = script(&project, &[]);
-    let of_s = Vec::from_iter(
-        all.iter()
-            .filter(|command| command.starts_with("CRTSRVPGM SRVPGM(SHOP$/S)"))
-            .map(|command| command.contains("*UNRSLVREF")),
-    );
+    let of_s: Vec<_> = all
+        .iter()
+        .filter(|command| command.starts_with("CRTSRVPGM SRVPGM(SHOP$/S)"))
+        .map(|command| command.contains("*UNRSLVREF"))
+        .collect();
     assert_eq!(of_s, [true, false]);
     assert!(["ACTGRP(APP)", "USRPRF(*OWNER)"].iter().all(|end| {
         all.iter().any(|command| command.starts_with("CRTPGM") && command.ends_with(end))

@@ -86,10 +86,10 @@ fn the_shell_script_passes_each_command_on_intact_and_stops_at_a_failure() {
     );
     let on_path = project.with("PATH", &format!("{}:/usr/bin:/bin", project.path("bin").display()));
     on_path.with("FAILING", "none").run("sh", &["make.sh"]).succeeds();
-    assert_eq!(Vec::from_iter(project.read("ran").lines()), commands);
+    assert_eq!(project.read("ran").lines().collect::<Vec<_>>(), commands);
     project.remove("ran");
     on_path.with("FAILING", "CRTCMOD").run("sh", &["make.sh"]).exits(255);
-    assert_eq!(Vec::from_iter(project.read("ran").lines()), commands[..3]);
+    assert_eq!(project.read("ran").lines().collect::<Vec<_>>(), commands[..3]);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::support::Project;
 fn project() -> Project {
     let project = lua();
     let mut random = fastrand::Rng::with_seed(1);
-    project.write("noise.bin", Vec::from_iter((0..5 << 20).map(|_| random.u8(..))));
+    project.write("noise.bin", (0..5 << 20).map(|_| random.u8(..)).collect::<Vec<_>>());
     project.write("noise.s", ".data\n.incbin \"noise.bin\"\n");
     project.edit("build.toml", "[\"main.c\"]", "[\"main.c\", \"noise.s\"]");
     // The servers are slow when all the tests run at once.

@@ -47,7 +47,7 @@ fn lua_compiles_to_the_same_bytes_and_outlives_the_cluster() {
     let mut lines = BufReader::new(build.stderr.take().unwrap()).lines().map(Result::unwrap);
     lines.find(|line| line.starts_with("[8/")).unwrap();
     server.kill();
-    let rest = Vec::from_iter(lines).join("\n");
+    let rest = lines.collect::<Vec<_>>().join("\n");
     finish(build).succeeds();
     assert_eq!(rest.matches("the cluster grpc:").count(), 1, "{rest}");
     project.assert_same_outputs(&cut_off, "out/dev");

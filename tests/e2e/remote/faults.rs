@@ -20,7 +20,7 @@ fn builds_right(project: &Project, name: &str) -> Run {
 }
 
 #[test]
-fn f28_a_failing_server_costs_one_warning() {
+fn a_failing_server_costs_one_warning() {
     let (mock, project) = warm();
     for (fault, cause) in [
         (Fault::Answers(403), "refuses us: HTTP 403"),
@@ -37,7 +37,7 @@ fn f28_a_failing_server_costs_one_warning() {
 }
 
 #[test]
-fn f28_a_server_that_is_down_costs_one_warning() {
+fn a_server_that_is_down_costs_one_warning() {
     let (_mock, project) = warm();
     let port = super::servers::free_port();
     for scheme in ["http", "grpc", "s3"] {
@@ -51,7 +51,7 @@ fn f28_a_server_that_is_down_costs_one_warning() {
 }
 
 #[test]
-fn f28_a_server_that_hangs_is_waited_for_only_once() {
+fn a_server_that_hangs_is_waited_for_only_once() {
     let (mock, project) = warm();
     project.write("build.toml", project.read("build.toml") + "[cache]\ntimeout = 0.5\n");
     for (fault, most_requests) in
@@ -84,7 +84,7 @@ fn ctrl_c_does_not_wait_for_a_server() {
 }
 
 #[test]
-fn f28_an_evicted_file_is_built_and_uploaded_again() {
+fn an_evicted_file_is_built_and_uploaded_again() {
     let (mock, project) = warm();
     let library = std::fs::read(project.path("out/dev/lib/libcalc.so")).unwrap();
     mock.state().files.retain(|_, file| *file != library);
@@ -108,7 +108,7 @@ fn a_server_that_refuses_uploads_is_still_read() {
 }
 
 #[test]
-fn f29_wrong_bytes_are_rejected() {
+fn wrong_bytes_are_rejected() {
     let (mock, project) = warm();
     let sound = mock.state().files.clone();
     let is_product = |file: &[u8]| file.starts_with(b"\x7fELF");
@@ -135,7 +135,7 @@ fn f29_wrong_bytes_are_rejected() {
 }
 
 #[test]
-fn f29_an_output_that_was_not_asked_for_is_rejected() {
+fn an_output_that_was_not_asked_for_is_rejected() {
     let (mock, project) = warm();
     for (_, result) in mock.state().files.iter_mut().filter(|(path, _)| path.contains("ac/")) {
         let at = memchr::memmem::find(result, b"output-000000").unwrap();

@@ -53,13 +53,14 @@ impl Mock {
 }
 
 fn serve(mut stream: &TcpStream, state: &Mutex<State>) -> io::Result<()> {
-    let (mut reader, mut head) = (BufReader::new(stream), String::new());
+    let mut reader = BufReader::new(stream);
+    let mut head = String::new();
     while reader.read_line(&mut head)? > 2 {}
     let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
     let mut body = vec![0; length.unwrap_or(0)];
     reader.read_exact(&mut body)?;
-    let (is_put, path) =
-        (head.starts_with("PUT"), head.split(' ').nth(1).unwrap_or_default().to_owned());
+    let is_put = head.starts_with("PUT");
+    let path = head.split(' ').nth(1).unwrap_or_default().to_owned();
     let mut state = state.lock().unwrap();
     state.requests.push(head);
     let fault = state.fault;

@@ -69,8 +69,8 @@ impl Server {
 
     /// Its workers see this machine's system, with `overlays` (`FILE:PLACE`) on top.
     pub fn casd(project: &Project, overlays: &[String]) -> Self {
-        let (port, tools) =
-            (free_port(), format!("{INSTALLED}/buildstream/buildstream/subprojects/buildbox"));
+        let port = free_port();
+        let tools = format!("{INSTALLED}/buildstream/buildstream/subprojects/buildbox");
         let mounts = ["/usr:/usr", "/usr/lib:/lib", "/usr/lib64:/lib64"]
             .into_iter()
             .chain(overlays.iter().map(String::as_str));
@@ -101,10 +101,8 @@ impl Server {
 
     /// What none of the real ones here has: see the script.
     pub fn strict(project: &Project) -> Self {
-        let (port, script) = (
-            free_port(),
-            concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/remote/strict_server.py"),
-        );
+        let port = free_port();
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/remote/strict_server.py");
         Self::start(
             project,
             port,
@@ -120,10 +118,10 @@ impl Server {
         project.run("sh", &["-c", certificates]).succeeds();
         project.write("../users", "ann:{PLAIN}hush\n");
         let port = free_port();
-        let temporary = String::from_iter(
-            ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-                .map(|kind| format!("{kind}_temp_path temp;")),
-        );
+        let temporary: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+            .map(|kind| format!("{kind}_temp_path temp;"))
+            .into_iter()
+            .collect();
         project.write(
             "../nginx.conf",
             format!(

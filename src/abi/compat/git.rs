@@ -1,0 +1,62 @@
+//! The git repository that the current folder lies in.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::base::diagnostic::{Diagnostic, Result};
+
+pub struct Revision {
+    /// The top of the work tree.
+    pub top: PathBuf,
+    pub tree: String,
+}
+
+impl Revision {
+    pub fn find(name: &str) -> Result<Self> {
+        let top = git(Path::new("."), &["rev-parse", "--show-toplevel"])
+            .map_err(|error| error.help("run it inside a git repository"))?;
+        let top = PathBuf::from(OsStr::from_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
+        let tree =
+            git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])
+                .map_err(|_| {
+                    Diagnostic::error(format!("git knows no revision `{name}`"))
+                        .help("check its name; in a shallow clone, fetch it first")
+                })?;
+        Ok(Self { top, tree: String::from_utf8_lossy(&tree).trim().to_owned() })
+    }
+
+    /// Writes its files below an empty folder, and returns the top of them. The repository stays as it is.
+    pub fn write_to(&self, folder: &Path) -> Result<PathBuf> {
+        let top = folder.join("tree");
+        for arguments in [
+            ["read-tree", &self.tree, "-q"],
+            ["checkout-index", "--all", &format!("--prefix={}/", top.display())],
+        ] {
+            run(
+                Command::new("git").env("GIT_INDEX_FILE", folder.join("index")),
+                &self.top,
+                &arguments,
+            )?;
+        }
+        Ok(top)
+    }
+}
+
+pub fn git(folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
+    run(&mut Command::new("git"), folder, arguments)
+}
+
+fn run(git: &mut Command, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
+    let output = git.current_dir(folder).args(arguments).stdin(Stdio::null()).output();
+    let output = output.map_err(|error| Diagnostic::io("run", "git")(error).help("install git"))?;
+    if output.status.success() {
+        return Ok(output.stdout);
+    }
+    Err(Diagnostic::error(format!(
+        "git {} failed: {}",
+        arguments[0],
+        String::from_utf8_lossy(&output.stderr).trim()
+    )))
+}

@@ -1,0 +1,48 @@
+//! interfaces.lock: the interfaces that have been released.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::lockfile_format;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::{self, tracked};
+use crate::base::text::{MAX_BYTES, Text};
+use crate::ile::binder::Abi;
+
+pub const LOCK_FILE: &str = "interfaces.lock";
+
+#[derive(Clone, Default)]
+pub struct Lockfile {
+    pub services: BTreeMap<String, Frozen>,
+    /// A line for each break that was made on purpose, oldest first.
+    pub accepted_breaks: Vec<String>,
+}
+
+pub type Frozen = Arc<Abi>;
+
+impl Lockfile {
+    /// Empty if the project has none.
+    pub fn load() -> Result<Self> {
+        Self::text()?.map_or(Ok(Self::default()), |text| lockfile_format::parse(&text))
+    }
+
+    /// `None` if there is no lock.
+    pub fn text() -> Result<Option<Text>> {
+        tracked::has_entry(LOCK_FILE).then(|| Text::read(LOCK_FILE)).transpose()
+    }
+
+    /// Returns whether the file changed.
+    pub fn save(&self) -> Result<bool> {
+        let content = lockfile_format::write(self);
+        if content.len() as u64 > MAX_BYTES {
+            return Err(Diagnostic::error(format!("{LOCK_FILE} would pass the limit of 16 MiB"))
+                .help("export less, or hide types with `headers`"));
+        }
+        if Text::read(LOCK_FILE).is_ok_and(|old| old.content.lines().eq(content.lines())) {
+            return Ok(false);
+        }
+        disk::replace_file(LOCK_FILE, content.as_bytes())
+            .map(|()| true)
+            .map_err(Diagnostic::io("write", LOCK_FILE))
+    }
+}

@@ -1,0 +1,138 @@
+//! Reads what a linked file tells the loader: its exports, its imports and their versions.
+
+use object::read::elf::{ElfFile, FileHeader, SectionHeader, Sym};
+use object::{Endianness, Object, ReadRef, elf};
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::ile::binder::{DynamicSymbol, Library, Placement, Symbol, SymbolKind};
+
+/// Some linkers and C libraries export these from every library.
+const BOUNDARIES: [&str; 7] =
+    ["_init", "_fini", "_end", "_edata", "_etext", "__bss_start", "_DYNAMIC"];
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct DynamicImport {
+    pub name: String,
+    /// The library that its version comes from, and that version.
+    pub library: Option<String>,
+    pub version: Option<String>,
+    pub is_weak: bool,
+}
+
+pub struct DynamicTables {
+    /// It has no service, soname or types, and `is_promised` is only what the file itself suggests.
+    pub exports: Library,
+    pub imports: Vec<DynamicImport>,
+    /// The libraries that it names to the loader.
+    pub needed: Vec<String>,
+}
+
+/// Reads only the tables, however large the file is.
+pub fn read_dynamic_file(path: &str) -> Result<DynamicTables> {
+    let file = std::fs::File::open(path).map_err(Diagnostic::io("read", path))?;
+    let cause = match read_any(&object::ReadCache::new(file)) {
+        Ok(Some(tables)) => return Ok(tables),
+        Ok(None) => "it is not ELF".to_owned(),
+        Err(error) => error.to_string(),
+    };
+    Err(Diagnostic::error(format!("cannot read the dynamic symbols of {path}: {cause}")))
+}
+
+/// `None` unless it is a sound ELF file.
+pub fn read_dynamic_bytes(bytes: &[u8]) -> Option<DynamicTables> {
+    read_any(bytes).ok()?
+}
+
+fn read_any<'a>(data: impl ReadRef<'a>) -> object::Result<Option<DynamicTables>> {
+    match object::File::parse(data)? {
+        object::File::Elf32(file) => read_dynamic(&file).map(Some),
+        object::File::Elf64(file) => read_dynamic(&file).map(Some),
+        _ => Ok(None),
+    }
+}
+
+pub(super) fn read_dynamic<'a, Header: FileHeader<Endian = Endianness>, Data: ReadRef<'a>>(
+    file: &ElfFile<'a, Header, Data>,
+) -> object::Result<DynamicTables> {
+    let endian = file.endian();
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+    let symbols = file.elf_dynamic_symbol_table();
+    let versions = file.elf_section_table().versions(endian, file.data())?;
+    let mut exports = Library { versions: defined_versions(file)?, ..Library::default() };
+    let mut imports = Vec::new();
+    for (index, entry) in symbols.enumerate().skip(1).filter(|(_, entry)| !entry.is_local()) {
+        let name = text(symbols.symbol_name(endian, entry)?);
+        let number = versions.as_ref().map(|table| table.version_index(endian, index));
+        let version = versions.as_ref().zip(number);
+        let version = version.and_then(|(table, number)| table.version(number.index()).ok()?);
+        let library = version.and_then(|version| version.file()).map(text);
+        let version = version.map(|version| text(version.name()));
+        // Data that a program copies is defined in it, but still has another library's version.
+        if entry.is_undefined(endian) || library.is_some() {
+            imports.push(DynamicImport { name, library, version, is_weak: entry.is_weak() });
+        } else if !(entry.is_absolute(endian) && exports.versions.contains(&name)) {
+            let is_copy = entry.is_weak() || entry.st_bind() == elf::STB_GNU_UNIQUE;
+            exports.symbols.push(DynamicSymbol {
+                is_promised: seems_promised(&name, is_copy),
+                symbol: describe(file, entry, name),
+                is_default: version.is_none() || number.is_none_or(|number| !number.is_hidden()),
+                version,
+            });
+        }
+    }
+    exports.sort();
+    imports.sort();
+    let needed = file.import_libraries()?.map(|library| Ok(text(library?.name())));
+    Ok(DynamicTables { exports, imports, needed: needed.collect::<object::Result<_>>()? })
+}
+
+/// Without the modules, a weak C++ symbol is taken for one that every client has a copy of.
+fn seems_promised(name: &str, is_copy: bool) -> bool {
+    !(BOUNDARIES.contains(&name) || is_copy && name.starts_with("_Z"))
+}
+
+fn defined_versions<'a, Header: FileHeader<Endian = Endianness>, Data: ReadRef<'a>>(
+    file: &ElfFile<'a, Header, Data>,
+) -> object::Result<Vec<String>> {
+    let endian = file.endian();
+    let sections = file.elf_section_table();
+    let Some((mut definitions, link)) = sections.gnu_verdef(endian, file.data())? else {
+        return Ok(Vec::new());
+    };
+    let strings = sections.strings(endian, file.data(), link)?;
+    let mut versions = Vec::new();
+    while let Some((definition, mut names)) = definitions.next()? {
+        let is_the_file = definition.vd_flags.get(endian).contains(elf::VER_FLG_BASE);
+        if let Some(name) = names.next()?.filter(|_| !is_the_file) {
+            versions.push(String::from_utf8_lossy(name.name(endian, strings)?).into_owned());
+        }
+    }
+    Ok(versions)
+}
+
+fn describe<'a, Header: FileHeader<Endian = Endianness>, Data: ReadRef<'a>>(
+    file: &ElfFile<'a, Header, Data>,
+    entry: &Header::Sym,
+    name: String,
+) -> Symbol {
+    let endian = file.endian();
+    let sections = file.elf_section_table();
+    let section = entry.st_shndx(endian).index().map(|index| object::SectionIndex(index.into()));
+    let section = section.and_then(|index| sections.section(index).ok());
+    let flags = section.map(|section| section.sh_flags(endian)).unwrap_or_default();
+    let size = entry.st_size(endian).into();
+    let kind = match entry.st_type() {
+        elf::STT_TLS => SymbolKind::ThreadData { size },
+        elf::STT_FUNC | elf::STT_GNU_IFUNC => SymbolKind::Procedure,
+        elf::STT_NOTYPE if flags.contains(elf::SHF_EXECINSTR) => SymbolKind::Procedure,
+        _ => SymbolKind::Data { size },
+    };
+    let is_relro = |section| {
+        sections.section_name(endian, section).is_ok_and(|name| name.starts_with(b".data.rel.ro"))
+    };
+    let placement = Placement {
+        alignment: 1,
+        is_read_only: !flags.contains(elf::SHF_WRITE) || section.is_some_and(is_relro),
+    };
+    Symbol { name, kind, placement }
+}

@@ -1,0 +1,67 @@
+//! Tells the classes whose virtual table a module must hold from those that it merely uses.
+//!
+//! A class's table belongs to the module that defines its key function: the first virtual one that
+//! is not inline. Clang makes such a table a strong symbol. GCC puts it in a group, just like one
+//! that is emitted as needed.
+
+use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionIndex};
+use rustc_hash::FxHashSet;
+
+use crate::ile::binder::demangle::demangle;
+use crate::ile::binder::mangling::{class_of_data, is_member_of, without_arguments};
+use crate::ile::binder::{Module, Strength};
+
+/// Marks the data of each class whose table lists a member that this module defines strongly.
+pub(super) fn require_keyed_classes<'a>(file: &impl Object<'a>, module: &mut Module) {
+    let is_table = |name: &&str| name.starts_with("_ZTV") && !is_template(name);
+    let tables = file.symbols().filter(|symbol| symbol.is_weak());
+    let keyed: FxHashSet<&str> = tables
+        .filter_map(|table| {
+            let class = class_of_data(table.name().ok().filter(is_table)?)?;
+            let listed = places_listed_in(file, table.section_index()?);
+            let mut strong =
+                file.symbols().filter(|symbol| symbol.is_global() && !symbol.is_weak());
+            let has_key = strong.any(|symbol| {
+                symbol
+                    .section_index()
+                    .is_some_and(|section| listed.contains(&(section, symbol.address())))
+                    && symbol.name().is_ok_and(|name| is_member_of(name, class))
+            });
+            has_key.then_some(class)
+        })
+        .collect();
+    module.require(|name| class_of_data(name).is_some_and(|class| keyed.contains(class)));
+}
+
+/// What a section points to within the file. A table may name a function by a local alias.
+fn places_listed_in<'a>(
+    file: &impl Object<'a>,
+    section: SectionIndex,
+) -> FxHashSet<(SectionIndex, u64)> {
+    let relocations =
+        file.section_by_index(section).into_iter().flat_map(|found| found.relocations());
+    let place = |(_, relocation): (u64, object::Relocation)| {
+        let RelocationTarget::Symbol(index) = relocation.target() else { return None };
+        let symbol = file.symbol_by_index(index).ok()?;
+        // Where the addend lies in the data, a section's symbol tells no place.
+        let is_known =
+            !relocation.has_implicit_addend() || symbol.kind() != object::SymbolKind::Section;
+        let address = symbol.address().wrapping_add_signed(relocation.addend());
+        Some((symbol.section_index().filter(|_| is_known)?, address))
+    };
+    relocations.filter_map(place).collect()
+}
+
+/// Whether only the compiler can tell if the module must hold one of its virtual tables: it
+/// defines a member of the class, but the table does not prove that one to be the key function.
+/// GCC leaves the destructor out of an abstract class's table, for one.
+pub fn has_doubtful_vtable(module: &Module) -> bool {
+    let strong = module.definitions.iter().filter(|found| found.strength == Strength::Strong);
+    let tables = module.definitions.iter().filter(|found| found.is_as_needed && !found.is_hidden);
+    let mut classes = tables.filter_map(|found| found.symbol.name.strip_prefix("_ZTV"));
+    classes.any(|class| strong.clone().any(|found| is_member_of(&found.symbol.name, class)))
+}
+
+fn is_template(symbol: &str) -> bool {
+    demangle(symbol).is_some_and(|name| without_arguments(&name) != name)
+}

@@ -1,0 +1,5 @@
+//! Binary interfaces: ELF files, types from DWARF, interfaces.lock, and the verdict on a change.
+
+pub mod compat;
+pub mod dwarf;
+pub mod elf;

@@ -1,0 +1,81 @@
+//! Checks a build against one from nothing.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::app::build::Session;
+use crate::base::diagnostic::{Diagnostic, Failure, Result, Severity};
+use crate::base::path;
+use crate::base::wording::count;
+use crate::engine::{Kind, Listener};
+use crate::manifest::Selected;
+use crate::native::plan::Plan;
+
+/// Paths go into outputs, so the second build must be in the same place: the first one's outputs
+/// are moved aside. What the second makes also replaces the cache's entries.
+pub fn audit(
+    session: &mut Session,
+    plan: &Plan,
+    selected: &[Selected],
+    listener: &dyn Listener,
+) -> Result<(), Failure> {
+    let wanted = plan.actions_for(selected);
+    let aside = format!("{}/audit", session.layout.notes);
+    for folder in [&aside, &session.layout.optimizer_cache()] {
+        let _ = fs::remove_dir_all(folder);
+    }
+    let mut earlier = Vec::new();
+    for &id in wanted.iter().filter(|&&id| plan.graph[id].kind != Kind::Write) {
+        for output in plan.graph[id].outputs.iter().map(|output| output.path()) {
+            let files = session.files();
+            let path = session.files().text(output);
+            let kept = format!(
+                "{aside}/{}",
+                path.strip_prefix(&format!("{}/", session.layout.root)).unwrap_or(path)
+            );
+            let content = files.content(output);
+            if content.is_some() {
+                let moved =
+                    fs::create_dir_all(path::split(&kept).0).and_then(|()| fs::rename(path, &kept));
+                moved.map_err(|error| Diagnostic::io("move", path)(error).failed())?;
+                files.refresh(output);
+            }
+            earlier.push((id, output, content, kept));
+        }
+    }
+    if !session.run_afresh(plan, &wanted)? {
+        return Ok(());
+    }
+
+    let files = session.files();
+    let mut differing = 0;
+    for (id, output, content, kept) in &earlier {
+        if files.content(*output) == *content {
+            let _ = fs::remove_file(kept);
+            continue;
+        }
+        differing += 1;
+        let output = files.text(*output);
+        let error =
+            Diagnostic::error(format!("{output} differs from what a build from nothing makes"))
+                .code("audit");
+        let note = format!(
+            "it comes from `{}`; the earlier file is kept as {kept}",
+            plan.graph[*id].label(files)
+        );
+        listener.diagnostic(&error.note(note).details(json!({"output": output})));
+    }
+    if differing > 0 {
+        return Err(Diagnostic::error(format!(
+            "the audit found a difference in {differing} of {}",
+            count(earlier.len(), "output")
+        ))
+        .help("the earliest such action reads the clock, or a file that it does not declare")
+        .failed());
+    }
+    let _ = fs::remove_dir_all(&aside);
+    let verdict = format!("a build from nothing gives the same {}", count(earlier.len(), "output"));
+    listener.diagnostic(&Diagnostic::new(Severity::Info, verdict).code("audit"));
+    Ok(())
+}

@@ -1,0 +1,269 @@
+//! One build, from the manifest to `out/`.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::abi::compat::Lockfile;
+use crate::app::report::trace;
+use crate::app::{explain, folder, remote};
+use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::disk::Status;
+use crate::base::disk::tracked::PlanInputs;
+use crate::engine;
+use crate::engine::{
+    ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Event, Files, History, Limits,
+    Listener, Pending, Remotes, Runner, SharedCache, Summary,
+};
+use crate::manifest::{Project, Selected};
+use crate::native::package::Built;
+use crate::native::plan::layout::Layout;
+use crate::native::plan::{Installation, Plan, Released};
+
+pub struct Request {
+    pub profile: String,
+    pub limits: Limits,
+    pub cache: Option<CacheSettings>,
+    /// `None` keeps the build offline.
+    pub remote: Option<remote::Variables>,
+    pub is_dry_run: bool,
+    /// Where to write a trace; an absolute path.
+    pub trace: Option<String>,
+    /// If set, a change to a file stops the build.
+    pub change_signal: Option<Arc<ChangeSignal>>,
+}
+
+/// The project of the current folder, held for one command.
+pub struct Session<'a> {
+    request: &'a Request,
+    listener: &'a dyn Listener,
+    pub profile: String,
+    pub project: Project,
+    pub lockfile: Lockfile,
+    pub layout: Layout,
+    pub installation: Installation,
+    pub summary: Summary,
+    /// What became of each action in the last run.
+    pub done: Vec<Done>,
+    /// A change to a file stopped the last run.
+    pub is_outdated: bool,
+    /// If set, only these actions can be out of date; in running order.
+    pub suspects: Option<Vec<ActionId>>,
+    opened: Instant,
+    pub history: History,
+    /// What loading and planning have looked at, besides `files`.
+    pub plan_inputs: RefCell<PlanInputs>,
+    remotes: Remotes,
+    folder: Option<BuildLock>,
+}
+
+impl<'a> Session<'a> {
+    pub fn open(request: &'a Request, listener: &'a dyn Listener) -> Result<Self, Failure> {
+        Self::open_in(Self::take_folder(request, listener)?, request, listener)
+    }
+
+    /// Before the manifest is read: the wait may be long, and the project may change during it.
+    pub fn take_folder(
+        request: &Request,
+        listener: &dyn Listener,
+    ) -> Result<Option<BuildLock>, Failure> {
+        (!request.is_dry_run)
+            .then(|| folder::lock(listener))
+            .transpose()
+            .map_err(Diagnostic::failed)
+    }
+
+    pub fn open_in(
+        folder: Option<BuildLock>,
+        request: &'a Request,
+        listener: &'a dyn Listener,
+    ) -> Result<Self, Failure> {
+        let opened = Instant::now();
+        let mut plan_inputs = PlanInputs::default();
+        let (project, layout, history) = plan_inputs.during(|| load(&request.profile))?;
+        let profile = request.profile.clone();
+        let lockfile = plan_inputs.during(Lockfile::load).map_err(Diagnostic::usage)?;
+        let servers = request.remote.as_ref().map(|variables| variables.settings(&project.remote));
+        let mut servers = servers.transpose().map_err(Diagnostic::usage)?.unwrap_or_default();
+        servers.cache.take_if(|_| request.cache.is_none());
+        Ok(Self {
+            remotes: Remotes::new(servers),
+            request,
+            listener,
+            profile,
+            project,
+            lockfile,
+            layout,
+            installation: Installation::default(),
+            summary: Summary::default(),
+            done: Vec::new(),
+            is_outdated: false,
+            suspects: None,
+            opened,
+            history,
+            plan_inputs: plan_inputs.into(),
+            folder,
+        })
+    }
+
+    /// Goes on in another profile. Earlier plans are of no use after this.
+    pub fn switch_to(&mut self, profile: &str) -> Result<(), Failure> {
+        (self.project, self.layout, self.history) = load(profile)?;
+        profile.clone_into(&mut self.profile);
+        Ok(())
+    }
+
+    /// Lets other commands have the folder. Returns what `resume` needs.
+    pub fn pause(&mut self) -> Status {
+        let history = Status::of(&self.layout.history);
+        self.folder = None;
+        history
+    }
+
+    /// Takes the folder for another build. `false` if another command has built in it meanwhile.
+    pub fn resume(&mut self, history: Status) -> Result<bool, Failure> {
+        self.folder = Some(folder::lock(self.listener).map_err(Diagnostic::failed)?);
+        (self.summary, self.opened) = (Summary::default(), Instant::now());
+        Ok(Status::of(&self.layout.history) == history)
+    }
+
+    /// For a process that is about to exit, and need not free all that a large build holds.
+    pub fn end(self, plan: Plan) {
+        std::mem::forget((plan, self.history, self.project, self.done));
+    }
+
+    pub fn built<'b>(&'b self, plan: &'b Plan) -> Built<'b> {
+        let Self { project, profile, layout, history, .. } = self;
+        Built { project, profile, layout, history, plan }
+    }
+
+    pub fn files(&self) -> &Files {
+        &self.history.files
+    }
+
+    /// The plan that holds every frozen interface.
+    pub fn plan(&self) -> Result<Plan, Failure> {
+        self.plan_with(&Released {
+            held: &self.lockfile,
+            frozen: self.lockfile.services.keys().map(String::as_str).collect(),
+        })
+    }
+
+    pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
+        let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
+        let plan = self.plan_inputs.borrow_mut().during(|| {
+            Plan::new(&self.project, profile, released, &self.installation, &self.history)
+        });
+        let plan = plan.map_err(Diagnostic::usage)?;
+        plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
+        Ok(plan)
+    }
+
+    /// Builds `selected`, or everything if that is empty. Returns the plan if all went well.
+    pub fn build(&mut self, selected: &[Selected]) -> Result<Option<Plan>, Failure> {
+        let plan = self.plan()?;
+        Ok(self.run(&plan, &plan.actions_for(selected))?.then_some(plan))
+    }
+
+    pub fn pending(&self, plan: &Plan, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
+        let suspects = self.suspects.as_ref().map(|suspects| {
+            suspects
+                .iter()
+                .copied()
+                .filter(|id| wanted.binary_search(id).is_ok())
+                .collect::<Vec<_>>()
+        });
+        engine::pending(&plan.graph, &self.history, suspects.as_deref().unwrap_or(wanted))
+    }
+
+    pub fn with_runner<T>(
+        &self,
+        plan: &Plan,
+        reads_cache: bool,
+        job: impl FnOnce(&Runner) -> T,
+    ) -> T {
+        let cache = SharedCache::new(self.request.cache.as_ref(), self.listener);
+        job(&Runner {
+            graph: &plan.graph,
+            history: &self.history,
+            cache: &cache,
+            remotes: &self.remotes,
+            reads_cache,
+            listener: self.listener,
+            limits: &self.request.limits,
+        })
+    }
+
+    /// Brings the actions up to date, and tells whether all of them are.
+    pub fn run(&mut self, plan: &Plan, wanted: &[ActionId]) -> Result<bool, Failure> {
+        self.run_with(plan, wanted, true)
+    }
+
+    /// The same, but what runs takes nothing from the cache, and replaces what is there.
+    pub fn run_afresh(&mut self, plan: &Plan, wanted: &[ActionId]) -> Result<bool, Failure> {
+        self.run_with(plan, wanted, false)
+    }
+
+    fn run_with(
+        &mut self,
+        plan: &Plan,
+        wanted: &[ActionId],
+        reads_cache: bool,
+    ) -> Result<bool, Failure> {
+        let graph = &plan.graph;
+        let files = &self.history.files;
+        if self.request.is_dry_run {
+            for (id, state) in self.pending(plan, wanted) {
+                if state != Pending::Waiting && graph[id].command().is_some() {
+                    self.listener.on(Event::WouldRun {
+                        action: &graph[id],
+                        files,
+                        is_certain: state == Pending::Stale,
+                    });
+                }
+            }
+            return Ok(false);
+        }
+        if self.suspects.is_none() {
+            self.history.prune(graph);
+        }
+        folder::link_compile_commands();
+        let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
+            let run = || runner.run(&self.pending(plan, wanted));
+            let done = match &self.request.change_signal {
+                Some(change_signal) => engine::run_until_outdated(runner, change_signal, run),
+                None => (run(), false),
+            };
+            let tally = self.remotes.finish(self.listener);
+            if tally != Default::default() {
+                runner.cache.with(|cache| cache.note_remote(tally));
+            }
+            (done, tally)
+        });
+        (self.done, self.is_outdated) = done;
+        self.summary.remote.add(tally);
+        self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
+        self.history
+            .save()
+            .and_then(|()| explain::remember(&self.layout, (graph, files), &self.done))
+            .map_err(Diagnostic::failed)?;
+        if let Some(path) = &self.request.trace {
+            let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();
+            std::fs::write(path, trace)
+                .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
+        }
+        Ok(self.summary.failed == 0 && !self.is_outdated && engine::caught_signal().is_none())
+    }
+
+    /// Makes the actions run again, though they are up to date.
+    pub fn distrust(&self, plan: &Plan, actions: &[ActionId]) {
+        actions.iter().for_each(|&id| self.history.distrust(plan.graph[id].id()));
+    }
+}
+
+fn load(profile: &str) -> Result<(Project, Layout, History), Failure> {
+    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    let layout = Layout::new(&project.profile(profile).map_err(Diagnostic::usage)?.name);
+    let history = History::load(layout.history.clone());
+    Ok((project, layout, history))
+}

@@ -1,0 +1,231 @@
+//! `bindery build`
+
+use std::num::NonZeroUsize;
+use std::time::Instant;
+
+use bytesize::ByteSize;
+use clap::Args;
+
+use super::{Context, Exit, ProfileChoice};
+use crate::app::audit::audit;
+use crate::app::build::{Request, Session};
+use crate::app::folder;
+use crate::app::report::{Ending, Reporter};
+use crate::app::snapshot::SnapshotFile;
+use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::engine;
+use crate::engine::{Inherited, Limits, Listener, Summary};
+use crate::manifest::Selected;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Programs, services, modules or tasks, as NAME or KIND:NAME [default: all]
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    #[command(flatten)]
+    options: Options,
+    /// List what would run, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Then build again from nothing, without the cache, and name each output that differs
+    #[arg(long, conflicts_with = "dry_run")]
+    audit: bool,
+}
+
+/// The options of every subcommand that builds.
+#[derive(Args, Clone)]
+pub struct Options {
+    #[command(flatten)]
+    pub profile: ProfileChoice,
+    /// Run at most N commands at once [default: the number of processors]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// After a failure, go on with what does not depend on it
+    #[arg(short, long)]
+    keep_going: bool,
+    /// Neither read nor fill any cache
+    #[arg(long)]
+    no_cache: bool,
+    /// Use no remote cache and no cluster
+    #[arg(long)]
+    offline: bool,
+    /// Hold commands back so that together they need at most this much memory [default: what is free]
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
+    /// Write a timeline of the build, for Perfetto
+    #[arg(long, value_name = "FILE")]
+    trace: Option<String>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let options = &arguments.options;
+    let select = |session: &Session| {
+        session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)
+    };
+    if !arguments.dry_run && !arguments.audit {
+        let request: Vec<_> =
+            ["build"].into_iter().chain(arguments.targets.iter().map(String::as_str)).collect();
+        return Ok(options
+            .build(context, &request, |session| Ok((select(session)?, String::new())))
+            .err()
+            .unwrap_or(0));
+    }
+    Ok(options.session(context, &context.reporter, arguments.dry_run, |session| {
+        let selected = select(session)?;
+        if let Some(plan) = session.build(&selected)?.filter(|_| arguments.audit) {
+            audit(session, &plan, &selected, &context.reporter)?;
+        }
+        Ok(())
+    }))
+}
+
+impl Options {
+    /// For a subcommand that chooses the profile itself.
+    pub fn in_profile(&self, name: &str) -> Result<Self, Failure> {
+        match self.profile.named() {
+            None | Some("release") => Ok(Self {
+                profile: ProfileChoice { profile: Some(name.to_owned()), release: false },
+                ..self.clone()
+            }),
+            Some(other) => Err(Diagnostic::error(format!(
+                "this works on the release profile, not on `{other}`"
+            ))
+            .help("leave --profile out")
+            .usage()),
+        }
+    }
+
+    /// For a subcommand whose profile is the release unless another is named.
+    pub fn released(&self) -> Self {
+        let profile = Some(self.profile.named().unwrap_or("release").to_owned());
+        Self { profile: ProfileChoice { profile, release: false }, ..self.clone() }
+    }
+
+    pub fn keeping_going(&self) -> Self {
+        Self { keep_going: true, ..self.clone() }
+    }
+
+    fn limits(&self, context: &Context, reporter: &Reporter) -> Limits {
+        let (jobserver, makes_jobs) = match &context.make {
+            Inherited::Offered(client, jobs) => (client.clone(), *jobs),
+            Inherited::Withheld => {
+                let warning = Diagnostic::warning(
+                    "make has not passed on its jobserver, so one command runs at a time",
+                )
+                .code("jobserver");
+                self.jobs.is_none().then(|| {
+                    reporter.diagnostic(&warning.help("start the recipe's line with `+`"))
+                });
+                (None, Some(NonZeroUsize::MIN))
+            }
+        };
+        let jobs = self
+            .jobs
+            .or(makes_jobs)
+            .or_else(|| std::thread::available_parallelism().ok())
+            .unwrap_or(NonZeroUsize::MIN);
+        Limits {
+            jobs,
+            jobserver,
+            megabytes: self.max_memory.map(|size| size.as_u64() >> 20),
+            keep_going: self.keep_going,
+        }
+    }
+
+    /// Runs `job` on the project and reports, up to the `finished` line, whatever goes wrong.
+    /// Returns the exit status.
+    pub fn session(
+        &self,
+        context: &Context,
+        reporter: &Reporter,
+        is_dry_run: bool,
+        job: impl FnOnce(&mut Session) -> Result<(), Failure>,
+    ) -> u8 {
+        let began = Instant::now();
+        let mut summary = Summary::default();
+        let attempt = || {
+            let request = Request { is_dry_run, ..self.enter(context, reporter, || ())? };
+            let mut session = Session::open(&request, reporter)?;
+            let result = job(&mut session);
+            summary = session.summary;
+            result.map(|()| if is_dry_run { Ending::DryRun } else { Ending::Succeeded })
+        };
+        let result = attempt();
+        reporter.conclude(self.profile.name(), result, summary, began.elapsed())
+    }
+
+    /// Builds what `choose` selects, unless the snapshot for `request` shows that there is nothing
+    /// to do. Returns the rest of the choice, or the exit status of a failure.
+    pub fn build(
+        &self,
+        context: &Context,
+        request: &[&str],
+        choose: impl FnOnce(&Session) -> Result<(Vec<Selected>, String), Failure>,
+    ) -> Result<String, u8> {
+        let began = Instant::now();
+        let reporter = &context.reporter;
+        let snapshot = SnapshotFile::new(self.profile.name(), request);
+        let mut summary = Summary::default();
+        let mut answer = String::new();
+        let attempt = || {
+            let request = self.enter(context, reporter, || ())?;
+            let folder = Session::take_folder(&request, reporter)?;
+            if let Some(stored) = request.trace.is_none().then(|| snapshot.check()).flatten() {
+                folder::link_compile_commands();
+                answer = stored;
+                return Ok(Ending::Succeeded);
+            }
+            let mut session = Session::open_in(folder, &request, reporter)?;
+            let (selected, chosen) = choose(&session)?;
+            let plan = session.plan()?;
+            let wanted = plan.actions_for(&selected);
+            let result = session.run(&plan, &wanted);
+            (summary, answer) = (session.summary, chosen);
+            if result? {
+                snapshot.store(&session, &plan, &wanted, &answer);
+            }
+            session.end(plan);
+            Ok(Ending::Succeeded)
+        };
+        let result = attempt();
+        match reporter.conclude(self.profile.name(), result, summary, began.elapsed()) {
+            0 => Ok(answer),
+            status => Err(status),
+        }
+    }
+
+    /// Enters the project's folder, and catches signals from then on.
+    pub fn enter(
+        &self,
+        context: &Context,
+        reporter: &Reporter,
+        on_signal: impl FnOnce() + Send + 'static,
+    ) -> Result<Request, Failure> {
+        engine::catch_signals(on_signal)
+            .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
+        let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
+        context.enter_project()?;
+        Ok(Request {
+            profile: self.profile.name().to_owned(),
+            limits: self.limits(context, reporter),
+            trace,
+            cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
+            remote: (!self.offline).then(|| context.remote.clone()),
+            is_dry_run: false,
+            change_signal: None,
+        })
+    }
+
+    /// For a subcommand whose standard output is its answer alone: the build reports only on standard error.
+    pub fn answer<T>(
+        &self,
+        context: &Context,
+        job: impl FnOnce(&mut Session) -> Result<Option<T>, Failure>,
+    ) -> Result<T, u8> {
+        let reporter = Reporter::new(context.is_verbose, false);
+        let mut answer = None;
+        let status = self
+            .session(context, &reporter, false, |session| job(session).map(|found| answer = found));
+        answer.filter(|_| status == 0).ok_or(status)
+    }
+}

@@ -1,0 +1,212 @@
+//! `bindery exports`
+
+use clap::Args;
+use serde_json::json;
+
+use super::{Context, Exit, TextFormatChoice, build};
+use crate::abi::compat::service_name;
+use crate::abi::elf::{self, Inspected};
+use crate::app::build::Session;
+use crate::app::report::{print, print_json};
+use crate::base::diagnostic::{Diagnostic, Failure, Result, Severity};
+use crate::base::text::{Text, TextFormat};
+use crate::base::wording::count;
+use crate::base::{disk, path};
+use crate::engine::Listener;
+use crate::ile::binder::{self, Abi, Interface, Selection};
+use crate::manifest::{Exports, Project, Role, TargetId};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A service of the project, a binder source, or a service program's file
+    #[arg(value_name = "SERVICE|FILE")]
+    subject: String,
+    /// Add these symbols at the end of the binder source's current block
+    #[arg(long, value_name = "NAME", num_args = 1..)]
+    add: Vec<String>,
+    /// List every symbol of the service's modules that can be exported
+    #[arg(long, conflicts_with = "add")]
+    all: bool,
+    #[command(flatten)]
+    text_format: TextFormatChoice,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let subject = &arguments.subject;
+    let is_file = context.means_file(&arguments.subject)?;
+    if !arguments.add.is_empty() {
+        let (path, text_format) = if is_file {
+            (subject.clone(), arguments.text_format.get())
+        } else {
+            binder_source_of(context, subject, arguments.options.profile.name())?
+        };
+        return add(context, &path, text_format, &arguments.add).map(|()| 0);
+    }
+    let abi = if is_file && arguments.all {
+        return Err(Diagnostic::error("--all needs a service's modules")
+            .help("name the service, not a file")
+            .usage());
+    } else if is_file {
+        of_file(subject, arguments.text_format.get()).map_err(Diagnostic::usage)?
+    } else {
+        match arguments
+            .options
+            .answer(context, |session| of_service(session, subject, arguments.all))
+        {
+            Ok(abi) => abi,
+            Err(status) => return Ok(status),
+        }
+    };
+    let (event, text) = match &abi {
+        Abi::Slots(interface) => ("binder-source", binder::retrieve(interface)),
+        Abi::Names(library) => ("version-script", binder::write_version_script(library)),
+    };
+    if context.is_json {
+        print_json(&json!({"event": event, "service": abi.service(), "text": text}));
+    } else {
+        print(&text);
+    }
+    Ok(0)
+}
+
+fn of_file(path: &str, text_format: TextFormat) -> Result<Abi> {
+    let refuse = || {
+        Diagnostic::error(format!("{path} has no exports"))
+            .help("name a service, a binder source or a service program")
+    };
+    let name = service_name(path);
+    match elf::inspect(path, text_format)? {
+        Inspected::Text(text) => {
+            Ok(Abi::Slots(Interface::declared(name, &binder::parse_quietly(&text)?)))
+        }
+        Inspected::Shipped(shipped) => shipped.abi.ok_or_else(refuse),
+        Inspected::Module(module) => {
+            Selection::default().export_all(name, &[&module]).map(Abi::Slots)
+        }
+    }
+}
+
+/// What the binder source or else the lock has, followed where wanted by all else that the modules define.
+fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Option<Abi>, Failure> {
+    let id = session.project.service(name).map_err(Diagnostic::usage)?;
+    let declared = declared_by_binder_source(session, id)?;
+    if declared.is_some() && !wants_all {
+        return Ok(declared.map(Abi::Slots));
+    }
+    // `"all"` knows best what the modules have to offer.
+    if let Role::Service(service) = &mut session.project.targets[id.0].role {
+        match service.exports {
+            Exports::BinderSource(_) => service.exports = Exports::All,
+            Exports::VersionScript(ref path) if wants_all || is_empty(path) => {
+                service.exports = Exports::Visible
+            }
+            _ => {}
+        }
+    }
+    let plan = session.plan()?;
+    let spec = &plan.specs[&id];
+    if !session.run(&plan, &plan.actions_making(&[&spec.files.offer], session.files()))? {
+        return Ok(None);
+    }
+    let everything = spec.offer().map_err(Diagnostic::failed)?.abi;
+    let frozen =
+        session.lockfile.services.get(&spec.name).filter(|old| old.soname() == everything.soname());
+    let base = declared.or_else(|| frozen?.slots().cloned());
+    Ok(Some(match base.zip(everything.slots()) {
+        Some((base, everything)) => Abi::Slots(base.extended(everything)),
+        None => everything,
+    }))
+}
+
+fn is_empty(path: &str) -> bool {
+    std::fs::metadata(path).is_ok_and(|found| found.len() == 0)
+}
+
+fn declared_by_binder_source(
+    session: &Session,
+    id: TargetId,
+) -> Result<Option<Interface>, Failure> {
+    let target = session.project.target(id);
+    let Some(Exports::BinderSource(path)) = target.exports() else { return Ok(None) };
+    let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
+    let text = Text::read_as(path, session.project.text_format_of(target, profile))
+        .map_err(Diagnostic::usage)?;
+    // `bindery exports S > S.bnd` empties the file before we start.
+    if text.content.trim().is_empty() {
+        return Ok(None);
+    }
+    let source = binder::parse_quietly(&text).map_err(Diagnostic::failed)?;
+    Ok(Some(Interface::declared(&target.name, &source)))
+}
+
+fn binder_source_of(
+    context: &Context,
+    service: &str,
+    profile: &str,
+) -> Result<(String, TextFormat), Failure> {
+    context.enter_project()?;
+    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    let target = project.target(project.service(service).map_err(Diagnostic::usage)?);
+    match target.exports() {
+        Some(Exports::BinderSource(path)) if path::within_out(path).is_some() => {
+            Err(Diagnostic::error(format!("the binder source of `{service}` is made by a task"))
+                .help("edit what the task makes it from")
+                .usage())
+        }
+        Some(Exports::BinderSource(path)) => Ok((
+            path.clone(),
+            project.text_format_of(target, project.profile(profile).map_err(Diagnostic::usage)?),
+        )),
+        Some(exports) if exports.is_by_name() => Err(Diagnostic::error(format!(
+            "`{service}` has no binder source to add to"
+        ))
+        .help(
+            "give the symbol default visibility, and list it in the version script if there is one",
+        )
+        .usage()),
+        _ => Err(Diagnostic::error(format!(
+            "`{service}` has `exports = \"all\"`, and no binder source to add to"
+        ))
+        .help(format!(
+            "save what `bindery exports {service}` prints, and name that file in `exports`"
+        ))
+        .usage()),
+    }
+}
+
+fn add(
+    context: &Context,
+    path: &str,
+    text_format: TextFormat,
+    wanted: &[String],
+) -> Result<(), Failure> {
+    let text = Text::read_as(path, text_format).map_err(Diagnostic::usage)?;
+    let source = binder::parse_quietly(&text).map_err(Diagnostic::failed)?;
+    let mut names: Vec<&str> = Vec::new();
+    for name in wanted {
+        if name.trim().is_empty() || name.contains(char::is_control) {
+            return Err(Diagnostic::error(format!("{name:?} is not a symbol's name")).usage());
+        }
+        match source.current.exports.iter().position(|export| export.means(name)) {
+            Some(at) => context.reporter.diagnostic(&Diagnostic::new(
+                Severity::Info,
+                format!("`{name}` is in slot {} already", at + 1),
+            )),
+            None if names.contains(&name.as_str()) => {}
+            None => names.push(name),
+        }
+    }
+    if !names.is_empty() {
+        let edited = binder::add_exports(&text, &source, &names).map_err(Diagnostic::failed)?;
+        disk::replace_file(path, &text.encode(&edited).map_err(Diagnostic::failed)?)
+            .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
+    }
+    if context.is_json {
+        print_json(&json!({"event": "exports-added", "file": path, "names": names}));
+    } else {
+        print(&format!("added {} to {path}\n", count(names.len(), "export")));
+    }
+    Ok(())
+}

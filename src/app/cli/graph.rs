@@ -1,0 +1,63 @@
+//! `bindery graph`
+
+use clap::{Args, ValueEnum};
+
+use super::{Context, DEFAULT_PROFILE, Exit};
+use crate::app::report::graph::Picture;
+use crate::app::report::{includes, print, print_json};
+use crate::base::diagnostic::Diagnostic;
+use crate::manifest::Project;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Dot,
+    Mermaid,
+}
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Show only these and what they depend on
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    /// The language to write
+    #[arg(long, value_enum, default_value = "dot")]
+    format: Format,
+    /// Show sources, what they include, binder sources and the inputs of tasks too
+    #[arg(long)]
+    files: bool,
+    /// Show only this file and what a change to it reaches
+    #[arg(long, value_name = "FILE")]
+    reach: Option<String>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let reach = arguments.reach.as_deref().map(|path| context.absolute(path)).transpose()?;
+    context.enter_project()?;
+    let shows_files = arguments.files || reach.is_some();
+    let project = Project::load(DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
+    let mut picture = Picture::new(
+        &project,
+        &project.select_all(&arguments.targets).map_err(Diagnostic::usage)?,
+        shows_files,
+    );
+    if shows_files {
+        picture.add_includes(&includes(&project, &context.reporter));
+    }
+    if let Some(whole) = reach {
+        let here = std::env::current_dir().unwrap_or_default();
+        let file = std::path::Path::new(&whole)
+            .strip_prefix(here)
+            .map_or(whole.clone(), |within| within.display().to_string());
+        picture = picture.reached_from(&file).ok_or_else(|| {
+            Diagnostic::error(format!("nothing is known to read {file}"))
+                .help("`bindery graph --files` shows all that is")
+                .usage()
+        })?;
+    }
+    match arguments.format {
+        _ if context.is_json => print_json(&picture),
+        Format::Dot => print(&picture.to_dot()),
+        Format::Mermaid => print(&picture.to_mermaid()),
+    }
+    Ok(0)
+}

@@ -1,0 +1,260 @@
+//! The command line: one file per subcommand.
+
+mod build;
+mod cache;
+mod cache_check;
+mod check;
+mod clean;
+mod diff;
+mod explain;
+mod exports;
+mod freeze;
+mod graph;
+mod help;
+mod init;
+mod install;
+mod package;
+mod pgo;
+mod run;
+mod script;
+mod show;
+mod signature;
+mod test;
+mod verdict;
+mod verify;
+mod watch;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, FromArgMatches, Parser, Subcommand};
+
+use crate::app::report::Reporter;
+use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::text::{Ccsid, TextFormat};
+use crate::engine::{CacheSettings, Inherited, Listener};
+
+const DEFAULT_PROFILE: &str = "dev";
+
+/// Builds C, C++ and COBOL programs and the signed service programs that they share.
+#[derive(Parser)]
+#[command(name = "bindery", version, arg_required_else_help = true)]
+struct Cli {
+    #[command(flatten)]
+    global: Global,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+struct Global {
+    /// Act as if started in DIR
+    #[arg(short = 'C', long = "directory", value_name = "DIR", global = true)]
+    directory: Option<PathBuf>,
+    /// Show each command, and what comes from the cache
+    #[arg(short, long, global = true)]
+    verbose: bool,
+    /// Write JSON Lines to standard output
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Args)]
+struct TextFormatChoice {
+    /// The encoding of binder source that no manifest describes, if it cannot be detected
+    #[arg(long, value_name = "NUMBER")]
+    ccsid: Option<Ccsid>,
+}
+
+impl TextFormatChoice {
+    fn get(&self) -> TextFormat {
+        TextFormat { ccsid: self.ccsid, record_length: None }
+    }
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a build.toml for the sources or the TOBi project in this folder, or a small project if there are none
+    Init,
+    /// Compile modules, and bind programs and service programs
+    Build(build::Arguments),
+    /// Build a program and run it
+    Run(run::Arguments),
+    /// Build and run the tests whose inputs have changed
+    Test(test::Arguments),
+    /// Build again whenever a file changes
+    Watch(watch::Arguments),
+    /// Tell why each action would run, or why it ran in the last build
+    Explain(explain::Arguments),
+    /// Print how the targets, tasks and tests depend on each other
+    Graph(graph::Arguments),
+    /// Remove what was built; the cache stays
+    Clean(clean::Arguments),
+    /// List the modules, imports, exports and signatures of a target or a file
+    Show(show::Arguments),
+    /// Print a service's binder source, or add exports to it compatibly
+    Exports(exports::Arguments),
+    /// Record the released interfaces in interfaces.lock, which builds must then keep
+    Freeze(freeze::Arguments),
+    /// Tell whether clients of one binder source, library or package can run on another
+    Diff(diff::Arguments),
+    /// Find every break of interfaces.lock, or of the binder sources of a git revision
+    Check(check::Arguments),
+    /// Print the signature of each export block of a binder source
+    Signature(signature::Arguments),
+    /// Print the CL commands that build the project, or what has changed, on IBM i
+    Script(script::Arguments),
+    /// Train an instrumented build, store its counts under pgo/, and build the release from them
+    Pgo(pgo::Arguments),
+    /// Build and test the release, and write an archive of it to out/package
+    Package(package::Arguments),
+    /// Check the hashes and signatures of a package, or of a folder that it is installed in
+    Verify(verify::Arguments),
+    /// Put the release, or a package, below a prefix
+    Install(install::Arguments),
+    /// Inspect or trim the cache that all checkouts share
+    #[command(subcommand)]
+    Cache(cache::Command),
+    /// Print the completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    Man {
+        #[arg(value_name = "DIR")]
+        folder: String,
+    },
+    /// Print a JSON Schema of build.toml, for editors
+    Schema,
+}
+
+#[derive(Args, Clone)]
+struct ProfileChoice {
+    /// Use this profile
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
+    /// Short for --profile release
+    #[arg(short, long, conflicts_with = "profile")]
+    release: bool,
+}
+
+impl ProfileChoice {
+    fn named(&self) -> Option<&str> {
+        self.profile.as_deref().or(self.release.then_some("release"))
+    }
+
+    fn name(&self) -> &str {
+        self.named().unwrap_or(DEFAULT_PROFILE)
+    }
+}
+
+/// What every subcommand starts from.
+struct Context {
+    reporter: Reporter,
+    is_json: bool,
+    is_verbose: bool,
+    /// Absolute, so that it can be entered from anywhere.
+    directory: Option<PathBuf>,
+    /// Read before any change of folder, and an error only to those who need it.
+    cache: Result<CacheSettings>,
+    remote: crate::app::remote::Variables,
+    make: Inherited,
+}
+
+impl Context {
+    /// Heeds `-C`.
+    fn enter_directory(&self) -> Result<(), Failure> {
+        let Some(directory) = &self.directory else { return Ok(()) };
+        std::env::set_current_dir(directory)
+            .map_err(|error| Diagnostic::io("enter", &directory.to_string_lossy())(error).usage())
+    }
+
+    /// A path from the command line, fixed before the project's folder is entered.
+    fn absolute(&self, path: &str) -> Result<String, Failure> {
+        let whole = std::path::absolute(self.directory.clone().unwrap_or_default().join(path));
+        Ok(whole
+            .map_err(|error| Diagnostic::io("find", path)(error).usage())?
+            .to_string_lossy()
+            .into_owned())
+    }
+
+    /// Where a program starts: where the user is, so that its arguments mean what they seem to.
+    fn start_folder(&self) -> PathBuf {
+        std::env::current_dir().unwrap_or_default().join(self.directory.clone().unwrap_or_default())
+    }
+
+    fn enter_project(&self) -> Result<(), Failure> {
+        self.enter_directory()?;
+        crate::app::folder::enter().map_err(Diagnostic::usage)
+    }
+
+    /// Whether a word that may name a target or a file means the file. A target's name holds no `/`.
+    fn means_file(&self, word: &str) -> Result<bool, Failure> {
+        self.enter_directory()?;
+        let here = std::env::current_dir()
+            .map_err(|error| Diagnostic::io("find", "the current folder")(error).usage())?;
+        let is_file = word.contains('/')
+            || match crate::app::folder::enter()
+                .and_then(|()| crate::manifest::Project::load(DEFAULT_PROFILE))
+            {
+                Ok(project) => project.select(word).is_err() && here.join(word).exists(),
+                Err(_) => here.join(word).is_file() || word.contains('.'),
+            };
+        std::env::set_current_dir(&here)
+            .map_err(|error| Diagnostic::io("enter", &here.to_string_lossy())(error).usage())?;
+        Ok(is_file)
+    }
+
+    fn cache_settings(&self) -> Result<CacheSettings, Failure> {
+        self.cache.clone().map_err(Diagnostic::usage)
+    }
+}
+
+/// The exit status, or the error that ended the subcommand.
+type Exit = Result<u8, Failure>;
+
+/// Runs the `bindery` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let make = Inherited::take();
+    let Cli { global, command } =
+        Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let context = Context {
+        reporter: Reporter::new(global.verbose, global.json),
+        is_json: global.json,
+        is_verbose: global.verbose,
+        directory: global
+            .directory
+            .map(|directory| std::path::absolute(&directory).unwrap_or(directory)),
+        cache: CacheSettings::from_environment(),
+        remote: crate::app::remote::Variables::read(),
+        make,
+    };
+    let exit = match command {
+        Command::Build(arguments) => build::run(&context, &arguments),
+        Command::Run(arguments) => run::run(&context, &arguments),
+        Command::Test(arguments) => test::run(&context, &arguments),
+        Command::Explain(arguments) => explain::run(&context, &arguments),
+        Command::Graph(arguments) => graph::run(&context, &arguments),
+        Command::Clean(arguments) => clean::run(&context, &arguments),
+        Command::Show(arguments) => show::run(&context, &arguments),
+        Command::Exports(arguments) => exports::run(&context, &arguments),
+        Command::Freeze(arguments) => freeze::run(&context, &arguments),
+        Command::Diff(arguments) => diff::run(&context, &arguments),
+        Command::Check(arguments) => check::run(&context, &arguments),
+        Command::Signature(arguments) => signature::run(&context, &arguments),
+        Command::Script(arguments) => script::run(&context, &arguments),
+        Command::Pgo(arguments) => pgo::run(&context, &arguments),
+        Command::Init => init::run(&context),
+        Command::Watch(arguments) => watch::run(&context, &arguments),
+        Command::Package(arguments) => package::run(&context, &arguments),
+        Command::Verify(arguments) => verify::run(&context, &arguments),
+        Command::Install(arguments) => install::run(&context, &arguments),
+        Command::Completions { shell } => help::completions(shell),
+        Command::Man { folder } => help::write_manual(&context, &folder),
+        Command::Schema => help::schema(),
+        Command::Cache(command) => cache::run(&context, &command),
+    };
+    ExitCode::from(exit.unwrap_or_else(|failure| {
+        context.reporter.diagnostic(&failure.diagnostic);
+        failure.status
+    }))
+}

@@ -1,0 +1,202 @@
+//! `bindery pgo`
+
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use super::{Context, Exit, build};
+use crate::app::build::Session;
+use crate::app::pgo;
+use crate::app::report::{Reporter, print, print_json};
+use crate::base::diagnostic::{Diagnostic, Failure};
+use crate::base::wording;
+use crate::manifest::INSTRUMENTED;
+use crate::native::optimize::store::{self, Description};
+use crate::native::plan::{Freshness, Plan};
+
+#[derive(Args)]
+#[command(args_conflicts_with_subcommands = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    step: Option<Step>,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+#[derive(Subcommand)]
+enum Step {
+    /// Build the instrumented variant in out/pgo, to run by hand or on another machine
+    Collect(build::Options),
+    /// Store the counts of those runs, and build the release from them
+    Apply {
+        /// Folders of counts [default: out/pgo/counts]
+        #[arg(value_name = "DIR")]
+        folders: Vec<String>,
+        #[command(flatten)]
+        options: build::Options,
+    },
+    /// Remove the stored profile data
+    Clear,
+    /// Show how much the stored data covers, and the hottest procedures
+    Status(build::Options),
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let session =
+        |options: &build::Options, profile, job: &dyn Fn(&mut Session) -> Result<(), Failure>| {
+            Ok(options.in_profile(profile)?.session(context, &context.reporter, false, job))
+        };
+    match &arguments.step {
+        None => {
+            session(&arguments.options, "release", &|session| train_and_apply(context, session))
+        }
+        Some(Step::Collect(options)) => session(options, INSTRUMENTED, &|session| {
+            if pgo::collect(session)?.is_some() && !context.is_json {
+                print(&format!(
+                    "run the programs in {}/bin, then `bindery pgo apply`\n",
+                    session.layout.root
+                ));
+            }
+            Ok(())
+        }),
+        Some(Step::Apply { folders, options }) => {
+            let mut folders = folders
+                .iter()
+                .map(|folder| existing_folder(context, folder))
+                .collect::<Result<Vec<_>, _>>()?;
+            folders.sort();
+            folders.dedup();
+            folders.extend(folders.is_empty().then(pgo::counts_folder));
+            session(options, "release", &|session| {
+                session.switch_to(INSTRUMENTED)?;
+                // GCC's counts name no procedures; its notes beside the instrumented modules do.
+                let Some(plan) = session.build(&[])? else { return Ok(()) };
+                apply(context, session, &plan, &folders)
+            })
+        }
+        Some(Step::Clear) => clear(context),
+        Some(Step::Status(options)) => Ok(options.in_profile("release")?.session(
+            context,
+            &Reporter::new(false, false),
+            true,
+            |session| status(context, session),
+        )),
+    }
+}
+
+fn existing_folder(context: &Context, written: &str) -> Result<String, Failure> {
+    let missing = || {
+        Diagnostic::error(format!("there is no folder {written}"))
+            .help("name a `counts` folder")
+            .usage()
+    };
+    std::fs::canonicalize(context.absolute(written)?)
+        .ok()
+        .filter(|folder| folder.is_dir())
+        .map(|folder| folder.to_string_lossy().into_owned())
+        .ok_or_else(missing)
+}
+
+fn train_and_apply(context: &Context, session: &mut Session) -> Result<(), Failure> {
+    if session.project.pgo.training.is_empty() {
+        let help = "add a line `[pgo]` and `train = [[\"PROGRAM\", \"ARGUMENT\"]]`, or train by hand with `bindery pgo collect`";
+        return Err(Diagnostic::error("the manifest names no training run").help(help).usage());
+    }
+    session.switch_to(INSTRUMENTED)?;
+    let Some(plan) = pgo::collect(session)? else { return Ok(()) };
+    if session.run(&plan, &plan.graph.closure(plan.training.as_slice()))? {
+        return apply(context, session, &plan, &[pgo::counts_folder()]);
+    }
+    // Half a training must not be applied later by mistake.
+    let _ = std::fs::remove_dir_all(pgo::counts_folder());
+    Err(Diagnostic::error("the training failed, so the stored profile data is unchanged").failed())
+}
+
+fn apply(
+    context: &Context,
+    session: &mut Session,
+    instrumented: &Plan,
+    folders: &[String],
+) -> Result<(), Failure> {
+    let description =
+        pgo::store_counts(session, instrumented, folders).map_err(Diagnostic::failed)?;
+    if !context.is_json {
+        print(&format!(
+            "stored in {}: {}; commit it\n",
+            store::folder_of(&description.compiler),
+            coverage(&description)
+        ));
+    }
+    session.switch_to("release")?;
+    session.build(&[]).map(drop)
+}
+
+fn coverage(description: &Description) -> String {
+    let run = description.procedures_run;
+    let all = description.procedures;
+    format!("{run} of {} ran ({}%)", wording::count(all, "procedure"), 100 * run / all.max(1))
+}
+
+fn clear(context: &Context) -> Exit {
+    context.enter_project()?;
+    let compilers = pgo::clear().map_err(Diagnostic::failed)?;
+    if context.is_json {
+        print_json(&json!({"event": "pgo-cleared", "compilers": compilers}));
+    } else if compilers.is_empty() {
+        print("there is no profile data\n");
+    } else {
+        print(&format!("removed the profile data of {}\n", compilers.join(" and ")));
+    }
+    Ok(0)
+}
+
+fn status(context: &Context, session: &Session) -> Result<(), Failure> {
+    let plan = session.plan()?;
+    let files = session.files();
+    let compilers = store::compilers();
+    if compilers.is_empty() && !context.is_json {
+        print("there is no profile data; `bindery pgo` makes it\n");
+    }
+    for compiler in compilers {
+        let description =
+            Description::read(&store::folder_of(&compiler)).map_err(Diagnostic::usage)?;
+        let modules: Vec<_> =
+            plan.profiled.iter().filter(|module| module.profiler.compiler == compiler).collect();
+        let [current, stale, missing] = [Freshness::Current, Freshness::Stale, Freshness::Unknown]
+            .map(|wanted| {
+                modules
+                    .iter()
+                    .filter(|module| module.freshness(&description, files) == wanted)
+                    .map(|module| files.text(module.source))
+                    .collect::<Vec<_>>()
+            });
+        if context.is_json {
+            print_json(&json!({
+                "event": "pgo-status", "compiler": compiler, "applied": !modules.is_empty(),
+                "procedures": description.procedures, "procedures_run": description.procedures_run,
+                "current": current, "stale": stale, "missing": missing, "hottest": description.hottest,
+            }));
+            continue;
+        }
+        let use_of_it = match modules.len() {
+            0 => "not applied with this compiler".to_owned(),
+            all => format!(
+                "{}: {} current, {} stale, {} without data",
+                wording::count(all, "module"),
+                current.len(),
+                stale.len(),
+                missing.len()
+            ),
+        };
+        let hottest = description
+            .hottest
+            .iter()
+            .map(|procedure| format!("  {:>14}  {}\n", procedure.count, procedure.name));
+        let folder = store::folder_of(&compiler);
+        let coverage = coverage(&description);
+        print(&format!(
+            "{folder}\ncoverage: {coverage}\n{use_of_it}\nhottest procedures, by the count of their busiest block:\n{}",
+            hottest.into_iter().collect::<String>()
+        ));
+    }
+    Ok(())
+}

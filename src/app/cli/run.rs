@@ -1,0 +1,59 @@
+//! `bindery run`
+
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+
+use clap::Args;
+
+use super::{Context, Exit, build};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::wording;
+use crate::manifest::{Project, Selected, TargetId};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The program [default: the only one]
+    program: Option<String>,
+    #[command(flatten)]
+    options: build::Options,
+    /// Arguments for the program
+    #[arg(last = true, value_name = "ARGS")]
+    arguments: Vec<OsString>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let start = context.start_folder();
+    let wanted = arguments.program.as_deref();
+    let built = arguments.options.build(context, &["run", wanted.unwrap_or_default()], |session| {
+        let id = find_program(&session.project, wanted).map_err(Diagnostic::usage)?;
+        Ok((vec![Selected::Target(id)], session.layout.product(session.project.target(id))))
+    });
+    let path = match built {
+        Ok(product) => std::path::absolute(&product)
+            .map_err(|error| Diagnostic::io("find", &product)(error).failed())?,
+        Err(status) => return Ok(status),
+    };
+    let error =
+        std::process::Command::new(&path).args(&arguments.arguments).current_dir(start).exec();
+    Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
+}
+
+pub fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {
+    let programs: Vec<_> =
+        project.programs().map(|id| (id, project.target(id).name.as_str())).collect();
+    let names = programs.iter().map(|&(_, name)| name);
+    match (wanted.map(|name| name.strip_prefix("program:").unwrap_or(name)), programs.as_slice()) {
+        (None, [(only, _)]) => Ok(*only),
+        (None, []) => {
+            Err(Diagnostic::error("the project has no program").help("add a [program.NAME] table"))
+        }
+        (None, _) => Err(Diagnostic::error("the project has several programs")
+            .help(format!("name one of {}", wording::list(names)))),
+        (Some(wanted), _) => {
+            programs.iter().find(|&&(_, name)| name == wanted).map(|&(id, _)| id).ok_or_else(|| {
+                Diagnostic::error(format!("there is no program `{wanted}`"))
+                    .help(wording::suggestion(wanted, "programs", names))
+            })
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! `bindery test`
+
+use clap::Args;
+use serde_json::json;
+
+use super::{Context, Exit, build};
+use crate::app::build::Session;
+use crate::app::report::junit::{self, TestResult, Verdict};
+use crate::app::report::{print, print_json};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::wording;
+use crate::engine::{ActionId, Listener, Outcome};
+use crate::manifest::{Project, Selected};
+use crate::native::plan::Plan;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The tests to run [default: all]
+    #[arg(value_name = "TEST")]
+    tests: Vec<String>,
+    /// Run them even if their inputs are unchanged
+    #[arg(long)]
+    force: bool,
+    /// Write the results as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    junit: Option<String>,
+    #[command(flatten)]
+    options: build::Options,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let junit = arguments.junit.as_deref().map(|path| context.absolute(path)).transpose()?;
+    Ok(arguments.options.session(context, &context.reporter, false, |session| {
+        let selected = choose(&session.project, &arguments.tests).map_err(Diagnostic::usage)?;
+        if selected.is_empty() {
+            context.reporter.diagnostic(
+                &Diagnostic::warning("the project has no tests")
+                    .help("add a [test.NAME] table with `run = [\"PROGRAM\"]`"),
+            );
+        }
+        let plan = session.plan()?;
+        let tests: Vec<_> = selected.iter().map(|&test| plan.goal(test)).collect();
+        if arguments.force {
+            let needed: Vec<_> =
+                plan.actions_for(&selected).into_iter().filter(|id| !tests.contains(id)).collect();
+            session.distrust(&plan, &tests);
+            // The cache may give what they need, but not their verdicts.
+            if session.run(&plan, &needed)? {
+                session.run_afresh(&plan, &plan.actions_for(&selected))?;
+            }
+        } else {
+            session.run(&plan, &plan.actions_for(&selected))?;
+        }
+        let results = results(session, &plan, &tests);
+        show(context, &results);
+        let write = |path: &String| {
+            std::fs::write(path, junit::to_xml(&session.project.name, &results))
+                .map_err(Diagnostic::io("write", path))
+        };
+        junit.iter().try_for_each(write).map_err(Diagnostic::failed)
+    }))
+}
+
+fn choose(project: &Project, names: &[String]) -> Result<Vec<Selected>> {
+    let known = || project.tests.iter().map(|test| test.name.as_str());
+    let names: Vec<_> =
+        names.iter().map(|name| name.strip_prefix("test:").unwrap_or(name)).collect();
+    if let Some(unknown) = names.iter().find(|&&name| !known().any(|other| other == name)) {
+        return Err(Diagnostic::error(format!("there is no test `{unknown}`"))
+            .help(wording::suggestion(unknown, "tests", known())));
+    }
+    Ok(known()
+        .zip(0..)
+        .filter(|(name, _)| names.is_empty() || names.contains(name))
+        .map(|(_, at)| Selected::Test(at))
+        .collect())
+}
+
+pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<TestResult<'a>> {
+    let unfinished = session.pending(plan, &plan.graph.closure(tests));
+    let result = |&id: &ActionId| {
+        let done = session.done.iter().find(|done| done.id == id);
+        let verdict = match done.map(|done| done.outcome) {
+            Some(Outcome::Ran) => Verdict::Passed,
+            Some(Outcome::Failed) => Verdict::Failed,
+            Some(Outcome::Restored | Outcome::Downloaded | Outcome::UpToDate) => Verdict::Unchanged,
+            None if unfinished.iter().all(|&(other, _)| other != id) => Verdict::Unchanged,
+            None | Some(Outcome::Interrupted) => Verdict::NotRun,
+        };
+        TestResult {
+            name: session.files().text(plan.graph[id].title),
+            verdict,
+            time: done.map(|done| done.time).unwrap_or_default(),
+            cause: done.and_then(|done| done.diagnostics.last()).map_or("", |last| &last.message),
+            output: done.map_or("", |done| &done.messages),
+        }
+    };
+    tests.iter().map(result).collect()
+}
+
+pub fn show(context: &Context, results: &[TestResult]) {
+    if context.is_json {
+        let line = |result: &TestResult| json!({"event": "test", "name": result.name, "verdict": result.verdict, "millis": result.time.as_millis() as u64});
+        return results.iter().map(line).for_each(|line| print_json(&line));
+    }
+    let words = [
+        (Verdict::Passed, "passed"),
+        (Verdict::Unchanged, "unchanged"),
+        (Verdict::Failed, "FAILED"),
+        (Verdict::NotRun, "not run"),
+    ];
+    let mut totals = Vec::new();
+    for (verdict, word) in words {
+        let names: Vec<_> = results
+            .iter()
+            .filter(|result| result.verdict == verdict)
+            .map(|result| format!("{word:9}  {}\n", result.name))
+            .collect();
+        totals.extend(
+            (!names.is_empty()).then(|| format!("{} {}", names.len(), word.to_lowercase())),
+        );
+        print(&names.concat());
+    }
+    if !results.is_empty() {
+        print(&format!("{}: {}\n", wording::count(results.len(), "test"), totals.join(", ")));
+    }
+}

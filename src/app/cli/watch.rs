@@ -1,0 +1,134 @@
+//! `bindery watch`
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::Arc;
+
+use bindery_cache::Digest;
+use clap::Args;
+use serde_json::json;
+
+use super::{Context, Exit, build, run, test};
+use crate::app::build::{Request, Session};
+use crate::app::report::Reporter;
+use crate::app::watch::{self, Program, Round};
+use crate::base::diagnostic::{Diagnostic, Failure};
+use crate::engine::{ActionId, ChangeSignal, Kind, Listener};
+use crate::manifest::Selected;
+use crate::native::plan::Plan;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Programs, services, modules or tasks [default: all]
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    /// Also run the tests that a change reaches
+    #[arg(long)]
+    test: bool,
+    /// Run this program, and start it again after each build that changes something
+    #[arg(long, value_name = "PROGRAM")]
+    run: Option<String>,
+    /// Look at the files twice a second, for folders that send no events, as on a network
+    #[arg(long)]
+    poll: bool,
+    #[command(flatten)]
+    options: build::Options,
+    /// Arguments for the program
+    #[arg(last = true, value_name = "ARGS", requires = "run")]
+    arguments: Vec<OsString>,
+}
+
+struct Rounds<'a> {
+    context: &'a Context,
+    arguments: &'a Arguments,
+    start_folder: PathBuf,
+    /// The program's path, and a hash of it with its service programs.
+    built: Option<(PathBuf, Digest)>,
+    running: Option<(Program, Digest)>,
+    /// The actions of the last round.
+    wanted: Vec<ActionId>,
+}
+
+pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    let change_signal = Arc::<ChangeSignal>::default();
+    let mut rounds = Rounds {
+        context,
+        arguments,
+        start_folder: context.start_folder(),
+        built: None,
+        running: None,
+        wanted: Vec::new(),
+    };
+    let on_signal = change_signal.clone();
+    let request = arguments.options.enter(context, &context.reporter, move || on_signal.wake())?;
+    let request = Request { change_signal: Some(change_signal.clone()), ..request };
+    Ok(watch::watch(&request, &context.reporter, &change_signal, arguments.poll, &mut rounds))
+}
+
+impl Round for Rounds<'_> {
+    fn build(&mut self, session: &mut Session, plan: &Plan) -> Result<(), Failure> {
+        let project = &session.project;
+        let arguments = self.arguments;
+        let program = arguments.run.as_deref().map(|name| run::find_program(project, Some(name)));
+        let program = program.transpose().map_err(Diagnostic::usage)?;
+        let path = program
+            .and_then(|id| std::path::absolute(session.layout.product(project.target(id))).ok());
+        let tests: Vec<_> = (0..project.tests.len())
+            .filter(|_| arguments.test)
+            .map(|at| plan.goal(Selected::Test(at)))
+            .collect();
+        let program_goal = program.map(|id| plan.goal(Selected::Target(id)));
+        // A round with suspects has the plan of the last one.
+        if session.suspects.is_none() {
+            let mut wanted = plan
+                .actions_for(&project.select_all(&arguments.targets).map_err(Diagnostic::usage)?);
+            wanted.extend(tests.iter().chain(&program_goal));
+            self.wanted = plan.graph.closure(&wanted);
+        }
+        session.run(plan, &self.wanted)?;
+        if !session.is_outdated {
+            test::show(self.context, &test::results(session, plan, &tests));
+        }
+        let its_actions =
+            plan.graph.closure(program_goal.as_slice()).into_iter().map(|id| &plan.graph[id]);
+        let made = its_actions
+            .filter(|action| matches!(action.kind, Kind::Bind | Kind::Publish | Kind::Task))
+            .flat_map(|action| &action.outputs);
+        self.built = path.zip(Some(Digest::of_parts(
+            made.filter_map(|output| session.files().digest(output.path())),
+        )));
+        Ok(())
+    }
+
+    fn succeeded(&mut self) {
+        let is_new = |(_, now): &(PathBuf, Digest)| {
+            self.running.as_ref().is_none_or(|(_, then)| then != now)
+        };
+        let Some(((path, hash), name)) =
+            self.built.take().filter(is_new).zip(self.arguments.run.clone())
+        else {
+            return;
+        };
+        self.running = None;
+        self.context
+            .reporter
+            .tell(&format!("Running {name}"), &json!({"event": "running", "name": name}));
+        let reporter = Reporter::new(false, self.context.is_json);
+        let on_exit = move |status| {
+            reporter.tell(
+                &format!("{name} has ended with status {status}"),
+                &json!({"event": "exited", "name": name, "status": status}),
+            );
+        };
+        let mut command = Command::new(&path);
+        command.args(&self.arguments.arguments).current_dir(&self.start_folder);
+        if self.context.is_json {
+            command.stdout(std::io::stderr());
+        }
+        let refuse = |error| {
+            self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
+        };
+        self.running = Program::start(&mut command, on_exit).map_err(refuse).ok().zip(Some(hash));
+    }
+}

@@ -1,0 +1,99 @@
+//! Why each action would run, and why each ran in the last build.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk;
+use crate::engine::{ActionId, Done, Files, Graph, Kind, Outcome, Pending, Runner};
+use crate::native::plan::layout::Layout;
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "event", rename = "explanation")]
+pub struct Explanation {
+    pub kind: String,
+    pub name: String,
+    pub output: String,
+    /// `None` for an action of the next build.
+    pub outcome: Option<Outcome>,
+    pub reasons: Vec<String>,
+}
+
+fn log_path(layout: &Layout) -> String {
+    format!("{}/last-build.json", layout.notes)
+}
+
+fn explanation(
+    (graph, files): (&Graph, &Files),
+    id: ActionId,
+    outcome: Option<Outcome>,
+    reasons: Vec<String>,
+) -> Option<Explanation> {
+    let action = &graph[id];
+    (!matches!(action.kind, Kind::Write | Kind::Host)).then(|| Explanation {
+        kind: action.kind.verb().to_owned(),
+        name: files.text(action.title).to_owned(),
+        output: files.text(action.id()).to_owned(),
+        outcome,
+        reasons,
+    })
+}
+
+/// Keeps the reasons of the run that has just ended, unless it found nothing to do.
+pub fn remember(layout: &Layout, (graph, files): (&Graph, &Files), done: &[Done]) -> Result<()> {
+    let mut worked: Vec<_> = done.iter().filter(|done| done.outcome != Outcome::UpToDate).collect();
+    worked.sort_by_key(|done| done.id);
+    let log: Vec<_> = worked
+        .iter()
+        .filter_map(|done| {
+            explanation((graph, files), done.id, Some(done.outcome), done.reasons.clone())
+        })
+        .collect();
+    if log.is_empty() {
+        return Ok(());
+    }
+    let path = log_path(layout);
+    let json = serde_json::to_vec(&log).expect("reasons are plain text");
+    disk::replace_file(&path, &json).map_err(Diagnostic::io("write", &path))
+}
+
+/// What the last build that did any work did, for those of `wanted` or else for all.
+pub fn last_build(
+    layout: &Layout,
+    (graph, files): (&Graph, &Files),
+    wanted: Option<&[ActionId]>,
+) -> Vec<Explanation> {
+    let mut log: Vec<Explanation> = std::fs::read(log_path(layout))
+        .ok()
+        .and_then(|json| serde_json::from_slice(&json).ok())
+        .unwrap_or_default();
+    if let Some(wanted) = wanted {
+        log.retain(|past| {
+            graph
+                .producer(files.name(&past.output))
+                .is_some_and(|id| wanted.binary_search(&id).is_ok())
+        });
+    }
+    log
+}
+
+pub fn next_build(runner: &Runner, mut pending: Vec<(ActionId, Pending)>) -> Vec<Explanation> {
+    let graph = runner.graph;
+    let files = &runner.history.files;
+    pending.retain(|&(_, state)| state != Pending::Waiting);
+    let explain = |&(id, state): &(ActionId, Pending)| {
+        let mut earlier: Vec<_> = graph
+            .dependencies(id)
+            .filter(|earlier| pending.binary_search_by_key(earlier, |&(id, _)| id).is_ok())
+            .collect();
+        earlier.sort_unstable();
+        earlier.dedup();
+        let reasons = if state == Pending::Stale {
+            runner.forecast(id, earlier.is_empty())
+        } else {
+            let labels = earlier.iter().map(|&earlier| graph[earlier].label(files));
+            vec![format!("only if this changes its input: {}", crate::base::wording::list(labels))]
+        };
+        explanation((graph, files), id, None, reasons)
+    };
+    pending.iter().filter_map(explain).collect()
+}

@@ -1,0 +1,84 @@
+//! Writes a first build.toml: for a small new project, or for the sources that are there.
+
+mod layout;
+mod survey;
+mod trial;
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+use crate::engine::Listener;
+use crate::ibmi::tobi::{self};
+use crate::manifest::FILE_NAME;
+use survey::Survey;
+use trial::Trial;
+
+const STARTER: [(&str, &str); 4] = [
+    ("greeting.bnd", include_str!("starter/greeting.bnd")),
+    ("include/greeting.h", include_str!("starter/greeting.h")),
+    ("src/greeting/greet.c", include_str!("starter/greet.c")),
+    ("src/main.c", include_str!("starter/main.c")),
+];
+const IGNORE_FILE: &str = ".gitignore";
+
+/// Returns the files that it wrote. It writes none if one of them is there already.
+pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
+    let is_there = |path: &str| Path::new(path).symlink_metadata().is_ok();
+    let in_the_way = |path| {
+        Diagnostic::error(format!("there is a {path} already"))
+            .help("move it away, or start in another folder")
+    };
+    if is_there(FILE_NAME) {
+        return Err(in_the_way(FILE_NAME));
+    }
+    let here = std::env::current_dir().map_err(Diagnostic::io("find", "the current folder"))?;
+    let name = plain_name(&here.file_name().unwrap_or_default().to_string_lossy());
+    let head = format!("[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n");
+    let mut files = Vec::new();
+    let survey = (!is_there(tobi::PROJECT_FILE)).then(Survey::take).transpose()?;
+    if let Some(survey) = survey.as_ref().filter(|survey| !survey.sources.is_empty()) {
+        let trial = Trial::run(survey)?;
+        for (path, cause) in &trial.left_out {
+            listener.diagnostic(
+                &Diagnostic::warning(format!("{path} is left out: {cause}")).code("left-out"),
+            );
+        }
+        files.push((FILE_NAME, head + &layout::tables(&name, survey, &trial)?));
+    } else if survey.is_some() {
+        files.push((FILE_NAME, head + include_str!("starter/build.toml.in")));
+        files.extend(STARTER.map(|(path, text)| (path, text.to_owned())));
+        files.extend(
+            (!is_there(IGNORE_FILE))
+                .then(|| (IGNORE_FILE, "/out\n/compile_commands.json\n".to_owned())),
+        );
+    } else {
+        files.push((FILE_NAME, head + &tobi::tables(listener)?));
+    }
+    if let Some((path, _)) = files.iter().find(|(path, _)| is_there(path)) {
+        return Err(in_the_way(path));
+    }
+    for (path, text) in &files {
+        let file = fs::create_dir_all(path::split(path).0).and_then(|()| File::create_new(path));
+        file.and_then(|mut file| file.write_all(text.as_bytes()))
+            .map_err(Diagnostic::io("write", path))?;
+    }
+    Ok(files.into_iter().map(|(path, _)| path).collect())
+}
+
+/// A name that serves as a bare key, a file and a package.
+fn plain_name(text: &str) -> String {
+    let words = text
+        .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+        .map(|word| word.trim_start_matches('_'));
+    let name: String = words
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("-")
+        .chars()
+        .take(64)
+        .collect();
+    if name.is_empty() { "project".to_owned() } else { name }
+}

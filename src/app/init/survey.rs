@@ -1,0 +1,101 @@
+//! Finds a tree's sources, and the folders that their includes need.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use walkdir::{DirEntry, WalkDir};
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::glob::OUT;
+use crate::base::path;
+use crate::ile::Language;
+use crate::native::toolchain::scan;
+
+/// Each is compiled once to find out what it is.
+const MOST_SOURCES: usize = 5000;
+const HEADER_ENDINGS: [&str; 8] = ["h", "hh", "hpp", "hxx", "h++", "inc", "inl", "def"];
+
+pub struct Survey {
+    /// Those nearest to the top first.
+    pub sources: Vec<String>,
+    pub include: Vec<String>,
+    /// Sources that another one includes.
+    pub included: BTreeSet<String>,
+}
+
+fn is_others_work(entry: &DirEntry) -> bool {
+    let name = entry.file_name().to_string_lossy();
+    name.starts_with('.')
+        || entry.depth() == 1 && name == OUT
+        || entry.file_type().is_dir()
+            && ["CMakeCache.txt", "CACHEDIR.TAG", "meson-private"]
+                .iter()
+                .any(|mark| entry.path().join(mark).exists())
+}
+
+impl Survey {
+    pub fn take() -> Result<Self> {
+        let entries = WalkDir::new(".")
+            .follow_links(true)
+            .min_depth(1)
+            .into_iter()
+            .filter_entry(|entry| !is_others_work(entry))
+            .flatten();
+        let paths = entries
+            .filter(|entry| entry.path().is_file())
+            .filter_map(|entry| Some(path::tidy(entry.path().to_str()?).to_owned()));
+        let mut sources = Vec::new();
+        let mut headers = Vec::new();
+        for path in paths.filter(|path| !path.contains(char::is_control)) {
+            let ending = path.rsplit_once('.').map_or("", |(_, ending)| ending);
+            if Language::of_file(&path).is_some_and(Language::suits_c_compiler) || ending == "C" {
+                sources.push(path);
+            } else if HEADER_ENDINGS.contains(&ending.to_lowercase().as_str()) {
+                headers.push(path);
+            }
+            if sources.len() > MOST_SOURCES {
+                let error = Diagnostic::error(format!(
+                    "there are more than {MOST_SOURCES} sources below this folder"
+                ));
+                return Err(
+                    error.help("start in the project's own folder, or write build.toml yourself")
+                );
+            }
+        }
+        for paths in [&mut sources, &mut headers] {
+            paths.sort_by_key(|path| (path.matches('/').count(), path.clone()));
+        }
+        let mut include = Vec::new();
+        let mut included = BTreeSet::new();
+        for path in sources.iter().chain(&headers) {
+            for header in scan(&std::fs::read(path).unwrap_or_default()).included {
+                let beside = path::join(path::split(path).0, &header.name);
+                if header.is_quoted && Path::new(&beside).is_file() {
+                    included.extend(Language::of_file(&beside).map(|_| path::normalize(&beside)));
+                } else if !include
+                    .iter()
+                    .any(|folder: &String| Path::new(folder).join(&header.name).is_file())
+                {
+                    include.extend(folder_of(&header.name, header.is_quoted, &headers));
+                }
+            }
+        }
+        Ok(Self { sources, include, included })
+    }
+}
+
+/// A name in angle brackets that the system has is taken from the project only in its usual
+/// places: elsewhere it is a stand-in for some other system, as in `win32/unistd.h`.
+fn folder_of(name: &str, is_quoted: bool, headers: &[String]) -> Option<String> {
+    let folders = headers.iter().filter_map(|path| {
+        if path == name { Some(".") } else { path.strip_suffix(name)?.strip_suffix('/') }
+    });
+    let is_anywhere = is_quoted
+        || !["/usr/include", "/usr/include/x86_64-linux-gnu", "/usr/include/aarch64-linux-gnu"]
+            .iter()
+            .any(|system| Path::new(system).join(name).exists());
+    folders
+        .filter(|folder| is_anywhere || [".", "include", "inc", "src"].contains(folder))
+        .map(String::from)
+        .next()
+}

@@ -1,0 +1,14 @@
+//! The subcommands, one build from start to end, and what is told of it.
+
+mod audit;
+mod build;
+pub mod cli;
+mod explain;
+mod folder;
+mod freeze;
+mod init;
+mod pgo;
+mod remote;
+pub mod report;
+mod snapshot;
+mod watch;

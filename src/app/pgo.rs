@@ -1,0 +1,239 @@
+//! The steps of profile-guided optimization: instrument, train, store the counts.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::app::build::Session;
+use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::{disk, path};
+use crate::ile::binder::demangle::readable;
+use crate::manifest::INSTRUMENTED;
+use crate::native::optimize::store::{self, Description, Procedure};
+use crate::native::optimize::{gcov, llvm};
+use crate::native::plan::Plan;
+use crate::native::plan::layout::Layout;
+use crate::native::toolchain::Profiler;
+
+const HOTTEST: usize = 20;
+
+/// Where instrumented files write, by `rules/counts.c`.
+pub fn counts_folder() -> String {
+    format!("{}/counts", Layout::new(INSTRUMENTED).root)
+}
+
+/// Builds the instrumented variant, with no counts yet. Returns the plan if all went well.
+pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
+    let Some(plan) = session.build(&[])? else { return Ok(None) };
+    let files = session.files();
+    let mut description = Description::new(&profiler(&plan).map_err(Diagnostic::usage)?.compiler);
+    for module in &plan.profiled {
+        let read =
+            session.history.files_read(module.object).into_iter().map(|file| files.text(file));
+        let own: Vec<_> = read
+            .filter(|path| !path.starts_with('/') && path::within_out(path).is_none())
+            .collect();
+        description.files.extend(
+            own.iter()
+                .filter(|&&path| !description.files.contains_key(path))
+                .filter_map(|&path| Some((path.to_owned(), store::text_hash(path)?)))
+                .collect::<Vec<_>>(),
+        );
+        let key = Profiler::module_key(files.text(module.object)).to_owned();
+        description.macros.insert(key.clone(), module.macros.to_string());
+        description.modules.insert(key, own.into_iter().map(String::from).collect());
+    }
+    let _ = fs::remove_dir_all(counts_folder());
+    description.write(&counts_folder()).map_err(Diagnostic::failed)?;
+    Ok(Some(plan))
+}
+
+fn profiler(plan: &Plan) -> Result<&Profiler> {
+    let first = plan.profiled.first().ok_or_else(|| {
+        Diagnostic::error("no module can be profiled")
+            .help("the release profile needs C or C++ modules with `optimize` of 20 or more")
+    })?;
+    match plan.profiled.iter().find(|module| module.profiler.compiler != first.profiler.compiler) {
+        Some(other) => Err(Diagnostic::error(format!(
+            "the project is compiled by both {} and {}",
+            first.profiler.compiler, other.profiler.compiler
+        ))
+        .help("set CC and CXX to the same release")),
+        None => Ok(&first.profiler),
+    }
+}
+
+/// Merges the counts in `folders` into `pgo/`. The old data stays unless all goes well.
+pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Result<Description> {
+    let profiler = profiler(plan)?;
+    let describe = |folder: &String| {
+        if Path::new(folder).join(store::DESCRIPTION).is_file() {
+            return Description::read(folder);
+        }
+        let error = Diagnostic::error(format!(
+            "the profile is empty: {folder} has no {} to say what was instrumented",
+            store::DESCRIPTION
+        ));
+        Err(error.code("pgo-empty").help(format!(
+            "run `bindery pgo collect`; to train elsewhere, take {} along",
+            counts_folder()
+        )))
+    };
+    let mut descriptions = folders.iter().map(describe).collect::<Result<Vec<_>>>()?;
+    if let Some(other) =
+        descriptions.iter().find(|description| description.compiler != profiler.compiler)
+    {
+        let message = format!(
+            "the counts come from a build by {}, but the compiler is now {}",
+            other.compiler, profiler.compiler
+        );
+        return Err(Diagnostic::error(message).help("set CC as it was for `bindery pgo collect`"));
+    }
+    let no_counts = |cause: &str| {
+        Diagnostic::error(format!("the profile is empty: {cause}"))
+            .code("pgo-empty")
+            .note("the stored data is unchanged")
+    };
+    let mut description = descriptions.remove(0);
+    let differs = |other: &Description| {
+        (&other.files, &other.macros) != (&description.files, &description.macros)
+    };
+    if let Some(at) = descriptions.iter().position(differs) {
+        let message = format!(
+            "the counts in {} and {} come from different sources",
+            folders[0],
+            folders[at + 1]
+        );
+        return Err(Diagnostic::error(message).help("leave the older ones out"));
+    }
+
+    let staged = format!("{}/.new", store::FOLDER);
+    let _ = fs::remove_dir_all(&staged);
+    let mut merge_and_store = || {
+        fs::create_dir_all(&staged).map_err(Diagnostic::io("create", &staged))?;
+        let mut counts = if profiler.is_per_module() {
+            merge_gcov(session, plan, folders, &staged)?
+        } else {
+            merge_llvm(profiler, folders, &staged)?
+        };
+        counts.sort_by(|one, other| (other.1, &one.0).cmp(&(one.1, &other.0)));
+        description.procedures = counts.len();
+        counts.retain(|&(_, count)| count > 0);
+        if counts.is_empty() {
+            let help = format!(
+                "run the programs in {}/bin; one that ends by a signal or by _exit writes no counts",
+                Layout::new(INSTRUMENTED).root
+            );
+            return Err(no_counts("no instrumented code has run").help(help));
+        }
+        description.procedures_run = counts.len();
+        description.hottest = counts
+            .iter()
+            .take(HOTTEST)
+            .map(|(name, count)| Procedure {
+                name: readable(name).into_owned(),
+                count: (*count).min(i64::MAX as u64),
+            })
+            .collect();
+        description.list_data(&staged);
+        description.write(&staged)?;
+        store::replace(&profiler.compiler, &staged)
+            .map_err(Diagnostic::io("replace", &store::folder_of(&profiler.compiler)))
+    };
+    merge_and_store().inspect_err(|_| {
+        _ = fs::remove_dir_all(&staged).and_then(|()| fs::remove_dir(store::FOLDER))
+    })?;
+    Ok(description)
+}
+
+/// Each run has already added its counts to those in its folder.
+fn merge_gcov(
+    session: &Session,
+    plan: &Plan,
+    folders: &[String],
+    staged: &str,
+) -> Result<Vec<(String, u64)>> {
+    let files = session.files();
+    let scratch = format!("{}/merged", session.layout.notes);
+    let _ = fs::remove_dir_all(&scratch);
+    let mut merged = folders[0].clone();
+    for (folder, number) in folders[1..].iter().zip(1..) {
+        let sum = format!("{scratch}/{number}");
+        fs::create_dir_all(&sum).map_err(Diagnostic::io("create", &sum))?;
+        run_merge_tool(profiler(plan)?, &["merge", "-o", &sum, &merged, folder].map(String::from))?;
+        merged = sum;
+    }
+    let mut all = Vec::new();
+    for object in plan.profiled.iter().map(|module| files.text(module.object)) {
+        let names = fs::read(Path::new(object).with_extension("gcno"))
+            .ok()
+            .and_then(|notes| gcov::names(&notes))
+            .unwrap_or_default();
+        let [from, to] = [merged.as_str(), staged]
+            .map(|folder| format!("{folder}/{}.gcda", Profiler::module_key(object)));
+        let mut counts = Default::default();
+        if let Ok(bytes) = fs::read(&from) {
+            counts = gcov::counts(&bytes).ok_or_else(|| {
+                Diagnostic::error(format!("{from} is damaged")).help("collect the counts again")
+            })?;
+            disk::replace_file(&to, &bytes).map_err(Diagnostic::io("write", &to))?;
+        }
+        all.extend(
+            names
+                .iter()
+                .filter(|(number, _)| !counts.contains_key(number))
+                .map(|(_, name)| (name.clone(), 0)),
+        );
+        all.extend(counts.into_iter().map(|(number, count)| {
+            (names.get(&number).map_or("(unknown)", String::as_str).to_owned(), count)
+        }));
+    }
+    Ok(all)
+}
+
+fn merge_llvm(profiler: &Profiler, folders: &[String], staged: &str) -> Result<Vec<(String, u64)>> {
+    let files = folders
+        .iter()
+        .flat_map(|folder| fs::read_dir(folder).into_iter().flatten().flatten())
+        .map(|file| file.path().to_string_lossy().into_owned());
+    let mut raw: Vec<_> = files.filter(|path| path.ends_with(".profraw")).collect();
+    raw.sort();
+    if raw.is_empty() {
+        return Ok(Vec::new());
+    }
+    let merged = path::join(staged, Profiler::MERGED_FILE);
+    run_merge_tool(profiler, &[&["merge", "-o", &merged].map(String::from)[..], &raw].concat())?;
+    Ok(llvm::counts(&run_merge_tool(
+        profiler,
+        &["merge", "--text", "-o", "-", &merged].map(String::from),
+    )?))
+}
+
+fn run_merge_tool(profiler: &Profiler, arguments: &[String]) -> Result<String> {
+    let (name, path) = &profiler.merge_tool;
+    let path = path.as_ref().ok_or_else(|| {
+        Diagnostic::error(format!("there is no {name} to merge the counts"))
+            .help(format!("install the one of {}", profiler.compiler))
+    })?;
+    let output = Command::new(path)
+        .args(arguments)
+        .stdin(Stdio::null())
+        .output()
+        .map_err(Diagnostic::io("run", path))?;
+    if !output.status.success() {
+        return Err(Diagnostic::error(format!("{name} cannot merge the counts"))
+            .note(String::from_utf8_lossy(&output.stderr).trim())
+            .help("collect them again"));
+    }
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// Removes the stored data of every compiler. Returns those compilers.
+pub fn clear() -> Result<Vec<String>> {
+    let compilers = store::compilers();
+    for folder in compilers.iter().map(|compiler| store::folder_of(compiler)) {
+        fs::remove_dir_all(&folder).map_err(Diagnostic::io("remove", &folder))?;
+    }
+    let _ = fs::remove_dir(store::FOLDER);
+    Ok(compilers)
+}

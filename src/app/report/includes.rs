@@ -1,0 +1,41 @@
+//! Which file includes which, for a picture of the project.
+
+use std::collections::BTreeSet;
+
+use crate::base::diagnostic::{Diagnostic, Severity};
+use crate::base::path::is_within_out;
+use crate::engine::Listener;
+use crate::ile::member::PlainDisk;
+use crate::ile::scanner;
+use crate::manifest::{ModuleId, Project};
+
+/// Each file of the project's modules with one that it includes, whatever its language.
+pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String, String)> {
+    let defaults = &project.profiles[0].options;
+    let disk = PlainDisk::default();
+    let mut all = BTreeSet::new();
+    let targets = project
+        .targets
+        .iter()
+        .map(|target| (defaults.overlaid(&target.options), project.candidate_modules(target)));
+    let mut groups: Vec<_> = targets.into_iter().collect();
+    let bound = project.bound_modules();
+    let unbound = (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id));
+    groups.push((defaults.clone(), unbound.map(|id| project.module(id).as_member(id)).collect()));
+    for (outer, members) in &groups {
+        for member in members.iter().filter(|member| !is_within_out(&member.source.value)) {
+            let options = project.options_of(outer, member);
+            let Some(language) = options.language_of(member) else { continue };
+            match scanner::of(
+                &disk,
+                &options.unit(&member.source.value, language, &project.libraries),
+            ) {
+                Ok(scan) => all.extend(scan.includes),
+                Err(error) => {
+                    listener.diagnostic(&Diagnostic { severity: Severity::Warning, ..error })
+                }
+            }
+        }
+    }
+    all
+}

@@ -1,0 +1,153 @@
+//! The proof that a build has nothing to do, which is checked with no manifest, plan or history.
+//!
+//! After a build that leaves everything up to date, it lists each path that planning or an action
+//! depended on, with what was seen of it. While those and the variables are the same, so is the
+//! verdict. It is disposable: one that is damaged, or another bindery's, is just not believed.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use bindery_cache::Digest;
+use serde::{Deserialize, Serialize};
+
+use crate::app::build::Session;
+use crate::base::disk::tracked::Observation;
+use crate::base::disk::{self, OpenFolder, Status};
+use crate::base::path;
+use crate::base::wording::matches_pattern;
+use crate::engine::ActionId;
+use crate::native::plan::Plan;
+use crate::native::plan::layout::Layout;
+
+const HEADER: &[u8] = b"bindery snapshot 1\n";
+/// The most paths in one part, so that threads share a large folder too.
+const PART: usize = 256;
+/// A thread costs as much as looking at a few hundred paths.
+const BYTES_PER_THREAD: usize = 64 << 10;
+
+#[derive(Serialize, Deserialize)]
+struct Snapshot<'a> {
+    variables: Vec<&'a str>,
+    /// Of those variables, the project's folder and bindery itself.
+    surroundings: Digest,
+    answer: &'a str,
+    /// Each is a folder, and a list of names in it with their `Observation`, to be read only when it is checked.
+    #[serde(borrow)]
+    parts: Vec<(&'a str, &'a [u8])>,
+}
+
+/// The place of the snapshot for one request.
+pub struct SnapshotFile(String);
+
+impl SnapshotFile {
+    /// `request` tells what is wanted, as the command line has it.
+    pub fn new(profile: &str, request: &[&str]) -> Self {
+        let name = Digest::of_parts([profile].iter().chain(request)).to_string();
+        Self(format!("{}/snapshot-{}", Layout::new(profile).notes, &name[..32]))
+    }
+
+    /// The answer that was stored with it, if there is nothing to do.
+    pub fn check(&self) -> Option<String> {
+        let bytes = std::fs::read(&self.0).ok()?;
+        let (checksum, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
+        let snapshot: Snapshot = postcard::from_bytes(body)
+            .ok()
+            .filter(|_| crc32fast::hash(body) == u32::from_le_bytes(*checksum))?;
+        if surroundings(&snapshot.variables) != snapshot.surroundings {
+            return None;
+        }
+        let next = AtomicUsize::new(0);
+        let has_changed = AtomicBool::new(false);
+        let work = || {
+            while let Some((folder, names)) = snapshot
+                .parts
+                .get(next.fetch_add(1, Relaxed))
+                .filter(|_| !has_changed.load(Relaxed))
+            {
+                let open = OpenFolder::new(folder);
+                let holds = |&(name, seen): &(&str, Observation)| {
+                    let status = open.status(name);
+                    seen == Observation::Exactly(status)
+                        || seen.holds(&format!("{folder}{name}"), status)
+                };
+                has_changed.fetch_or(
+                    !postcard::from_bytes::<Vec<_>>(names)
+                        .is_ok_and(|names| names.iter().all(holds)),
+                    Relaxed,
+                );
+            }
+        };
+        let processors =
+            rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize);
+        std::thread::scope(|scope| {
+            for _ in 1..processors.min(1 + body.len() / BYTES_PER_THREAD) {
+                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+            }
+            work();
+        });
+        (!has_changed.into_inner()).then(|| snapshot.answer.to_owned())
+    }
+
+    /// After a good build. Without a snapshot the next build is only slower, so nothing is an error.
+    pub fn store(&self, session: &Session, plan: &Plan, wanted: &[ActionId], answer: &str) {
+        let plan_inputs = &*session.plan_inputs.borrow();
+        let files = session.files();
+        let is_sure =
+            !plan_inputs.has_fresh_stamp && !plan_inputs.has_blind_spot && plan.warnings.is_empty();
+        let is_settled = || session.done.is_empty() || session.pending(plan, wanted).is_empty();
+        let Some(examined) = (is_sure && is_settled()).then(|| files.vouched()).flatten() else {
+            let _ = std::fs::remove_file(&self.0);
+            return;
+        };
+        let history = &session.layout.history;
+        let planned = plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
+        let examined =
+            examined.into_iter().map(|(path, status)| (path, Observation::Exactly(status)));
+        let mut folders: BTreeMap<&str, Vec<(&str, Observation)>> = BTreeMap::new();
+        for (path, seen) in planned
+            .chain(examined)
+            .chain([(history.as_str(), Observation::Exactly(Status::of(history)))])
+        {
+            let (folder, name) = OpenFolder::split(path);
+            folders.entry(folder).or_default().push((name, seen));
+        }
+        let encode = |names| postcard::to_stdvec(names).expect("a snapshot holds only plain data");
+        let mut parts: Vec<_> = folders
+            .iter()
+            .flat_map(|(&folder, names)| names.chunks(PART).map(move |part| (folder, encode(part))))
+            .collect();
+        // Sources change more often than outputs, and the first change ends a check.
+        parts.sort_by_key(|(folder, _)| path::is_within_out(folder));
+        let of_actions = session.history.variables_read();
+        let variables: Vec<_> = plan_inputs
+            .variables
+            .iter()
+            .map(String::as_str)
+            .chain(of_actions)
+            .chain(["BINDERY_*"])
+            .collect();
+        let parts = parts.iter().map(|(folder, names)| (*folder, names.as_slice())).collect();
+        let snapshot =
+            Snapshot { surroundings: surroundings(&variables), variables, answer, parts };
+        let body = postcard::to_stdvec(&snapshot).expect("a snapshot holds only plain data");
+        let _ = disk::replace_file(
+            &self.0,
+            &[HEADER, &crc32fast::hash(&body).to_le_bytes(), &body].concat(),
+        );
+    }
+}
+
+fn surroundings(patterns: &[&str]) -> Digest {
+    let is_read = |name: &str| patterns.iter().any(|pattern| matches_pattern(pattern, name));
+    let mut variables: Vec<_> =
+        std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_read)).collect();
+    variables.sort();
+    Digest::of(
+        format!(
+            "{variables:?}{:?}{:?}",
+            std::env::current_dir().ok(),
+            Status::of("/proc/self/exe")
+        )
+        .as_bytes(),
+    )
+}

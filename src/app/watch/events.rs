@@ -1,0 +1,250 @@
+//! Hints that something may have changed: from the kernel, or from a clock.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
+use notify::{
+    Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
+};
+use walkdir::WalkDir;
+
+use crate::base::diagnostic::Diagnostic;
+use crate::base::disk::glob::OUT;
+use crate::base::path;
+use crate::engine::{ChangeSignal, Files, Listener, locked};
+
+/// A save is often several events.
+const QUIET: Duration = Duration::from_millis(20);
+/// After one file has been written and closed, or moved into place.
+const QUIET_AFTER_SAVE: Duration = Duration::from_millis(1);
+/// With more, a look at everything is as quick.
+const MAX_HINTS: usize = 1000;
+/// Watches are scarce, and those of sources come first.
+const MAX_OUTPUT_FOLDERS: usize = 2000;
+/// Something that writes without a pause must not hold builds up for good.
+const LONGEST_BURST: Duration = Duration::from_secs(1);
+const POLL_EVERY: Duration = Duration::from_millis(500);
+const FOREVER: Duration = Duration::from_secs(365 * 24 * 3600);
+
+pub struct Events<'a> {
+    change_signal: Arc<ChangeSignal>,
+    hints: Arc<Mutex<Hints>>,
+    watcher: Option<RecommendedWatcher>,
+    listener: &'a dyn Listener,
+    settled: u64,
+    /// If not, no hint can spare the look at every file.
+    sees_outputs: bool,
+}
+
+/// What the events since the last look say.
+#[derive(Default)]
+struct Hints {
+    paths: BTreeSet<String>,
+    /// Those that have appeared.
+    new: BTreeSet<String>,
+    /// They came and went: an editor's temporary files, unless one took the place of a source.
+    passing: BTreeSet<String>,
+    /// They do not name all that has happened.
+    are_vague: bool,
+    /// Something has written in `out/`.
+    touch_outputs: bool,
+    /// The last one ends a save.
+    are_complete: bool,
+}
+
+impl Hints {
+    /// Tells whether it is a reason to look.
+    fn add(&mut self, event: notify::Result<Event>, here: &Path) -> bool {
+        // Errors and overflows are hints too.
+        let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
+            self.are_vague = true;
+            return true;
+        };
+        let is_closed = event.kind == EventKind::Access(AccessKind::Close(AccessMode::Write));
+        // Each half of a rename has an event of its own too.
+        if event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both)) {
+            return false;
+        }
+        // A build's own writes start nothing, but after anyone's, the outputs need a look.
+        if !event.paths.is_empty()
+            && event.paths.iter().all(|path| path.starts_with(here.join(OUT)))
+        {
+            self.touch_outputs = true;
+            return false;
+        }
+        let is_renamed = |mode| event.kind == EventKind::Modify(ModifyKind::Name(mode));
+        self.are_complete = is_closed || is_renamed(RenameMode::To);
+        for path in event
+            .paths
+            .iter()
+            .map(|path| path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned())
+        {
+            if (event.kind.is_remove() || is_renamed(RenameMode::From)) && self.new.remove(&path) {
+                self.paths.remove(&path);
+                self.passing.insert(path);
+            } else if self.paths.insert(path.clone())
+                && (event.kind.is_create() || is_renamed(RenameMode::To))
+            {
+                self.new.insert(path);
+            }
+        }
+        if self.paths.len() + self.passing.len() > MAX_HINTS {
+            *self = Self { are_vague: true, ..Self::default() };
+        }
+        true
+    }
+}
+
+impl<'a> Events<'a> {
+    pub fn new(
+        change_signal: Arc<ChangeSignal>,
+        is_polling: bool,
+        listener: &'a dyn Listener,
+    ) -> Self {
+        let mut events = Self {
+            change_signal: change_signal.clone(),
+            hints: Arc::default(),
+            watcher: None,
+            listener,
+            settled: 0,
+            sees_outputs: false,
+        };
+        if is_polling {
+            events.poll();
+            return events;
+        }
+        let hints = events.hints.clone();
+        let here = std::env::current_dir().unwrap_or_default();
+        let on_event = move |event| {
+            if locked(&hints).add(event, &here) {
+                change_signal.wake();
+            }
+        };
+        // Reads are left out: each compile on the machine would wake us for the system's headers.
+        let writes =
+            Config::default().with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
+        match RecommendedWatcher::new(on_event, writes) {
+            Ok(watcher) => events.watcher = Some(watcher),
+            Err(error) => events.fall_back(&error),
+        }
+        events.follow(None);
+        events
+    }
+
+    fn poll(&self) {
+        let change_signal = self.change_signal.clone();
+        std::thread::spawn(move || {
+            loop {
+                std::thread::sleep(POLL_EVERY);
+                change_signal.wake();
+            }
+        });
+    }
+
+    fn fall_back(&mut self, error: &notify::Error) {
+        let warning = Diagnostic::warning(format!(
+            "the system cannot watch these folders, so they are polled: {error}"
+        ));
+        self.listener
+            .diagnostic(&warning.code("watch").help("raise the limits under /proc/sys/fs/inotify"));
+        self.watcher = None;
+        self.poll();
+    }
+
+    /// Watches the project's folders, and those of all other paths that a build has looked at.
+    /// Each is asked for again, since one that was moved or replaced has lost its watch.
+    pub fn follow(&mut self, files: Option<&Files>) {
+        let Some(watcher) = &mut self.watcher else { return };
+        let mut is_full = None;
+        let mut watch = |folder: &Path| {
+            let error = watcher.watch(folder, RecursiveMode::NonRecursive).err();
+            is_full = is_full
+                .take()
+                .or(error.filter(|error| matches!(error.kind, ErrorKind::MaxFilesWatch)));
+        };
+        let here = std::env::current_dir().unwrap_or_default();
+        let mut outside = BTreeSet::new();
+        let mut outputs = BTreeSet::new();
+        for (_, path) in files.into_iter().flat_map(Files::all_examined) {
+            let folder = path::split(path).0;
+            if path::is_within_out(path) {
+                outputs.extend(Some(folder).filter(|folder| path::is_within_out(folder)));
+                continue;
+            }
+            outside.insert(folder.to_owned());
+            outside.extend(
+                link_targets(Path::new(path))
+                    .filter_map(|target| Some(target.parent()?.to_str()?.to_owned())),
+            );
+        }
+        let existing = outside.iter().filter_map(|folder| {
+            Path::new(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
+        });
+        existing.into_iter().collect::<BTreeSet<_>>().iter().for_each(|folder| watch(folder));
+        watch_tree(&here, &here.join(OUT), &mut watch);
+        if let Some(error) = is_full {
+            return self.fall_back(&error);
+        }
+        let mut is_refused = |folder: &&str| {
+            watcher
+                .watch(&here.join(folder), RecursiveMode::NonRecursive)
+                .is_err_and(|error| matches!(error.kind, ErrorKind::MaxFilesWatch))
+        };
+        self.sees_outputs =
+            outputs.len() <= MAX_OUTPUT_FOLDERS && !outputs.iter().any(&mut is_refused);
+        // The look that follows covers the last round's writes, whose events may have come late.
+        locked(&self.hints).touch_outputs = false;
+    }
+
+    /// Waits for the end of a burst. Returns the count of hints that a look now covers, and the paths
+    /// that they name if that is all. `is_one_edit` tells the paths of a single save.
+    pub fn settle(
+        &mut self,
+        is_read: impl Fn(&str) -> bool,
+        is_one_edit: impl Fn(&BTreeSet<String>) -> bool,
+    ) -> (u64, Option<BTreeSet<String>>) {
+        let began = Instant::now();
+        let mut quiet = QUIET_AFTER_SAVE;
+        let is_saved =
+            |hints: &Hints| hints.are_complete && !hints.are_vague && is_one_edit(&hints.paths);
+        while self.change_signal.count() != self.settled && began.elapsed() < LONGEST_BURST {
+            self.settled = self.change_signal.count();
+            let now = self.change_signal.wait(self.settled, quiet);
+            if now == self.settled && quiet < QUIET && !is_saved(&locked(&self.hints)) {
+                quiet = QUIET;
+                self.change_signal.wait(now, quiet);
+            }
+        }
+        let hints = std::mem::take(&mut *locked(&self.hints));
+        let tell_all = !hints.are_vague
+            && !hints.touch_outputs
+            && !hints.passing.iter().any(|path| is_read(path))
+            && self.sees_outputs
+            && self.watcher.is_some();
+        (self.settled, tell_all.then_some(hints.paths))
+    }
+
+    pub fn wait(&self, seen: u64, is_polling: bool) {
+        self.change_signal.wait(seen, if is_polling { POLL_EVERY } else { FOREVER });
+    }
+}
+
+/// Each folder is watched before it is read, so that none that appears in it meanwhile is missed.
+fn watch_tree(folder: &Path, out: &Path, watch: &mut impl FnMut(&Path)) {
+    watch(folder);
+    for entry in WalkDir::new(folder).min_depth(1).max_depth(1).into_iter().flatten() {
+        let is_hidden = entry.file_name().as_encoded_bytes().starts_with(b".");
+        if entry.file_type().is_dir() && !is_hidden && entry.path() != out {
+            watch_tree(entry.path(), out, watch);
+        }
+    }
+}
+
+/// Where a symbolic link leads, step by step.
+fn link_targets(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let next = |link: &Path| Some(link.parent()?.join(link.read_link().ok()?));
+    std::iter::successors(next(path), move |link| next(link)).take(8)
+}

@@ -1,0 +1,227 @@
+//! What stays in memory between rounds, and whether it still stands.
+
+use std::collections::BTreeSet;
+
+use bindery_cache::Digest;
+use rustc_hash::FxHashMap;
+
+use super::Round;
+use super::failed::follow_failed_compiles;
+use crate::abi::compat::Lockfile;
+use crate::app::build::{Request, Session};
+use crate::app::report::{Ending, Reporter};
+use crate::base::diagnostic::Failure;
+use crate::base::disk::tracked::PlanInputs;
+use crate::base::disk::{Moment, Status};
+use crate::base::path;
+use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
+use crate::manifest::{FILE_NAME, Project};
+use crate::native::optimize::store;
+use crate::native::plan::Plan;
+
+/// Names and facts pile up in a session that is kept, so it starts afresh now and then.
+const ROUNDS_PER_PLAN: usize = 200;
+
+/// An error may leave no plan, or no session.
+pub struct WatchState<'a> {
+    request: &'a Request,
+    session: Option<Session<'a>>,
+    plan: Option<Plan>,
+    history: Option<Status>,
+    rounds: usize,
+    project_digest: ProjectDigest,
+    /// The actions that were not up to date at the last full look.
+    leftover: Vec<ActionId>,
+    readers: Readers,
+    /// The names of each file, by its inode: links and `..` give it several.
+    aliases: FxHashMap<u64, Vec<Name>>,
+}
+
+/// Stands for the manifest with what its patterns match, or else its error; the lock; and whose
+/// profile data there is. A new file that no pattern matches changes the sightings, but not the digest.
+struct ProjectDigest {
+    digest: Digest,
+    plan_inputs: PlanInputs,
+    is_refused: bool,
+}
+
+impl ProjectDigest {
+    fn of(profile: &str) -> Self {
+        let mut plan_inputs = PlanInputs::default();
+        let (project, compilers, lock) =
+            plan_inputs.during(|| (Project::load(profile), store::compilers(), Lockfile::text()));
+        let is_refused = project.is_err();
+        Self {
+            digest: Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes()),
+            plan_inputs,
+            is_refused,
+        }
+    }
+}
+
+impl<'a> WatchState<'a> {
+    pub fn new(request: &'a Request) -> Self {
+        let (session, plan, history, rounds, leftover, readers, aliases) = Default::default();
+        Self {
+            request,
+            session,
+            plan,
+            history,
+            rounds,
+            project_digest: ProjectDigest::of(&request.profile),
+            leftover,
+            readers,
+            aliases,
+        }
+    }
+
+    pub fn files(&self) -> Option<&Files> {
+        self.session.as_ref().map(Session::files)
+    }
+
+    pub fn build(
+        &mut self,
+        reporter: &'a Reporter,
+        round: &mut dyn Round,
+    ) -> Result<Ending, Failure> {
+        self.rounds += 1;
+        let is_usable = match (&mut self.session, &self.plan, self.history) {
+            (Some(session), Some(_), Some(history)) => {
+                self.rounds <= ROUNDS_PER_PLAN && session.resume(history)?
+            }
+            _ => false,
+        };
+        if !is_usable {
+            (self.session, self.plan, self.rounds) = (None, None, 0);
+            let session = self.session.insert(Session::open(self.request, reporter)?);
+            let named = session.project.named_paths().chain([FILE_NAME]);
+            named.for_each(|path| _ = session.files().status(session.files().name(path)));
+            self.plan = Some(session.plan()?);
+        }
+        let (Some(session), Some(plan)) = (&mut self.session, &self.plan) else {
+            return Ok(Ending::Failed);
+        };
+        let began = Moment::of_file_clock();
+        round.build(session, plan)?;
+        session.is_outdated |= follow_failed_compiles(session, plan, began);
+        Ok(if session.is_outdated { Ending::Outdated } else { Ending::Succeeded })
+    }
+
+    /// Lets other commands have the folder, and tells what the round did.
+    pub fn pause(&mut self) -> Option<Summary> {
+        self.history = self.session.as_mut().map(Session::pause);
+        self.session.as_ref().map(|session| session.summary)
+    }
+
+    /// The files among the hinted paths that builds read. `None` if one of the others may be a new source.
+    pub fn edited(&self, paths: &BTreeSet<String>) -> Option<Vec<Name>> {
+        let files = self.files()?;
+        let mut edited = Vec::new();
+        for path in paths {
+            match files.examined_as(path) {
+                Some(file) => edited.push(file),
+                None if path::split(path).1.starts_with('.')
+                    && Status::of(path) != Status::Folder => {}
+                None => return None,
+            }
+        }
+        Some(edited)
+    }
+
+    /// Narrows the next round to what the hinted paths reach, if they are edits that leave the plan as it is.
+    pub fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
+        let files = self.files()?;
+        let aliases = |file| {
+            files
+                .status(file)
+                .stamp()
+                .and_then(|stamp| self.aliases.get(&stamp.inode))
+                .into_iter()
+                .flatten()
+                .copied()
+                .chain([file])
+        };
+        let edited: BTreeSet<_> = self.edited(paths)?.into_iter().flat_map(aliases).collect();
+        let (session, plan) = self.session.as_mut().zip(self.plan.as_ref())?;
+        let changes: Vec<_> =
+            edited.into_iter().filter_map(|file| session.files().change(file)).collect();
+        if changes.is_empty() || !stands(plan, session, &self.readers, &changes) {
+            return None;
+        }
+        session.files().take_up(&changes);
+        let readers =
+            changes.iter().flat_map(|change| self.readers.of(change.path)).chain(&self.leftover);
+        session.suspects = Some(self.readers.reach(&plan.graph, readers.copied().collect()));
+        Some(paths_of(session, &changes))
+    }
+
+    /// Looks at everything. Returns the changed paths if a round is due, and drops the plan unless
+    /// it is sure to stand.
+    pub fn look_again(&mut self) -> Option<Vec<String>> {
+        let mut has_new_outline = false;
+        if self.project_digest.is_refused || !self.project_digest.plan_inputs.hold() {
+            has_new_outline = std::mem::replace(
+                &mut self.project_digest,
+                ProjectDigest::of(&self.request.profile),
+            )
+            .digest
+                != self.project_digest.digest;
+        }
+        let Some(session) = &mut self.session else { return has_new_outline.then(Vec::new) };
+        session.suspects = None;
+        let changes = session.files().look_again();
+        self.readers = self
+            .plan
+            .as_ref()
+            .map(|plan| Readers::new(&plan.graph, &session.history))
+            .unwrap_or_default();
+        self.plan.take_if(|plan| {
+            has_new_outline
+                || !changes.is_empty() && !stands(plan, session, &self.readers, &changes)
+        });
+        if has_new_outline || !changes.is_empty() {
+            return Some(paths_of(session, &changes));
+        }
+        self.aliases.clear();
+        for file in session.files().examined() {
+            if let Some(stamp) = session.files().status(file).stamp() {
+                self.aliases.entry(stamp.inode).or_default().push(file);
+            }
+        }
+        let pending = self
+            .plan
+            .iter()
+            .flat_map(|plan| session.pending(plan, &plan.graph.ids().collect::<Vec<_>>()));
+        self.leftover = pending.map(|(id, _)| id).collect();
+        None
+    }
+}
+
+fn paths_of(session: &Session, changes: &[Change]) -> Vec<String> {
+    let paths = changes.iter().map(|change| session.files().text(change.path));
+    paths
+        .map(|path| Status::folder_of(path).unwrap_or(path).to_owned())
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .collect()
+}
+
+/// Edits of the project's sources, headers and binder sources change no command.
+fn stands(plan: &Plan, session: &Session, readers: &Readers, changes: &[Change]) -> bool {
+    let is_text = |&Change { path, is_edit }: &Change| {
+        // A further input is one that a flag names, which may change what the compiler says of itself.
+        let is_read_as_text = |&id: &ActionId| {
+            matches!(
+                plan.graph[id].kind,
+                Kind::Compile | Kind::Translate | Kind::Scan | Kind::Check
+            ) && !plan.graph[id].inputs.iter().skip(1).any(|&input| input == path)
+        };
+        let name = session.files().text(path);
+        is_edit
+            && !name.starts_with('/')
+            && readers.of(path).iter().any(is_read_as_text)
+            && !session.plan_inputs.borrow().was_read(name)
+    };
+    // Whether a profile is stale is told in planning.
+    plan.profiled.is_empty() && changes.iter().all(is_text)
+}

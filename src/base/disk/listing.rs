@@ -1,0 +1,38 @@
+//! A folder's entries, to be found as IBM i finds objects: by a name in any letter case.
+
+use crate::base::disk::tracked;
+use std::collections::BTreeMap;
+
+/// The entries by their `object_name`, each list in byte order. A folder's name ends in `/`.
+#[derive(Default)]
+pub struct FolderListing(BTreeMap<String, Vec<String>>);
+
+impl FolderListing {
+    /// Empty if the folder cannot be read. Hidden files and editors' backups are left out.
+    pub fn of(folder: &str) -> Self {
+        let names = tracked::entries(folder, false).into_iter().flatten().filter_map(|entry| {
+            let name = entry.name.into_string().ok().filter(|name| !name.ends_with('~'))?;
+            Some(if entry.is_folder? { name + "/" } else { name })
+        });
+        let mut names: Vec<_> = names.into_iter().collect();
+        names.sort_unstable();
+        let mut listing = Self::default();
+        names
+            .into_iter()
+            .for_each(|name| listing.0.entry(object_name(&name)).or_default().push(name));
+        listing
+    }
+
+    pub fn named(&self, object: &str) -> &[String] {
+        self.0.get(object).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = (&String, &Vec<String>)> {
+        self.0.iter()
+    }
+}
+
+/// `RATE` for `rate.c`, `RATE.MBR`, `Rate.FILE/` and `rate-Daily_rates.pgm.c`.
+pub fn object_name(entry: &str) -> String {
+    entry.split(['.', '-', '/']).next().unwrap_or(entry).to_uppercase()
+}

@@ -1,0 +1,147 @@
+//! What `stat` says of a file, and when that can stand in for its content.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+
+use crate::base::path;
+use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags};
+use rustix::time::{ClockId, clock_gettime};
+use serde::{Deserialize, Serialize};
+
+const ENTRIES: &str = "…";
+const SECOND: i64 = 1_000_000_000;
+/// The coarsest time step of a file system in use (FAT's).
+const COARSEST_STEP: i64 = 2 * SECOND;
+
+/// Nanoseconds since 1970.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment(i64);
+
+impl Moment {
+    /// The clock that the kernel stamps files with: no later write can carry an earlier time.
+    pub fn of_file_clock() -> Self {
+        Self::read(ClockId::RealtimeCoarse)
+    }
+
+    /// The true time, up to a tick ahead of the file clock: no earlier write can carry a later time.
+    pub fn precise() -> Self {
+        Self::read(ClockId::Realtime)
+    }
+
+    fn read(clock: ClockId) -> Self {
+        let time = clock_gettime(clock);
+        Self(nanoseconds(time.tv_sec, time.tv_nsec))
+    }
+}
+
+/// The change time and inode are here because tools can put a modification time back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    #[serde(with = "postcard::fixint::le")]
+    modified: i64,
+    #[serde(with = "postcard::fixint::le")]
+    changed: i64,
+    pub inode: u64,
+    pub size: u64,
+    pub executable: bool,
+}
+
+impl Stamp {
+    /// Whether the last write surely came before `moment`. If not, another write in the same
+    /// tick could leave the stamp as it is.
+    pub fn is_before(&self, moment: Moment) -> bool {
+        let step = if self.has_fine_times() { 0 } else { COARSEST_STEP };
+        self.changed.saturating_add(step) < moment.0
+    }
+
+    pub fn last_change(&self) -> Moment {
+        Moment(self.changed)
+    }
+
+    /// Stamped by a clock that runs ahead of ours, such as a file server's.
+    pub fn is_from_the_future(&self) -> bool {
+        self.changed > Moment::precise().0
+    }
+
+    pub fn has_fine_times(&self) -> bool {
+        self.changed % SECOND != 0
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Status {
+    Absent,
+    /// Also devices and pipes, which have no content to track.
+    Folder,
+    File(Stamp),
+}
+
+impl Status {
+    /// Follows symbolic links.
+    pub fn of(path: &str) -> Self {
+        Self::within(CWD, path)
+    }
+
+    fn within(base: BorrowedFd, path: &str) -> Self {
+        let folder = Self::folder_of(path);
+        let Ok(found) = rustix::fs::statat(base, folder.unwrap_or(path), AtFlags::empty()) else {
+            return Self::Absent;
+        };
+        if !FileType::from_raw_mode(found.st_mode).is_file() && folder.is_none() {
+            return Self::Folder;
+        }
+        Self::File(Stamp {
+            modified: nanoseconds(found.st_mtime, found.st_mtime_nsec as i64),
+            changed: nanoseconds(found.st_ctime, found.st_ctime_nsec as i64),
+            inode: found.st_ino,
+            size: found.st_size as u64,
+            executable: found.st_mode & 0o100 != 0,
+        })
+    }
+
+    /// The reverse of `entries_of`.
+    pub fn folder_of(entries: &str) -> Option<&str> {
+        entries
+            .strip_suffix(ENTRIES)
+            .filter(|folder| folder.is_empty() || folder.ends_with('/'))
+            .map(|folder| if folder.is_empty() { "." } else { folder })
+    }
+
+    /// A path that stands for a folder's list of entries. Its status is that of a file, whose
+    /// stamp changes with the list.
+    pub fn entries_of(folder: &str) -> String {
+        path::join(folder, ENTRIES)
+    }
+
+    pub fn stamp(self) -> Option<Stamp> {
+        match self {
+            Self::File(stamp) => Some(stamp),
+            _ => None,
+        }
+    }
+}
+
+/// For looking at many names in one folder, whose path the kernel then follows only once.
+pub struct OpenFolder(Option<OwnedFd>);
+
+impl OpenFolder {
+    /// An empty path is the current folder.
+    pub fn new(path: &str) -> Self {
+        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
+        Self(rustix::fs::open(if path.is_empty() { "." } else { path }, flags, Mode::empty()).ok())
+    }
+
+    /// A path as the folder to open, and the name to ask for.
+    pub fn split(path: &str) -> (&str, &str) {
+        path.split_at(path.rfind('/').map_or(0, |slash| slash + 1))
+    }
+
+    pub fn status(&self, name: &str) -> Status {
+        self.0.as_ref().map_or(Status::Absent, |folder| {
+            Status::within(folder.as_fd(), if name.is_empty() { "." } else { name })
+        })
+    }
+}
+
+fn nanoseconds(seconds: i64, fraction: i64) -> i64 {
+    seconds.saturating_mul(SECOND).saturating_add(fraction)
+}

@@ -1,0 +1,73 @@
+//! Paths as text: relative to the project, or absolute.
+
+use crate::base::disk::glob;
+
+/// `folder/name`, where an empty folder is the project's own and an absolute name stands alone.
+///
+/// `..` is never folded away: after a symbolic link it does not lead back.
+pub fn join(folder: &str, name: &str) -> String {
+    if folder.is_empty() || folder == "." || name.starts_with('/') {
+        return tidy(name).to_owned();
+    }
+    format!("{}/{}", tidy(folder).trim_end_matches('/'), tidy(name))
+}
+
+/// The path without a leading `./`.
+pub fn tidy(mut path: &str) -> &str {
+    while let Some(rest) = path.strip_prefix("./") {
+        path = rest.trim_start_matches('/');
+    }
+    if path.is_empty() { "." } else { path }
+}
+
+/// A path's folder and file name.
+pub fn split(path: &str) -> (&str, &str) {
+    match path.rsplit_once('/') {
+        Some(("", name)) => ("/", name),
+        Some(parts) => parts,
+        None => (".", path),
+    }
+}
+
+/// Folds `..` away. Only for telling whether two spellings mean one file, never for opening it.
+pub fn normalize(path: &str) -> String {
+    let mut parts: Vec<&str> = Vec::new();
+    for part in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
+        if part != ".." || parts.pop_if(|last| *last != "..").is_none() {
+            parts.push(part);
+        }
+    }
+    format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
+}
+
+/// The plain name of a file in the project's `out/`, however its path is spelled.
+pub fn within_out(path: &str) -> Option<String> {
+    let normal = path.contains(glob::OUT).then(|| normalize(path))?;
+    let here =
+        if normal.starts_with(['/', '.']) { std::env::current_dir().ok()? } else { "/".into() };
+    let whole = normalize(here.join(normal).to_str()?);
+    let relative = std::path::Path::new(&whole).strip_prefix(here).ok()?;
+    relative.starts_with(glob::OUT).then(|| relative.to_string_lossy().into_owned())
+}
+
+pub fn is_within_out(path: &str) -> bool {
+    let is_plainly = path
+        .strip_prefix(glob::OUT)
+        .is_some_and(|rest| rest.starts_with('/') && !rest.contains(".."));
+    is_plainly || within_out(path).is_some()
+}
+
+/// Keeps a file's name from being read as an option or a response file.
+pub fn as_argument(path: &str) -> String {
+    if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
+}
+
+/// By its name, which ends in `.so` and perhaps a version.
+pub fn is_shared_library(path: &str) -> bool {
+    path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').ends_with(".so")
+}
+
+/// An object file or an archive of them, by its name.
+pub fn is_prebuilt(path: &str) -> bool {
+    path.ends_with(".o") || path.ends_with(".a")
+}

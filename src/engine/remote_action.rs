@@ -1,0 +1,193 @@
+//! A command packed for a worker.
+//!
+//! The facts that decide a cache hit also decide whether a worker would give our bytes. Those about
+//! the project's files are made true there, by sending the files. Those about the system's files,
+//! the compiler among them, are tested there before each command.
+
+use std::collections::BTreeSet;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use bindery_cache::Digest;
+use bindery_cache::remote::{LARGEST_FILE, Order, Tree};
+use crc_fast::CrcAlgorithm;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::action::{Environment, Portable};
+use super::fact::Subject;
+use super::files::{Files, Name};
+use super::locked;
+use crate::base::disk::Status;
+use crate::base::path;
+
+const PRESENT: &str = "out/.remote/present";
+const ABSENT: &str = "out/.remote/absent";
+const FOUND: &str = "out/.remote/found";
+/// Some workers make the tree their root, and mount their own system on these.
+const MOUNT_POINTS: [&str; 8] = ["usr", "lib", "lib64", "bin", "etc", "tmp", "proc", "dev"];
+const AMBIENT: [&str; 2] = ["LD_LIBRARY_PATH", "SOURCE_DATE_EPOCH"];
+
+/// What POSIX `cksum` prints for each content. It is quick enough to run on a whole compiler for
+/// every module, and it is to catch accidents: a worker that lies could return any bytes anyway.
+#[derive(Default)]
+pub struct Checksums(Mutex<FxHashMap<Digest, String>>);
+
+impl Checksums {
+    fn line(&self, files: &Files, file: Name) -> Option<String> {
+        let digest = files.digest(file)?;
+        let path = files.text(file);
+        let mut known = locked(&self.0);
+        if let std::collections::hash_map::Entry::Vacant(place) = known.entry(digest) {
+            let mut bytes = std::fs::read(path).ok()?;
+            let size = bytes.len();
+            bytes.extend(
+                &size.to_le_bytes()[..(usize::BITS - size.leading_zeros()).div_ceil(8) as usize],
+            );
+            place
+                .insert(format!("{} {size}", crc_fast::checksum(CrcAlgorithm::Crc32Cksum, &bytes)));
+        }
+        Some(format!("{} {path}", known[&digest]))
+    }
+}
+
+pub struct RemoteAction<'a> {
+    files: &'a Files,
+    present: BTreeSet<&'a str>,
+    absent: BTreeSet<&'a str>,
+    folders: BTreeSet<&'a str>,
+}
+
+/// What the worker must find.
+pub struct Expected(Vec<String>);
+
+fn is_system(path: &str) -> bool {
+    path.starts_with('/')
+}
+
+impl<'a> RemoteAction<'a> {
+    pub fn new(
+        files: &'a Files,
+        portable: &Portable,
+        subjects: impl Iterator<Item = Subject>,
+    ) -> Self {
+        let (present, absent, folders) = Default::default();
+        let mut remote_action = Self { files, present, absent, folders };
+        portable.tools.iter().for_each(|tool| _ = remote_action.add(files.name(tool)));
+        for subject in subjects {
+            match subject {
+                Subject::Content(path) | Subject::Presence(path) => _ = remote_action.add(path),
+                Subject::Search { folders, name } => {
+                    files
+                        .text(folders)
+                        .split_terminator('\0')
+                        .for_each(|folder| _ = remote_action.add(files.name(folder)));
+                    files.candidates(folders, name).any(|path| remote_action.add(path));
+                }
+                Subject::Variable(_) | Subject::Namesakes { .. } => {}
+            }
+        }
+        remote_action
+    }
+
+    /// Tells whether it is a file.
+    fn add(&mut self, path: Name) -> bool {
+        let status = self.files.status(path);
+        let set = match status {
+            Status::File(_) => &mut self.present,
+            Status::Folder => &mut self.folders,
+            Status::Absent => &mut self.absent,
+        };
+        set.insert(self.files.text(path));
+        status.stamp().is_some()
+    }
+
+    /// The order's outputs are `outputs`, then what the worker found. `None` if it cannot be sent.
+    pub fn pack(
+        &self,
+        (portable, environment, arguments): (&Portable, &Environment, &[String]),
+        mut outputs: Vec<String>,
+        patience: Duration,
+        checksums: &Checksums,
+    ) -> Option<(Order, Expected)> {
+        let (system, own): (Vec<&str>, Vec<&str>) =
+            self.present.iter().partition(|path| is_system(path));
+        let absent: Vec<_> = self.absent.iter().filter(|path| is_system(path)).collect();
+        let folders = self.folders.iter().copied().filter(|path| !is_system(path));
+        let folders: Vec<_> =
+            folders.chain(outputs.iter().map(|path| path::split(path).0)).collect();
+        // Deep enough for every `..` to stay within the tree.
+        let climbs = own
+            .iter()
+            .chain(&folders)
+            .map(|path| path.split('/').filter(|name| *name == "..").count());
+        let folder = vec![".work"; climbs.max().unwrap_or(0) + 2].join("/");
+
+        let mut inputs = Tree::default();
+        let within = |path: &str| path::join(&folder, path);
+        MOUNT_POINTS.iter().try_for_each(|name| inputs.add_folder(name))?;
+        folders.iter().try_for_each(|path| inputs.add_folder(&within(path)))?;
+        for path in own {
+            let stamp = self
+                .files
+                .status(self.files.name(path))
+                .stamp()
+                .filter(|stamp| stamp.size <= LARGEST_FILE)?;
+            inputs.add_file(&within(path), std::fs::read(path).ok()?, stamp.executable)?;
+        }
+        if system.iter().chain(absent.iter().copied()).any(|path| path.contains('\n')) {
+            return None;
+        }
+        inputs.add_file(&within(PRESENT), system.join("\0").into(), false)?;
+        inputs.add_file(
+            &within(ABSENT),
+            absent.iter().flat_map(|path| [path, "\n"]).collect::<String>().into(),
+            false,
+        )?;
+        let expected = system.iter().map(|path| checksums.line(self.files, self.files.name(path)));
+
+        let script = format!(
+            "{{ xargs -0 cksum <{PRESENT}; \
+             while IFS= read -r path; do [ ! -f \"$path\" ] || printf 'it has a file %s, and we do not\\n' \"$path\"; done <{ABSENT}; \
+             [ /proc/self/cwd -ef . ] || echo 'it has no /proc'; }} >{FOUND}; exec env -i \"$@\""
+        );
+        let shell = ["/usr/bin/env", "LC_ALL=C", "PATH=/usr/bin:/bin", "sh", "-c", &script, "sh"]
+            .map(String::from);
+        let arguments = [&shell[..], &variables(portable, environment), arguments].concat();
+        outputs.push(FOUND.to_owned());
+        Some((
+            Order { arguments, inputs, folder, outputs, patience },
+            Expected(expected.collect::<Option<_>>()?),
+        ))
+    }
+}
+
+/// `PATH` keeps only the tools' folders, where the worker can find no others than were tested.
+fn variables(portable: &Portable, environment: &Environment) -> Vec<String> {
+    let has_tool = |folder: &&str| {
+        portable.tools.iter().any(|tool| path::split(tool).0 == folder.trim_end_matches('/'))
+    };
+    let path = environment
+        .ambient
+        .iter()
+        .find(|(name, _)| name == "PATH")
+        .map_or("/usr/bin:/bin", |(_, path)| path);
+    let ambient = environment.ambient.iter().filter(|(name, _)| AMBIENT.contains(&name.as_str()));
+    let variables =
+        environment.keyed.iter().chain(ambient).map(|(name, value)| format!("{name}={value}"));
+    variables
+        .chain([format!("PATH={}", path.split(':').filter(has_tool).collect::<Vec<_>>().join(":"))])
+        .collect()
+}
+
+impl Expected {
+    /// The first way in which the worker differs from this machine.
+    pub fn difference(&self, found: &str) -> Option<String> {
+        let lines: FxHashSet<_> = found.lines().collect();
+        match self.0.iter().find(|line| !lines.contains(line.as_str())) {
+            Some(line) => {
+                Some(format!("its {} is missing or differs from ours", line.splitn(3, ' ').last()?))
+            }
+            None => found.lines().nth(self.0.len()).map(String::from),
+        }
+    }
+}

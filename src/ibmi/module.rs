@@ -1,0 +1,199 @@
+//! The command that creates a module on IBM i.
+
+use super::objects::{Context, checked};
+use super::storage;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+use crate::ile::Language;
+use crate::ile::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES, parse_parameters};
+use crate::ile::scanner::{self, SourceScan};
+use crate::manifest::cl_options::{self, SpannedParameter};
+use crate::manifest::{Choice, INSTRUMENTED, List, Member, Options};
+
+pub(super) struct HostModule {
+    pub name: String,
+    pub language: Language,
+    pub command: Command,
+    pub scan: SourceScan,
+    pub storage_model: String,
+    /// The command before SQL's precompiler is put in front of it.
+    plain: Command,
+    sql: Option<Vec<SpannedParameter>>,
+}
+
+/// The description in a name like `RATE-Daily_rates.rpgle`.
+pub(super) fn description(path: &str) -> Option<Item> {
+    let (_, text) = path::split(path).1.split('.').next()?.split_once('-')?;
+    Some(Item::description(&text.replace('_', " ")))
+}
+
+impl HostModule {
+    pub fn new(context: Context, member: &Member, outer: &Options) -> Result<Self> {
+        let project = context.project;
+        let path = &member.source.value;
+        let options = project.options_of(outer, member);
+        let location = || project.manifest.locate(member.source.span.clone());
+        let language = project.language_of(member, &options)?;
+        let Some((_, [verb, ..])) = MODULE_COMMANDS.iter().find(|(its, _)| *its == language) else {
+            return Err(Diagnostic::error(format!("IBM i has no assembler for {path}"))
+                .at(location())
+                .help("leave it out of the project that is for the host"));
+        };
+        let name = context.name("module", &project.host_name(member), Some(location()))?;
+        let mut command = Command::new(verb);
+        command.set("MODULE", [context.qualified(&name)]);
+        let is_stream_file = context.name_source(&mut command, path, member.membership.as_ref())?;
+        command.set("TEXT", description(path));
+        // The compilers would otherwise keep a stream file's UTF-8, which RPG refuses and printf cannot print.
+        if is_stream_file && (language.is_c_family() || language == Language::Rpg) {
+            command.set_word("TGTCCSID", "*JOB");
+        }
+        if context.profile.name == INSTRUMENTED && TABLES.has(verb, "PRFDTA") {
+            command.set_word("PRFDTA", "*COL");
+        }
+        // What `cl` says for C is among the options, where a later layer may have changed it.
+        set_options(&mut command, language, &options, is_stream_file);
+        cl_options::apply(&options.for_modules, &mut command);
+        if language.is_c_family() {
+            set_options(&mut command, language, &options, is_stream_file);
+        }
+        let scan = scanner::of(context.disk, &options.unit(path, language, &project.libraries))?;
+        let storage_model = storage::of_module(&command, scan.storage_model.as_deref())
+            .map_err(|error| error.at(location()))?;
+        let sql = path.to_lowercase().ends_with(".sqlrpgle").then(|| options.for_modules.clone());
+        let mut module = Self {
+            name,
+            language,
+            command: command.clone(),
+            scan,
+            storage_model,
+            plain: checked(command, path)?,
+            sql,
+        };
+        module.command = checked(module.precompiled(module.plain.clone(), "*MODULE"), path)?;
+        Ok(module)
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.command == other.command && self.scan.texts == other.scan.texts
+    }
+
+    /// The command that makes a program straight from an RPG source, with what it takes of `bind`.
+    pub fn as_program(&self, bind: &Command) -> Command {
+        let mut command = Command::new("CRTBNDRPG");
+        for Parameter { keyword, items } in
+            bind.get("PGM").into_iter().chain(&self.plain.parameters).chain(&bind.parameters)
+        {
+            if TABLES.accepts(&command.name, &Parameter::new(keyword, items.clone()))
+                && keyword != "OPTION"
+            {
+                command.set(keyword, items.clone());
+            }
+        }
+        command.set(
+            "OPTION",
+            self.plain.get("OPTION").into_iter().flat_map(|option| option.items.clone()),
+        );
+        if command.get("ACTGRP").or(command.get("BNDDIR")).is_some() {
+            command.set_word("DFTACTGRP", "*NO");
+        }
+        self.precompiled(command, "*PGM")
+    }
+
+    /// For embedded SQL, the precompiler's command, which passes the rest on.
+    fn precompiled(&self, plain: Command, kind: &str) -> Command {
+        let Some(stated) = &self.sql else { return plain };
+        let mut command = Command::new("CRTSQLRPGI");
+        command.set("OBJ", plain.parameters[0].items.clone());
+        command.set_word("OBJTYPE", kind);
+        command.set_word("RPGPPOPT", "*LVL2");
+        let mut passed_on = Command::new("");
+        for parameter in &plain.parameters[1..] {
+            match parameter.keyword.as_str() {
+                "DBGVIEW" => command.set_word(
+                    "DBGVIEW",
+                    if parameter.first() == "*NONE" { "*NONE" } else { "*SOURCE" },
+                ),
+                keyword if TABLES.accepts(&command.name, parameter) => {
+                    command.set(keyword, parameter.items.clone())
+                }
+                _ => passed_on.parameters.push(parameter.clone()),
+            }
+        }
+        cl_options::apply(stated, &mut command);
+        let own = command
+            .value("COMPILEOPT")
+            .and_then(|text| parse_parameters(text).ok())
+            .unwrap_or_default();
+        own.into_iter().for_each(|parameter| passed_on.set(&parameter.keyword, parameter.items));
+        command.set(
+            "COMPILEOPT",
+            (!passed_on.parameters.is_empty())
+                .then(|| Item::Quoted(passed_on.to_string().trim().to_owned())),
+        );
+        command
+    }
+}
+
+/// The manifest's own options, as the command's parameters.
+fn set_options(command: &mut Command, language: Language, options: &Options, is_stream_file: bool) {
+    let has_levels = language.is_c_family() || language == Language::Cl;
+    command.set_word(
+        "OPTIMIZE",
+        match options.choice(Choice::Optimize).unwrap_or("10") {
+            level if has_levels => level,
+            "10" => "*NONE",
+            "20" => "*BASIC",
+            _ => "*FULL",
+        },
+    );
+    if !options.is_on(Choice::Debug) {
+        command.set_word("DBGVIEW", "*NONE");
+    } else if command.value("DBGVIEW").is_none_or(|view| view == "*NONE") {
+        command.set_word("DBGVIEW", "*ALL");
+    }
+    let defines = options.defines().map(|define| &define.value);
+    match language {
+        Language::Cl => {}
+        Language::Rpg => command.set(
+            "DEFINE",
+            defines.filter(|name| !name.contains('=')).map(|name| Item::word(name.to_uppercase())),
+        ),
+        _ => command.set("DEFINE", defines.map(|define| Item::Quoted(define.clone()))),
+    }
+    if is_stream_file {
+        let mut folders: Vec<_> = options
+            .list(List::Include)
+            .iter()
+            .map(|folder| Item::Quoted(folder.value.clone()))
+            .collect();
+        let stated = command.get("INCDIR").into_iter().flat_map(|stated| &stated.items);
+        folders.extend(
+            stated
+                .filter(|folder| folder.text().starts_with('/') && !folders.contains(folder))
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
+        command.set("INCDIR", folders);
+    }
+    if !language.is_c_family() {
+        return;
+    }
+    for (keyword, choice) in
+        [("DFTCHAR", Choice::Char), ("ENUM", Choice::Enum), ("PACKSTRUCT", Choice::Pack)]
+    {
+        if let Some(value) = options.stated_choice(choice) {
+            command.set_word(
+                keyword,
+                if value.starts_with(char::is_numeric) {
+                    value.to_owned()
+                } else {
+                    format!("*{}", value.to_uppercase())
+                },
+            );
+        }
+    }
+    if options.is_on(Choice::Ipa) {
+        command.set_word("MODCRTOPT", "*KEEPILDTA");
+    }
+}

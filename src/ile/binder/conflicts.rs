@@ -1,0 +1,203 @@
+//! What can be wrong with a binding: duplicate symbols, several entry modules, and data that
+//! exists twice.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+use serde_json::json;
+
+use super::demangle::{is_standard_library, readable};
+use super::module::{Definition, Module, Strength};
+use super::resolution::{Binding, Entry, MAIN, Order, Provider};
+use crate::base::diagnostic::{Diagnostic, Location};
+use crate::base::wording;
+
+/// A symbol with more than one strong definition.
+pub struct Duplicate<'a> {
+    pub symbol: &'a str,
+    /// The one that counts comes first.
+    pub providers: Vec<Provider>,
+    pub has_procedure: bool,
+    pub has_data: bool,
+}
+
+/// Finds where a module's source has a symbol.
+pub type Locate<'a> = &'a dyn Fn(usize, &str) -> Option<Location>;
+
+impl<'a> Binding<'a> {
+    pub fn duplicates(&self) -> Vec<Duplicate<'a>> {
+        let mut found: BTreeMap<&str, Duplicate> = BTreeMap::new();
+        let mut add = |symbol: &'a super::module::Symbol, provider| {
+            let new = || Duplicate {
+                symbol: &symbol.name,
+                providers: Vec::new(),
+                has_procedure: false,
+                has_data: false,
+            };
+            let duplicate = found.entry(&symbol.name).or_insert_with(new);
+            duplicate.providers.push(provider);
+            duplicate.has_procedure |= symbol.is_procedure();
+            duplicate.has_data |= !symbol.is_procedure();
+        };
+        let strong: Vec<_> = self
+            .definitions()
+            .filter(|(_, definition)| definition.strength == Strength::Strong)
+            .collect();
+        strong.iter().for_each(|&(at, definition)| add(&definition.symbol, Provider::Module(at)));
+
+        let imported: FxHashSet<&str> = self.imports().map(|(_, name)| name).collect();
+        let hidden: FxHashSet<&str> = strong
+            .iter()
+            .filter(|(_, found)| found.is_hidden)
+            .map(|(_, found)| found.symbol.name.as_str())
+            .collect();
+        for (at, offer) in self.bound_services() {
+            // An ordinary library gives way to whatever comes before it.
+            let symbols = offer.abi.slots().into_iter().flat_map(|interface| interface.symbols());
+            for symbol in symbols.filter(|symbol| symbol.name != MAIN) {
+                let is_rival = match self.providers[symbol.name.as_str()] {
+                    // One module that is bound into both is no rival to itself.
+                    Provider::Module(own) => {
+                        let module = &self.candidates.modules[own];
+                        let is_strong = module
+                            .definition(&symbol.name)
+                            .is_some_and(|found| found.strength == Strength::Strong);
+                        is_strong
+                            && !hidden.contains(symbol.name.as_str())
+                            && !offer.sources.contains(&module.name.source)
+                    }
+                    // Services may have much in common, C++ templates above all. Only a choice matters.
+                    Provider::Service(_) => imported.contains(symbol.name.as_str()),
+                };
+                if is_rival {
+                    add(symbol, Provider::Service(at));
+                }
+            }
+        }
+        found.into_values().filter(|duplicate| duplicate.providers.len() > 1).collect()
+    }
+
+    pub fn conflicts(&self, target: &str, order: &Order, locate: Locate) -> Vec<Diagnostic> {
+        let mut report = Vec::new();
+        if let Some(Entry::Module(at)) = order.entry
+            && self.candidates.modules[at].definition(MAIN).is_none()
+        {
+            let message = format!(
+                "the entry module of `{target}`, {}, has no `main`",
+                self.candidates.modules[at].name
+            );
+            let others: Vec<_> = self.definers(MAIN).map(|module| &module.name.source).collect();
+            let help = if others.is_empty() {
+                "define `main` in it".to_owned()
+            } else {
+                format!("set `entry` to one that has: {}", wording::list(others))
+            };
+            report.push(Diagnostic::error(message).code("entry").help(help));
+        }
+        for duplicate in self.duplicates() {
+            let places: Vec<_> = duplicate
+                .providers
+                .iter()
+                .map(|&provider| self.candidates.describe(provider))
+                .collect();
+            let diagnostic = match order.entry.filter(|_| duplicate.symbol == MAIN) {
+                Some(entry) => several_entries(target, entry, &places),
+                None => duplicate_symbol(target, &duplicate, order, &places),
+            };
+            let last_module =
+                duplicate.providers.iter().rev().find_map(|provider| match provider {
+                    Provider::Module(at) => Some(*at),
+                    Provider::Service(_) => None,
+                });
+            report.extend(diagnostic.map(|diagnostic| {
+                diagnostic.at(last_module.and_then(|at| locate(at, duplicate.symbol)))
+            }));
+        }
+        for (_, offer) in self.bound_services() {
+            let own = offer
+                .private_copies
+                .iter()
+                .filter_map(|name| Some((name, self.providers.get(name.as_str())?)));
+            for (name, &provider) in
+                own.filter(|(_, provider)| matches!(provider, Provider::Module(_)))
+            {
+                let shown = readable(name);
+                let service = offer.abi.service();
+                let message = format!(
+                    "`{shown}` exists twice: in {} of `{target}`, and inside service {service}",
+                    self.candidates.describe(provider)
+                );
+                // Without its guard, a variable would be initialized once by each side.
+                let guard = name.strip_prefix("_Z").map_or_else(
+                    || format!("_ZGV{}{name}", name.len()),
+                    |rest| format!("_ZGV{rest}"),
+                );
+                let guard = if self.providers.contains_key(guard.as_str()) {
+                    format!(" {guard}")
+                } else {
+                    String::new()
+                };
+                let help = format!(
+                    "if they should share it, export it: bindery exports {service} --add {name}{guard}"
+                );
+                report.push(Diagnostic::warning(message).code("separate-copies").help(help));
+            }
+        }
+        report
+    }
+}
+
+fn several_entries(target: &str, entry: Entry, places: &[String]) -> Option<Diagnostic> {
+    let message = format!("`main` of `{target}` is defined in {}", places.join(" and in "));
+    let diagnostic = match entry {
+        Entry::Only => Diagnostic::error(message).note("`entry = \"only\"` allows one"),
+        Entry::Unstated => Diagnostic::warning(message).note("the first one starts the program"),
+        Entry::First | Entry::Module(_) => return None,
+    };
+    Some(
+        diagnostic.code("entry").help(
+            "leave the others out, or choose with `entry = \"MODULE\"` or `entry = \"first\"`",
+        ),
+    )
+}
+
+fn duplicate_symbol(
+    target: &str,
+    duplicate: &Duplicate,
+    order: &Order,
+    places: &[String],
+) -> Option<Diagnostic> {
+    let (kind, key) = if duplicate.has_procedure && !order.allow.duplicate_procedures {
+        ("procedure", "duplicate-procedures")
+    } else if duplicate.has_data && !order.allow.duplicate_variables {
+        ("variable", "duplicate-variables")
+    } else {
+        return None;
+    };
+    let name = readable(duplicate.symbol);
+    Some(
+        Diagnostic::error(format!("duplicate {kind} `{name}` in `{target}`"))
+            .code("duplicate-symbol")
+            .note(format!("it is defined in {}", places.join(" and in ")))
+            .help(format!(
+                "rename one or make it static; with `allow = [\"{key}\"]` the first one counts"
+            ))
+            .details(json!({"target": target, "symbol": duplicate.symbol, "providers": places})),
+    )
+}
+
+/// The variables that C++ means to exist once in a process, as far as they are the project's own.
+pub fn shared_variables<'a>(modules: &[&'a Module]) -> impl Iterator<Item = &'a str> {
+    let is_variable = |found: &&Definition| {
+        let is_implicit =
+            found.symbol.name.starts_with("_ZT") || found.symbol.name.starts_with("_ZG");
+        !found.symbol.placement.is_read_only
+            && !found.is_hidden
+            && !is_implicit
+            && !is_standard_library(&found.symbol.name)
+    };
+    let definitions = modules.iter().flat_map(|module| &module.definitions);
+    let merged = definitions
+        .filter(|found| found.strength == Strength::Merged && !found.symbol.is_procedure());
+    merged.filter(is_variable).map(|found| found.symbol.name.as_str())
+}

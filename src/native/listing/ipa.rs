@@ -1,0 +1,197 @@
+//! The IPA listing. A link tells what it optimized only when asked to, and not at all for what
+//! ThinLTO had in its cache, so the target is linked once more, to one side.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::process::Stdio;
+
+use serde::Serialize;
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::engine::Files;
+use crate::ile::binder::demangle::{identifier, readable};
+use crate::ile::binder::{Module, ModuleName};
+use crate::manifest::TargetId;
+use crate::native::plan::Plan;
+use crate::native::plan::layout::Layout;
+
+#[derive(Serialize)]
+pub struct Ipa {
+    /// The modules that are bound but take no part.
+    pub excluded: Vec<String>,
+    pub inlined: Vec<Inlined>,
+    pub pruned: Vec<Pruned>,
+    /// The symbols of each.
+    pub partitions: Vec<Vec<String>>,
+}
+
+#[derive(Serialize)]
+pub struct Inlined {
+    pub procedure: String,
+    pub module: String,
+    pub into: String,
+    pub times: usize,
+}
+
+#[derive(Serialize)]
+pub struct Pruned {
+    pub procedure: String,
+    pub module: String,
+    pub inlined: bool,
+}
+
+/// A call that was inlined, and whether it crossed modules if the compiler says.
+struct Call<'a> {
+    callee: &'a str,
+    caller: &'a str,
+    crosses: Option<bool>,
+}
+
+impl Ipa {
+    /// `None` if the target has no IPA.
+    pub fn of(plan: &Plan, id: TargetId, files: &Files, layout: &Layout) -> Result<Option<Self>> {
+        let Some(link) = plan.links.get(&id) else { return Ok(None) };
+        let action = &plan.graph[link.action];
+        let spec = &plan.specs[&id];
+        let Some((flags, command)) = link.ipa_records.as_ref().zip(action.command()) else {
+            return Ok(None);
+        };
+        let folder = format!("{}/listing", layout.notes);
+        let product = files.text(action.id());
+        let _ = fs::remove_dir_all(&folder);
+        fs::create_dir_all(&folder).map_err(Diagnostic::io("create", &folder))?;
+        let redirect = |word: &String| {
+            word.replace(&format!("{product}~"), &format!("{folder}/product"))
+                .replace(&layout.optimizer_cache(), &folder)
+        };
+        let words: Vec<_> = command.arguments(action, files, 1).iter().map(redirect).collect();
+        let output = command
+            .environment
+            .command(&words[0])
+            .args(&words[1..])
+            .args(flags)
+            .stdin(Stdio::null())
+            .output()
+            .map_err(Diagnostic::io("run", &words[0]))?;
+        let remarks =
+            String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        let dump =
+            fs::read_to_string(format!("{folder}/product.wpa.000i.cgraph")).unwrap_or_default();
+        let linked = fs::read(format!("{folder}/product"));
+        let _ = fs::remove_dir_all(&folder);
+        let linked = linked.map_err(|_| {
+            Diagnostic::error("the link for the IPA listing failed").note(remarks.trim())
+        })?;
+        let linked = crate::abi::elf::read_module(&ModuleName::new(None, product), &linked)?.0;
+
+        let loaded = spec.load(files)?;
+        let binding = loaded.bind();
+        let (optimized, excluded): (Vec<_>, Vec<_>) = binding
+            .bound_modules()
+            .partition(|&(at, _)| spec.modules.get(at).is_some_and(|module| module.has_ipa));
+        let optimized: Vec<_> = optimized.into_iter().map(|(_, module)| module).collect();
+        let excluded = excluded.iter().map(|(_, module)| module.name.to_string()).collect();
+        Ok(Some(Self { excluded, ..Self::from_records(&optimized, &remarks, &dump, &linked) }))
+    }
+
+    fn from_records(modules: &[&Module], remarks: &str, dump: &str, linked: &Module) -> Self {
+        // GCC names a C++ procedure by its identifier alone.
+        let mut homes: BTreeMap<String, &Module> = BTreeMap::new();
+        for &module in modules.iter().rev() {
+            homes.extend(
+                module
+                    .procedures()
+                    .chain(module.locals.iter())
+                    .flat_map(|symbol| [(identifier(symbol), module), (symbol.clone(), module)]),
+            );
+        }
+        let home = |symbol: &str| homes.get(symbol).map(|module| module.name.to_string());
+        let calls: Vec<_> = remarks.lines().filter_map(call).collect();
+        let mut crossing: BTreeMap<(&str, &str), usize> = BTreeMap::new();
+        for Call { callee, caller, crosses } in &calls {
+            if crosses.unwrap_or_else(|| home(callee).is_some_and(|own| Some(own) != home(caller)))
+            {
+                *crossing.entry((callee, caller)).or_default() += 1;
+            }
+        }
+        let inlined = crossing.into_iter().map(|((callee, caller), times)| Inlined {
+            procedure: readable(callee).into_owned(),
+            module: home(callee).unwrap_or_else(|| "another module".to_owned()),
+            into: readable(caller).into_owned(),
+            times,
+        });
+
+        let kept: BTreeSet<&str> =
+            linked.procedures().chain(&linked.locals).map(|symbol| original(symbol)).collect();
+        let callees: BTreeSet<&str> = calls.iter().map(|call| call.callee).collect();
+        let gone = modules.iter().flat_map(|module| {
+            module
+                .procedures()
+                .filter(|symbol| !kept.contains(symbol.as_str()))
+                .map(move |symbol| (module, symbol))
+        });
+        let gone: Vec<_> = gone.into_iter().collect();
+        let is_left = |symbol: &&str| gone.iter().all(|(_, name)| name != symbol);
+        let pruned = gone.iter().map(|(module, symbol)| Pruned {
+            procedure: readable(symbol).into_owned(),
+            module: module.name.to_string(),
+            inlined: callees.contains(symbol.as_str())
+                || callees.contains(identifier(symbol).as_str()),
+        });
+
+        let names = |symbols: &mut dyn Iterator<Item = &str>| {
+            symbols
+                .map(|symbol| readable(symbol).into_owned())
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .collect::<Vec<_>>()
+        };
+        let listed =
+            dump.lines().filter_map(|line| line.trim_start().strip_prefix("Symbols in partition:"));
+        let mut partitions: Vec<_> = listed
+            .map(|symbols| names(&mut symbols.split_whitespace().map(original).filter(is_left)))
+            .collect();
+        if partitions.is_empty() {
+            // ThinLTO makes a partition of each module.
+            let left_of = |module: &&Module| {
+                names(
+                    &mut module
+                        .procedures()
+                        .chain(&module.locals)
+                        .map(String::as_str)
+                        .filter(|symbol| kept.contains(symbol)),
+                )
+            };
+            partitions = modules.iter().map(left_of).collect();
+        }
+        Self {
+            excluded: Vec::new(),
+            inlined: inlined.collect(),
+            pruned: pruned.collect(),
+            partitions,
+        }
+    }
+}
+
+/// Without a clone's suffix, a version, or GCC's number.
+fn original(symbol: &str) -> &str {
+    symbol.split(['.', '/', '@']).next().unwrap_or(symbol)
+}
+
+/// From GCC's "Inlined a/1 into b/2 .. (cross module)", or LLVM's "'a' inlined into 'b'".
+fn call(line: &str) -> Option<Call<'_>> {
+    if let Some((_, rest)) = line.split_once(" Inlined ") {
+        let (callee, caller) = rest.split_once(" into ")?;
+        return Some(Call {
+            callee: original(callee),
+            caller: original(caller),
+            crosses: Some(rest.contains("(cross module)")),
+        });
+    }
+    let (before, after) = line.split_once("' inlined into '")?;
+    Some(Call {
+        callee: original(before.rsplit('\'').next()?),
+        caller: original(after.split('\'').next()?),
+        crosses: None,
+    })
+}

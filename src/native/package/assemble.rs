@@ -1,0 +1,167 @@
+//! Gathers a package from a finished build.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::consumers::{self, Described};
+use super::inventory::{Entry, Inventory};
+use super::objects::{architecture, inspect_product};
+use super::{File, Folders, Package, Tree, debian, is_plain_path};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::engine::{History, Listener};
+use crate::manifest::{Project, TargetId};
+use crate::native::plan::layout::Layout;
+use crate::native::plan::{Installation, Plan};
+
+/// A build that has succeeded.
+#[derive(Clone, Copy)]
+pub struct Built<'a> {
+    pub project: &'a Project,
+    pub profile: &'a str,
+    pub layout: &'a Layout,
+    pub history: &'a History,
+    pub plan: &'a Plan,
+}
+
+/// What a package is made for.
+pub struct Destination {
+    pub folders: Folders,
+    /// Set for a .deb.
+    pub debian: Option<debian::Settings>,
+}
+
+impl Destination {
+    pub fn installation(&self) -> Installation {
+        Installation {
+            run_path: self.folders.further_run_path(),
+            names_libc: self.debian.is_some(),
+        }
+    }
+}
+
+pub(super) struct Assembly<'a> {
+    pub built: Built<'a>,
+    pub listener: &'a dyn Listener,
+    pub folders: Folders,
+    /// Debian's policy forbids it, and other systems expect it.
+    pub are_libraries_executable: bool,
+    pub inventory: Inventory,
+    pub symbols: Tree,
+    /// The paths in the project of the headers that are shipped.
+    pub headers: BTreeSet<String>,
+    files: Tree,
+}
+
+/// The name and the version go into paths and scripts.
+pub fn require_plain_names(project: &Project) -> Result<()> {
+    for (key, value) in [("name", Some(&project.name)), ("version", project.version.as_ref())] {
+        let is_plain = |text: &String| {
+            text.starts_with(|c: char| c.is_ascii_alphanumeric())
+                && text.chars().all(|c| c.is_ascii_alphanumeric() || "._+-~".contains(c))
+        };
+        if let Some(value) = value.filter(|value| !is_plain(value)) {
+            let error = Diagnostic::error(format!("`{value}` cannot be the {key} of a package"))
+                .at(project.manifest.locate_word(key));
+            return Err(error
+                .help("use letters, digits and `. _ + - ~`, and start with a letter or a digit"));
+        }
+    }
+    Ok(())
+}
+
+/// The package, and the debug data that was split off its objects.
+pub fn assemble(
+    built: Built,
+    destination: &Destination,
+    listener: &dyn Listener,
+) -> Result<(Package, Tree)> {
+    let project = built.project;
+    require_plain_names(project)?;
+    let shipped: Vec<TargetId> =
+        project.targets_in_order().filter(|id| !project.package.excluded.contains(id)).collect();
+    let Some(&first) = shipped.first() else {
+        return Err(Diagnostic::error("there is no program or service program to package")
+            .help("take one out of `exclude`"));
+    };
+    let mut assembly = Assembly::new(built, destination, listener, first)?;
+    let mut libraries: Vec<Described> = Vec::new();
+    for &id in &shipped {
+        let object = assembly.add_object(id)?;
+        if let Some(service) = project.target(id).service() {
+            assembly.add_headers(id, service)?;
+            libraries.push(assembly.add_for_clients(id, service, &object)?);
+        }
+    }
+    for (place, path) in &project.package.files {
+        assembly.add(place, File::read(path)?)?;
+    }
+    let about = consumers::About {
+        inventory: &assembly.inventory,
+        description: project.package.description.as_deref(),
+        folders: &assembly.folders,
+    };
+    for (place, text) in consumers::files(&about, &libraries, listener) {
+        assembly.add(&place, File::text(text))?;
+    }
+    if let Some(settings) = &destination.debian {
+        for (place, file) in debian::documents(project, settings)? {
+            assembly.files.entry(place).or_insert(file);
+        }
+    }
+    shipped.iter().for_each(|&id| assembly.warn_of_private_headers(id));
+    let Assembly { mut inventory, files, symbols, .. } = assembly;
+    inventory.files = files.iter().map(|(path, file)| (path.clone(), Entry::of(file))).collect();
+    Ok((Package::new(inventory, files), symbols))
+}
+
+impl<'a> Assembly<'a> {
+    /// `first` is a target that tells the package's architecture.
+    fn new(
+        built: Built<'a>,
+        destination: &Destination,
+        listener: &'a dyn Listener,
+        first: TargetId,
+    ) -> Result<Self> {
+        let project = built.project;
+        let mut inventory =
+            Inventory::new(&project.name, project.version.as_deref().unwrap_or("0"));
+        let product = built.layout.product(project.target(first));
+        inventory.architecture = architecture(&inspect_product(&product)?);
+        let mut folders = destination.folders.clone();
+        if destination.debian.as_ref().is_some_and(|settings| settings.is_multiarch) {
+            folders.lib = format!("lib/{}", debian::multiarch_name(&inventory.architecture));
+        }
+        Ok(Self {
+            built,
+            listener,
+            folders,
+            are_libraries_executable: destination.debian.is_none(),
+            inventory,
+            symbols: Tree::new(),
+            headers: BTreeSet::new(),
+            files: Tree::new(),
+        })
+    }
+
+    pub fn add(&mut self, place: &str, file: File) -> Result<()> {
+        let nests = |other: &String| {
+            other != place
+                && (Path::new(other).starts_with(place) || Path::new(place).starts_with(other))
+        };
+        let is_taken =
+            self.files.get(place).is_some_and(|held| *held != file) || self.files.keys().any(nests);
+        if is_taken || place == self.inventory.path() || !is_plain_path(place) {
+            return Err(Diagnostic::error(format!("two files of the package would be {place}"))
+                .help("rename one, or give it another folder"));
+        }
+        self.files.insert(place.to_owned(), file);
+        Ok(())
+    }
+
+    /// The files that a target's link has read.
+    pub fn read_by_link(&self, id: TargetId) -> Vec<&'a str> {
+        let link = &self.built.plan.graph[self.built.plan.links[&id].action];
+        let files = &self.built.history.files;
+        self.built.history.files_read(link.id()).into_iter().map(|file| files.text(file)).collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! The files by which pkg-config and CMake find a package, wherever it lies.
+
+mod cmake;
+mod pkg_config;
+
+use super::Folders;
+use super::inventory::Inventory;
+use crate::engine::Listener;
+use crate::ile::binder::LibraryNames;
+
+pub struct About<'a> {
+    pub inventory: &'a Inventory,
+    pub description: Option<&'a str>,
+    pub folders: &'a Folders,
+}
+
+/// A service, as its clients' build systems need to know it.
+pub struct Described {
+    pub name: String,
+    pub pkg_config_name: String,
+    pub names: LibraryNames,
+    pub has_archive: bool,
+    pub has_headers: bool,
+    pub header_folder: Option<String>,
+    /// A client must be compiled with these to see the same types.
+    pub layout_flags: Vec<String>,
+    /// The package's own services that it is bound to.
+    pub uses: Vec<String>,
+    /// The entries of `pkg-config`, each perhaps with a version.
+    pub packages: Vec<String>,
+    /// What a static link needs after it, in order.
+    pub static_items: Vec<LinkItem>,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum LinkItem {
+    /// A flag, or the absolute path of a library.
+    Flag(String),
+    /// A file of the package, by its path below the folder of libraries.
+    Shipped(String),
+}
+
+/// Each file's place and text.
+pub fn files(
+    about: &About,
+    libraries: &[Described],
+    listener: &dyn Listener,
+) -> Vec<(String, String)> {
+    let mut files: Vec<_> =
+        libraries.iter().map(|library| pkg_config::file(about, library, libraries)).collect();
+    if !libraries.is_empty() {
+        files.extend(cmake::files(about, libraries, listener));
+    }
+    files
+}

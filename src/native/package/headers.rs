@@ -1,0 +1,94 @@
+//! Puts a service's public headers into a package, as its own compiler saw them.
+
+use std::path::Path;
+
+use super::assemble::Assembly;
+use super::{File, is_plain_path};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+use crate::base::text::Text;
+use crate::ile::Language;
+use crate::manifest::{Choice, List, Options, Service, TargetId};
+use crate::native::dialect;
+use crate::native::toolchain::included_by;
+
+impl Assembly<'_> {
+    pub fn add_headers(&mut self, id: TargetId, service: &Service) -> Result<()> {
+        let project = self.built.project;
+        let options =
+            project.profile(self.built.profile)?.options.overlaid(&project.target(id).options);
+        let folder =
+            path::join(&self.folders.include, service.header_folder.as_deref().unwrap_or_default());
+        let folder = path::normalize(&folder);
+        let has_c = self.built.plan.specs[&id].modules.iter().any(|module| !module.is_cobol);
+        for header in &service.headers {
+            let converted = if has_c { for_other_compilers(header, &options)? } else { None };
+            let bytes = converted.map_or_else(
+                || std::fs::read(header).map_err(Diagnostic::io("read", header)),
+                Ok,
+            )?;
+            let name = included_as(header, &options, &self.built.layout.root);
+            self.add(&path::join(&folder, &name), File::data(bytes))?;
+            self.headers.insert(path::normalize(header));
+        }
+        Ok(())
+    }
+
+    pub fn warn_of_private_headers(&self, id: TargetId) {
+        let spec = &self.built.plan.specs[&id];
+        let Some(public) = &spec.public else { return };
+        let is_own = |path: &str| !spec.is_system_header(path);
+        let roots = (public.headers.as_slice(), spec.text_format);
+        let included = included_by(
+            &self.built.history.files,
+            roots,
+            &public.search_folders,
+            is_own,
+            &mut Vec::new(),
+        );
+        for (path, _) in
+            included.iter().filter(|(path, _)| is_own(path) && !self.headers.contains(path))
+        {
+            let message = format!(
+                "the public headers of {} include {path}, which is not in the package",
+                spec.name
+            );
+            self.listener.diagnostic(
+                &Diagnostic::warning(message).code("package-header").help("add it to `headers`"),
+            );
+        }
+    }
+}
+
+/// `None` if the file can be shipped as it is. No flag gives a client IBM's pragmas, an encoding,
+/// or enumerations of one or two bytes, so those are written into the text.
+fn for_other_compilers(header: &str, options: &Options) -> Result<Option<Vec<u8>>> {
+    let is_copybook =
+        [".cpy", ".rpgleinc"].iter().any(|ending| header.to_ascii_lowercase().ends_with(ending));
+    if is_copybook || Language::of_file(header).is_some_and(|language| !language.is_c_family()) {
+        return Ok(None);
+    }
+    let Ok(text) = Text::read_code(header, options.text_format()) else { return Ok(None) };
+    let is_ile = options.choice(Choice::Dialect) == Some("ile");
+    let enum_size = options.choice(Choice::Enum).filter(|size| ["1", "2"].contains(size));
+    let content = dialect::standalone_header(&text, is_ile, enum_size)?;
+    let is_unchanged = text.suits_compilers() && content.lines().eq(text.content.lines());
+    Ok((!is_unchanged).then(|| text.for_compilers(content)))
+}
+
+/// A header's path below the nearest `include` folder that holds it, or below its task's folder; or else its name.
+fn included_as(header: &str, options: &Options, out: &str) -> String {
+    let header = path::normalize(header);
+    let generated = header
+        .strip_prefix(&format!("{out}/task/"))
+        .and_then(|rest| Some(Path::new(rest.split_once('/')?.1)));
+    let folders = options.list(List::Include).iter().map(|folder| path::normalize(&folder.value));
+    let below = folders.filter_map(|folder| Path::new(&header).strip_prefix(folder).ok());
+    let found = generated
+        .into_iter()
+        .chain(below)
+        .filter_map(Path::to_str)
+        .filter(|path| is_plain_path(path))
+        .min_by_key(|path| path.len());
+    found.unwrap_or(path::split(&header).1).to_owned()
+}

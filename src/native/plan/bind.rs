@@ -1,0 +1,281 @@
+//! Plans a target: its modules, the check of its binder source, and the resolution of its symbols.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::Planner;
+use super::compile::{CobolEntry, Owner, PlannedModule, languages};
+use super::layout::folder_name;
+use super::resolve::CheckSource;
+use super::spec::{BindSpec, ModuleFiles, PublicHeaders, Runtime, ServiceSpec};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+use crate::base::text::TextFormat;
+use crate::engine::{Action, Cost, Kind, Name, Output, Work};
+use crate::ile::Language;
+use crate::ile::binder::{Entry, Interface, ModuleName};
+use crate::manifest::{
+    Choice, Exports, Generated, List, Member, Need, Options, Role, Service, Target, TargetId,
+};
+use crate::native::toolchain::{Compile, Lib, Linker};
+
+impl Planner<'_> {
+    /// Types cost debug data in every compile, so they are recorded only where they can be of use.
+    pub(super) fn records_types(&self, target: &Target) -> bool {
+        let Some(service) = target.service() else { return false };
+        let debug =
+            target.options.choice(Choice::Debug).or(self.profile.options.choice(Choice::Debug));
+        !service.headers.is_empty()
+            || debug == Some("true")
+            || self.released.frozen.contains(target.name.as_str())
+    }
+
+    pub(super) fn add_target(&mut self, id: TargetId) -> Result<()> {
+        let target = self.project.target(id);
+        let options = self.profile.options.overlaid(&target.options);
+        let members = self.project.candidate_modules(target);
+        if let Some(cause) = self.target_host_cause(target, &members, &options) {
+            return self.add_host_target(id, &members, &options, &cause);
+        }
+        let owner = Owner {
+            folder: Some(&folder_name(target.kind(), &target.name)),
+            options: &options,
+            needs: &target.needs,
+            entry: self.cobol_entry(target, &options),
+            has_printouts: true,
+            exports: target.exports(),
+        };
+        let modules = self.add_members(owner, &members)?;
+        let module_files = members
+            .iter()
+            .zip(&modules)
+            .map(|(member, module)| self.module_files(member, module, &options))
+            .collect();
+        self.warn_of_idle_options(&target.options, &languages(&modules));
+        // What a module needs from the link, the link must provide.
+        let named = members.iter().filter_map(|member| member.module);
+        let options =
+            named.fold(options, |all, module| all.overlaid(&self.project.module(module).options));
+        self.warn_of_own_services_in_libs(id, &options);
+
+        let mut compiles: Vec<Rc<Compile>> =
+            modules.iter().map(|module| module.compile.clone()).collect();
+        compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        let generated = self.outputs_needed_by(target);
+        let linker =
+            self.toolchain.linker(&compiles, &options, &generated, target.service().is_some())?;
+        self.warn_of_overridden_flags(target, &linker, &options);
+        let mut spec = self.spec(target, &members, module_files, &options);
+        self.add_tools_to(&mut spec, &linker, &compiles);
+        let spec = Arc::new(spec);
+        self.plan.specs.insert(id, spec.clone());
+        self.note_controls(&modules, &options)?;
+        let verdict = self.add_bind(id, &spec, linker, &compiles, &options)?;
+        self.plan.compiles.insert(id, compiles);
+        self.plan.layout_flags.insert(id, layout_flags(&members, &modules));
+        if target.service().is_some_and(|service| service.has_archive) {
+            self.add_archive(id, &members, verdict)?;
+        }
+        Ok(())
+    }
+
+    fn outputs_needed_by(&self, target: &Target) -> Vec<Generated> {
+        let outputs = target.needs.iter().flat_map(|(need, _)| match need {
+            Need::Task(id) => self.project.tasks[id.0].outputs.as_slice(),
+            Need::Target(_) => &[],
+        });
+        outputs.cloned().collect()
+    }
+
+    fn warn_of_own_services_in_libs(&mut self, id: TargetId, options: &Options) {
+        for library in options
+            .list(List::Libs)
+            .iter()
+            .filter(|library| self.project.service(&library.value).is_ok_and(|own| own != id))
+        {
+            let warning = Diagnostic::warning(format!(
+                "`libs` takes `{}` from the system, not from this project",
+                library.value
+            ));
+            let location = self.project.manifest.locate(library.span.clone());
+            self.plan
+                .warnings
+                .push(warning.at(location).help("list the project's own service in `uses`"));
+        }
+    }
+
+    /// A COBOL module has no `main` unless it is given one.
+    fn cobol_entry(&self, target: &Target, options: &Options) -> Option<CobolEntry> {
+        let Role::Program { entry } = target.role else { return None };
+        let is_cobol = |member: &Member| {
+            self.project.options_of(options, member).language_of(member) == Some(Language::Cobol)
+        };
+        let member = if let Entry::Module(chosen) = entry {
+            chosen
+        } else {
+            target.members.iter().position(is_cobol)?
+        };
+        let is_chosen = matches!(entry, Entry::Module(_)) || entry == Entry::First && member == 0;
+        Some(CobolEntry { member, gives_way: !is_chosen })
+    }
+
+    fn module_files(
+        &self,
+        member: &Member,
+        module: &PlannedModule,
+        outer: &Options,
+    ) -> ModuleFiles {
+        let object = self.files.text(module.object);
+        let options = self.project.options_of(outer, member);
+        let name = ModuleName::new(
+            member.module.map(|id| self.project.module(id).name.as_str()),
+            &member.source.value,
+        );
+        let is_split = module.compile.side_outputs.iter().any(|extension| extension == "dwo");
+        ModuleFiles {
+            native: self.files.text(module.native).to_owned(),
+            has_ipa: module.compile.is_intermediate,
+            required: module.required.map(|list| self.files.text(list).to_owned()),
+            split_debug: object
+                .strip_suffix('o')
+                .filter(|_| is_split)
+                .map(|stem| format!("{stem}dwo")),
+            is_bs2000: options.choice(Choice::Dialect) == Some("bs2000")
+                && module.language.is_c_family(),
+            is_cobol: module.language == Language::Cobol,
+            ..ModuleFiles::new(name, object, options.text_format())
+        }
+    }
+
+    /// As far as it does not depend on the tools.
+    pub(super) fn spec(
+        &self,
+        target: &Target,
+        members: &[Member],
+        modules: Vec<ModuleFiles>,
+        options: &Options,
+    ) -> BindSpec {
+        let headers = target.service().map_or(&[][..], |service| &service.headers);
+        let own_files = members
+            .iter()
+            .map(|member| &member.source.value)
+            .chain(headers)
+            .map(|path| path::split(path).0);
+        let own_folders =
+            own_files.chain(options.list(List::Include).iter().map(|folder| folder.value.as_str()));
+        let own_folders: BTreeSet<String> =
+            own_folders.filter(|folder| folder.starts_with('/')).map(path::normalize).collect();
+        let folder = folder_name(target.kind(), &target.name);
+        BindSpec {
+            name: target.name.clone(),
+            service: target.service().map(|service| self.service_spec(&target.name, service)),
+            modules,
+            prebuilt: target.prebuilt.clone(),
+            archives: Vec::new(),
+            is_for_host: false,
+            text_format: self.project.text_format_of(target, self.profile),
+            services: target
+                .services()
+                .map(|service| self.layout.bind_files(self.project.target(service)))
+                .collect(),
+            order: target.order(),
+            files: self.layout.bind_files(target),
+            list_style: Default::default(),
+            runtime: Runtime::default(),
+            public: self
+                .records_types(target)
+                .then(|| PublicHeaders { headers: headers.to_vec(), search_folders: Vec::new() }),
+            own_folders: own_folders.into_iter().collect(),
+            type_memo: format!("{}/types/{folder}", self.layout.notes),
+        }
+    }
+
+    fn service_spec(&self, name: &str, service: &Service) -> ServiceSpec {
+        let frozen = self.released.held.services.get(name).and_then(|frozen| frozen.slots());
+        let released = frozen.filter(|frozen| frozen.soname() == service.names.soname());
+        ServiceSpec {
+            exports: service.exports.clone(),
+            names: service.names.clone(),
+            released: released
+                .map(|frozen| Interface { types: Default::default(), ..frozen.clone() }),
+        }
+    }
+
+    fn add_tools_to(&self, spec: &mut BindSpec, linker: &Linker, compiles: &[Rc<Compile>]) {
+        spec.list_style = linker.list_style();
+        if spec.service.is_none() {
+            return;
+        }
+        let copied = linker.libs.iter().filter(|lib| lib.is_bound_by_copy());
+        spec.archives = copied.filter_map(Lib::path).map(String::from).collect();
+        spec.runtime = Runtime {
+            libraries: linker.runtime_libraries(self.files),
+            ignores_versions: compiles.iter().any(|compile| compile.is_for_musl),
+            compares_types_by_address: compiles.iter().any(|compile| compile.uses_libcxx()),
+        };
+        let widest = compiles.iter().max_by_key(|compile| compile.header_folders.len());
+        if let Some((public, compile)) = spec.public.as_mut().zip(widest) {
+            public.search_folders.clone_from(&compile.header_folders);
+        }
+    }
+
+    /// Returns the files that it writes for the target's own link.
+    pub(super) fn add_resolve(&mut self, spec: &Arc<BindSpec>) -> Vec<Name> {
+        let files = self.files;
+        let bind = &spec.files;
+        let mut after = Vec::new();
+        if let Some(Exports::BinderSource(path)) = spec.exports() {
+            after.push(self.add_source_check(path, spec.text_format, &bind.signatures));
+        }
+        let mut for_link = vec![&bind.modules, &bind.glue];
+        let mut for_others = Vec::new();
+        match spec.exports() {
+            None | Some(Exports::Visible) => {}
+            Some(Exports::VersionScript(_)) => for_link.push(&bind.version_script),
+            Some(Exports::All | Exports::BinderSource(_)) => {
+                for_link.push(&bind.version_script);
+                for_others.extend([&bind.stub, &bind.offer, &bind.review]);
+            }
+        }
+        let outputs = for_link.iter().chain(&for_others);
+        self.plan.graph.add(Action {
+            kind: Kind::Resolve,
+            title: files.name(&spec.name),
+            work: Work::step(files, &format!("{spec:?}"), spec.clone()),
+            inputs: spec.inputs().map(|path| files.name(path)).collect(),
+            after,
+            outputs: outputs.map(|path| Output::Staged(files.name(path))).collect(),
+            estimate: Cost::SLIGHT,
+        });
+        for_link.iter().map(|path| files.name(path)).collect()
+    }
+
+    /// An action of its own, so that its messages come once for each edit of the binder source,
+    /// and before any module is compiled.
+    fn add_source_check(&mut self, path: &str, text_format: TextFormat, signatures: &str) -> Name {
+        let source = self.files.name(path);
+        let signatures = self.files.name(signatures);
+        self.plan.graph.add(Action {
+            kind: Kind::Check,
+            title: source,
+            work: Work::step(
+                self.files,
+                &format!("{text_format:?}"),
+                Arc::new(CheckSource { path: path.to_owned(), text_format }),
+            ),
+            inputs: vec![source],
+            after: Vec::new(),
+            outputs: vec![Output::Staged(signatures)],
+            estimate: Cost::URGENT,
+        });
+        signatures
+    }
+}
+
+/// Those of a C or C++ module that has only its target's options, if there is one.
+fn layout_flags(members: &[Member], modules: &[PlannedModule]) -> Vec<String> {
+    let in_c = members.iter().zip(modules).filter(|(_, module)| module.language.is_c_family());
+    let typical = in_c.min_by_key(|(member, _)| member.module.is_some());
+    typical.map(|(_, module)| module.compile.layout_flags.clone()).unwrap_or_default()
+}

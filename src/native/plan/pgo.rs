@@ -1,0 +1,204 @@
+//! Plans what profile-guided optimization needs besides flags: the training runs, the module that
+//! directs the counts, and a word on stale data.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use bindery_cache::Digest;
+
+use super::Planner;
+use super::layout::folder_name;
+use super::task::Generated;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::wording;
+use crate::engine::{Action, Cost, Files, Kind, Name, Output, Step, StepContext, Work};
+use crate::ile::Language;
+use crate::manifest::{Choice, INSTRUMENTED, Options, Profile, Target};
+use crate::native::optimize::store::{self, Description};
+use crate::native::toolchain::{Compile, CompileContext, Profiler, Profiling};
+
+pub struct Profiled {
+    pub source: Name,
+    pub object: Name,
+    pub profiler: Arc<Profiler>,
+    pub macros: Digest,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Freshness {
+    Current,
+    /// It, a header or a macro has changed since the training.
+    Stale,
+    /// It did not exist then.
+    Unknown,
+}
+
+impl Profiled {
+    pub fn freshness(&self, description: &Description, files: &Files) -> Freshness {
+        let is_unchanged = |path: &String| {
+            let then = description.files.get(path);
+            files.digest(files.name(path)).map(|digest| digest.to_string()).as_ref() == then
+                || store::text_hash(path).as_ref() == then
+        };
+        let key = Profiler::module_key(files.text(self.object));
+        let has_same_macros = description.macros.get(key) == Some(&self.macros.to_string());
+        match description.modules.get(key) {
+            None => Freshness::Unknown,
+            Some(paths) if has_same_macros && paths.iter().all(is_unchanged) => Freshness::Current,
+            Some(_) => Freshness::Stale,
+        }
+    }
+}
+
+/// Compilers crash on damaged counts, or silently do without.
+fn require_whole(description: &Description, files: &Files) -> Result<()> {
+    for (name, hash) in &description.data {
+        let path = format!("{}/{name}", store::folder_of(&description.compiler));
+        if files.digest(files.name(&path)).is_none_or(|digest| digest.to_string() != *hash) {
+            let error =
+                Diagnostic::error(format!("{path} is missing or damaged")).code("pgo-damaged");
+            return Err(error.help(
+                "restore it from version control, or run `bindery pgo` or `bindery pgo clear`",
+            ));
+        }
+    }
+    Ok(())
+}
+
+pub fn profiling(profile: &Profile) -> Profiling {
+    match profile.name.as_str() {
+        INSTRUMENTED => Profiling::Collect,
+        "release" => Profiling::Apply,
+        _ => Profiling::Off,
+    }
+}
+
+struct HookSource;
+
+impl Step for HookSource {
+    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        Ok(Some(vec![include_bytes!("../../../rules/counts.c").to_vec()]))
+    }
+}
+
+impl Planner<'_> {
+    /// One after the other, as a later run may read what an earlier one wrote.
+    pub(super) fn add_training(&mut self) {
+        for run in self
+            .project
+            .pgo
+            .training
+            .iter()
+            .filter(|_| profiling(self.profile) == Profiling::Collect)
+        {
+            self.plan.training = Some(self.add_task(Kind::Train, run, self.plan.training));
+        }
+    }
+
+    /// Returns the object to bind into the target, if it is instrumented.
+    pub(super) fn add_counts_hook(
+        &mut self,
+        target: &Target,
+        compiles: &[Rc<Compile>],
+        options: &Options,
+    ) -> Result<Option<String>> {
+        if !compiles
+            .iter()
+            .any(|compile| compile.profiler.as_ref().is_some_and(|profiler| profiler.is_collecting))
+        {
+            return Ok(None);
+        }
+        let stem = format!(
+            "{}/bind/{}/counts",
+            self.layout.root,
+            folder_name(target.kind(), &target.name)
+        );
+        let source = self.files.name(&format!("{stem}.c"));
+        let work = Work::step(self.files, "", Arc::new(HookSource));
+        let outputs = vec![Output::Staged(source)];
+        self.plan.graph.add(Action {
+            kind: Kind::Write,
+            title: source,
+            work,
+            inputs: Vec::new(),
+            after: Vec::new(),
+            outputs,
+            estimate: Cost::SLIGHT,
+        });
+        let compile = self.toolchain.compile(
+            Language::C,
+            &options.unoptimized().with(Choice::Pack, "natural"),
+            &CompileContext::default(),
+        )?;
+        self.add_compile(
+            Kind::Describe,
+            &compile,
+            (source, vec![source]),
+            &stem,
+            &Generated::default(),
+        );
+        Ok(Some(format!("{stem}.o")))
+    }
+
+    pub(super) fn report_profile_data(&mut self) -> Result<()> {
+        let profiled = self.compiled.modules.iter().filter_map(|module| {
+            Some(Profiled {
+                source: module.source,
+                object: module.object,
+                profiler: module.compile.profiler.clone()?,
+                macros: module.compile.macros,
+            })
+        });
+        self.plan.profiled = profiled.collect();
+        let stored = if profiling(self.profile) == Profiling::Apply {
+            store::compilers()
+        } else {
+            Vec::new()
+        };
+        let used: BTreeSet<&String> =
+            self.compiled.modules.iter().map(|module| &module.compile.compiler_release).collect();
+        for &compiler in used.iter().filter(|_| !stored.is_empty()) {
+            if !stored.contains(compiler) {
+                let message = format!(
+                    "the profile data in {}/ is from {}, so it is not applied with {compiler}",
+                    store::FOLDER,
+                    stored.join(" and ")
+                );
+                self.plan.warnings.push(
+                    Diagnostic::warning(message)
+                        .code("pgo-other-compiler")
+                        .help("run `bindery pgo` with this compiler"),
+                );
+                continue;
+            }
+            let description = Description::read(&store::folder_of(compiler))?;
+            require_whole(&description, self.files)?;
+            for (freshness, code, what) in [
+                (Freshness::Stale, "pgo-stale", "is stale"),
+                (Freshness::Unknown, "pgo-missing", "is missing"),
+            ] {
+                let modules = self.plan.profiled.iter().filter(|module| {
+                    module.profiler.compiler == *compiler
+                        && module.freshness(&description, self.files) == freshness
+                });
+                let sources: BTreeSet<_> =
+                    modules.map(|module| self.files.text(module.source)).collect();
+                if !sources.is_empty() {
+                    let warning = Diagnostic::warning(format!(
+                        "the profile of {} {what}: {}",
+                        wording::count(sources.len(), "module"),
+                        wording::list(&sources)
+                    ));
+                    self.plan.warnings.push(
+                        warning
+                            .code(code)
+                            .note("procedures that have changed are optimized without counts")
+                            .help("run `bindery pgo` again"),
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+}

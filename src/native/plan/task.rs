@@ -1,0 +1,209 @@
+//! Plans tasks and tests.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::Planner;
+use super::task_observer::TaskObserver;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::tracked;
+use crate::base::path;
+use crate::base::text::Span;
+use crate::engine::{
+    Action, ActionId, Command, Cost, Environment, Kind, Name, Output, Piece, Reuse, RunOptions,
+    Step, StepContext, Work,
+};
+use crate::manifest::{Need, Runner, Selected, Task};
+use crate::native::toolchain::find_program;
+
+/// Passed on without being in the key.
+const AMBIENT: [&str; 3] = ["HOME", "TMPDIR", "LD_LIBRARY_PATH"];
+const GUESSED_COST: Cost = Cost { millis: 200, megabytes: 100 };
+
+/// What the tasks that a module needs have to offer it.
+#[derive(Default)]
+pub struct Generated {
+    pub folders: Vec<String>,
+    pub files: Vec<Name>,
+}
+
+impl Planner<'_> {
+    pub(super) fn generated(&self, needs: &[(Need, Span)]) -> Generated {
+        let mut generated = Generated::default();
+        for (need, _) in needs {
+            if let Need::Task(id) = *need
+                && !generated.folders.contains(&self.project.tasks[id.0].folder)
+            {
+                generated.folders.push(self.project.tasks[id.0].folder.clone());
+                generated.files.push(self.plan.product_of(Selected::Task(id)));
+            }
+        }
+        generated
+    }
+
+    /// The outputs of needed tasks, and needed targets with all that they load or need in turn.
+    pub(super) fn products_of(&self, needs: &[(Need, Span)]) -> Vec<Name> {
+        let mut paths = BTreeSet::new();
+        let mut waiting: Vec<_> = needs.iter().map(|&(need, _)| need).collect();
+        while let Some(need) = waiting.pop() {
+            match need {
+                Need::Task(id) => paths.extend(
+                    self.project.tasks[id.0].outputs.iter().map(|output| output.path.clone()),
+                ),
+                Need::Target(id) => {
+                    let target = self.project.target(id);
+                    if !paths.contains(&self.layout.product(target)) {
+                        paths.extend(self.layout.product_and_links(target));
+                        waiting.extend(
+                            target
+                                .services()
+                                .map(Need::Target)
+                                .chain(target.needs.iter().map(|&(need, _)| need)),
+                        );
+                    }
+                }
+            }
+        }
+        paths.iter().map(|path| self.files.name(path)).collect()
+    }
+
+    /// `after` is what must have run before it, though it reads nothing of that.
+    pub(super) fn add_task(
+        &mut self,
+        kind: Kind,
+        task: &Task,
+        after: Option<ActionId>,
+    ) -> ActionId {
+        let files = self.files;
+        let outputs = match kind {
+            Kind::Task => task
+                .outputs
+                .iter()
+                .map(|output| Output::InPlace(files.name(&output.path)))
+                .collect(),
+            _ => vec![Output::Marker(files.name(&format!("{}.passed", task.folder)))],
+        };
+        let mut inputs: Vec<_> = task
+            .inputs
+            .iter()
+            .map(|path| files.name(path))
+            .chain(self.products_of(&task.needs))
+            .collect();
+        let work = match self.program_of(task) {
+            Ok(program) => {
+                inputs.push(files.name(path::tidy(&program)));
+                Work::Command(Arc::new(self.command(task, program, kind)))
+            }
+            // Only those who want this task need its tool.
+            Err(missing) => Work::step(files, "", Arc::new(Refusal(missing))),
+        };
+        let mut seen = BTreeSet::new();
+        inputs.retain(|&input| seen.insert(input));
+        let action = Action {
+            kind,
+            title: files.name(&task.name),
+            work,
+            inputs,
+            after: after.map(|id| self.plan.graph[id].id()).into_iter().collect(),
+            outputs,
+            estimate: GUESSED_COST,
+        };
+        self.plan.graph.add(action)
+    }
+
+    fn program_of(&self, task: &Task) -> Result<String> {
+        match &task.runner {
+            Runner::Program(id) => Ok(self.layout.product(self.project.target(*id))),
+            Runner::Tool(tool) => find_program(self.files, &own_path(task), &tool.value).ok_or_else(|| {
+                let help = if std::path::Path::new(&tool.value).is_file() {
+                    "write it with a `/`, as in \"./script\", and make it executable; or name its interpreter first"
+                } else if tool.value.contains(' ') {
+                    "write each word as a string of its own: no shell reads them"
+                } else {
+                    "install it, or name one of the project's programs"
+                };
+                self.project.manifest.error(tool.span.clone(), format!("there is no program `{}`", tool.value)).help(help)
+            }),
+        }
+    }
+
+    fn command(&self, task: &Task, program: String, kind: Kind) -> Command {
+        let passed = |name: &str| Some((name.to_owned(), tracked::variable(name).ok()?));
+        let links = format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), task.name);
+        let needed =
+            self.products_of(&task.needs).into_iter().map(|product| self.files.text(product));
+        let programs: Vec<_> = needed
+            .filter(|path| path.starts_with(&format!("{}/bin/", self.layout.root)))
+            .map(String::from)
+            .collect();
+        let mut path: Vec<_> = std::path::absolute(&links)
+            .ok()
+            .filter(|_| !programs.is_empty())
+            .map(|folder| folder.to_string_lossy().into_owned())
+            .into_iter()
+            .collect();
+        path.extend(
+            Some(own_path(task))
+                .filter(|own| !own.is_empty())
+                .unwrap_or_else(|| tracked::variable("PATH").into_iter().collect::<Vec<_>>()),
+        );
+        let environment = Environment {
+            ambient: AMBIENT
+                .into_iter()
+                .filter_map(passed)
+                .chain([("PATH".to_owned(), path.join(":"))])
+                .collect(),
+            keyed: task
+                .passed_variables
+                .iter()
+                .filter_map(|name| passed(name))
+                .chain(task.variables.clone())
+                .collect(),
+        };
+        let run_options = RunOptions {
+            portable: None,
+            timeout: task.timeout,
+            own_folder: Some(task.folder.clone()),
+            stdout: task.stdout.clone(),
+            program_links: (!programs.is_empty()).then_some((links, programs)),
+            shares_jobserver: true,
+            settings: vec![
+                ("depfile", format!("{:?}", task.depfile)),
+                ("always", task.runs_always.to_string()),
+            ],
+        };
+        let words = [&program]
+            .into_iter()
+            .chain(&task.arguments)
+            .map(|word| vec![Piece::Text(word.clone())])
+            .collect();
+        let observer = TaskObserver {
+            libraries: self.libraries.clone(),
+            arguments: task.arguments.clone(),
+            own_folder: task.folder.clone(),
+            depfile: task.depfile.clone(),
+
+            reuse: if task.runs_always { Reuse::Never } else { Reuse::Anywhere },
+        };
+        Command::new(self.files, words, environment, &[], run_options, observer)
+    }
+}
+
+/// The folders of a `PATH` that the task sets itself.
+fn own_path(task: &Task) -> Vec<String> {
+    task.variables
+        .iter()
+        .filter(|(name, _)| name == "PATH")
+        .flat_map(|(_, path)| path.split(':'))
+        .map(String::from)
+        .collect()
+}
+
+/// Work that can only fail, with this error.
+pub struct Refusal(pub Diagnostic);
+
+impl Step for Refusal {
+    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        Err(self.0.clone())
+    }
+}

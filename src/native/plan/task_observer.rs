@@ -1,0 +1,121 @@
+//! What a task or test turns out to have read, and what it wrote without saying so.
+
+use std::path::{Path, PathBuf};
+
+use walkdir::WalkDir;
+
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Status;
+use crate::base::{path, wording};
+use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Subject};
+use crate::native::toolchain::{Libraries, prerequisites};
+
+pub struct TaskObserver {
+    pub libraries: std::sync::Arc<Libraries>,
+    pub arguments: Vec<String>,
+    pub own_folder: String,
+    pub depfile: Option<String>,
+    pub reuse: Reuse,
+}
+
+impl Observer for TaskObserver {
+    fn discover(&self, Run { command, action, files, .. }: Run) -> Result<Discovered> {
+        let mut found = Discovered {
+            reuse: self.reuse,
+            subjects: vec![Subject::Variable(files.name("LD_LIBRARY_PATH"))],
+            ..Discovered::default()
+        };
+        let name = |path: &str| {
+            path::within_out(path)
+                .map_or_else(|| files.name(path::tidy(path)), |plain| files.name(&plain))
+        };
+        let is_foreign =
+            |path: &&String| !Path::new(files.text(name(path))).starts_with(&self.own_folder);
+
+        let mut read = self.listed_in_depfile()?;
+        // A program behaves as its libraries do, and keeps its bytes when they change.
+        let programs = action
+            .inputs
+            .iter()
+            .filter(|&&input| files.status(input).stamp().is_some_and(|stamp| stamp.executable));
+        let programs =
+            programs.map(|&input| files.text(input)).filter(|path| !path::is_shared_library(path));
+        read.extend(programs.flat_map(|program| self.libraries.of(program, &command.environment)));
+        for file in read.iter().filter(is_foreign).map(|path| name(path)) {
+            match files.status(file) {
+                Status::File(_) => found.subjects.push(Subject::Content(file)),
+                Status::Absent => found.subjects.push(Subject::Presence(file)),
+                // No fact says what a folder holds.
+                Status::Folder => found.reuse = Reuse::Never,
+            }
+        }
+        let named = self
+            .arguments
+            .iter()
+            .flat_map(|word| [Some(word.as_str()), word.split_once('=').map(|(_, value)| value)])
+            .flatten();
+        let named: Vec<_> = named
+            .filter(|path| Path::new(path).is_file() && !path.starts_with("/proc/"))
+            .map(String::from)
+            .collect();
+        found
+            .guesses
+            .extend(named.iter().filter(is_foreign).map(|path| Subject::Content(name(path))));
+        found.warnings.extend(
+            (action.kind == Kind::Task).then(|| self.remove_strays(action, files)).flatten(),
+        );
+        Ok(found)
+    }
+}
+
+impl TaskObserver {
+    fn listed_in_depfile(&self) -> Result<Vec<String>> {
+        let Some(path) = &self.depfile else { return Ok(Vec::new()) };
+        let text = std::fs::read(path).map_err(|error| {
+            Diagnostic::io("read the depfile", path)(error)
+                .help("have the command write it to `{depfile}`")
+        })?;
+        let here = std::env::current_dir().unwrap_or_default();
+        Ok(prerequisites(&String::from_utf8_lossy(&text))
+            .into_iter()
+            .flat_map(|path| portable_names(path, &here))
+            .collect())
+    }
+
+    /// They would be missing whenever the task came from the cache.
+    fn remove_strays(&self, action: &Action, files: &Files) -> Option<Diagnostic> {
+        let mut strays = Vec::new();
+        for entry in
+            WalkDir::new(&self.own_folder).min_depth(1).contents_first(true).into_iter().flatten()
+        {
+            let path = entry.path().to_string_lossy();
+            if entry.file_type().is_dir() {
+                let _ = std::fs::remove_dir(entry.path());
+            } else if action.outputs.iter().all(|output| files.text(output.path()) != path) {
+                let _ = std::fs::remove_file(entry.path());
+                strays.extend((Some(&*path) != self.depfile.as_deref()).then(|| path.to_string()));
+            }
+        }
+        (!strays.is_empty()).then(|| {
+            let message = format!(
+                "{} wrote {}, which it does not declare",
+                action.label(files),
+                wording::list(strays)
+            );
+            Diagnostic::warning(message)
+                .code("undeclared-output")
+                .help("such files are removed; list them in `outputs` to keep them")
+        })
+    }
+}
+
+/// A tool may have made a relative path absolute, and in another checkout it would read another
+/// file. Within the project that is sure. Beside it, it may be so, and both paths must count.
+fn portable_names(path: String, here: &Path) -> Vec<String> {
+    let shared = here.ancestors().enumerate().find_map(|(levels, folder)| {
+        Some((levels, folder.parent()?, Path::new(&path).strip_prefix(folder).ok()?))
+    });
+    let Some((levels, _, rest)) = shared else { return vec![path] };
+    let relative = PathBuf::from("../".repeat(levels)).join(rest).to_string_lossy().into_owned();
+    if levels == 0 { vec![relative] } else { vec![path, relative] }
+}

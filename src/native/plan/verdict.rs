@@ -1,0 +1,154 @@
+//! Plans the comparison of each frozen service with interfaces.lock. It comes before the library
+//! is put in its place, so a break leaves the last good one there.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Planner;
+use super::spec::{BindSpec, read_json, to_json};
+use crate::abi::compat::{Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings};
+use crate::base::diagnostic::{Diagnostic, Result, Severity};
+use crate::base::text::Text;
+use crate::engine::{Action, Cost, Kind, Name, Output, Step, StepContext, Work};
+use crate::ile::binder::Abi;
+use crate::ile::types::Origins;
+use crate::manifest::Exports;
+
+/// A service's interface with its private types too: one that was public when it was frozen must
+/// still be compared.
+#[derive(Serialize, Deserialize)]
+pub struct Review {
+    pub abi: Abi,
+    pub origins: Origins,
+}
+
+impl Review {
+    pub fn of(spec: &BindSpec) -> Result<Self> {
+        read_json(&spec.files.review)
+    }
+}
+
+struct Verdict {
+    frozen: Frozen,
+    /// `None` if the manifest no longer has the service.
+    spec: Option<Arc<BindSpec>>,
+}
+
+impl Planner<'_> {
+    /// Returns the file that exists once the service has passed.
+    pub(super) fn add_verdict(&mut self, spec: &Arc<BindSpec>) -> Option<Name> {
+        let frozen = self.released.held.services.get(&spec.name)?.clone();
+        let inputs = vec![self.files.name(&spec.files.review)];
+        Some(self.add_verdict_step(
+            Verdict { frozen, spec: Some(spec.clone()) },
+            inputs,
+            &spec.files.verdict,
+        ))
+    }
+
+    pub(super) fn add_removed_services(&mut self) {
+        for (at, (name, frozen)) in self.released.held.services.iter().enumerate() {
+            if self.project.service(name).is_err() {
+                let output = format!("{}/bind/removed.{at}", self.layout.root);
+                let output = self.add_verdict_step(
+                    Verdict { frozen: frozen.clone(), spec: None },
+                    Vec::new(),
+                    &output,
+                );
+                self.plan.always.extend(self.plan.graph.producer(output));
+            }
+        }
+    }
+
+    fn add_verdict_step(&mut self, verdict: Verdict, inputs: Vec<Name>, output: &str) -> Name {
+        let output = self.files.name(output);
+        let settings = String::from_utf8_lossy(&to_json(&*verdict.frozen)).into_owned();
+        self.plan.graph.add(Action {
+            kind: Kind::Check,
+            title: self.files.name(&format!("{} against {LOCK_FILE}", verdict.frozen.service())),
+            work: Work::step(self.files, &settings, Arc::new(verdict)),
+            inputs,
+            after: Vec::new(),
+            outputs: vec![Output::Staged(output)],
+            estimate: Cost::URGENT,
+        });
+        output
+    }
+}
+
+impl Step for Verdict {
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let mut report = match &self.spec {
+            Some(spec) => self.judge(spec)?,
+            None => self.report_removal()?,
+        };
+        let last_break = report.iter_mut().rfind(|found| found.is_error());
+        let is_broken = last_break.is_some();
+        if let Some(last) = last_break {
+            let service = self.spec.as_ref().and_then(|spec| spec.service.as_ref());
+            last.notes.extend(service.map(|service| {
+                let keys = service.names.next_keys();
+                format!(
+                    "if the break is meant, write {keys}: old clients then keep {}",
+                    self.frozen.soname()
+                )
+            }));
+            last.notes.push(format!(
+                "{LOCK_FILE} holds this interface; `bindery freeze --allow-break` records a break as it is"
+            ));
+        }
+        context.report.append(&mut report);
+        Ok((!is_broken).then(|| vec![Vec::new()]))
+    }
+}
+
+impl Verdict {
+    fn judge(&self, spec: &BindSpec) -> Result<Vec<Diagnostic>> {
+        let service = self.frozen.service();
+        let review = Review::of(spec)?;
+        if review.abi.soname() != self.frozen.soname() {
+            return Ok(vec![self.report_new_soname(&review.abi.soname())]);
+        }
+        let binder = spec.binder_source()?;
+        let script = match spec.exports() {
+            Some(Exports::VersionScript(path)) => Some(Text::read_as(path, spec.text_format)?),
+            _ => None,
+        };
+        let sources = Sources {
+            binder: binder.as_ref().map(|(text, source)| (text, source)),
+            version_script: script.as_ref(),
+            origins: Some((&review.origins, spec.text_format)),
+        };
+        let mut report =
+            report_findings(service, &compare(&self.frozen, &review.abi, Held::All), sources);
+        if matches!(spec.exports(), Some(Exports::All)) && self.frozen.slots().is_some() {
+            for found in
+                report.iter_mut().filter(|found| found.location.is_none() && found.is_error())
+            {
+                found.help = Some(format!(
+                    "`exports = \"all\"` cannot keep slots in place; use the binder source that `bindery exports {service}` prints"
+                ));
+            }
+        }
+        Ok(report)
+    }
+
+    fn report_new_soname(&self, soname: &str) -> Diagnostic {
+        let message = format!(
+            "service {} is now {soname}, so it is not compared with the released {}",
+            self.frozen.service(),
+            self.frozen.soname()
+        );
+        Diagnostic::new(Severity::Info, message)
+            .code("new-soname")
+            .help("run `bindery freeze` when you release it")
+    }
+
+    fn report_removal(&self) -> Result<Vec<Diagnostic>> {
+        let service = self.frozen.service();
+        let location = Text::read(LOCK_FILE)?.locate_word(&format!("service.{service}"));
+        let report = report_findings(service, &[Finding::removed()], Sources::default());
+        Ok(report.into_iter().map(|found| found.at(location.clone())).collect())
+    }
+}

@@ -1,0 +1,39 @@
+//! The compilers that a build would choose, for `init`, which has no project yet.
+
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use super::compiler::{Driver, command_for};
+use super::flags::words_of_variable;
+use super::link_observer::unresolved_in;
+use super::rules::{self, Rules};
+use crate::base::diagnostic::Result;
+use crate::engine::Files;
+use crate::ile::Language;
+
+pub struct Bare {
+    rules: Vec<Arc<Rules>>,
+    files: Files,
+}
+
+impl Bare {
+    pub fn new() -> Result<Self> {
+        Ok(Self { rules: rules::load(&[])?, files: Files::new() })
+    }
+
+    /// With the flags of these variables.
+    pub fn command(&self, language: Language, variables: &[&str]) -> Result<Command> {
+        let words = command_for(Driver::of(language), &self.rules, &self.files)?;
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).env("LC_ALL", "C").stdin(Stdio::null());
+        for variable in variables {
+            command.args(words_of_variable(variable)?);
+        }
+        Ok(command)
+    }
+
+    /// The imports that a linker's messages name.
+    pub fn unresolved<'a>(&self, messages: &'a str) -> Vec<&'a str> {
+        unresolved_in(messages, &self.rules[0].link.unresolved_marks)
+    }
+}

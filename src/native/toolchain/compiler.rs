@@ -1,0 +1,208 @@
+//! Finds the C and C++ compilers, and tells which rules each one follows.
+
+use std::env;
+use std::io::Read;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::Toolchain;
+use super::flags::words_of_variable;
+use super::rules::Rules;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::tracked;
+use crate::base::path;
+use crate::engine::{Answer, Environment, Files, Subject};
+use crate::ile::Language;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Driver {
+    C,
+    Cxx,
+}
+
+impl Driver {
+    pub fn of(language: Language) -> Self {
+        if language == Language::Cxx { Self::Cxx } else { Self::C }
+    }
+
+    fn variable(self) -> &'static str {
+        match self {
+            Self::C => "CC",
+            Self::Cxx => "CXX",
+        }
+    }
+}
+
+pub struct Compiler {
+    /// The program's path, then any further words of `CC`.
+    pub words: Vec<String>,
+    /// Its family and version, as in `gcc-12.2.0`.
+    pub release: String,
+    pub rules: Arc<Rules>,
+    pub environment: Environment,
+    /// What it runs can change while its own file stays the same.
+    pub is_wrapper: bool,
+}
+
+impl Toolchain<'_> {
+    pub(super) fn compiler(&self, driver: Driver) -> Result<Rc<Compiler>> {
+        self.compilers.get_or(&driver, || {
+            let variable = driver.variable();
+            let advice = format!("install GCC or Clang, or name one in {variable}");
+            let mut words = command_for(driver, &self.rules, &self.history.files)?;
+            words[0] = find_program(&self.history.files, &[], &words[0]).ok_or_else(|| {
+                Diagnostic::error(format!("there is no compiler `{}`", words[0])).help(&advice)
+            })?;
+            let (version, is_wrapper) =
+                self.ask_version(&words).map_err(|error| error.help(&advice))?;
+            let rules = self
+                .rules
+                .iter()
+                .find(|rules| version.contains(&rules.detect.version))
+                .ok_or_else(|| {
+                    Diagnostic::error(format!("`{}` is neither GCC nor Clang", words.join(" ")))
+                        .note(format!(
+                            "its answer to -v is: {}",
+                            version.lines().next().unwrap_or("nothing")
+                        ))
+                        .help(format!("{advice}; a rule file can describe another compiler"))
+                })?;
+            let number = version
+                .split_once(&rules.detect.version)
+                .and_then(|(_, rest)| rest.split_whitespace().next());
+            let release = format!(
+                "{}-{}",
+                rules.detect.version.split(' ').next().unwrap_or_default(),
+                number.unwrap_or_default()
+            );
+            let release = release.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
+            Ok(Compiler {
+                words,
+                release,
+                environment: environment(rules),
+                rules: rules.clone(),
+                is_wrapper,
+            })
+        })
+    }
+
+    fn ask_version(&self, words: &[String]) -> Result<(String, bool)> {
+        let files = &self.history.files;
+        let is_driver = |name: &str| {
+            self.rules
+                .iter()
+                .flat_map(|rules| &rules.detect.drivers)
+                .any(|driver| name.contains(driver))
+        };
+        let real = std::fs::canonicalize(&words[0]).map_err(Diagnostic::io("find", &words[0]))?;
+        let has_drivers_name =
+            real.file_name().is_some_and(|name| is_driver(&name.to_string_lossy()));
+        self.history.remember(&format!("version {words:?} {has_drivers_name}"), || {
+            let mut command = Command::new(&words[0]);
+            command.args(&words[1..]).arg("-v").env("LC_ALL", "C").stdin(Stdio::null());
+            let output = command.output().map_err(Diagnostic::io("run", &words[0]))?;
+            let version =
+                String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
+            let is_wrapper = !has_drivers_name || !is_elf(&real);
+            let is_lasting = output.status.success() && !is_wrapper;
+            Ok(Answer {
+                value: (version, is_wrapper),
+                subjects: is_lasting.then(|| vec![Subject::Content(files.name(&words[0]))]),
+            })
+        })
+    }
+}
+
+/// With only one of `CC` and `CXX` set, the other is its sibling if there is one.
+pub(super) fn command_for(
+    driver: Driver,
+    rules: &[Arc<Rules>],
+    files: &Files,
+) -> Result<Vec<String>> {
+    let own = words_of_variable(driver.variable())?;
+    if !own.is_empty() {
+        return Ok(own);
+    }
+    let (other, default, from, to) = match driver {
+        Driver::C => (Driver::Cxx, "cc", 1, 0),
+        Driver::Cxx => (Driver::C, "c++", 0, 1),
+    };
+    let mut words = words_of_variable(other.variable())?;
+    let sibling = |word: &str| {
+        let (folder, name) = word.split_at(word.rfind('/').map_or(0, |slash| slash + 1));
+        let mut pairs = rules
+            .iter()
+            .filter_map(|rules| rules.detect.pair.get(from).zip(rules.detect.pair.get(to)));
+        let (old, new) = pairs.find(|(old, _)| name.contains(old.as_str()))?;
+        let renamed = format!("{folder}{}", name.replacen(old.as_str(), new, 1));
+        find_program(files, &[], &renamed).map(|_| renamed)
+    };
+    match words.iter().enumerate().find_map(|(at, word)| Some((at, sibling(word)?))) {
+        Some((at, renamed)) => words[at] = renamed,
+        None => words = vec![default.to_owned()],
+    }
+    Ok(words)
+}
+
+fn is_elf(path: &Path) -> bool {
+    let mut magic = [0; 4];
+    std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
+        && magic == object::elf::ELFMAG
+}
+
+/// Only the variables that the rules name reach a tool.
+fn environment(rules: &Rules) -> Environment {
+    tracked::will_read_variables(
+        rules.environment.keyed.all().chain(rules.environment.ambient.all()),
+    );
+    let mut environment = Environment::default();
+    let mut variables: Vec<_> = env::vars_os()
+        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()))
+        .collect();
+    variables.sort();
+    for variable in variables {
+        if rules.environment.keyed.matches(&variable.0) {
+            environment.keyed.push(variable);
+        } else if rules.environment.ambient.matches(&variable.0) {
+            environment.ambient.push(variable);
+        }
+    }
+    let fixed =
+        rules.environment.fixed.iter().map(|line| line.split_once('=').unwrap_or((line, "")));
+    environment.keyed.extend(fixed.map(|(name, value)| (name.to_owned(), value.to_owned())));
+    environment
+}
+
+/// `first`, then the folders of `PATH`.
+pub fn program_folders(first: &[String]) -> Vec<String> {
+    let path = tracked::variable("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
+    first.iter().cloned().chain(path.split(':').map(String::from)).collect()
+}
+
+/// The result holds a `/`, so that nothing searches for it again.
+pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<String> {
+    let is_program = |path: &String| {
+        files.status(files.name(path)).stamp().is_some_and(|stamp| stamp.executable)
+    };
+    if name.contains('/') {
+        return Some(name.to_owned()).filter(is_program);
+    }
+    let found =
+        program_folders(first).iter().map(|folder| path::join(folder, name)).find(is_program)?;
+    Some(if found.contains('/') { found } else { format!("./{found}") })
+}
+
+/// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
+pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
+    let variable = name.to_uppercase();
+    let wanted = tracked::variable(&variable)
+        .ok()
+        .filter(|value| !value.is_empty())
+        .unwrap_or(name.to_owned());
+    find_program(files, &[], &wanted).ok_or_else(|| {
+        Diagnostic::error(format!("there is no program `{wanted}`"))
+            .help(format!("install binutils, or name one in {variable}"))
+    })
+}

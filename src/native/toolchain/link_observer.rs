@@ -1,0 +1,103 @@
+//! What a link turns out to have read, or why it failed.
+
+use std::path::Path;
+
+use object::ReadRef;
+use object::read::archive::ArchiveFile;
+
+use super::depfile;
+use super::link::Unresolved;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+use crate::engine::{Discovered, Files, Name, Observer, Reuse, Run, Subject};
+use crate::ile::binder::demangle::readable;
+
+pub struct LinkObserver {
+    pub folders: Name,
+    pub reuse: Reuse,
+    pub optimizer_cache: String,
+    pub unresolved_marks: Vec<String>,
+    pub unresolved: Box<dyn Unresolved>,
+    /// The copy of the version script that the linker reads, then the user's own file.
+    pub script_names: Option<[String; 2]>,
+}
+
+impl Observer for LinkObserver {
+    fn explain(&self, messages: &mut String, files: &Files) -> Vec<Diagnostic> {
+        if let Some([copy, original]) = &self.script_names {
+            *messages = messages.replace(copy, original);
+        }
+        let plain = anstream::adapter::strip_str(messages).to_string();
+        let symbols = unresolved_in(&plain, &self.unresolved_marks);
+        let diagnostics =
+            if symbols.is_empty() { Vec::new() } else { self.unresolved.explain(&symbols, files) };
+        if !diagnostics.is_empty() && diagnostics.len() == symbols.len() {
+            messages.clear();
+        }
+        // The linker was told to leave names mangled, so that they could be recognized.
+        let pieces = messages.split_inclusive(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+        let demangle = |piece: &str| {
+            let word = piece.trim_end_matches(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+            format!("{}{}", readable(word), &piece[word.len()..])
+        };
+        *messages = pieces.map(demangle).collect();
+        diagnostics
+    }
+
+    fn discover(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
+        let exists = |path: &str| Path::new(path).exists();
+        // The driver's temporary files are gone by now, and the optimizer's follow from the rest.
+        let is_temporary = |path: &str| {
+            path.contains(&self.optimizer_cache)
+                || Path::new(path).starts_with(std::env::temp_dir()) && !exists(path)
+        };
+        let mut subjects = Vec::new();
+        for path in depfile::linker_inputs(&action.read_scratch(files)?, exists)
+            .iter()
+            .filter(|path| !is_temporary(path))
+        {
+            let file = files.name(path::tidy(path));
+            subjects.push(Subject::Content(file));
+            subjects.extend(
+                thin_members(path).iter().map(|member| Subject::Content(files.name(member))),
+            );
+            // A library of the same name in an earlier folder, static or shared, would take its place.
+            let name = path::split(path).1;
+            if let Some(stem) = name
+                .strip_suffix(".a")
+                .or(name.strip_suffix(".so"))
+                .filter(|_| !action.inputs.contains(&file))
+            {
+                let names = ["so", "a"].map(|extension| files.name(&format!("{stem}.{extension}")));
+                subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
+            }
+        }
+        Ok(Discovered { subjects, reuse: self.reuse, ..Discovered::default() })
+    }
+}
+
+/// Each once. In the linker's messages, a name follows one of the marks.
+pub(super) fn unresolved_in<'a>(messages: &'a str, marks: &[String]) -> Vec<&'a str> {
+    let named = messages
+        .lines()
+        .filter_map(|line| marks.iter().find_map(|mark| line.split_once(mark.as_str())));
+    let mut symbols: Vec<_> =
+        named.map(|(_, name)| name.trim().trim_matches(['`', '\''])).collect();
+    symbols.sort_unstable();
+    symbols.dedup();
+    symbols
+}
+
+/// A thin archive only names its members, and GNU ld and lld do not list those.
+fn thin_members(path: &str) -> Vec<String> {
+    let members = || {
+        let data = object::ReadCache::new(std::fs::File::open(path).ok()?);
+        data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
+        let names = ArchiveFile::parse(&data)
+            .ok()?
+            .members()
+            .map(|member| Some(str::from_utf8(member.ok()?.name()).ok()?.to_owned()));
+        Some(names.flatten().map(|name| path::join(path::split(path).0, &name)).collect())
+    };
+    members().unwrap_or_default()
+}

@@ -1,0 +1,114 @@
+//! Finds and identifies compilers, turns options into commands by the rule files, and learns
+//! from each finished command which files it read.
+
+mod bare;
+mod cobol;
+mod cobol_observer;
+mod compile;
+mod compile_observer;
+mod compiler;
+mod depfile;
+mod embedded;
+mod flags;
+mod headers;
+mod libraries;
+mod libs;
+mod link;
+mod link_list;
+mod link_observer;
+mod pkg_config;
+mod prepare;
+mod probe;
+mod required_symbols;
+mod rules;
+mod scan;
+mod tuning;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use bare::Bare;
+pub use cobol::ENTRY_MACRO;
+pub use compile::{Compile, CompileContext, Emit};
+pub use compiler::{binary_utility, find_program};
+pub use depfile::prerequisites;
+pub use headers::included_by;
+pub use libraries::Libraries;
+pub use libs::{Lib, in_link_order};
+pub use link::{Link, LinkRequest, Linker, Product, Unresolved, VersionScript};
+pub use link_list::{LinkList, ListStyle};
+pub use scan::scan;
+pub use tuning::{ControlStyle, Profiler, Profiling};
+
+use crate::base::diagnostic::Result;
+use crate::engine::History;
+use crate::manifest::Project;
+use compiler::{Compiler, Driver};
+use rules::Rules;
+
+/// The tools of one build. Each is looked for, and asked about itself, only when first needed.
+pub struct Toolchain<'a> {
+    project: &'a Project,
+    history: &'a History,
+    profiling: Profiling,
+    rules: Vec<Arc<Rules>>,
+    scans: Arc<scan::Scans>,
+    generated: Arc<Vec<(String, String)>>,
+    compilers: Memo<Driver, Compiler>,
+    controls: Memo<String, crate::native::optimize::Control>,
+    probes: Memo<Vec<String>, probe::Probe>,
+    packages: Memo<Vec<String>, Vec<String>>,
+    compiles: Memo<compile::Variant, Compile>,
+    cobc: Memo<(), cobol::Installation>,
+    translations: Memo<(Vec<String>, String), Arc<crate::engine::Command>>,
+}
+
+impl<'a> Toolchain<'a> {
+    pub fn new(project: &'a Project, history: &'a History, profiling: Profiling) -> Result<Self> {
+        Ok(Self {
+            project,
+            history,
+            profiling,
+            controls: Memo::default(),
+            rules: rules::load(&project.rule_files)?,
+            scans: Arc::default(),
+            generated: Arc::new(
+                project
+                    .tasks
+                    .iter()
+                    .flat_map(|task| {
+                        task.outputs.iter().map(|output| (task.name.clone(), output.name.clone()))
+                    })
+                    .collect(),
+            ),
+            compilers: Memo::default(),
+            probes: Memo::default(),
+            packages: Memo::default(),
+            compiles: Memo::default(),
+            cobc: Memo::default(),
+            translations: Memo::default(),
+        })
+    }
+}
+
+struct Memo<K, V>(RefCell<FxHashMap<K, Rc<V>>>);
+
+impl<K, V> Default for Memo<K, V> {
+    fn default() -> Self {
+        Self(RefCell::default())
+    }
+}
+
+impl<K: std::hash::Hash + Eq + Clone, V> Memo<K, V> {
+    fn get_or(&self, key: &K, make: impl FnOnce() -> Result<V>) -> Result<Rc<V>> {
+        if let Some(value) = self.0.borrow().get(key) {
+            return Ok(value.clone());
+        }
+        let value = Rc::new(make()?);
+        self.0.borrow_mut().insert(key.clone(), value.clone());
+        Ok(value)
+    }
+}

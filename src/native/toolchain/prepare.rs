@@ -1,0 +1,270 @@
+//! Makes copies for the compiler of a module's source and headers, if it could not read them as
+//! they are: for their encoding, their records, member-style includes or IBM's pragmas.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::headers::{SearchPath, look_up};
+use super::rules::{Rules, fill_text};
+use super::scan::{self, Header, Scans};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Disk;
+use crate::base::path;
+use crate::base::text::{self, Text, TextFormat};
+use crate::engine::{Action, Files, InputCopies, ObservedDisk};
+use crate::ile::Language;
+use crate::ile::member::Search;
+use crate::ile::scanner::c_tokens::{Kind, tokens, without_trigraphs};
+use crate::native::dialect::{self, Edits, Pragmas};
+
+/// What a module's options and its way into the project say about its text.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct SourceHandling {
+    pub search: Search,
+    pub is_member: bool,
+    pub is_ile: bool,
+    /// An `enum` option that the compilers have no flag for.
+    pub enum_size: Option<&'static str>,
+}
+
+impl SourceHandling {
+    /// Nothing is said, so only the files themselves can call for copies.
+    pub fn is_plain(&self) -> bool {
+        let Self { search, is_member, is_ile, enum_size } = self;
+        search.text_format == TextFormat::default()
+            && search.libraries.is_empty()
+            && !is_member
+            && !is_ile
+            && enum_size.is_none()
+    }
+}
+
+pub struct Preparer {
+    pub handling: SourceHandling,
+    pub language: Language,
+    pub path: SearchPath,
+    pub rules: Arc<Rules>,
+}
+
+struct Original {
+    text: Text,
+    content: String,
+    /// What the compiler must see otherwise.
+    edits: Edits,
+    /// Its includes of other originals, as includes of their copies.
+    redirections: Vec<(text::Span, String)>,
+}
+
+enum Found {
+    ByCompiler(String),
+    AsMember(String),
+}
+
+impl Preparer {
+    pub fn input_copies(
+        &self,
+        action: &Action,
+        files: &Files,
+        scans: &Scans,
+    ) -> Result<Option<InputCopies>> {
+        let disk = ObservedDisk::new(files);
+        let source = files.text(action.inputs[0]);
+        if self.handling.is_plain() && !self.is_called_for(source, &disk, scans) {
+            return Ok(None);
+        }
+        let mut originals = Vec::new();
+        let mut pragmas = Pragmas::default();
+        let mut paths = vec![source.to_owned()];
+        let mut known = FxHashSet::from_iter([copy_name(source)]);
+        while let Some(path) = paths.get(originals.len()).cloned() {
+            let read = self.read(&path, &disk, originals.is_empty(), &mut pragmas);
+            let (original, included) = read.map_err(|error| {
+                if path == source {
+                    error
+                } else {
+                    error.note(format!("{source} includes it, whatever #if may say"))
+                }
+            })?;
+            paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
+            originals.push(original);
+        }
+        let sizes_enums = pragmas.sizes_enums || self.handling.enum_size.is_some();
+        for Original { content, edits, .. } in &mut originals {
+            let tokens = tokens(content);
+            dialect::declare_mapped(
+                &tokens,
+                &pragmas.mapped,
+                self.language == Language::Cxx,
+                edits,
+            );
+            dialect::mark_inlining(&tokens, &pragmas.inlining, edits);
+            sizes_enums.then(|| dialect::size_enums(&dialect::with_macro_bodies(&tokens), edits));
+        }
+        let is_unchanged = |Original { text, content, edits, .. }: &Original| {
+            text.suits_compilers() && edits.is_empty() && content.lines().eq(text.content.lines())
+        };
+        if originals.iter().all(is_unchanged) {
+            return Ok(None);
+        }
+
+        let mut input_copies = InputCopies::new(action, files);
+        let mut arguments = fill_text(
+            &self.rules.copies.always,
+            &[("copies", &input_copies.folder), ("folder", path::split(source).0)],
+        );
+        for Original { text, content, mut edits, redirections } in originals {
+            redirections.into_iter().for_each(|(span, new)| edits.replace(span, new));
+            let name = copy_name(&text.name);
+            input_copies.write(
+                &name,
+                Some(&text.name),
+                &text.for_compilers(edits.apply(&content)),
+            )?;
+            if name != text.name {
+                let copy = path::join(&input_copies.folder, &name);
+                arguments.extend(fill_text(
+                    &self.rules.copies.renamed,
+                    &[("copy", &copy), ("original", &text.name)],
+                ));
+            }
+        }
+        if sizes_enums {
+            dialect::enum_headers()
+                .try_for_each(|(name, text)| input_copies.write(&name, None, text.as_bytes()))?;
+            for definition in dialect::enum_macros(self.handling.enum_size) {
+                arguments.extend(self.rules.list_item("define", &definition));
+            }
+        }
+        arguments.extend(pragmas.chars.iter().flat_map(|&sign| {
+            [&self.rules.choice["char"][sign][..], &self.rules.char_macros[sign]].concat()
+        }));
+        (input_copies.arguments, input_copies.subjects) = (arguments, disk.subjects.take());
+        Ok(Some(input_copies))
+    }
+
+    /// For a header that the compiler has read as it is, since only a macro names it.
+    pub fn refuse_if_missed(&self, path: &str, files: &Files) -> Result<()> {
+        if self.handling.is_plain() || path.starts_with('/') {
+            return Ok(());
+        }
+        let mut original =
+            self.read(path, &ObservedDisk::new(files), false, &mut Pragmas::default())?.0;
+        if self.handling.enum_size.is_some() {
+            dialect::size_enums(&tokens(&original.content), &mut original.edits);
+        }
+        if original.text.suits_compilers() && original.edits.is_empty() {
+            return Ok(());
+        }
+        Err(Diagnostic::error(format!(
+            "{path} must be converted for the compiler, but only a macro names it"
+        ))
+        .help("write its name in the #include"))
+    }
+
+    /// Goes by the skims that a compile's end needs anyway.
+    fn is_called_for(&self, source: &str, disk: &ObservedDisk, scans: &Scans) -> bool {
+        let files = disk.files;
+        let mut waiting = vec![files.name(source)];
+        let mut known = FxHashSet::default();
+        while let Some(file) = waiting.pop() {
+            let scan = scans.of(files, file);
+            if scan.needs_decoding {
+                return true;
+            }
+            for header in &scan.included {
+                match self.find(disk, files.text(file), header) {
+                    Some(Found::AsMember(_)) => return true,
+                    Some(Found::ByCompiler(path)) => waiting.extend(
+                        Some(files.name(&path::normalize(&path)))
+                            .filter(|&next| known.insert(next)),
+                    ),
+                    None => {}
+                }
+            }
+        }
+        false
+    }
+
+    /// `None` for a header of the system's, or one that is nowhere.
+    fn find(&self, disk: &ObservedDisk, includer: &str, header: &Header) -> Option<Found> {
+        let files = disk.files;
+        let search = &self.handling.search;
+        let found = look_up(
+            files,
+            self.path,
+            path::split(includer).0,
+            header,
+            &mut disk.subjects.borrow_mut(),
+        );
+        if let Some(path) = found.map(|file| files.text(file)) {
+            let is_own = !path.starts_with('/')
+                || search.include.iter().any(|folder| path.starts_with(folder))
+                || header.is_quoted
+                    && includer.starts_with('/')
+                    && path::split(path).0 == path::split(includer).0;
+            return is_own.then(|| Found::ByCompiler(path.to_owned()));
+        }
+        // In other projects, a header's name in another letter case stays the mistake that it is.
+        let may_be_member = !self.handling.is_plain()
+            || header.name.ends_with(')')
+            || header.is_quoted && !header.name.contains('.');
+        may_be_member
+            .then(|| search.find(disk, includer, &header.name, self.language))?
+            .map(Found::AsMember)
+    }
+
+    /// Also returns the project's files that it includes.
+    fn read(
+        &self,
+        path: &str,
+        disk: &ObservedDisk,
+        is_source: bool,
+        pragmas: &mut Pragmas,
+    ) -> Result<(Original, Vec<String>)> {
+        let text = disk.read(path, self.handling.search.text_format)?;
+        let content = match self.handling.is_ile {
+            true => without_trigraphs(&dialect::within_margins(&text)?),
+            false => text.content.clone(),
+        };
+        let mut edits = Edits::default();
+        let mut redirections = Vec::new();
+        let mut included = Vec::new();
+        let tokens = tokens(&content);
+        if self.handling.is_ile {
+            pragmas.rewrite(&tokens, is_source, &mut edits);
+            dialect::pack_structs(&dialect::with_macro_bodies(&tokens), &mut edits);
+        }
+        for (_, span) in tokens
+            .iter()
+            .filter(|token| token.kind == Kind::Directive)
+            .filter_map(|token| token.included())
+        {
+            let Some(found) = scan::header(&content[span.clone()], false)
+                .and_then(|header| self.find(disk, path, &header))
+            else {
+                continue;
+            };
+            let (Found::ByCompiler(header) | Found::AsMember(header)) = &found;
+            let copy = format!("\"{}\"", copy_name(header));
+            included.push(header.clone());
+            match found {
+                Found::ByCompiler(_) => redirections.push((span, copy)),
+                Found::AsMember(_) => edits.replace(span, copy),
+            }
+        }
+        drop(tokens);
+        Ok((Original { text, content, edits, redirections }, included))
+    }
+}
+
+/// A path that stays within the folder of copies.
+pub(super) fn copy_name(original: &str) -> String {
+    let normal = path::normalize(original);
+    let escape = |part| match part {
+        "" => "+root",
+        ".." => "+up",
+        name => name,
+    };
+    normal.split('/').map(escape).collect::<Vec<_>>().join("/")
+}

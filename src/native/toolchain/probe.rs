@@ -1,0 +1,280 @@
+//! Asks a compiler what it would do with a set of flags: which programs it runs, with which
+//! settings, and where it looks for files.
+//!
+//! The answer is the compiler's identity. It sees through wrapper scripts and `-march=native`.
+
+use std::io::Write;
+use std::rc::Rc;
+
+use bindery_cache::Digest;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Toolchain;
+use super::compiler::{Compiler, find_program, program_folders};
+use super::libraries::shared_libraries;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::tracked;
+use crate::base::{path, wording};
+use crate::engine::{Answer, Files, Subject};
+use crate::manifest::Options;
+
+/// musl defines no macro of its own, but only musl has this header. In angle brackets its name would
+/// be an error under `-nostdinc`.
+const PROBE_SOURCE: &str = "__DATE__
+#ifdef __has_include
+#if __has_include(\"bits/alltypes.h\")
+for_musl
+#endif
+#endif
+";
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Probe {
+    /// The paths of the programs and their shared libraries.
+    pub tools: Vec<String>,
+    /// The commands that the driver runs.
+    commands: Vec<String>,
+    /// Searched for `#include "x"`, before `angle_folders`.
+    pub quote_folders: Vec<String>,
+    pub angle_folders: Vec<String>,
+    pub library_folders: Vec<String>,
+    /// Whether `__DATE__` follows `SOURCE_DATE_EPOCH`.
+    pub heeds_epoch: bool,
+    pub is_for_musl: bool,
+}
+
+impl Probe {
+    pub fn has_tool(&self, name: &str) -> bool {
+        self.tools.iter().any(|path| path::split(path).1.split(['.', '-']).any(|part| part == name))
+    }
+}
+
+pub struct Question<'a> {
+    pub compiler: &'a Compiler,
+    pub flags: &'a [String],
+    /// The flags that turn the command into a question.
+    pub asking: &'a [String],
+    pub helpers: &'a [String],
+    /// Where to look for the line to blame if the compiler refuses a flag.
+    pub options: &'a Options,
+}
+
+impl Toolchain<'_> {
+    pub(super) fn probe(&self, question: &Question) -> Result<Rc<Probe>> {
+        let Question { compiler, flags, asking, helpers, .. } = question;
+        let words = [&compiler.words, *flags, asking].concat();
+        self.probes.get_or(&words, || {
+            let environment = &compiler.environment;
+            let finders = environment.ambient.iter().filter(|(name, _)| name.ends_with("PATH"));
+            let key = format!(
+                "probe {words:?} {helpers:?} {:?} {:?}",
+                environment.keyed,
+                finders.into_iter().collect::<Vec<_>>()
+            );
+            self.history.remember(&key, || self.ask(question, &words))
+        })
+    }
+
+    /// Each tool by its content, and the settings that the driver gives them.
+    pub(super) fn identity(&self, probe: &Probe) -> Vec<(String, Digest)> {
+        let tools = identities(&probe.tools, &self.history.files).into_iter();
+        let settings =
+            [&probe.commands, &probe.quote_folders, &probe.angle_folders].map(Digest::of_parts);
+        tools.chain([("settings".to_owned(), Digest::of_parts(settings))]).collect()
+    }
+
+    fn ask(&self, question: &Question, words: &[String]) -> Result<Answer<Probe>> {
+        let files = &self.history.files;
+        let compiler = question.compiler;
+        let (answer, report) =
+            run(compiler, words)?.map_err(|complaint| self.blame(question, &complaint))?;
+        let mut probe = Probe {
+            heeds_epoch: answer.contains("1970"),
+            is_for_musl: answer.contains("for_musl"),
+            ..Probe::default()
+        };
+        let (mut tools, ignored_folders) = read_report(&report, compiler, &mut probe);
+
+        let listing = run(
+            compiler,
+            &[&compiler.words, question.flags, &["-print-search-dirs".to_owned()]].concat(),
+        )?;
+        let listing = listing.map(|(listing, _)| listing).unwrap_or_default();
+        let listed = |title: &str| {
+            let folders = listing
+                .lines()
+                .filter_map(|line| line.strip_prefix(title))
+                .flat_map(|line| line.split(':'));
+            folders.map(String::from).collect::<Vec<_>>()
+        };
+        let own_folders = listed("programs: =");
+
+        let mut subjects = Vec::new();
+        tools.extend(compiler.words.iter().filter(|word| !word.starts_with('-')).cloned());
+        for (name, first) in tools
+            .iter()
+            .map(|tool| (tool, &[][..]))
+            .chain(question.helpers.iter().map(|helper| (helper, &own_folders[..])))
+        {
+            let path = if name.contains('/') {
+                Some(name.clone())
+            } else {
+                subjects.push(Subject::Search {
+                    folders: files.folders(&program_folders(first)),
+                    name: files.name(name),
+                });
+                find_program(files, first, name)
+            };
+            for path in
+                path.into_iter().filter(|path| files.status(files.name(path)).stamp().is_some())
+            {
+                for tool in self.libraries_of(&path, compiler)?.into_iter().chain([path]) {
+                    if !probe.tools.contains(&tool) {
+                        probe.tools.push(tool);
+                    }
+                }
+            }
+        }
+        probe.tools = std::mem::take(&mut probe.tools)
+            .into_par_iter()
+            .filter(|tool| files.digest(files.name(tool)).is_some())
+            .collect();
+        subjects.extend(probe.tools.iter().map(|tool| Subject::Content(files.name(tool))));
+        // A driver leaves out the folders that do not exist, so its answer holds only while they do not.
+        let folders = [
+            ignored_folders,
+            probe.quote_folders.clone(),
+            probe.angle_folders.clone(),
+            listed("libraries: ="),
+        ];
+        subjects
+            .extend(folders.iter().flatten().map(|folder| Subject::Presence(files.name(folder))));
+        let named = super::flags::named_files(question.flags, &compiler.rules, files);
+        subjects.extend(named.into_iter().map(Subject::Content));
+        // A home folder on a network serves machines with different processors.
+        let is_native = words.iter().any(|word| word.ends_with("=native"));
+        Ok(Answer {
+            value: probe,
+            subjects: (!compiler.is_wrapper && !is_native).then_some(subjects),
+        })
+    }
+
+    /// Debian's `clang` and `ld` are thin fronts: their code is in shared libraries.
+    fn libraries_of(&self, program: &str, compiler: &Compiler) -> Result<Vec<String>> {
+        let files = &self.history.files;
+        self.history.remember(
+            &format!("libraries {program} {:?}", tracked::variable("LD_LIBRARY_PATH").ok()),
+            || {
+                let libraries = shared_libraries(program, &compiler.environment);
+                let hash = |path: &str| _ = files.digest(files.name(path));
+                rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
+                let subjects = libraries
+                    .iter()
+                    .map(String::as_str)
+                    .chain([program])
+                    .map(|path| Subject::Content(files.name(path)));
+                Ok(Answer { subjects: Some(subjects.collect()), value: libraries })
+            },
+        )
+    }
+
+    fn blame(&self, question: &Question, report: &str) -> Diagnostic {
+        let complaints: Vec<_> = report
+            .lines()
+            .filter(|line| line.contains("error: ") || line.contains("note: "))
+            .collect();
+        let complaint =
+            complaints.first().copied().or(report.lines().last()).unwrap_or("it gave no reason");
+        let mut error = Diagnostic::error(format!("the compiler refuses its flags: {complaint}"));
+        let is_named = |value: &str| {
+            complaint.contains(value)
+                || value.starts_with('-') && value.contains(" -")
+                || value
+                    .split_once('=')
+                    .is_some_and(|(_, tail)| complaint.contains(&format!("'{tail}'")))
+        };
+        match question.options.settings().filter(|setting| is_named(&setting.value)).max_by_key(|setting| setting.value.len()) {
+            Some(setting) => {
+                error.notes.extend(complaints.iter().skip(1).take(1).map(|line| (*line).to_owned()));
+                let help = if setting.value.contains(" -") { "write each flag as a string of its own" } else { "mend or remove it" };
+                error.at(self.project.manifest.locate(setting.span.clone())).help(help)
+            }
+            None => error
+                .note(format!("the command was: {}", wording::command_line(&[&question.compiler.words, question.flags].concat())))
+                .help("check the manifest's flags, and CC, CXX, CPPFLAGS, CFLAGS, CXXFLAGS and LDFLAGS"),
+        }
+    }
+}
+
+/// Each file's name, with its content.
+pub(super) fn identities(tools: &[String], files: &Files) -> Vec<(String, Digest)> {
+    let identity =
+        |path: &String| Some((path::split(path).1.to_owned(), files.digest(files.name(path))?));
+    tools.iter().filter_map(identity).collect()
+}
+
+/// Standard output and error, or only the error of a command that failed.
+fn run(compiler: &Compiler, words: &[String]) -> Result<Result<(String, String), String>> {
+    let run = || {
+        let (input, mut feed) = std::io::pipe()?;
+        feed.write_all(PROBE_SOURCE.as_bytes())?;
+        drop(feed);
+        compiler
+            .environment
+            .command(&words[0])
+            .args(&words[1..])
+            .env("SOURCE_DATE_EPOCH", "0")
+            .stdin(input)
+            .output()
+    };
+    let output = run().map_err(Diagnostic::io("run", &words[0]))?;
+    let [answer, report] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    // Under -###, Clang complains without failing.
+    let has_failed = !output.status.success()
+        || report.lines().any(|line| !line.starts_with(' ') && line.contains(": error: "));
+    Ok(if has_failed { Err(report) } else { Ok((answer, report)) })
+}
+
+/// Reads what `-v` and `-###` print. Returns the tools named, and the search folders left out.
+fn read_report(report: &str, compiler: &Compiler, probe: &mut Probe) -> (Vec<String>, Vec<String>) {
+    let rules = &compiler.rules.probe;
+    let mut tools = Vec::new();
+    let mut ignored = Vec::new();
+    let mut folders: Option<&mut Vec<String>> = None;
+    for line in report.lines() {
+        if line.starts_with("#include \"...\"") {
+            folders = Some(&mut probe.quote_folders);
+        } else if line.starts_with("#include <...>") {
+            folders = Some(&mut probe.angle_folders);
+        } else if line.starts_with("End of search list") {
+            folders = None;
+        } else if let Some(folder) = line.strip_prefix("ignoring nonexistent directory ") {
+            ignored.push(folder.trim_matches('"').to_owned());
+        } else if let Some(file) =
+            rules.file_lines.iter().find_map(|start| line.strip_prefix(start.as_str()))
+        {
+            tools.push(file.to_owned());
+        } else if let Some(indented) = line.strip_prefix(' ') {
+            if let Some(folders) = &mut folders {
+                folders.push(path::tidy(indented).to_owned());
+                continue;
+            }
+            // GCC's -v does not quote, so its program's path may hold blanks.
+            tools.extend(
+                indented
+                    .split(" -")
+                    .next()
+                    .and_then(|head| head.split(" \"").next())
+                    .map(|path| path.trim_matches('"').to_owned()),
+            );
+            let words = shlex::split(indented).unwrap_or_else(|| vec![indented.to_owned()]);
+            probe
+                .library_folders
+                .extend(words.iter().filter_map(|word| word.strip_prefix("-L")).map(String::from));
+            probe.commands.extend(words.into_iter().filter(|word| !rules.noise.matches(word)));
+        }
+    }
+    (tools, ignored)
+}
