@@ -12,7 +12,7 @@ use crate::base::text::Text;
 use crate::ile::binder::{self, Candidates, Definition, Entry, Interface, Offer, SymbolKind};
 use crate::ile::cl::{Command, Item, Parameter, TABLES};
 use crate::ile::{Language, scanner};
-use crate::manifest::{Candidate, Choice, Exports, Options, Role, Target, TargetId, cl_options};
+use crate::manifest::{Candidate, Exports, Options, Role, Target, TargetId, cl_options};
 
 /// As with CRTBNDC, what `cl` says of these holds for the program too.
 const CARRIED: [&str; 6] = ["STGMDL", "USRPRF", "TGTRLS", "AUT", "REPLACE", "TEXT"];
@@ -296,7 +296,7 @@ fn create_command(
         "OPTION",
         allowed.into_iter().filter(|&(is_allowed, _)| is_allowed).map(|(_, word)| Item::word(word)),
     );
-    if options.is_on(Choice::Ipa) {
+    if options.choices.ipa == Some(true) {
         command.set_word("IPA", "*YES");
         command
             .set("IPACTLFILE", options.ipa_control().map(|file| Item::Quoted(file.value.clone())));

@@ -8,7 +8,7 @@ use crate::ile::Language;
 use crate::ile::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES, parse_parameters};
 use crate::ile::scanner::{self, SourceScan};
 use crate::manifest::cl_options::{self, SpannedParameter};
-use crate::manifest::{Choice, INSTRUMENTED, List, Member, Options};
+use crate::manifest::{INSTRUMENTED, List, Member, Optimize, Options, Word};
 
 pub(super) struct HostModule {
     pub name: String,
@@ -140,14 +140,14 @@ fn set_options(command: &mut Command, language: Language, options: &Options, is_
     let has_levels = language.is_c_family() || language == Language::Cl;
     command.set_word(
         "OPTIMIZE",
-        match options.choice(Choice::Optimize).unwrap_or("10") {
-            level if has_levels => level,
-            "10" => "*NONE",
-            "20" => "*BASIC",
-            _ => "*FULL",
+        match options.choices.optimize.unwrap_or(Optimize::O0) {
+            level if has_levels => level.word(),
+            Optimize::O0 => "*NONE",
+            Optimize::O1 => "*BASIC",
+            Optimize::O2 | Optimize::O3 => "*FULL",
         },
     );
-    if !options.is_on(Choice::Debug) {
+    if options.choices.debug != Some(true) {
         command.set_word("DBGVIEW", "*NONE");
     } else if command.value("DBGVIEW").is_none_or(|view| view == "*NONE") {
         command.set_word("DBGVIEW", "*ALL");
@@ -179,10 +179,13 @@ fn set_options(command: &mut Command, language: Language, options: &Options, is_
     if !language.is_c_family() {
         return;
     }
-    for (keyword, choice) in
-        [("DFTCHAR", Choice::Char), ("ENUM", Choice::Enum), ("PACKSTRUCT", Choice::Pack)]
-    {
-        if let Some(value) = options.stated_choice(choice) {
+    let choices = &options.choices;
+    for (keyword, word) in [
+        ("DFTCHAR", choices.char_sign.map(Word::word)),
+        ("ENUM", choices.enum_size.map(Word::word)),
+        ("PACKSTRUCT", choices.pack.map(Word::word)),
+    ] {
+        if let Some(value) = word {
             command.set_word(
                 keyword,
                 if value.starts_with(char::is_numeric) {
@@ -193,7 +196,7 @@ fn set_options(command: &mut Command, language: Language, options: &Options, is_
             );
         }
     }
-    if options.is_on(Choice::Ipa) {
+    if options.choices.ipa == Some(true) {
         command.set_word("MODCRTOPT", "*KEEPILDTA");
     }
 }

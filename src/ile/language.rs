@@ -42,13 +42,6 @@ impl Language {
         }
     }
 
-    pub fn named(name: &str) -> Option<Self> {
-        HOST_LANGUAGES
-            .iter()
-            .map(|&(language, ..)| language)
-            .find(|language| language.name() == name)
-    }
-
     /// `.C` tells nothing: GCC takes it for C++, while files from an IBM i mean C by it.
     pub fn of_file(path: &str) -> Option<Self> {
         match Path::new(path).extension()?.to_str()? {

@@ -1,5 +1,6 @@
 //! Turns `build.toml` into a validated `Project` that remembers where each thing was written.
 
+mod choices;
 pub mod cl_options;
 mod files;
 mod items;
@@ -18,9 +19,10 @@ mod service;
 mod targets;
 mod tasks;
 
+pub use choices::{Dialect, EnumSize, Optimize, Pack, Warnings, Word};
 pub use files::{Generated, existing_file, existing_or_generated};
 pub use members::Membership;
-pub use options::{Choice, List, Options};
+pub use options::{List, Options};
 pub use profile::{INSTRUMENTED, Profile};
 pub use project::{
     Candidate, Listed, Member, ModuleId, Need, Project, Role, Selected, Target, TargetId,

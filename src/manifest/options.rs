@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::choices::{CharSign, Choices, Optimize, Warnings};
 use super::cl_options::{self, SpannedParameter};
 use super::items::{check_item, language_of_standard, macro_name, read_list};
 use super::project::Member;
@@ -9,30 +10,11 @@ use super::reader::{Setting, Table};
 use crate::base::diagnostic::Result;
 use crate::base::disk::tracked;
 use crate::base::path;
-use crate::base::text::{CCSIDS, MAX_RECORD_LENGTH, Text, TextFormat};
+use crate::base::text::{MAX_RECORD_LENGTH, Text, TextFormat};
 use crate::ile::Language;
 use crate::ile::cl::{Command, TABLES};
 use crate::ile::member::Search;
 use crate::ile::scanner::Unit;
-
-/// An option with one value out of a fixed set. The last layer to set it wins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Choice {
-    Language,
-    Optimize,
-    Debug,
-    Warnings,
-    Char,
-    Enum,
-    Pack,
-    Ipa,
-    Dialect,
-    Ccsid,
-    Host,
-    Listing,
-    Preprocessed,
-    Depfile,
-}
 
 /// An option whose layers add up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,36 +34,9 @@ pub enum List {
     PreprocessFlags,
 }
 
-const TRUTH: &[&str] = &["true", "false"];
-const CCSID_NUMBERS: [&str; CCSIDS.len()] = {
-    let mut numbers = [""; CCSIDS.len()];
-    let mut at = 0;
-    while at < CCSIDS.len() {
-        numbers[at] = CCSIDS[at].number;
-        at += 1;
-    }
-    numbers
-};
 const RECORD_LENGTH: &str = "record-length";
 /// Only IBM's parameters set these.
 const WITHOUT_KEY: [&str; 4] = ["listing", "preprocessed", "depfile", "preprocess-flags"];
-
-pub const CHOICES: [(Choice, &str, &[&str]); 14] = [
-    (Choice::Language, "language", &["c", "c++", "cobol", "rpg", "cl"]),
-    (Choice::Optimize, "optimize", &["10", "20", "30", "40"]),
-    (Choice::Debug, "debug", TRUTH),
-    (Choice::Warnings, "warnings", &["none", "default", "all", "extra", "error"]),
-    (Choice::Char, "char", &["signed", "unsigned"]),
-    (Choice::Enum, "enum", &["small", "int", "1", "2", "4"]),
-    (Choice::Pack, "pack", &["1", "2", "4", "8", "16", "natural"]),
-    (Choice::Ipa, "ipa", TRUTH),
-    (Choice::Dialect, "dialect", &["native", "ile", "bs2000"]),
-    (Choice::Ccsid, "ccsid", &CCSID_NUMBERS),
-    (Choice::Host, "host", TRUTH),
-    (Choice::Listing, "listing", TRUTH),
-    (Choice::Preprocessed, "preprocessed", TRUTH),
-    (Choice::Depfile, "depfile", TRUTH),
-];
 
 const LISTS: [(List, &str); 13] = [
     (List::Std, "std"),
@@ -99,12 +54,6 @@ const LISTS: [(List, &str); 13] = [
     (List::PreprocessFlags, "preprocess-flags"),
 ];
 
-impl Choice {
-    pub fn key(self) -> &'static str {
-        CHOICES[self as usize].1
-    }
-}
-
 impl List {
     pub fn key(self) -> &'static str {
         LISTS[self as usize].1
@@ -113,7 +62,7 @@ impl List {
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
-    choices: BTreeMap<Choice, &'static str>,
+    pub choices: Choices,
     lists: BTreeMap<List, Vec<Setting>>,
     record_length: Option<usize>,
     /// From `cl` and `ixlc`. Their native effects are among the choices and lists too.
@@ -126,11 +75,8 @@ impl Options {
     /// `own`, and after them the keys of the options.
     pub fn keys_with(own: &[&'static str]) -> Vec<&'static str> {
         let lists = LISTS.iter().filter(|(list, _)| *list != List::Warnings).map(|&(_, key)| key);
-        let options = CHOICES
-            .iter()
-            .map(|&(_, key, _)| key)
-            .chain(lists)
-            .filter(|key| !WITHOUT_KEY.contains(key));
+        let options =
+            Choices::KEYS.iter().copied().chain(lists).filter(|key| !WITHOUT_KEY.contains(key));
         own.iter().copied().chain(options).chain([RECORD_LENGTH]).chain(cl_options::KEYS).collect()
     }
 
@@ -145,24 +91,7 @@ impl Options {
             options.for_modules.push(stated);
         }
         options.drop_replaced_effects();
-        for (choice, key, allowed) in CHOICES {
-            // `warnings` is a level, or a list of single warnings.
-            if let Some(value) =
-                table.get(key).filter(|value| choice != Choice::Warnings || !value.is_list())
-            {
-                let chosen = value.choice(allowed).map_err(|error| match choice {
-                    Choice::Optimize => error.note(
-                        "these are IBM's levels: 10 is -O0, 20 is -O1, 30 is -O2 and 40 is -O3",
-                    ),
-                    _ => error,
-                })?;
-                if options.choices.insert(choice, chosen).is_some_and(|stated| stated != chosen) {
-                    return Err(value
-                        .error(format!("`{key}` contradicts `cl` or `ixlc` in the same table"))
-                        .help("keep one of the two"));
-                }
-            }
-        }
+        options.read_choices(table)?;
         for (list, key) in LISTS {
             if let Some(value) = table.get(key) {
                 let mut items = read_list(list, value)?;
@@ -171,6 +100,28 @@ impl Options {
             }
         }
         Ok(options)
+    }
+
+    fn read_choices(&mut self, table: &Table) -> Result<()> {
+        for &key in Choices::KEYS {
+            // `warnings` is a level, or a list of single warnings.
+            let Some(value) = table.get(key).filter(|value| key != "warnings" || !value.is_list())
+            else {
+                continue;
+            };
+            let word = value.choice(&Choices::allowed(key)).map_err(|error| match key {
+                "optimize" => error
+                    .note("these are IBM's levels: 10 is -O0, 20 is -O1, 30 is -O2 and 40 is -O3"),
+                _ => error,
+            })?;
+            if self.choices.words().any(|(other, earlier)| other == key && earlier != word) {
+                let error =
+                    value.error(format!("`{key}` contradicts `cl` or `ixlc` in the same table"));
+                return Err(error.help("keep one of the two"));
+            }
+            self.choices.set(key, word);
+        }
+        Ok(())
     }
 
     fn add_effects(
@@ -187,15 +138,8 @@ impl Options {
                 let mut item = Setting { value, span: span.clone() };
                 check_item(list, &mut item, text)?;
                 self.lists.entry(list).or_default().push(item);
-            } else if let Some(&(choice, _, allowed)) =
-                CHOICES.iter().find(|(_, its, _)| *its == key)
-            {
-                self.choices.extend(
-                    allowed
-                        .iter()
-                        .find(|&&allowed| allowed == value)
-                        .map(|&chosen| (choice, chosen)),
-                );
+            } else {
+                self.choices.set(key, &value);
             }
         }
         Ok(())
@@ -222,8 +166,8 @@ impl Options {
         self.lists.iter_mut().for_each(|(&list, items)| items.retain(|item| stands(list, item)));
     }
 
-    pub fn with(mut self, choice: Choice, value: &'static str) -> Self {
-        self.choices.insert(choice, value);
+    pub fn with(mut self, change: impl FnOnce(&mut Choices)) -> Self {
+        change(&mut self.choices);
         self
     }
 
@@ -239,7 +183,7 @@ impl Options {
     /// These options with a later layer on top.
     pub fn overlaid(&self, later: &Self) -> Self {
         let mut merged = self.clone();
-        merged.choices.extend(later.choices.clone());
+        merged.choices = self.choices.overlaid(later.choices);
         merged.record_length = later.record_length.or(self.record_length);
         merged.for_modules.extend_from_slice(&later.for_modules);
         merged.for_binds.extend_from_slice(&later.for_binds);
@@ -252,34 +196,8 @@ impl Options {
         merged
     }
 
-    pub fn choices(&self) -> impl Iterator<Item = (Choice, &'static str)> {
-        CHOICES.iter().filter_map(|&(choice, ..)| Some((choice, self.choice(choice)?)))
-    }
-
-    /// Both dialects have unsigned `char` and small enumerations, unless told otherwise.
-    pub fn choice(&self, choice: Choice) -> Option<&'static str> {
-        let has_dialect =
-            || self.choice(Choice::Dialect).is_some_and(|dialect| dialect != "native");
-        self.stated_choice(choice).or_else(|| match choice {
-            Choice::Char if has_dialect() => Some("unsigned"),
-            Choice::Enum if has_dialect() => Some("small"),
-            _ => None,
-        })
-    }
-
-    pub fn stated_choice(&self, choice: Choice) -> Option<&'static str> {
-        self.choices.get(&choice).copied()
-    }
-
-    pub fn is_on(&self, choice: Choice) -> bool {
-        self.choice(choice) == Some("true")
-    }
-
     pub fn text_format(&self) -> TextFormat {
-        TextFormat {
-            ccsid: self.choice(Choice::Ccsid).and_then(|number| number.parse().ok()),
-            record_length: self.record_length,
-        }
+        TextFormat { ccsid: self.choices.ccsid, record_length: self.record_length }
     }
 
     pub fn search(&self, libraries: &[String]) -> Search {
@@ -309,15 +227,17 @@ impl Options {
 
     /// Those that still count for C which a tool has written.
     pub fn for_generated_code(&self) -> Self {
-        let mut kept = Self::default();
-        kept.choices.extend(
-            [Choice::Optimize, Choice::Debug, Choice::Ipa]
-                .into_iter()
-                .filter_map(|choice| Some((choice, self.choice(choice)?))),
-        );
+        let Choices { optimize, debug, ipa, .. } = self.choices;
+        let fixed = Choices {
+            warnings: Some(Warnings::None),
+            char_sign: Some(CharSign::Signed),
+            ..Choices::default()
+        };
+        let mut kept =
+            Self { choices: Choices { optimize, debug, ipa, ..fixed }, ..Self::default() };
         let flags = self.list(List::Flags).iter().filter(|flag| !self.is_effect(flag));
         kept.lists.insert(List::Flags, flags.cloned().collect());
-        kept.with(Choice::Warnings, "none").with(Choice::Char, "signed")
+        kept
     }
 
     /// Whether one of IBM's parameters has set it.
@@ -332,10 +252,11 @@ impl Options {
 
     /// For a compile whose code does not matter.
     pub fn unoptimized(&self) -> Self {
-        self.clone()
-            .with(Choice::Optimize, "10")
-            .with(Choice::Debug, "false")
-            .with(Choice::Warnings, "none")
+        self.clone().with(|choices| {
+            choices.optimize = Some(Optimize::O0);
+            choices.debug = Some(false);
+            choices.warnings = Some(Warnings::None);
+        })
     }
 
     pub fn list(&self, list: List) -> &[Setting] {
@@ -373,7 +294,7 @@ impl Options {
         let path = &member.source.value;
         let own = Language::of_file(path)
             .or_else(|| member.membership.as_ref().and_then(|_| Language::of_member(path)));
-        match (own, self.choice(Choice::Language).and_then(Language::named)) {
+        match (own, self.choices.language) {
             (Some(own), Some(stated))
                 if !(own.is_c_family() && stated.is_c_family())
                     && Language::of_file(path).is_some() =>

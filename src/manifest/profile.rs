@@ -1,6 +1,7 @@
 //! Profiles: named sets of options, each built in a folder of its own.
 
-use super::options::{Choice, Options};
+use super::choices::Optimize;
+use super::options::Options;
 use super::reader::{Setting, Value};
 use crate::base::diagnostic::Result;
 use crate::base::wording;
@@ -74,6 +75,9 @@ pub(super) fn read(tables: &[Value], defaults: &Options) -> Result<Vec<Profile>>
 }
 
 fn built_in(name: &str) -> Options {
-    let (optimize, debug) = if name == "release" { ("30", "false") } else { ("10", "true") };
-    Options::default().with(Choice::Optimize, optimize).with(Choice::Debug, debug)
+    let is_release = name == "release";
+    Options::default().with(|choices| {
+        choices.optimize = Some(if is_release { Optimize::O2 } else { Optimize::O0 });
+        choices.debug = Some(!is_release);
+    })
 }

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use super::options::{CHOICES, Options};
+use super::choices::Choices;
+use super::options::Options;
 use super::project::{PROJECT_KEYS, SECTIONS};
 use super::{package, remote, service, targets, tasks};
 
@@ -47,8 +48,7 @@ fn key(name: &str) -> Value {
     let list = || list_of(text());
     let either = |one: Value, other: Value| json!({"anyOf": [one, other]});
     let choice = || {
-        let words =
-            CHOICES.iter().filter(|(_, key, _)| *key == name).flat_map(|(.., words)| *words);
+        let words = Choices::allowed(name).into_iter();
         json!({"enum": words.map(|word| word.parse::<Value>().unwrap_or(json!(word))).collect::<Vec<_>>()})
     };
     let (mut shape, description) = match name {

@@ -14,6 +14,7 @@ pub use pragmas::{Pragmas, enum_headers, enum_macros};
 use crate::base::diagnostic::Result;
 use crate::base::text::{Span, Text};
 use crate::ile::scanner::c_tokens::{Kind, Token, after_group, tokens, without_trigraphs};
+use crate::manifest::EnumSize;
 
 /// Stands after `enum` in each definition; the `enum` option and pragma give it its value.
 const ENUM_SIZE: &str = "__bindery_enum";
@@ -53,7 +54,7 @@ impl Edits {
 }
 
 /// A header's text for clients that bindery does not compile. It needs no macro and no further file.
-pub fn standalone_header(text: &Text, is_ile: bool, enum_size: Option<&str>) -> Result<String> {
+pub fn standalone_header(text: &Text, is_ile: bool, enum_size: Option<EnumSize>) -> Result<String> {
     let content =
         if is_ile { without_trigraphs(&within_margins(text)?) } else { text.content.clone() };
     let tokens = tokens(&content);

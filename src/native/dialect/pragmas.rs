@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{ENUM_SIZE, Edits};
 use crate::ile::scanner::c_tokens::{Kind, Token, after_group, tokens};
+use crate::manifest::{EnumSize, Word};
 
 /// They shape listings, messages or optimization, or choose among things that Linux has one of.
 /// The pragmas for columns have had their effect by now.
@@ -90,10 +91,10 @@ pub fn enum_headers() -> impl Iterator<Item = (String, String)> {
 }
 
 /// For the command line: the size of enumerations where no pragma says otherwise.
-pub fn enum_macros(size: Option<&str>) -> [String; 2] {
+pub fn enum_macros(size: Option<EnumSize>) -> [String; 2] {
     let attribute = ENUM_SIZES
         .iter()
-        .find(|&&(known, _)| Some(known) == size)
+        .find(|&&(known, _)| Some(known) == size.map(Word::word))
         .map_or("", |(_, attribute)| attribute);
     [format!("{ENUM_SIZE}_option={attribute}"), format!("{ENUM_SIZE}={ENUM_SIZE}_option")]
 }

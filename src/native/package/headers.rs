@@ -8,7 +8,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::base::text::Text;
 use crate::ile::Language;
-use crate::manifest::{Choice, List, Options, Service, TargetId};
+use crate::manifest::{List, Options, Service, TargetId};
 use crate::native::dialect;
 use crate::native::toolchain::included_by;
 
@@ -69,9 +69,11 @@ fn for_other_compilers(header: &str, options: &Options) -> Result<Option<Vec<u8>
         return Ok(None);
     }
     let Ok(text) = Text::read_code(header, options.text_format()) else { return Ok(None) };
-    let is_ile = options.choice(Choice::Dialect) == Some("ile");
-    let enum_size = options.choice(Choice::Enum).filter(|size| ["1", "2"].contains(size));
-    let content = dialect::standalone_header(&text, is_ile, enum_size)?;
+    let content = dialect::standalone_header(
+        &text,
+        options.choices.is_ile(),
+        options.choices.enum_size_without_flag(),
+    )?;
     let is_unchanged = text.suits_compilers() && content.lines().eq(text.content.lines());
     Ok((!is_unchanged).then(|| text.for_compilers(content)))
 }

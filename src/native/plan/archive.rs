@@ -10,7 +10,7 @@ use crate::base::path;
 use crate::engine::{
     Action, Command, Cost, Environment, Kind, Name, Output, Piece, RunOptions, Work,
 };
-use crate::manifest::{Choice, Member, Selected, TargetId};
+use crate::manifest::{Member, Selected, TargetId};
 use crate::native::toolchain::binary_utility;
 
 impl Planner<'_> {
@@ -23,7 +23,11 @@ impl Planner<'_> {
         let files = self.files;
         let target = self.project.target(id);
         // Intermediate code would tie its clients to this very compiler. Without IPA these are the service's own objects.
-        let options = self.profile.options.overlaid(&target.options).with(Choice::Ipa, "false");
+        let options = self
+            .profile
+            .options
+            .overlaid(&target.options)
+            .with(|choices| choices.ipa = Some(false));
         let folder = folder_name("static", &target.name);
         let owner = Owner {
             folder: Some(&folder),

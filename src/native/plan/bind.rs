@@ -16,7 +16,7 @@ use crate::engine::{Action, Cost, Kind, Name, Output, Work};
 use crate::ile::Language;
 use crate::ile::binder::{Entry, Interface, ModuleName};
 use crate::manifest::{
-    Choice, Exports, Generated, List, Member, Need, Options, Role, Service, Target, TargetId,
+    Dialect, Exports, Generated, List, Member, Need, Options, Role, Service, Target, TargetId,
 };
 use crate::native::toolchain::{Compile, Lib, Linker};
 
@@ -24,10 +24,9 @@ impl Planner<'_> {
     /// Types cost debug data in every compile, so they are recorded only where they can be of use.
     pub(super) fn records_types(&self, target: &Target) -> bool {
         let Some(service) = target.service() else { return false };
-        let debug =
-            target.options.choice(Choice::Debug).or(self.profile.options.choice(Choice::Debug));
+        let debug = target.options.choices.debug.or(self.profile.options.choices.debug);
         !service.headers.is_empty()
-            || debug == Some("true")
+            || debug == Some(true)
             || self.released.frozen.contains(target.name.as_str())
     }
 
@@ -141,7 +140,7 @@ impl Planner<'_> {
                 .strip_suffix('o')
                 .filter(|_| is_split)
                 .map(|stem| format!("{stem}dwo")),
-            is_bs2000: options.choice(Choice::Dialect) == Some("bs2000")
+            is_bs2000: options.choices.dialect == Some(Dialect::Bs2000)
                 && module.language.is_c_family(),
             is_cobol: module.language == Language::Cobol,
             ..ModuleFiles::new(name, object, options.text_format())

@@ -19,9 +19,7 @@ use crate::engine::{
 use crate::ile::Language;
 use crate::ile::binder::ModuleName;
 use crate::ile::scanner::{self, Unit};
-use crate::manifest::{
-    Choice, Exports, Member, ModuleId, Need, Options, Selected, Target, TargetId,
-};
+use crate::manifest::{Exports, Member, ModuleId, Need, Options, Selected, Target, TargetId};
 
 struct Scan {
     unit: Unit,
@@ -37,7 +35,7 @@ impl Planner<'_> {
             Some(language @ (Language::Rpg | Language::Cl)) => {
                 Some(format!("{path} is {}", language.name().to_uppercase()))
             }
-            _ => options.is_on(Choice::Host).then(|| format!("{path} has `host = true`")),
+            _ => (options.choices.host == Some(true)).then(|| format!("{path} has `host = true`")),
         }
     }
 

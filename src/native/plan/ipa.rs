@@ -14,7 +14,7 @@ use crate::base::wording;
 use crate::engine::{Action, Command, Cost, Kind, Name, Output, Step, StepContext, Work};
 use crate::ile::binder::Module;
 use crate::ile::binder::demangle::{is_written_as, readable};
-use crate::manifest::{Choice, Options};
+use crate::manifest::Options;
 use crate::native::optimize::{Control, Directive, Effect};
 use crate::native::toolchain::{ControlStyle, Profiler};
 
@@ -73,8 +73,7 @@ impl Planner<'_> {
         if let Some(path) = options.ipa_control() {
             self.toolchain.control(&path.value)?;
             let profiles = self.project.profiles.iter().map(|profile| &profile.options);
-            if profiles.chain([options]).all(|options| options.choice(Choice::Ipa) != Some("true"))
-            {
+            if profiles.chain([options]).all(|options| options.choices.ipa != Some(true)) {
                 let warning = Diagnostic::warning("this has no effect without IPA")
                     .code("no-effect")
                     .help("add `ipa = true`");

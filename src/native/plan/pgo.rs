@@ -14,7 +14,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::wording;
 use crate::engine::{Action, Cost, Files, Kind, Name, Output, Step, StepContext, Work};
 use crate::ile::Language;
-use crate::manifest::{Choice, INSTRUMENTED, Options, Profile, Target};
+use crate::manifest::{INSTRUMENTED, Options, Pack, Profile, Target};
 use crate::native::optimize::store::{self, Description};
 use crate::native::toolchain::{Compile, CompileContext, Profiler, Profiling};
 
@@ -128,7 +128,7 @@ impl Planner<'_> {
         });
         let compile = self.toolchain.compile(
             Language::C,
-            &options.unoptimized().with(Choice::Pack, "natural"),
+            &options.unoptimized().with(|choices| choices.pack = Some(Pack::Natural)),
             &CompileContext::default(),
         )?;
         self.add_compile(

@@ -13,7 +13,7 @@ use crate::base::wording;
 use crate::engine::{Action, Cost, Kind, Output, Step, StepContext, Work};
 use crate::ile::binder::demangle::readable;
 use crate::ile::cl::Command;
-use crate::manifest::{Choice, List, Options, cl_options};
+use crate::manifest::{List, Options, cl_options};
 use crate::native::toolchain::{CompileContext, Emit};
 
 #[derive(Debug)]
@@ -36,10 +36,10 @@ impl Planner<'_> {
         let stem = self.layout.printout_stem(stem);
         let flags = options.list(List::PreprocessFlags).iter().map(|flag| flag.value.clone());
         let made = [
-            (Choice::Preprocessed, Emit::Preprocessed(flags.collect())),
-            (Choice::Depfile, Emit::Depfile(files.text(module.object).to_owned())),
+            (options.choices.preprocessed, Emit::Preprocessed(flags.collect())),
+            (options.choices.depfile, Emit::Depfile(files.text(module.object).to_owned())),
         ];
-        for (_, emit) in made.into_iter().filter(|(choice, _)| options.is_on(*choice)) {
+        for (_, emit) in made.into_iter().filter(|(is_wanted, _)| *is_wanted == Some(true)) {
             let context =
                 CompileContext { emit, records_types: false, ..module.compile.context.clone() };
             let compile = self.toolchain.compile(module.language, options, &context)?;
@@ -52,7 +52,7 @@ impl Planner<'_> {
             );
             self.printouts.push(self.plan.graph[action].id());
         }
-        if options.is_on(Choice::Listing) {
+        if options.choices.listing == Some(true) {
             let mut command = Command::new("CRTCMOD");
             cl_options::apply(&options.for_modules, &mut command);
             let titles =

@@ -18,7 +18,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::tracked;
 use crate::engine::{Answer, Command, Environment, Piece, RunOptions, Subject};
 use crate::ile::Language;
-use crate::manifest::{Choice, List, Options};
+use crate::manifest::{List, Options, Warnings, Word as _};
 
 /// The C has a `main` if this macro is defined, as the attributes to give it.
 pub const ENTRY_MACRO: &str = "BINDERY_COBOL_ENTRY";
@@ -91,7 +91,7 @@ impl Toolchain<'_> {
         let mut words = [
             &cobc.words[..],
             &RULES.always,
-            &RULES.warnings[options.choice(Choice::Warnings).unwrap_or("default")],
+            &RULES.warnings[options.choices.warnings.unwrap_or(Warnings::Default).word()],
         ]
         .concat();
         words.extend(

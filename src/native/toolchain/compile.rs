@@ -17,7 +17,7 @@ use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::{Command, Name, Piece, Portable, RunOptions, Word};
 use crate::ile::Language;
-use crate::manifest::{Choice, List, Options};
+use crate::manifest::{List, Options, Word as _};
 
 /// How modules of one language and one set of options are compiled.
 pub struct Compile {
@@ -150,10 +150,11 @@ impl Toolchain<'_> {
             handling: SourceHandling {
                 search: options.search(&self.project.libraries),
                 is_member: context.is_member,
-                is_ile: options.choice(Choice::Dialect) == Some("ile") && language.is_c_family(),
+                is_ile: options.choices.is_ile() && language.is_c_family(),
                 enum_size: options
-                    .choice(Choice::Enum)
-                    .filter(|size| ["1", "2"].contains(size) && language.is_c_family()),
+                    .choices
+                    .enum_size_without_flag()
+                    .filter(|_| language.is_c_family()),
             },
         };
         self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
@@ -418,15 +419,16 @@ fn debug_data(variant: &Variant, rules: &Rules) -> (DebugData, Vec<String>) {
 fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<String> {
     let is_heeded =
         |key: &str| rules.language[&language].options.iter().any(|heeded| heeded == key);
-    let choices = options.choices().filter(|(choice, _)| is_heeded(choice.key()));
+    let choices = options.choices.with_implied().words().filter(|(key, _)| is_heeded(key));
     let mut flags: Vec<_> = choices
-        .filter_map(|(choice, value)| rules.choice.get(choice.key())?.get(value))
+        .filter_map(|(key, word)| rules.choice.get(key)?.get(word))
         .flatten()
         .cloned()
         .collect();
-    let is_ibms = options.choice(Choice::Dialect) == Some("ile") || !options.for_modules.is_empty();
-    let sign = options.choice(Choice::Char).filter(|_| is_ibms && language.is_c_family());
-    flags.extend(sign.into_iter().flat_map(|sign| rules.char_macros[sign].clone()));
+    let is_ibms = options.choices.is_ile() || !options.for_modules.is_empty();
+    let sign =
+        options.choices.with_implied().char_sign.filter(|_| is_ibms && language.is_c_family());
+    flags.extend(sign.into_iter().flat_map(|sign| rules.char_macros[sign.word()].clone()));
     let lists = [
         (List::Std, options.standard(language).into_iter().collect::<Vec<_>>()),
         (List::Warnings, options.list(List::Warnings).iter().collect()),

@@ -16,7 +16,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{Command, Files, Name, Piece, RunOptions, Word};
 use crate::ile::Language;
-use crate::manifest::{Choice, Generated, List, Options};
+use crate::manifest::{Generated, List, Options};
 
 /// The C and C++ libraries, by the names of their real files. musl's is `libc.so`.
 const RUNTIME_LIBRARIES: [&str; 4] = ["libc.so.6", "libc.so", "libstdc++.so", "libc++.so.1"];
@@ -192,7 +192,7 @@ impl Toolchain<'_> {
         is_service: bool,
     ) -> Result<Linker> {
         let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx)
-            || compiles.is_empty() && options.choice(Choice::Language) == Some("c++");
+            || compiles.is_empty() && options.choices.language == Some(Language::Cxx);
         let compiler = self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })?;
         let rules = &*compiler.rules;
         let libs = options.list(List::Libs).iter();

@@ -16,6 +16,7 @@ use crate::engine::{Action, Files, InputCopies, ObservedDisk};
 use crate::ile::Language;
 use crate::ile::member::Search;
 use crate::ile::scanner::c_tokens::{Kind, tokens, without_trigraphs};
+use crate::manifest::EnumSize;
 use crate::native::dialect::{self, Edits, Pragmas};
 
 /// What a module's options and its way into the project say about its text.
@@ -25,7 +26,7 @@ pub struct SourceHandling {
     pub is_member: bool,
     pub is_ile: bool,
     /// An `enum` option that the compilers have no flag for.
-    pub enum_size: Option<&'static str>,
+    pub enum_size: Option<EnumSize>,
 }
 
 impl SourceHandling {

@@ -13,7 +13,7 @@ use crate::base::path;
 use crate::base::text::Text;
 use crate::engine::{Piece, Word, stem};
 use crate::ile::Language;
-use crate::manifest::{Choice, Options};
+use crate::manifest::{Optimize, Options, Word as _};
 use crate::native::optimize::{Control, Directive, Effect, store};
 
 /// `out/PROFILE/obj`, without which an object's path is the same in every profile.
@@ -102,16 +102,17 @@ impl Toolchain<'_> {
         let rules = &*compiler.rules;
         let mut tuning = Tuning::default();
         let Some(level) = options
-            .choice(Choice::Optimize)
-            .filter(|&level| level != "10" && !language.is_assembler())
+            .choices
+            .optimize
+            .filter(|&level| level != Optimize::O0 && !language.is_assembler())
         else {
             return Ok(tuning);
         };
         let mut for_both = Vec::new();
-        if options.choice(Choice::Ipa) == Some("true") {
+        if options.choices.ipa == Some(true) {
             tuning.has_ipa = true;
             tuning.compile_flags.extend_from_slice(&rules.ipa.compile);
-            tuning.link_flags.extend_from_slice(&rules.choice[Choice::Optimize.key()][level]);
+            tuning.link_flags.extend_from_slice(&rules.choice["optimize"][level.word()]);
             if let Some(path) = options.ipa_control() {
                 for directive in self
                     .control(&path.value)?
