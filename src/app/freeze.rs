@@ -43,6 +43,8 @@ pub fn freeze(
         .map(String::as_str)
         .collect();
     let plan = session.plan_with(&Released { held: &lockfile, frozen })?;
+    // A step shows its warnings only when it runs.
+    session.distrust(&plan, &plan.verdicts);
     if !session.run(
         &plan,
         &plan.without_host(

@@ -1,8 +1,7 @@
 //! Can a client of the old library run on the new one, if it binds by name and version?
 
-use super::compatibility::{Held, SymbolComparison};
 use super::finding::{Change, Finding, Place};
-use crate::ile::binder::mangling::base_constructor;
+use super::symbols::{Held, SymbolComparison};
 use crate::ile::binder::{DynamicSymbol, Library};
 
 pub fn compare_by_name(old: &Library, new: &Library, held: Held) -> Vec<Finding> {
@@ -10,7 +9,6 @@ pub fn compare_by_name(old: &Library, new: &Library, held: Held) -> Vec<Finding>
     let mut symbols = SymbolComparison::new(&old.types, &new.types, held);
     for before in old.promised() {
         let changes = match new.look_up(before.name(), before.version.as_deref()) {
-            None if is_spare_constructor(before, new) => Vec::new(),
             None => vec![Change::SymbolGone { now: new.named(before.name()).last().cloned() }],
             // The old library may have had the flaw already, and then no client relies on it.
             Some(after) if new.ignores_versions && before.is_default && !after.is_default => {
@@ -31,16 +29,9 @@ fn place(symbol: &DynamicSymbol) -> Place {
     Place::Symbol { name: symbol.name().to_owned(), version: symbol.version.clone() }
 }
 
-/// GCC makes a whole-object constructor for an abstract class, which no client can call.
-fn is_spare_constructor(symbol: &DynamicSymbol, library: &Library) -> bool {
-    base_constructor(symbol.name()).is_some_and(|base| !library.named(&base).is_empty())
-}
-
 fn is_added_to_released_version(symbol: &DynamicSymbol, old: &Library) -> bool {
     symbol.version.as_ref().is_some_and(|version| {
-        old.versions.contains(version)
-            && old.look_up(symbol.name(), Some(version)).is_none()
-            && !is_spare_constructor(symbol, old)
+        old.versions.contains(version) && old.look_up(symbol.name(), Some(version)).is_none()
     })
 }
 

@@ -6,8 +6,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::compatibility::{Held, SymbolComparison};
 use super::finding::{Change, Finding, Place};
+use super::symbols::{Held, SymbolComparison};
 use crate::ile::binder::demangle::{canonical, is_written_as, spellings};
 use crate::ile::binder::mangling::base_constructor;
 use crate::ile::binder::{Interface, Signature, Slot, Symbol};

@@ -1,24 +1,11 @@
-//! interfaces.lock: the interfaces that have been released.
+//! Reads and writes the project's interfaces.lock.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
-
-use super::lockfile_format;
+use super::lockfile_format::{self, Lockfile};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{self, tracked};
 use crate::base::text::{MAX_BYTES, Text};
-use crate::ile::binder::Abi;
 
 pub const LOCK_FILE: &str = "interfaces.lock";
-
-#[derive(Clone, Default)]
-pub struct Lockfile {
-    pub services: BTreeMap<String, Frozen>,
-    /// A line for each break that was made on purpose, oldest first.
-    pub accepted_breaks: Vec<String>,
-}
-
-pub type Frozen = Arc<Abi>;
 
 impl Lockfile {
     /// Empty if the project has none.

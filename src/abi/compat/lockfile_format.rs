@@ -3,10 +3,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::lockfile::Lockfile;
 use crate::base::diagnostic::Result;
 use crate::base::text::Text;
 use crate::ile::binder::{
@@ -18,6 +18,16 @@ use crate::ile::types::{Layout, Type, Types};
 const FORMAT: u32 = 1;
 const HEADER: &str =
     "# The released interfaces of this project. `bindery freeze` writes this file; commit it.\n";
+
+/// The interfaces that have been released.
+#[derive(Clone, Default)]
+pub struct Lockfile {
+    pub services: BTreeMap<String, Frozen>,
+    /// A line for each break that was made on purpose, oldest first.
+    pub accepted_breaks: Vec<String>,
+}
+
+pub type Frozen = Arc<Abi>;
 
 #[derive(Deserialize)]
 struct Head {

@@ -8,9 +8,10 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use super::by_slot::compare_by_slot;
-use super::compatibility::Held;
-use super::finding::{Finding, Sources, report_findings};
+use super::finding::Finding;
 use super::git::{Revision, git};
+use super::report::{Sources, report_findings};
+use super::symbols::Held;
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::path;
 use crate::base::text::{MAX_BYTES, Text, TextFormat};

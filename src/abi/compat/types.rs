@@ -139,7 +139,9 @@ impl<'a> Comparison<'a> {
     fn is_another_type(&self, old_name: &str, new_name: &str) -> bool {
         let old = self.old.layouts.get(old_name);
         let new = self.new.layouts.get(new_name);
-        if without_arguments(old_name) == without_arguments(new_name) {
+        // Locks of format 1 may call an unnamed type after the first symbol that reached it.
+        if without_arguments(old_name) == without_arguments(new_name) || old_name.starts_with("_Z")
+        {
             return false;
         }
         if [old, new].iter().any(|layout| matches!(layout, Some(Layout::System { .. }))) {
@@ -215,7 +217,10 @@ impl<'a> Comparison<'a> {
             )?;
             self.types("base", &old_base.r#type, &new_base.r#type)?;
         }
-        self.virtual_tables(old, new)?;
+        // Clang may describe a base only by its name, and then overrides look like new entries.
+        if self.strictness == Strictness::Release || old.bases.is_empty() {
+            self.virtual_tables(old, new)?;
+        }
         self.members(&old.members, &new.members)
     }
 

@@ -95,7 +95,7 @@ impl Account {
             )
             .values(was, was)
             .old_client("relies on the frozen type")
-            .fix("check it by hand; assembler modules have no types"),
+            .fix("check it by hand; assembler modules have no types, and Clang gives none to a function with clones"),
             Change::SymbolGone { now } => subject.symbol_gone(now.as_ref()),
             Change::NeedsVersions => Self::new(
                 "needs-symbol-versions",

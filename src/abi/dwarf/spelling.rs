@@ -143,13 +143,30 @@ impl<'a> Speller<'a> {
         if let Some(name) = self.names.get(&die.index) {
             return name.clone();
         }
-        let mut name = qualified_name(die, hint).replace('`', "'");
+        let of_member = self.name_by_member(die, hint);
+        let mut name = qualified_name(die, of_member.as_deref().unwrap_or(hint)).replace('`', "'");
         if !die.has(dw::DW_AT_declaration) {
             name = super::merge::unused_name(&name, |name| !self.defined.insert(name.to_owned()));
             self.wanted.push((name.clone(), die));
         }
         self.names.insert(die.index, name.clone());
         name
+    }
+
+    /// A template's instance may reach the unnamed type of a member before its class does, and
+    /// whether there is such an instance depends on the optimizer.
+    fn name_by_member(&mut self, die: Die<'a>, hint: &str) -> Option<String> {
+        let owner =
+            die.parent().filter(|owner| owner.is_record() && die.name().is_none() && !is_c(die))?;
+        let has_this_type = |member: &Die| {
+            let chain =
+                std::iter::successors(member.target(), |outer| outer.target()).take(MAX_DEPTH);
+            chain
+                .take_while(|inner| inner.tag() != dw::DW_TAG_typedef)
+                .any(|inner| inner.index == die.index)
+        };
+        let member = owner.children_tagged(dw::DW_TAG_member).find(has_this_type)?.name()?;
+        owner.name().map(|_| format!("{}.{member}", self.name(owner, hint)))
     }
 }
 

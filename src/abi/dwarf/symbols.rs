@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::layouts::layout;
 use super::spelling::{Speller, is_c};
 use super::unit::{Die, Unit};
+use crate::ile::binder::mangling::base_constructor;
 use crate::ile::types::{Described, Type};
 
 /// `split` is the module's `.dwo` file, if it has one. `is_system` tells a system header by its
@@ -170,27 +171,42 @@ fn symbol_entries<'a, 'f>(
             entries.insert(name, die);
         }
     }
-    // An alias, such as the second variant of a constructor, has no entry of its own.
+    add_aliases(&globals, &mut entries);
+    entries
+}
+
+/// An alias, such as the second variant of a constructor, has no entry of its own.
+fn add_aliases<'a, 'f>(
+    globals: &[(&'f str, object::Symbol)],
+    entries: &mut BTreeMap<&'f str, Die<'a>>,
+) {
     let place = |symbol: &object::Symbol| {
         symbol.section_index().map(|section| (section, symbol.address(), symbol.size()))
     };
-    let by_place: FxHashMap<_, (&str, Die)> = globals
-        .iter()
-        .filter_map(|(name, symbol)| Some((place(symbol)?, (*name, *entries.get(name)?))))
-        .collect();
-    for (name, symbol) in &globals {
-        let Some(&(target, die)) = place(symbol).and_then(|place| by_place.get(&place)) else {
+    let described =
+        globals.iter().filter_map(|(name, symbol)| Some((place(symbol)?, *entries.get(name)?)));
+    let by_place: FxHashMap<_, Die> = described.collect();
+    for (name, symbol) in globals {
+        let at_its_place = place(symbol).and_then(|place| by_place.get(&place).copied());
+        if entries.contains_key(name) || at_its_place.is_none() {
             continue;
-        };
-        // Clang makes a destructor that adds nothing an alias of its base's, which has another type.
-        let is_inherited =
-            name.starts_with("_Z") && plain(name) != plain(target) && is_destructor(name);
-        let own = if is_inherited { deleting_destructor(name, &entries) } else { Some(die) };
-        if let Some(die) = own {
-            entries.entry(name).or_insert(die);
+        }
+        // Optimizers fold the constructors and destructors of different classes into one, so another
+        // variant of the same one counts first. Clang leaves a folded destructor none.
+        let variant = variants(name).find_map(|other| entries.get(other.as_str()).copied());
+        if let Some(die) = variant.or(at_its_place.filter(|_| !is_destructor(name))) {
+            entries.insert(name, die);
         }
     }
-    entries
+}
+
+fn variants(symbol: &str) -> impl Iterator<Item = String> {
+    let stem =
+        symbol.get(..symbol.len().saturating_sub("D1Ev".len())).filter(|_| is_destructor(symbol));
+    let destructors = stem
+        .into_iter()
+        .flat_map(|stem| ["D2Ev", "D1Ev", "D0Ev"].map(|ending| format!("{stem}{ending}")));
+    destructors.chain(base_constructor(symbol))
 }
 
 fn plain(symbol: &str) -> Option<String> {
@@ -199,11 +215,6 @@ fn plain(symbol: &str) -> Option<String> {
 
 fn is_destructor(symbol: &str) -> bool {
     symbol.ends_with("D1Ev") || symbol.ends_with("D2Ev")
-}
-
-/// The variant that a virtual destructor has besides.
-fn deleting_destructor<'a>(symbol: &str, entries: &BTreeMap<&str, Die<'a>>) -> Option<Die<'a>> {
-    entries.get(format!("{}D0Ev", &symbol[..symbol.len() - "D1Ev".len()]).as_str()).copied()
 }
 
 /// A client that imports a class's virtual table or type information depends on its layout.

@@ -2,6 +2,7 @@
 
 use object::read::elf::{ElfFile, FileHeader, SectionHeader, Sym};
 use object::{Endianness, Object, ReadRef, elf};
+use rustc_hash::FxHashMap;
 
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::ile::binder::{DynamicSymbol, Library, Placement, Symbol, SymbolKind};
@@ -81,9 +82,25 @@ pub(super) fn read_dynamic<'a, Header: FileHeader<Endian = Endianness>, Data: Re
         }
     }
     exports.sort();
+    number_aliases(&mut exports);
     imports.sort();
     let needed = file.import_libraries()?.map(|library| Ok(text(library?.name())));
     Ok(DynamicTables { exports, imports, needed: needed.collect::<object::Result<_>>()? })
+}
+
+/// Counts the groups in the order of their names, so that moving a variable changes nothing.
+fn number_aliases(library: &mut Library) {
+    let mut names_at: FxHashMap<usize, usize> = FxHashMap::default();
+    for address in library.symbols.iter().filter_map(|found| found.symbol.placement.alias_group) {
+        *names_at.entry(address).or_default() += 1;
+    }
+    let mut numbers = FxHashMap::default();
+    for placement in library.symbols.iter_mut().map(|found| &mut found.symbol.placement) {
+        let next = numbers.len();
+        let shared = placement.alias_group.filter(|address| names_at[address] > 1);
+        placement.alias_group = shared.map(|address| *numbers.entry(address).or_insert(next));
+        placement.is_weak_alias &= shared.is_some();
+    }
 }
 
 /// Without the modules, a weak C++ symbol is taken for one that every client has a copy of.
@@ -131,8 +148,12 @@ fn describe<'a, Header: FileHeader<Endian = Endianness>, Data: ReadRef<'a>>(
         sections.section_name(endian, section).is_ok_and(|name| name.starts_with(b".data.rel.ro"))
     };
     let placement = Placement {
-        alignment: 1,
         is_read_only: !flags.contains(elf::SHF_WRITE) || section.is_some_and(is_relro),
+        // For now the address, which `number_aliases` replaces.
+        alias_group: matches!(kind, SymbolKind::Data { size: 1.. })
+            .then(|| Into::<u64>::into(entry.st_value(endian)) as usize),
+        is_weak_alias: entry.is_weak(),
+        alignment: 1,
     };
     Symbol { name, kind, placement }
 }

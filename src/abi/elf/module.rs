@@ -81,6 +81,7 @@ fn read<Header: FileHeader<Endian = Endianness>>(
             is_read_only: section
                 .name()
                 .is_ok_and(|name| name.starts_with(".rodata") || name.starts_with(".data.rel.ro")),
+            ..Placement::default()
         });
         let is_grouped = section.is_some_and(|section| {
             matches!(section.flags(), object::SectionFlags::Elf { sh_flags, .. } if sh_flags.contains(elf::SHF_GROUP))
@@ -108,6 +109,7 @@ fn read<Header: FileHeader<Endian = Endianness>>(
         });
     }
     super::vtables::require_keyed_classes(file, &mut module);
+    module.abstract_classes = super::vtables::abstract_classes(file);
     let header = file.elf_header();
     let endianness = file.endian();
     let machine = Machine {

@@ -5,8 +5,11 @@
 //! own imports and addresses into the client's bytes, and skipping the client's bind after an edit
 //! to a procedure's body would then differ from a clean build.
 
+use std::ops::Range;
+
 use object::elf;
 use object::write::elf::{FileHeader, ProgramHeader, SectionHeader, Sym, Verdef, Writer};
+use rustc_hash::FxHashMap;
 
 use super::glue::unwritable;
 use super::module::Machine;
@@ -39,6 +42,49 @@ fn layout(symbol: &Symbol) -> (usize, elf::SymbolType, u64) {
         SymbolKind::Data { size } if symbol.placement.is_read_only => (1, elf::STT_OBJECT, size),
         SymbolKind::Data { size } => (2, elf::STT_OBJECT, size),
         SymbolKind::ThreadData { size } => (3, elf::STT_TLS, size),
+    }
+}
+
+/// Where the symbols lie. No section has any content in the file.
+struct Addresses {
+    addresses: Vec<u64>,
+    extents: [Range<u64>; SECTION_NAMES.len()],
+    widest: u64,
+    end: u64,
+}
+
+impl Addresses {
+    fn assign(symbols: &[(&Symbol, u16)], start: u64) -> Self {
+        let alignment_of = |symbol: &Symbol| {
+            if symbol.is_procedure() {
+                ALIGNMENT
+            } else {
+                symbol.placement.alignment.max(ALIGNMENT)
+            }
+        };
+        let widest =
+            symbols.iter().map(|(symbol, _)| alignment_of(symbol)).max().unwrap_or(ALIGNMENT);
+        let mut end = start;
+        let mut addresses = vec![0; symbols.len()];
+        let mut groups = FxHashMap::default();
+        let extents = std::array::from_fn(|section| {
+            end = end.next_multiple_of(widest);
+            let start = end;
+            let own = addresses
+                .iter_mut()
+                .zip(symbols)
+                .filter(|(_, (symbol, _))| layout(symbol).0 == section);
+            for (address, (symbol, _)) in own {
+                let fresh = end.next_multiple_of(alignment_of(symbol));
+                *address = symbol
+                    .placement
+                    .alias_group
+                    .map_or(fresh, |group| *groups.entry(group).or_insert(fresh));
+                end = end.max(*address + layout(symbol).2.max(1));
+            }
+            start..end
+        });
+        Self { addresses, extents, widest, end }
     }
 }
 
@@ -77,24 +123,7 @@ fn write(
     writer.reserve_section_headers();
     let file_size = writer.reserved_len();
 
-    let alignment_of = |symbol: &Symbol| {
-        if symbol.is_procedure() { ALIGNMENT } else { symbol.placement.alignment.max(ALIGNMENT) }
-    };
-    let widest = symbols.iter().map(|(symbol, _)| alignment_of(symbol)).max().unwrap_or(ALIGNMENT);
-    let mut end = file_size;
-    let mut addresses = vec![0; symbols.len()];
-    let extents = [0, 1, 2, 3].map(|section| {
-        end = end.next_multiple_of(widest);
-        let start = end;
-        for (address, (symbol, _)) in addresses.iter_mut().zip(symbols) {
-            let (its_section, _, size) = layout(symbol);
-            if its_section == section {
-                *address = end.next_multiple_of(alignment_of(symbol));
-                end = *address + size.max(1);
-            }
-        }
-        start..end
-    });
+    let Addresses { addresses, extents, widest, end } = Addresses::assign(symbols, file_size);
 
     writer.write_file_header(&FileHeader {
         os_abi: elf::ELFOSABI_NONE,
@@ -125,10 +154,11 @@ fn write(
     writer.write_null_dynamic_symbol();
     for (((symbol, _), name), st_value) in symbols.iter().zip(names).zip(addresses) {
         let (section, kind, st_size) = layout(symbol);
+        let binding = if symbol.placement.is_weak_alias { elf::STB_WEAK } else { elf::STB_GLOBAL };
         writer.write_dynamic_symbol(&Sym {
             section: Some(sections[section].1.0),
             st_name: writer.dynamic_string_offset(Some(name)),
-            st_info: elf::SymbolInfo::new(elf::STB_GLOBAL, kind),
+            st_info: elf::SymbolInfo::new(binding, kind),
             st_other: Default::default(),
             st_shndx: Default::default(),
             st_value,

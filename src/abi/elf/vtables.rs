@@ -7,8 +7,7 @@
 use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionIndex};
 use rustc_hash::FxHashSet;
 
-use crate::ile::binder::demangle::demangle;
-use crate::ile::binder::mangling::{class_of_data, is_member_of, without_arguments};
+use crate::ile::binder::mangling::{class_of_data, is_member_of, is_template};
 use crate::ile::binder::{Module, Strength};
 
 /// Marks the data of each class whose table lists a member that this module defines strongly.
@@ -62,6 +61,17 @@ pub fn has_doubtful_vtable(module: &Module) -> bool {
     classes.any(|class| strong.clone().any(|found| is_member_of(&found.symbol.name, class)))
 }
 
-fn is_template(symbol: &str) -> bool {
-    demangle(symbol).is_some_and(|name| without_arguments(&name) != name)
+/// The classes whose tables list the C++ library's trap for a pure function.
+pub(super) fn abstract_classes<'a>(file: &impl Object<'a>) -> Vec<String> {
+    let Some(pure) = file.symbol_by_name("__cxa_pure_virtual") else { return Vec::new() };
+    let classes = file.symbols().filter_map(|table| {
+        let class = table.name().ok()?.strip_prefix("_ZTV")?;
+        let extent = table.address()..table.address() + table.size();
+        let section = file.section_by_index(table.section_index()?).ok()?;
+        let mut entries = section.relocations().filter(|(offset, _)| extent.contains(offset));
+        entries
+            .any(|(_, entry)| entry.target() == RelocationTarget::Symbol(pure.index()))
+            .then(|| class.to_owned())
+    });
+    classes.collect()
 }

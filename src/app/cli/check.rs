@@ -48,6 +48,8 @@ fn check_lock(context: &Context, arguments: &Arguments) -> u8 {
             ));
         }
         let plan = session.plan()?;
+        // A step shows its warnings only when it runs.
+        session.distrust(&plan, &plan.verdicts);
         session.run(&plan, &plan.without_host(plan.actions_for(&[]))).map(drop)
     });
     match arguments.format.get(context) {

@@ -44,6 +44,12 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         };
         return add(context, &path, text_format, &arguments.add).map(|()| 0);
     }
+    let script =
+        if is_file || arguments.all { None } else { own_version_script(context, arguments)? };
+    if let Some(text) = script {
+        show(context, "version-script", subject, &text);
+        return Ok(0);
+    }
     let abi = if is_file && arguments.all {
         return Err(Diagnostic::error("--all needs a service's modules")
             .help("name the service, not a file")
@@ -59,16 +65,32 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             Err(status) => return Ok(status),
         }
     };
-    let (event, text) = match &abi {
-        Abi::Slots(interface) => ("binder-source", binder::retrieve(interface)),
-        Abi::Names(library) => ("version-script", binder::write_version_script(library)),
-    };
-    if context.is_json {
-        print_json(&json!({"event": event, "service": abi.service(), "text": text}));
-    } else {
-        print(&text);
+    match &abi {
+        Abi::Slots(interface) => {
+            show(context, "binder-source", abi.service(), &binder::retrieve(interface))
+        }
+        Abi::Names(library) => {
+            show(context, "version-script", abi.service(), &binder::write_version_script(library))
+        }
     }
     Ok(0)
+}
+
+fn show(context: &Context, event: &str, service: &str, text: &str) {
+    if context.is_json {
+        print_json(&json!({"event": event, "service": service, "text": text}));
+    } else {
+        print(text);
+    }
+}
+
+/// A script's patterns and parents cannot be told from its library, so the script itself is shown.
+fn own_version_script(context: &Context, arguments: &Arguments) -> Result<Option<String>, Failure> {
+    context.enter_project()?;
+    let project = Project::load(arguments.options.profile.name()).map_err(Diagnostic::usage)?;
+    let target = project.target(project.service(&arguments.subject).map_err(Diagnostic::usage)?);
+    let Some(Exports::VersionScript(path)) = target.exports() else { return Ok(None) };
+    Ok(Text::read(path).ok().map(|text| text.content).filter(|content| !content.is_empty()))
 }
 
 fn of_file(path: &str, text_format: TextFormat) -> Result<Abi> {

@@ -71,6 +71,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             .transpose()
             .map_err(Diagnostic::usage)?;
         let plan = session.plan()?;
+        // A step shows its warnings only when it runs.
+        session.distrust(&plan, &plan.verdicts);
         let tests = (0..session.project.tests.len()).filter(|_| !arguments.no_test);
         let tests: Vec<_> = tests.map(|at| plan.goal(Selected::Test(at))).collect();
         let is_built = session

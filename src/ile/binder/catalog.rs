@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::demangle::{canonical, readable, spellings, without_parameters};
+use super::mangling::is_complete_constructor_of;
 use super::message::Message;
 use super::module::{Definition, Module, Strength, Symbol};
 use super::syntax::Export;
@@ -62,6 +63,13 @@ impl<'a> Catalog<'a> {
 
     pub fn exportable_named(&self, symbol: &str) -> Option<&'a Definition> {
         Some(self.entries.get(symbol).filter(|entry| objection(entry).is_none())?.definition)
+    }
+
+    /// GCC makes a whole-object constructor for an abstract class, which nothing can call. Clang makes none.
+    pub fn is_spare_constructor(&self, symbol: &str) -> bool {
+        let mut classes = self.modules.iter().flat_map(|module| &module.abstract_classes);
+        (symbol.contains("C1") || symbol.contains("CI1"))
+            && classes.any(|class| is_complete_constructor_of(symbol, class))
     }
 
     /// The definition that counts.

@@ -137,9 +137,11 @@ impl<'a> Binding<'a> {
                 } else {
                     String::new()
                 };
-                let help = format!(
-                    "if they should share it, export it: bindery exports {service} --add {name}{guard}"
-                );
+                let how = match offer.abi.slots() {
+                    Some(_) => format!("bindery exports {service} --add {name}{guard}"),
+                    None => format!("list {name}{guard} in its version script"),
+                };
+                let help = format!("if they should share it, export it: {how}");
                 report.push(Diagnostic::warning(message).code("separate-copies").help(help));
             }
         }

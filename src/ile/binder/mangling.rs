@@ -21,10 +21,26 @@ pub fn is_local_entity(symbol: &str) -> bool {
 
 /// Whether a symbol is a member of the class with this mangled type, or of a class within it.
 pub fn is_member_of(symbol: &str, class: &str) -> bool {
+    within_class(symbol, class).is_some()
+}
+
+/// The constructor for a whole object (`C1`), as against the one for a base (`C2`).
+pub fn is_complete_constructor_of(symbol: &str, class: &str) -> bool {
+    within_class(symbol, class)
+        .is_some_and(|rest| rest.starts_with("C1") || rest.starts_with("CI1"))
+}
+
+fn within_class<'a>(symbol: &'a str, class: &str) -> Option<&'a str> {
     let scope = class.strip_prefix('N').and_then(|nested| nested.strip_suffix('E'));
-    symbol.strip_prefix("_ZN").is_some_and(|rest| {
-        rest.trim_start_matches(['V', 'K', 'R', 'O']).starts_with(scope.unwrap_or(class))
-    })
+    symbol
+        .strip_prefix("_ZN")?
+        .trim_start_matches(['V', 'K', 'R', 'O'])
+        .strip_prefix(scope.unwrap_or(class))
+}
+
+/// Whether its name or its parameters hold template arguments.
+pub fn is_template(symbol: &str) -> bool {
+    demangle(symbol).is_some_and(|name| name.contains('<'))
 }
 
 /// The function that a thunk leads to.
@@ -43,8 +59,7 @@ pub fn thunk_target(symbol: &str) -> Option<String> {
     Some(format!("_Z{}", after_offset(rest)?))
 }
 
-/// For the constructor of a whole object (`C1`), the one for a base (`C2`). Clang leaves the
-/// first out for an abstract class, and GCC does not.
+/// For the constructor of a whole object, the one for a base.
 pub fn base_constructor(symbol: &str) -> Option<String> {
     let marks = symbol.match_indices("C1").chain(symbol.match_indices("CI1"));
     marks
@@ -57,7 +72,9 @@ pub fn base_constructor(symbol: &str) -> Option<String> {
 
 /// The classes and namespaces that a symbol belongs to, outermost first and without template arguments.
 pub fn scopes(symbol: &str) -> Vec<String> {
-    let symbol = thunk_target(symbol).unwrap_or(symbol.to_owned());
+    // A thread-local variable's initializer belongs where the variable does.
+    let variable = symbol.strip_prefix("_ZTH").map(|rest| format!("_Z{rest}"));
+    let symbol = thunk_target(symbol).or(variable).unwrap_or(symbol.to_owned());
     let options = cpp_demangle::DemangleOptions::new().no_return_type().no_params();
     let name = match class_of_data(&symbol) {
         Some(class) => demangle(&format!("_ZTI{class}"))

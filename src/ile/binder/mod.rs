@@ -29,7 +29,7 @@ pub use library::{Abi, DynamicSymbol, Library};
 pub use module::{Definition, Import, Module, ModuleName, Placement, Strength, Symbol, SymbolKind};
 pub use parser::{looks_like_binder_source, parse, parse_quietly};
 pub use resolution::{Allow, Binding, Candidates, Entry, MAIN, Offer, Order, Provider};
-pub use selection::{Home, Selection, Standing, keep_released_slots};
+pub use selection::{Selection, Standing, keep_released_slots};
 pub use service::{Alias, Interface, PreviousBlock, Slot};
 pub use signature::Signature;
 pub use slots::fill_slots;

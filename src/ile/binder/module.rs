@@ -29,6 +29,10 @@ pub struct Symbol {
 pub struct Placement {
     pub alignment: u64,
     pub is_read_only: bool,
+    /// The same number for all names of one variable that has several.
+    pub alias_group: Option<usize>,
+    /// A linker copies the weak names of a variable together with its strong one.
+    pub is_weak_alias: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -94,6 +98,8 @@ pub struct Module {
     /// The names of its `static` procedures and data.
     pub locals: Vec<String>,
     pub local_procedures: Vec<String>,
+    /// The mangled types of the classes whose virtual tables it holds, and that have a pure function.
+    pub abstract_classes: Vec<String>,
 }
 
 impl Symbol {

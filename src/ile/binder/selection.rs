@@ -3,13 +3,13 @@
 //! The choice must be the same with every compiler and profile. So it leaves out what C++ emits
 //! only where it is needed, since the optimizer decides that and clients have their own copies.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::catalog::Catalog;
 use super::demangle::is_standard_library;
 use super::ebcdic;
 use super::mangling::{
-    base_constructor, class_of_data, is_local_entity, is_type_information, scopes,
+    class_of_data, is_local_entity, is_member_of, is_template, is_type_information, scopes,
 };
 use super::message::Message;
 use super::module::{Definition, Module, Strength, Symbol};
@@ -27,50 +27,41 @@ pub enum Standing {
     Hidden,
 }
 
-/// Where a class is defined that no public header defines.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Home {
-    Source,
-    /// The project's own programs may include it.
-    PrivateHeader,
-}
-
 #[derive(Default)]
 pub struct Selection {
-    /// By their qualified names, without template arguments.
-    pub private_classes: FxHashMap<String, Home>,
+    /// Those that no public header defines, by their qualified names without template arguments.
+    pub private_classes: FxHashSet<String>,
+    /// What ready-made objects define. No compiler can be asked which of their instances are explicit.
+    pub ready_made: FxHashSet<String>,
     /// libc++ does, so a service and its client must share one copy of each type's information.
     pub compares_types_by_address: bool,
 }
 
 impl Selection {
-    pub fn standing(&self, definition: &Definition) -> Standing {
+    pub fn standing(&self, definition: &Definition, catalog: &Catalog) -> Standing {
         let name = definition.symbol.name.as_str();
         // Only the class's own tables refer to a construction vtable, and GCC hides it.
         if name.starts_with("_ZTC") {
             return Standing::Hidden;
         }
-        let home = self.home(name);
-        if home == Some(Home::Source) {
-            Standing::Hidden
-        } else if definition.is_as_needed {
-            if self.must_be_one_copy(&definition.symbol) {
-                Standing::Shared
-            } else {
-                Standing::Hidden
-            }
-        } else if home.is_some() || is_local_entity(name) || is_clone(name) {
+        if definition.is_as_needed {
+            let may_be_explicit =
+                self.ready_made.contains(name) && is_template(name) && !is_standard_library(name);
+            let is_shared = may_be_explicit || self.must_be_one_copy(&definition.symbol);
+            return if is_shared { Standing::Shared } else { Standing::Hidden };
+        }
+        let depends_on_compiler =
+            is_local_entity(name) || is_clone(name) || catalog.is_spare_constructor(name);
+        if depends_on_compiler || self.is_private(name) {
             Standing::Shared
         } else {
             Standing::Promised
         }
     }
 
-    fn home(&self, symbol: &str) -> Option<Home> {
-        if self.private_classes.is_empty() {
-            return None;
-        }
-        scopes(symbol).iter().rev().find_map(|scope| self.private_classes.get(scope)).copied()
+    fn is_private(&self, symbol: &str) -> bool {
+        !self.private_classes.is_empty()
+            && scopes(symbol).iter().any(|scope| self.private_classes.contains(scope))
     }
 
     fn must_be_one_copy(&self, symbol: &Symbol) -> bool {
@@ -91,34 +82,35 @@ impl Selection {
                 .help("remove `static` or hidden visibility from what clients need"));
         }
         symbols.sort_by_cached_key(|symbol| ebcdic::encode(&symbol.name).collect::<Vec<_>>());
-        let mut slots: Vec<Slot> = symbols.into_iter().map(Slot::of).collect();
-        pair_constructors(&mut slots);
-        let signature = Signature::generate(slots.iter().map(|slot| &slot.name));
+        let signature = Signature::generate(symbols.iter().map(|symbol| &symbol.name));
+        let is_cxx = |found: &Definition| {
+            found.symbol.name.starts_with("_Z")
+                || found.is_as_needed && !is_clone(&found.symbol.name)
+        };
         Ok(Interface {
-            shares_variables: slots.iter().any(|slot| slot.name.starts_with("_Z"))
-                || catalog
-                    .exportable()
-                    .any(|found| found.is_as_needed && !is_clone(&found.symbol.name)),
+            shares_variables: catalog.exportable().any(is_cxx),
             shared: self.with_standing(&catalog, Standing::Shared),
-            ..Interface::new(service, signature, slots)
+            ..Interface::new(service, signature, symbols.into_iter().map(Slot::of).collect())
         })
     }
 
     /// The variables that a service and its clients must have one copy of, and that no slot holds.
     pub fn shared_variables(&self, modules: &[&Module], interface: &Interface) -> Vec<Symbol> {
         let in_slots: FxHashSet<&str> = interface.symbols().map(|found| &*found.name).collect();
-        let catalog = Catalog::new(modules);
-        let is_wanted = |definition: &&Definition| {
-            definition.strength == Strength::Merged
-                && self.must_be_one_copy(&definition.symbol)
-                && self.standing(definition) == Standing::Shared
-                && !in_slots.contains(definition.symbol.name.as_str())
+        let is_wanted = |found: &&Definition| {
+            found.is_as_needed
+                && self.must_be_one_copy(&found.symbol)
+                && !in_slots.contains(&*found.symbol.name)
         };
-        catalog.exportable().filter(is_wanted).map(|found| found.symbol.clone()).collect()
+        Catalog::new(modules)
+            .exportable()
+            .filter(is_wanted)
+            .map(|found| found.symbol.clone())
+            .collect()
     }
 
     fn with_standing(&self, catalog: &Catalog, wanted: Standing) -> Vec<Symbol> {
-        let chosen = catalog.exportable().filter(|found| self.standing(found) == wanted);
+        let chosen = catalog.exportable().filter(|found| self.standing(found, catalog) == wanted);
         chosen.map(|found| found.symbol.clone()).collect()
     }
 }
@@ -128,32 +120,22 @@ fn is_clone(symbol: &str) -> bool {
     symbol.contains('.')
 }
 
-/// Puts each whole-object constructor into the slot of its base variant, which every compiler makes.
-fn pair_constructors(slots: &mut Vec<Slot>) {
-    let places: FxHashMap<String, usize> =
-        slots.iter().enumerate().map(|(at, slot)| (slot.name.clone(), at)).collect();
-    for at in 0..slots.len() {
-        if let Some(&base) = base_constructor(&slots[at].name).and_then(|base| places.get(&base)) {
-            let symbols = std::mem::take(&mut slots[at].symbols);
-            slots[base].symbols.extend(symbols);
-        }
-    }
-    slots.retain(|slot| !slot.symbols.is_empty());
-}
-
-/// Whether a released slot may stand empty: it holds something that only some builds emit.
+/// Whether a released slot may stand empty, because no client can have imported what it held.
 ///
 /// Locks of format 1 can have such slots, from when `"all"` took whatever a build had emitted.
 pub fn may_be_vacant(name: &str, released: &Interface, catalog: &Catalog) -> bool {
     let slot = |name: &str| released.slots.iter().find(|slot| slot.name == name);
     let Some(own) = slot(name) else { return false };
-    // People do not export a type's name by hand. Where it has a slot, so has the class's key
-    // function if it has one, and that slot guards the data that clients do import.
-    let is_from_all = |class: &str| slot(&format!("_ZTS{class}")).is_some();
+    // People do not export a type's name by hand. Where it has a slot, every function had one. If
+    // none of them is the class's, it had no key function, so each client made its own data.
+    let had_no_key = |class: &str| {
+        slot(&format!("_ZTS{class}")).is_some()
+            && !released.slots.iter().any(|slot| is_member_of(&slot.name, class))
+    };
     own.symbols.is_empty()
         || is_local_entity(name)
-        || class_of_data(name).is_some_and(is_from_all)
-        || base_constructor(name).is_some_and(|base| catalog.exportable_named(&base).is_some())
+        || catalog.is_spare_constructor(name)
+        || class_of_data(name).is_some_and(had_no_key)
 }
 
 /// `all` with the slots and signatures of `released`, if the two differ only in how bindery once
@@ -167,8 +149,9 @@ pub fn keep_released_slots(all: Interface, released: &Interface, modules: &[&Mod
     else {
         return all;
     };
-    let kept = Interface { slots, previous: released.previous.clone(), ..all.clone() };
-    let mut kept = Interface { signature: released.signature, ..kept }.extended(&all);
+    let previous = released.previous.clone();
+    let mut kept =
+        Interface { signature: released.signature, slots, previous, ..all.clone() }.extended(&all);
     // Explicit instances and cloned functions had no slots then.
     let had_no_slot = |slot: &Slot| {
         catalog.exportable_named(&slot.name).is_some_and(|found| found.strength == Strength::Merged)
@@ -176,22 +159,24 @@ pub fn keep_released_slots(all: Interface, released: &Interface, modules: &[&Mod
     if !kept.slots[released.slots.len()..].iter().all(had_no_slot) {
         return all;
     }
-    let in_slots: FxHashSet<String> = kept.symbols().map(|found| found.name.clone()).collect();
+    // What a vacant slot held is still exported where this build has it.
+    let in_slots: FxHashSet<&String> = kept.slots.iter().map(|slot| &slot.name).collect();
     kept.shared.retain(|symbol| !in_slots.contains(&symbol.name));
+    let vacant = kept.slots.iter().filter(|slot| slot.symbols.is_empty());
+    let present = vacant.filter_map(|slot| catalog.exportable_named(&slot.name));
+    kept.shared.extend(present.map(|found| found.symbol.clone()));
     kept
 }
 
 /// `None` if what the slot held is gone.
 fn refill(slot: &Slot, released: &Interface, catalog: &Catalog) -> Option<Slot> {
-    let vacant = Slot { symbols: Vec::new(), ..slot.clone() };
-    match catalog.exportable_named(&slot.name) {
-        Some(found) if !found.is_as_needed => {
-            let others = slot.symbols.iter().skip(1);
-            let others = others.filter_map(|symbol| catalog.exportable_named(&symbol.name));
-            let symbols = [found].into_iter().chain(others).map(|found| found.symbol.clone());
-            Some(Slot { symbols: symbols.collect(), ..vacant })
+    let symbols = match catalog.exportable_named(&slot.name) {
+        Some(found) if !found.is_as_needed && !slot.symbols.is_empty() => {
+            vec![found.symbol.clone()]
         }
-        Some(found) => (!found.symbol.is_procedure()).then_some(vacant),
-        None => may_be_vacant(&slot.name, released, catalog).then_some(vacant),
-    }
+        Some(found) if !found.symbol.is_procedure() => Vec::new(),
+        _ if may_be_vacant(&slot.name, released, catalog) => Vec::new(),
+        _ => return None,
+    };
+    Some(Slot { symbols, ..slot.clone() })
 }

@@ -7,9 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::Catalog;
 use super::demangle::readable;
-use super::mangling::base_constructor;
 use super::message::Log;
-use super::module::{Definition, Module};
+use super::module::Module;
 use super::selection::may_be_vacant;
 use super::service::{Alias, Interface, Slot};
 use super::syntax::{BinderSource, Block, Export, Signing};
@@ -40,7 +39,6 @@ pub fn fill_slots(
     if log.has_errors {
         return None;
     }
-    add_whole_object_constructors(&mut interface, &catalog);
 
     let mut seen = FxHashSet::default();
     let blocks: Vec<_> = source.blocks().filter(|block| seen.insert(block.signature)).collect();
@@ -52,18 +50,6 @@ pub fn fill_slots(
     let router = Router { interface: &interface, catalog: &catalog, data };
     let aliases = blocks.iter().flat_map(|block| router.aliases(block, &mut log)).collect();
     (!log.has_errors).then_some(Interface { aliases, ..interface })
-}
-
-/// The mangled name of a base constructor stands for both variants, as it does under `"all"`.
-fn add_whole_object_constructors(interface: &mut Interface, catalog: &Catalog) {
-    let listed: FxHashSet<String> = interface.symbols().map(|found| found.name.clone()).collect();
-    let unlisted = catalog.exportable().filter(|found| !listed.contains(&found.symbol.name));
-    for Definition { symbol, .. } in unlisted.filter(|found| !found.is_as_needed) {
-        let Some(base) = base_constructor(&symbol.name) else { continue };
-        if let Some(slot) = interface.slots.iter_mut().find(|slot| slot.name == base) {
-            slot.symbols.push(symbol.clone());
-        }
-    }
 }
 
 struct Router<'a> {

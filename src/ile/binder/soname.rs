@@ -4,10 +4,9 @@
 pub struct LibraryNames {
     /// What `-lNAME` looks for: `libz.so`.
     plain: String,
-    /// The numbers of the soversion; none if it has none.
-    version: Vec<String>,
-    /// How many of them the soname holds.
-    in_soname: usize,
+    /// The numbers that follow that in the file's name, and in the soname.
+    in_file: Vec<String>,
+    in_soname: Vec<String>,
 }
 
 /// A symbolic link in the library's own folder.
@@ -19,35 +18,36 @@ pub struct LibraryLink {
 
 impl LibraryNames {
     pub fn unversioned(service: &str) -> Self {
-        Self { plain: format!("lib{service}.so"), version: Vec::new(), in_soname: 0 }
+        Self { plain: format!("lib{service}.so"), in_file: Vec::new(), in_soname: Vec::new() }
     }
 
     /// `None` unless `soversion` is up to four numbers with dots between them.
     pub fn versioned(service: &str, soversion: &str) -> Option<Self> {
-        let version: Vec<String> = soversion.split('.').map(String::from).collect();
-        let is_number = |part: &String| {
-            (1..=18).contains(&part.len()) && part.bytes().all(|digit| digit.is_ascii_digit())
-        };
-        let is_valid = version.len() <= 4 && version.iter().all(is_number);
-        is_valid.then(|| Self { version, in_soname: 1, ..Self::unversioned(service) })
+        let in_file = numbers(soversion)?;
+        Some(Self { in_soname: in_file[..1].to_vec(), in_file, ..Self::unversioned(service) })
     }
 
-    /// `None` unless `soname` is one of `possible_sonames`.
+    /// `None` unless `soname` is the name for linkers, with or without numbers after it.
     pub fn with_soname(&self, soname: &str) -> Option<Self> {
-        let in_soname = self.possible_sonames().position(|possible| possible == soname)?;
+        let in_soname = match soname.strip_prefix(&self.plain)? {
+            "" => Vec::new(),
+            _ if self.in_file.is_empty() => return None,
+            rest => numbers(rest.strip_prefix('.')?)?,
+        };
         Some(Self { in_soname, ..self.clone() })
     }
 
+    /// Examples, for a message.
     pub fn possible_sonames(&self) -> impl Iterator<Item = String> {
-        (0..=self.version.len()).map(|numbers| self.with_numbers(numbers))
+        (0..=self.in_file.len()).map(|count| self.with_numbers(&self.in_file[..count]))
     }
 
     pub fn file(&self) -> String {
-        self.with_numbers(self.version.len())
+        self.with_numbers(&self.in_file)
     }
 
     pub fn soname(&self) -> String {
-        self.with_numbers(self.in_soname)
+        self.with_numbers(&self.in_soname)
     }
 
     /// The soname unless that is the file's own name, then the name for linkers.
@@ -60,25 +60,30 @@ impl LibraryNames {
 
     /// What to write in the manifest to get the next soname.
     pub fn next_keys(&self) -> String {
-        let in_soname = self.in_soname.max(1);
-        let mut version = self.version.clone();
-        version.resize(version.len().max(1), "0".to_owned());
-        let last: u64 = version[in_soname - 1].parse().unwrap_or_default();
-        version[in_soname - 1] = (last + 1).to_string();
-        version[in_soname..].fill("0".to_owned());
-
-        let key = format!("`soversion = \"{}\"`", version.join("."));
-        let next = Self { version, in_soname, ..self.clone() };
-        if self.in_soname == 1 || self.version.is_empty() {
-            key
-        } else {
-            format!("{key} and `soname = \"{}\"`", next.soname())
+        let mut next = self.in_soname.clone();
+        let last = next.pop().and_then(|last| last.parse::<u64>().ok()).unwrap_or_default();
+        next.push((last + 1).to_string());
+        let soname = format!("`soname = \"{}\"`", self.with_numbers(&next));
+        if !self.in_file.starts_with(&self.in_soname) {
+            return soname;
         }
+        next.resize(self.in_file.len().max(1), "0".to_owned());
+        let soversion = format!("`soversion = \"{}\"`", next.join("."));
+        let has_own_soname = self.in_soname.len() != 1 && !self.in_file.is_empty();
+        if has_own_soname { format!("{soversion} and {soname}") } else { soversion }
     }
 
-    fn with_numbers(&self, count: usize) -> String {
-        self.version[..count].iter().fold(self.plain.clone(), |name, number| name + "." + number)
+    fn with_numbers(&self, numbers: &[String]) -> String {
+        numbers.iter().fold(self.plain.clone(), |name, number| name + "." + number)
     }
+}
+
+fn numbers(version: &str) -> Option<Vec<String>> {
+    let numbers: Vec<String> = version.split('.').map(String::from).collect();
+    let is_number = |part: &String| {
+        (1..=18).contains(&part.len()) && part.bytes().all(|digit| digit.is_ascii_digit())
+    };
+    (numbers.len() <= 4 && numbers.iter().all(is_number)).then_some(numbers)
 }
 
 #[cfg(test)]
@@ -111,6 +116,10 @@ mod tests {
         assert_eq!(
             names.with_soname("liby.so.0.8").unwrap().next_keys(),
             "`soversion = \"0.9.0\"` and `soname = \"liby.so.0.9\"`"
+        );
+        assert_eq!(
+            names.with_soname("liby.so.25").unwrap().next_keys(),
+            "`soname = \"liby.so.26\"`"
         );
         assert_eq!(LibraryNames::unversioned("y").next_keys(), "`soversion = \"1\"`");
     }

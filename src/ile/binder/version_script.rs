@@ -4,7 +4,9 @@
 
 use std::fmt::Write;
 
-use super::library::Library;
+use super::demangle::is_standard_library;
+use super::library::{DynamicSymbol, Library};
+use super::mangling::class_of_data;
 
 /// The endings by which a script is known that a task has yet to make.
 const EXTENSIONS: [&str; 8] = ["map", "ver", "vers", "version", "sym", "syms", "lds", "script"];
@@ -34,10 +36,13 @@ fn after_comments(mut text: &str) -> &str {
     }
 }
 
-/// A script that exports what the library promises, in the same versions.
+/// A script that exports what the library promises, and the variables that it shares with its clients.
 pub fn write_version_script(library: &Library) -> String {
     let globals = |version: Option<&String>| {
-        let own = library.promised().filter(|found| found.version.as_ref() == version);
+        let own = library
+            .symbols
+            .iter()
+            .filter(|found| found.version.as_ref() == version && is_needed(found));
         let lines: String = own.map(|found| format!("    {};\n", quoted(found.name()))).collect();
         if lines.is_empty() { lines } else { format!("  global:\n{lines}") }
     };
@@ -47,12 +52,20 @@ pub fn write_version_script(library: &Library) -> String {
     }
     // A script with named nodes can only leave a symbol without a version by not hiding it.
     let may_hide = globals(None).is_empty();
-    let mut script = String::new();
+    let caution = "# Some symbols have no version, so this hides nothing. List what is private under `local:`.\n";
+    let mut script = if may_hide { String::new() } else { caution.to_owned() };
     for (at, version) in library.versions.iter().enumerate() {
         let locals = if at == 0 && may_hide { hide_the_rest } else { "" };
         let _ = writeln!(script, "{version} {{\n{}{locals}}};", globals(Some(version)));
     }
     script
+}
+
+fn is_needed(found: &DynamicSymbol) -> bool {
+    let name = found.name();
+    let is_variable =
+        !found.symbol.is_procedure() && name.starts_with("_Z") && class_of_data(name).is_none();
+    found.is_promised || is_variable && !is_standard_library(name)
 }
 
 fn quoted(name: &str) -> String {

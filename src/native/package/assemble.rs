@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use object::Architecture;
+
 use super::consumers::{self, Described};
 use super::inventory::{Entry, Inventory};
-use super::objects::{architecture, inspect_product};
 use super::{File, Folders, Package, Tree, debian, is_plain_path};
+use crate::abi::elf::{self, Inspected, Shipped};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::{History, Listener};
 use crate::manifest::{Project, TargetId};
@@ -43,8 +45,8 @@ pub(super) struct Assembly<'a> {
     pub built: Built<'a>,
     pub listener: &'a dyn Listener,
     pub folders: Folders,
-    /// Debian's policy forbids it, and other systems expect it.
-    pub are_libraries_executable: bool,
+    /// Debian's policy wants every library stripped and not executable.
+    pub is_for_debian: bool,
     pub inventory: Inventory,
     pub symbols: Tree,
     /// The paths in the project of the headers that are shipped.
@@ -135,7 +137,7 @@ impl<'a> Assembly<'a> {
             built,
             listener,
             folders,
-            are_libraries_executable: destination.debian.is_none(),
+            is_for_debian: destination.debian.is_some(),
             inventory,
             symbols: Tree::new(),
             headers: BTreeSet::new(),
@@ -163,5 +165,22 @@ impl<'a> Assembly<'a> {
         let link = &self.built.plan.graph[self.built.plan.links[&id].action];
         let files = &self.built.history.files;
         self.built.history.files_read(link.id()).into_iter().map(|file| files.text(file)).collect()
+    }
+}
+
+pub fn inspect_product(product: &str) -> Result<Shipped> {
+    match elf::inspect(product, Default::default())? {
+        Inspected::Shipped(shipped) => Ok(*shipped),
+        _ => Err(Diagnostic::error(format!("{product} is not a program or a service program"))),
+    }
+}
+
+/// As `uname -m` has it.
+pub fn architecture(shipped: &Shipped) -> String {
+    match (shipped.architecture, shipped.is_little_endian) {
+        (Architecture::I386, _) => "i686".to_owned(),
+        (Architecture::PowerPc64, true) => "ppc64le".to_owned(),
+        (Architecture::PowerPc64, false) => "ppc64".to_owned(),
+        (other, _) => format!("{other:?}").to_lowercase(),
     }
 }

@@ -41,9 +41,7 @@ pub fn install(package: &Package, folder: &str) -> Result<Vec<String>> {
     let mut changed: Vec<_> = package
         .files
         .iter()
-        .filter(|(path, file)| {
-            read_file(folder, path, matches!(file, File::Link(_))).as_ref() != Some(file)
-        })
+        .filter(|(path, file)| read_file(folder, path, true).as_ref() != Some(file))
         .collect();
     // A program that starts meanwhile must find the signatures that it needs.
     changed.sort_by_key(|(path, file)| {

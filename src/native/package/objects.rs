@@ -5,35 +5,17 @@ use std::fs;
 use std::process::Command;
 
 use bindery_cache::Digest;
-use object::Architecture;
 use rustc_hash::FxHashSet;
 
-use super::assemble::Assembly;
+use super::assemble::{Assembly, inspect_product};
 use super::inventory::{Object, ObjectAbi, StaticInput};
 use super::{File, hex, sha256};
-use crate::abi::elf::{self, Inspected, RunPath, Shipped};
+use crate::abi::elf::{self, RunPath, Shipped};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::ile::binder::Abi;
 use crate::manifest::{Target, TargetId};
 use crate::native::toolchain::{Lib, binary_utility};
-
-pub fn inspect_product(product: &str) -> Result<Shipped> {
-    match elf::inspect(product, Default::default())? {
-        Inspected::Shipped(shipped) => Ok(*shipped),
-        _ => Err(Diagnostic::error(format!("{product} is not a program or a service program"))),
-    }
-}
-
-/// As `uname -m` has it.
-pub fn architecture(shipped: &Shipped) -> String {
-    match (shipped.architecture, shipped.is_little_endian) {
-        (Architecture::I386, _) => "i686".to_owned(),
-        (Architecture::PowerPc64, true) => "ppc64le".to_owned(),
-        (Architecture::PowerPc64, false) => "ppc64".to_owned(),
-        (other, _) => format!("{other:?}").to_lowercase(),
-    }
-}
 
 impl Assembly<'_> {
     pub fn add_object(&mut self, id: TargetId) -> Result<Object> {
@@ -46,8 +28,8 @@ impl Assembly<'_> {
         let place = path::join(&folder, path::split(&product).1);
 
         let mut bytes = self.split_symbols(&product, &hex(&shipped.build_id))?;
-        let run_path = self.set_run_path(&place, &mut bytes)?;
-        let is_executable = !is_library || self.are_libraries_executable;
+        let run_path = self.set_run_path(&place, &mut bytes, false)?;
+        let is_executable = !is_library || !self.is_for_debian;
         self.add(&place, File::Plain { bytes, is_executable })?;
         for link in target.service().into_iter().flat_map(|service| service.names.links()) {
             self.add(&path::join(&folder, &link.name), File::Link(link.target))?;
@@ -85,7 +67,7 @@ impl Assembly<'_> {
     /// Returns the stripped object.
     fn split_symbols(&mut self, product: &str, build_id: &str) -> Result<Vec<u8>> {
         let objcopy = binary_utility(&self.built.history.files, "objcopy")?;
-        let scratch = format!("{product}~");
+        let scratch = format!("{}/stripped~", self.built.layout.root);
         let extract = |option: &str| {
             let output = Command::new(&objcopy)
                 .args([option, product, &scratch])
@@ -107,10 +89,19 @@ impl Assembly<'_> {
     }
 
     /// Returns the new run path if it differs from the built one.
-    fn set_run_path(&self, place: &str, bytes: &mut [u8]) -> Result<Option<Vec<String>>> {
+    fn set_run_path(
+        &self,
+        place: &str,
+        bytes: &mut [u8],
+        is_vendored: bool,
+    ) -> Result<Option<Vec<String>>> {
         let Some(built) = RunPath::of(bytes) else { return Ok(None) };
         let project = std::env::current_dir().unwrap_or_default();
-        let folders = self.folders.run_path(path::split(place).0, &built.folders, &project);
+        let mut folders = self.folders.run_path(path::split(place).0, &built.folders, &project);
+        // A library that bindery did not link has no room for a folder that it did not have.
+        if is_vendored && !built.folders.iter().any(|folder| folder.contains("ORIGIN")) {
+            folders.retain(|folder| folder != "$ORIGIN");
+        }
         for folder in folders.iter().filter(|folder| folder.starts_with('/')) {
             let message = format!("{place} looks for libraries in {folder}, outside its prefix");
             let help = "name the library by a relative path in `libs` to ship it, or by its name to have the loader find it";
@@ -131,11 +122,16 @@ impl Assembly<'_> {
     fn add_vendored_libraries(&mut self, id: TargetId, shipped: &Shipped) -> Result<()> {
         for lib in &self.built.plan.links[&id].libs {
             let Some((path, soname)) = vendored_library(lib, &shipped.needed) else { continue };
-            let mut file = File::read(path)?;
-            if let File::Plain { is_executable, .. } = &mut file {
-                *is_executable &= self.are_libraries_executable;
-            }
-            self.add(&path::join(&self.folders.lib, soname), file)?;
+            let place = path::join(&self.folders.lib, soname);
+            let original = File::read(path)?;
+            let is_executable = original.is_executable() && !self.is_for_debian;
+            let mut bytes = if self.is_for_debian {
+                self.split_symbols(path, "")?
+            } else {
+                original.bytes().to_vec()
+            };
+            self.set_run_path(&place, &mut bytes, true)?;
+            self.add(&place, File::Plain { bytes, is_executable })?;
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ use crate::abi::elf::{self, Annex};
 use crate::base::diagnostic::Result;
 use crate::engine::{Step, StepContext};
 use crate::ile::binder::demangle::is_standard_library;
-use crate::ile::binder::{Abi, Catalog, DynamicSymbol, Library, Module, Standing};
+use crate::ile::binder::{Abi, Catalog, DynamicSymbol, Library, Module, Selection, Standing};
 
 /// Writes the stub, the full stub, the offer, the review and the annex.
 pub struct Describe {
@@ -36,7 +36,6 @@ impl Step for Describe {
         let public = PublicText::read(spec, context);
         let selection = public.selection(&loaded, &binding);
         let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
-        let catalog = Catalog::new(&modules);
 
         let mut library = Library {
             service: spec.name.clone(),
@@ -44,25 +43,9 @@ impl Step for Describe {
             ignores_versions: spec.runtime.ignores_versions,
             ..tables.exports.clone()
         };
-        let mut typed = Vec::new();
-        let mut incidental = Vec::new();
-        for found in &mut library.symbols {
-            // `.symver` leaves the version in the name.
-            let definition = catalog.definition(&found.versioned_name());
-            let Some(definition) = definition.or(catalog.definition(found.name())) else {
-                continue;
-            };
-            found.symbol.placement = definition.symbol.placement;
-            // The standing would take the dots of a version for those of a clone.
-            found.is_promised = definition.symbol.name.contains('@')
-                || selection.standing(definition) == Standing::Promised;
-            if found.is_promised && spec.public.is_some() {
-                typed.push((found.type_key(), definition.symbol.name.clone()));
-            }
-            if definition.is_as_needed {
-                incidental.push(found.name().to_owned());
-            }
-        }
+        let Classified { mut typed, incidental } =
+            classify(&mut library, &Catalog::new(&modules), &selection);
+        typed.retain(|_| spec.public.is_some());
         let stubs = [without(&library, &incidental), library.clone()]
             .map(|library| elf::write_stub(&library, loaded.machine));
 
@@ -99,6 +82,34 @@ impl Describe {
         };
         self.spec.add_archive_members(loaded, choose).map(drop)
     }
+}
+
+struct Classified {
+    /// For each promised symbol: the key of its type, and its name in its module.
+    typed: Vec<(String, String)>,
+    /// The symbols that the compiler emitted only as needed.
+    incidental: Vec<String>,
+}
+
+/// Adds what the modules tell of each symbol to what the linked file does.
+fn classify(library: &mut Library, catalog: &Catalog, selection: &Selection) -> Classified {
+    let mut classified = Classified { typed: Vec::new(), incidental: Vec::new() };
+    for found in &mut library.symbols {
+        // `.symver` leaves the version in the name.
+        let versioned =
+            catalog.definition(&found.versioned_name()).filter(|_| found.version.is_some());
+        let Some(definition) = versioned.or(catalog.definition(found.name())) else { continue };
+        found.symbol.placement.alignment = definition.symbol.placement.alignment;
+        found.is_promised =
+            versioned.is_some() || selection.standing(definition, catalog) == Standing::Promised;
+        if found.is_promised {
+            classified.typed.push((found.type_key(), definition.symbol.name.clone()));
+        }
+        if definition.is_as_needed {
+            classified.incidental.push(found.name().to_owned());
+        }
+    }
+    classified
 }
 
 fn without(library: &Library, names: &[String]) -> Library {

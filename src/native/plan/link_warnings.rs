@@ -47,7 +47,11 @@ fn objection(name: &str, service: &Service, option: &str, value: &str) -> Option
         "soname" | "h" if value != service.names.soname() => {
             let version = value.split_once(".so.").map_or("1", |(_, version)| version);
             let mut keys = format!("`soversion = \"{version}\"`");
-            if version.contains('.') {
+            let own_name =
+                value.strip_prefix("lib").and_then(|rest| Some(rest.split_once(".so")?.0));
+            if let Some(other) = own_name.filter(|other| *other != name) {
+                keys += &format!(" in a service that is called `{other}`");
+            } else if version.contains('.') {
                 keys += &format!(" and `soname = \"lib{name}.so.{version}\"`");
             }
             Some((

@@ -55,6 +55,8 @@ pub struct Plan {
     pub layout_flags: FxHashMap<TargetId, Vec<String>>,
     /// The modules that are instrumented, or built from stored counts.
     pub profiled: Vec<Profiled>,
+    /// The comparisons with interfaces.lock.
+    pub verdicts: Vec<ActionId>,
     /// The last of the training runs.
     pub training: Option<ActionId>,
 }
@@ -126,6 +128,7 @@ impl Plan {
                 links: FxHashMap::default(),
                 layout_flags: FxHashMap::default(),
                 profiled: Vec::new(),
+                verdicts: Vec::new(),
                 training: None,
                 goals: FxHashMap::default(),
                 always: Vec::new(),

@@ -8,10 +8,10 @@ use crate::base::path;
 use crate::base::text::find_word;
 use crate::engine::StepContext;
 use crate::ile::binder::mangling::without_arguments;
-use crate::ile::binder::{Binding, Home, Selection};
+use crate::ile::binder::{Binding, Module, Selection};
 use crate::ile::scanner::c_tokens::tokens;
 use crate::ile::types::{Described, Types};
-use crate::native::toolchain::included_by;
+use crate::native::toolchain::{included_by, scan};
 
 /// A service's public headers, and the project's headers that they include.
 pub struct PublicText<'a> {
@@ -43,55 +43,59 @@ impl<'a> PublicText<'a> {
         let has_cxx =
             || binding.definitions().any(|(_, found)| found.symbol.name.starts_with("_Z"));
         let has_classes = !self.headers.is_empty() && has_cxx();
+        let ready_made = binding.definitions().filter(|&(at, _)| at >= self.spec.modules.len());
         Selection {
             private_classes: if has_classes {
                 self.private_classes(loaded, binding)
             } else {
-                Default::default()
+                FxHashSet::default()
             },
+            ready_made: ready_made.map(|(_, found)| found.symbol.name.clone()).collect(),
             compares_types_by_address: self.spec.runtime.compares_types_by_address,
         }
     }
 
-    fn private_classes(&self, loaded: &Loaded, binding: &Binding) -> FxHashMap<String, Home> {
-        let defined = self.defined_classes();
-        let mut homes: FxHashMap<String, Option<Home>> = FxHashMap::default();
-        for (at, module) in binding.bound_modules() {
+    fn private_classes(&self, loaded: &Loaded, binding: &Binding) -> FxHashSet<String> {
+        let public_names = self.defined_names();
+        let may_include_any =
+            self.headers.iter().any(|(_, text)| scan(text.as_bytes()).includes_by_macro);
+        let mut is_private: FxHashMap<String, bool> = FxHashMap::default();
+        // A C struct has no members to export, and may share its name with a C++ namespace.
+        let is_cxx = |module: &Module| {
+            module.definitions.iter().any(|found| found.symbol.name.starts_with("_Z"))
+        };
+        for (at, module) in binding.bound_modules().filter(|(_, module)| is_cxx(module)) {
             let source = path::normalize(&module.name.source);
             for (name, origin) in &loaded.types[at].origins.layouts {
                 let plain = without_arguments(name);
-                let is_template = plain != *name;
-                let home = match () {
-                    () if !self.is_private_file(&origin.file)
-                        || defined.contains(own_name(&plain)) =>
-                    {
-                        None
-                    }
-                    // Clang places an explicit instance where it is asked for, and not with its template.
-                    () if is_template => (!self.mentions(&plain)).then_some(Home::PrivateHeader),
-                    () if origin.file == source => Some(Home::Source),
-                    () => Some(Home::PrivateHeader),
+                let is_unseen = if may_include_any {
+                    origin.file == source
+                } else {
+                    self.is_private_file(&origin.file)
                 };
-                // Where modules disagree, the more public place counts.
-                let known = homes.entry(plain).or_insert(home);
-                if *known != home {
-                    *known = known.and(home).and(Some(Home::PrivateHeader));
-                }
+                // Clang places an explicit instance where it is asked for, and not with its template.
+                let may_be_public_template =
+                    plain != *name && (may_include_any || self.mentions(&plain));
+                let verdict = is_unseen
+                    && !may_be_public_template
+                    && !public_names.contains(own_name(&plain));
+                // Where modules disagree, it is public.
+                *is_private.entry(plain).or_insert(true) &= verdict;
             }
         }
-        homes.into_iter().filter_map(|(name, home)| Some((name, home?))).collect()
+        is_private.into_iter().filter_map(|(name, is_private)| is_private.then_some(name)).collect()
     }
 
-    /// The words that stand where a class's name would in its definition. Debug data may know a
+    /// The words that stand where the name of a class or a namespace would. Debug data may know a
     /// public header by another path, so its word alone does not make a class private.
-    fn defined_classes(&self) -> FxHashSet<&str> {
+    fn defined_names(&self) -> FxHashSet<&str> {
         let mut names = FxHashSet::default();
         for (_, text) in &self.headers {
             let tokens = tokens(text);
             let keywords = tokens.iter().enumerate();
-            for (at, _) in
-                keywords.filter(|(_, token)| ["class", "struct", "union"].contains(&token.text))
-            {
+            for (at, _) in keywords.filter(|(_, token)| {
+                ["class", "struct", "union", "namespace"].contains(&token.text)
+            }) {
                 let rest = &tokens[at + 1..];
                 let end =
                     rest.iter().position(|token| ["{", ";", ":", "*", "&"].contains(&token.text));

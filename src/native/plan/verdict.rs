@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::Planner;
 use super::spec::{BindSpec, read_json, to_json};
-use crate::abi::compat::{Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings};
+use crate::abi::compat::{
+    Change, Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings,
+};
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::text::Text;
 use crate::engine::{Action, Cost, Kind, Name, Output, Step, StepContext, Work};
-use crate::ile::binder::Abi;
+use crate::ile::binder::{Abi, LibraryNames};
 use crate::ile::types::Origins;
 use crate::manifest::Exports;
 
@@ -64,7 +66,7 @@ impl Planner<'_> {
     fn add_verdict_step(&mut self, verdict: Verdict, inputs: Vec<Name>, output: &str) -> Name {
         let output = self.files.name(output);
         let settings = String::from_utf8_lossy(&to_json(&*verdict.frozen)).into_owned();
-        self.plan.graph.add(Action {
+        let action = self.plan.graph.add(Action {
             kind: Kind::Check,
             title: self.files.name(&format!("{} against {LOCK_FILE}", verdict.frozen.service())),
             work: Work::step(self.files, &settings, Arc::new(verdict)),
@@ -73,6 +75,7 @@ impl Planner<'_> {
             outputs: vec![Output::Staged(output)],
             estimate: Cost::URGENT,
         });
+        self.plan.verdicts.push(action);
         output
     }
 }
@@ -88,10 +91,16 @@ impl Step for Verdict {
         if let Some(last) = last_break {
             let service = self.spec.as_ref().and_then(|spec| spec.service.as_ref());
             last.notes.extend(service.map(|service| {
-                let keys = service.names.next_keys();
+                let soname = self.frozen.soname();
+                // A link of that name must lead linkers to the new library.
+                let fate = if soname.ends_with(".so") {
+                    "must then be linked again".to_owned()
+                } else {
+                    format!("then keep {soname}")
+                };
                 format!(
-                    "if the break is meant, write {keys}: old clients then keep {}",
-                    self.frozen.soname()
+                    "if the break is meant, write {}: old clients {fate}",
+                    service.names.next_keys()
                 )
             }));
             last.notes.push(format!(
@@ -108,7 +117,7 @@ impl Verdict {
         let service = self.frozen.service();
         let review = Review::of(spec)?;
         if review.abi.soname() != self.frozen.soname() {
-            return Ok(vec![self.report_new_soname(&review.abi.soname())]);
+            return Ok(vec![self.report_new_soname(spec, &review.abi)]);
         }
         let binder = spec.binder_source()?;
         let script = match spec.exports() {
@@ -134,11 +143,25 @@ impl Verdict {
         Ok(report)
     }
 
-    fn report_new_soname(&self, soname: &str) -> Diagnostic {
+    fn report_new_soname(&self, spec: &BindSpec, new: &Abi) -> Diagnostic {
+        let service = self.frozen.service();
+        let old_name = self.frozen.soname();
+        let soname = new.soname();
+        let is_its_name = |names: &LibraryNames| {
+            names.file() == old_name || names.links().iter().any(|link| link.name == old_name)
+        };
+        let is_reached = spec.service.as_ref().is_some_and(|service| is_its_name(&service.names));
+        let mut findings = compare(&self.frozen, new, Held::All).into_iter();
+        let harm = findings
+            .find(|found| found.is_break() && !matches!(found.change, Change::Soname { .. }));
+        if let Some(harm) = harm.filter(|_| is_reached) {
+            return Diagnostic::warning(format!("old clients of service {service} ask for {old_name}, which now leads to {soname}"))
+                .code("old-soname-reused")
+                .note(format!("they cannot run on it: {}", harm.summary(service)))
+                .help("link them again before you install it, and run `bindery freeze` when you release it");
+        }
         let message = format!(
-            "service {} is now {soname}, so it is not compared with the released {}",
-            self.frozen.service(),
-            self.frozen.soname()
+            "service {service} is now {soname}, so it is not compared with the released {old_name}"
         );
         Diagnostic::new(Severity::Info, message)
             .code("new-soname")

@@ -139,10 +139,12 @@ fn adding_to_a_released_version_draws_a_warning() {
         project.build().says("s.map:2").diagnostics(),
         ["warning added-to-released-version"]
     );
+    project.bindery(&["check"]).succeeds().says("its version is released");
     project
-        .bindery(&["exports", "s"])
+        .bindery(&["exports", "out/dev/lib/libs.so"])
         .succeeds()
         .prints("V1 {\n  global:\n    f;\n    g;\n  local:");
+    assert_eq!(project.bindery(&["exports", "s"]).stdout, project.read("s.map"));
 }
 
 #[test]
@@ -194,4 +196,17 @@ fn a_script_may_be_saved_in_any_way_or_made_by_a_task() {
     project.edit("build.toml", "exports = \"a, b.bnd\"", task);
     project.build();
     assert_eq!(dynamic_symbols(&project, LIBRARY), ["A V2", "T f@@V2"]);
+}
+
+#[test]
+fn two_names_of_one_variable_stay_one_in_a_program_that_copies_it() {
+    let service = "int real = 1; extern int nick __attribute__((weak, alias(\"real\"))); void set(void) { real = 7; }";
+    let project = project(
+        "exports = \"visible\"",
+        service,
+        "extern int nick; void set(void); int main(void) { set(); return nick; }",
+    );
+    shell(&project, "gcc -fPIE -c main.c");
+    project.edit("build.toml", "main.c", "main.o");
+    project.bindery(&["run"]).exits(7);
 }

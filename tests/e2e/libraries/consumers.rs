@@ -160,7 +160,7 @@ fn no_run_path_leaves_a_prefix_and_the_systems_has_none() {
     );
     shell(
         &project,
-        "mkdir vendor; echo 'int part(void) { return 4; }' | gcc -shared -x c - -o vendor/libpart.so",
+        "mkdir vendor; echo 'int part(void) { return 4; }' | gcc -shared -x c - -Wl,-rpath,$PWD/vendor -o vendor/libpart.so",
     );
     project
         .bindery(&["install", "--prefix", "../site", "--libdir", "lib64"])
@@ -173,6 +173,7 @@ fn no_run_path_leaves_a_prefix_and_the_systems_has_none() {
     for (file, run_path) in [
         ("../site/bin/app", Some("$ORIGIN/../lib64")),
         ("../site/lib64/libs.so", Some("$ORIGIN")),
+        ("../site/lib64/libpart.so", None),
         ("../stage/usr/bin/app", None),
         ("../stage/usr/lib/libs.so", None),
     ] {

@@ -9,9 +9,12 @@ struct Named { virtual int name() const { return 1; } };
 struct Summer : Listener, Named { Summer(); int step(int) override; int name() const override; int total; };
 struct Meter { Meter(); virtual ~Meter(); virtual int read() = 0; };
 struct Quiet : Meter { ~Quiet() override; };
-struct Sealed { virtual ~Sealed() = 0; };
+struct Sealed { Sealed(); virtual ~Sealed() = 0; };
+struct Left : Named { Left(); };
+struct Right : Named { Right(); };
+struct Flags { struct { unsigned low : 8; } bits; void swap(Flags &); };
 struct Failure { int code; virtual ~Failure() {} };
-template <class T> struct Box : Listener, Named { int name() const override; T get(); static int made; };
+template <class T> struct Box : Listener, Named { Box(); int name() const override; T get(); static int made; };
 template <class T> T half(T);
 inline int &calls() { static int count; return count; }
 inline constexpr int LIMITS[2] = {1, 2};
@@ -29,7 +32,12 @@ Meter::Meter() {}
 Meter::~Meter() {}
 Quiet::~Quiet() {}
 Sealed::~Sealed() {}
+Sealed::Sealed() {}
+Left::Left() {}
+Right::Right() {}
+void Flags::swap(Flags &other) { std::swap(bits, other.bits); }
 template <class T> int Box<T>::name() const { return 3; }
+template <class T> Box<T>::Box() {}
 template <class T> T Box<T>::get() { return made; }
 template <class T> int Box<T>::made = 4;
 template <class T> T half(T value) { return value / 2; }
@@ -188,4 +196,59 @@ fn a_cloned_function_has_one_slot(tools: Tools) {
             .iter()
             .any(|name| name.contains(" twice@@S_"))
     );
+}
+
+#[test]
+fn what_old_clients_import_cannot_vanish_unnoticed() {
+    let frozen = |exports: &str| {
+        let tables = format!("[service.s]\nsources = [\"s.cc\"]\nexports = \"{exports}\"\n# more");
+        let source = "struct S { S(); virtual int f(); };\nS::S() {}\nint S::f() { return 1; }";
+        let project = Project::new(
+            &tables,
+            &[("s.cc", source), ("s.map", "V1 { global: _ZN1SC1Ev; _ZN1SC2Ev; local: *; };")],
+        );
+        project.bindery(&["freeze"]).succeeds();
+        project
+    };
+    let project = frozen("all");
+    project.edit("build.toml", "# more", "flags = [\"-fno-rtti\"]");
+    project.try_build(&[]).exits(1).says("typeinfo for S");
+    let project = frozen("s.map");
+    project.edit("s.map", "_ZN1SC1Ev;", "");
+    project.try_build(&[]).exits(1).says("`S::S()@V1` is gone");
+}
+
+#[test]
+fn a_class_or_namespace_in_doubt_is_public() {
+    let files = [
+        ("s.h", "#define MORE \"more.h\"\n#include MORE\nnamespace json { int parse(); }"),
+        ("more.h", "struct Far { int get(); };"),
+        ("s.cc", "#include \"s.h\"\nint json::parse() { return 1; }\nint Far::get() { return 2; }"),
+        ("t.c", "struct json { int a; }; int core(struct json *j) { return j->a; }"),
+    ];
+    let project = Project::new(
+        "[service.s]\nsources = [\"s.cc\", \"t.c\"]\nheaders = [\"s.h\"]\nexports = \"all\"",
+        &files,
+    );
+    project
+        .bindery(&["exports", "s"])
+        .succeeds()
+        .prints("_ZN4json5parseEv")
+        .prints("_ZN3Far3getEv");
+}
+
+#[test]
+fn a_ready_made_object_exports_its_instances() {
+    let tables = "[service.s]\nsources = [\"s.o\"]\nexports = \"all\"\n[program.app]\nsources = [\"main.cc\"]\nuses = [\"s\"]";
+    let source =
+        "template <class T> T half(T x) { return x / 2; }\ntemplate int half(int);\nint edition;";
+    let project = Project::new(
+        tables,
+        &[
+            ("s.cc", source),
+            ("main.cc", "template <class T> T half(T); int main() { return half(8); }"),
+        ],
+    );
+    super::shell(&project, "g++ -fPIC -c s.cc");
+    project.bindery(&["run"]).exits(4);
 }

@@ -173,3 +173,13 @@ fn link_flags_that_cannot_work_name_their_key() {
         }
     }
 }
+
+#[test]
+fn a_first_soversion_warns_if_it_breaks_the_clients_of_the_plain_name() {
+    let project = project("exports = \"visible\"\n# here", SERVICE, MAIN);
+    project.bindery(&["freeze"]).succeeds();
+    project.edit("build.toml", "# here", "soversion = \"1.9.5\"\nsoname = \"libs.so.25\"");
+    project.bindery(&["run"]).exits(7).never_says("warning");
+    project.write("s.c", "double f(void) { return 7; }");
+    project.try_build(&["s"]).succeeds().says("ask for libs.so, which now leads to libs.so.25");
+}
