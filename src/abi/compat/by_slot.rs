@@ -158,3 +158,38 @@ fn unserved_names(old: &Interface, new: &Interface) -> Vec<Finding> {
     })
     .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Under one signature. `new=old` is a slot with a `was:` comment.
+    fn codes(old: &str, new: &str) -> Vec<&'static str> {
+        let slot = |written: &str| {
+            let mut names = written.split('=').map(String::from);
+            Slot { name: names.next().unwrap(), symbols: Vec::new(), was: names.collect() }
+        };
+        let interface = |slots: &str| {
+            Interface::new("s", Signature::UNCHECKED, slots.split(' ').map(slot).collect())
+        };
+        compare_by_slot(&interface(old), &interface(new), Held::All)
+            .iter()
+            .map(Finding::code)
+            .collect()
+    }
+
+    #[test]
+    fn a_slot_must_keep_its_export() {
+        assert!(codes("a b", "a b c").is_empty());
+        assert_eq!(codes("a b", "a"), ["slot-gone"]);
+        assert_eq!(codes("a b", "b a"), ["slot-moved", "slot-moved"]);
+        assert_eq!(codes("a b", "a c"), ["slot-replaced"]);
+    }
+
+    #[test]
+    fn a_comment_allows_a_new_name_but_no_move() {
+        assert!(codes("a b", "a c=b").is_empty());
+        assert!(codes("a b", "a a=b").is_empty());
+        assert_eq!(codes("a b", "b=a a=b"), ["slot-moved", "slot-moved"]);
+    }
+}

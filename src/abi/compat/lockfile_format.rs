@@ -283,3 +283,29 @@ impl Service {
         library
     }
 }
+
+#[test]
+fn both_kinds_of_service_are_written_as_they_were_read() {
+    let content = HEADER.to_owned()
+        + r#"format = 1
+
+[service.a]
+signature = "000000000000000000000000000000C1"
+exports = [
+  { slot = 1, name = "_ZTV1A", vacant = true },
+  { slot = 2, name = "n", data = 4, type = "int" },
+]
+
+[service.b]
+soname = "libb.so.1"
+versions = [
+  "V1",
+  "V2",
+]
+exports = [
+  { name = "f", version = "V1", default = false, type = "int (int)" },
+  { name = "f", version = "V2", type = "int (long)" },
+]
+"#;
+    assert_eq!(write(&parse(&Text::decode("lock", content.as_bytes()).unwrap()).unwrap()), content);
+}

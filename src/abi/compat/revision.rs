@@ -40,89 +40,72 @@ pub fn check_against(revision: &str, text_format: TextFormat) -> Result<Checked>
     let changes = git(&top, &["diff", "--raw", "-z", "--no-renames", "--no-abbrev", &tree, "--"])?;
     let untracked = git(&top, &["ls-files", "-z", "--others", "--exclude-standard"])?;
 
-    let mut report = Vec::new();
-    let mut pairs = Vec::new();
-    let mut removed = Vec::new();
-    let mut added = Vec::new();
     let fields: Vec<_> = changes.split(|&byte| byte == 0).collect();
     let tracked = fields.chunks_exact(2).map(|change| (change[1], old_blob(change[0])));
-    for (path, blob) in tracked.chain(
-        untracked.split(|&byte| byte == 0).filter(|path| !path.is_empty()).map(|path| (path, None)),
-    ) {
-        let name = String::from_utf8_lossy(path);
-        let file = top.join(OsStr::from_bytes(path));
-        let is_readable = file.metadata().is_ok_and(|metadata| {
-            metadata.is_file() && (metadata.len() <= MAX_BYTES || has_extension(&name))
-        });
-        let bytes = is_readable
-            .then(|| std::fs::read(&file))
-            .transpose()
-            .map_err(Diagnostic::io("read", &name))?;
-        let new = bytes.as_ref().and_then(|bytes| Version::recognize(&name, bytes, text_format));
-        // Reading every changed file's past would be slow; one that was binder source still says EXPORT.
-        let may_have_been =
-            new.is_some() || bytes.as_ref().is_none_or(|bytes| mentions_exports(&name, bytes));
-        let old = blob
-            .filter(|_| may_have_been)
-            .map(|blob| git(&top, &["cat-file", "blob", blob]))
-            .transpose()?;
-        let old = old
-            .and_then(|bytes| Version::recognize(&name, &bytes, text_format))
-            .and_then(Result::ok);
-        match (old, new, bytes) {
-            (_, Some(Err(unreadable)), _) => report.push(unreadable),
-            (Some(old), Some(Ok(new)), _) => pairs.push((old, new)),
-            (Some(old), None, Some(bytes)) => match Text::decode_as(&name, &bytes, text_format) {
-                Ok(text) => pairs.push((old, Version::parse(text))),
-                Err(unreadable) => report.push(unreadable),
-            },
-            (Some(old), None, None) => removed.push(old),
-            (None, Some(Ok(new)), _) => added.push(new),
-            (None, None, _) => {}
-        }
+    let untracked = untracked.split(|&byte| byte == 0).filter(|path| !path.is_empty());
+    let mut changes = Changes::default();
+    for (path, blob) in tracked.chain(untracked.map(|path| (path, None))) {
+        changes.add(&top, path, blob, text_format)?;
     }
+    let Changes { unreadable: mut report, mut pairs, mut removed, mut added } = changes;
     follow_renames(&mut removed, &mut added, &mut pairs);
 
     let changed = report.len() + pairs.len() + removed.len() + added.len();
     for (old, new) in &pairs {
         report.extend(new.problems());
-        match (&old.source, &new.source) {
-            (Some(before), Some(after)) => {
-                let service = service_name(&new.text.name);
-                let findings = compare_by_slot(
-                    &Interface::declared(service, before),
-                    &Interface::declared(service, after),
-                    Held::Current,
-                );
-                report.extend(report_findings(
-                    service,
-                    &findings,
-                    Sources { binder: Some((&new.text, after)), ..Sources::default() },
-                ));
-            }
-            (None, _) => report.push(Diagnostic::warning(format!(
-                "{} had errors in {revision}, so it is not compared",
-                old.text.name
-            ))),
-            (_, None) => {}
-        }
+        report.extend(old.compare(new, revision));
     }
-    for old in removed.iter().filter(|old| old.source.is_some()) {
-        let diagnostics = report_findings(
-            service_name(&old.text.name),
-            &[Finding::removed()],
-            Sources::default(),
-        );
-        let location =
-            old.source.as_ref().map(|source| old.text.locate(source.current.start.clone()));
-        report.extend(diagnostics.into_iter().map(|diagnostic| {
-            diagnostic
-                .at(location.clone())
-                .note(format!("the line is shown as it was in {revision}"))
-        }));
-    }
+    report.extend(removed.iter().flat_map(|old| old.report_removal(revision)));
     report.extend(added.iter().flat_map(Version::problems));
     Ok(Checked { changed, report })
+}
+
+/// The binder sources that differ from the revision's.
+#[derive(Default)]
+struct Changes {
+    unreadable: Vec<Diagnostic>,
+    /// The old version, then the new one.
+    pairs: Vec<(Version, Version)>,
+    removed: Vec<Version>,
+    added: Vec<Version>,
+}
+
+impl Changes {
+    /// `blob` is git's name for the file's old content.
+    fn add(
+        &mut self,
+        top: &Path,
+        path: &[u8],
+        blob: Option<&str>,
+        text_format: TextFormat,
+    ) -> Result<()> {
+        let name = String::from_utf8_lossy(path);
+        let file = top.join(OsStr::from_bytes(path));
+        let is_readable = file.metadata().is_ok_and(|metadata| {
+            metadata.is_file() && (metadata.len() <= MAX_BYTES || has_extension(&name))
+        });
+        let bytes = is_readable.then(|| std::fs::read(&file)).transpose();
+        let bytes = bytes.map_err(Diagnostic::io("read", &name))?;
+        let new = bytes.as_ref().and_then(|bytes| Version::recognize(&name, bytes, text_format));
+        // Reading every changed file's past would be slow; one that was binder source still says EXPORT.
+        let may_have_been =
+            new.is_some() || bytes.as_ref().is_none_or(|bytes| mentions_exports(&name, bytes));
+        let old = blob.filter(|_| may_have_been).map(|blob| git(top, &["cat-file", "blob", blob]));
+        let old =
+            old.transpose()?.and_then(|bytes| Version::recognize(&name, &bytes, text_format)?.ok());
+        match (old, new, bytes) {
+            (_, Some(Err(unreadable)), _) => self.unreadable.push(unreadable),
+            (Some(old), Some(Ok(new)), _) => self.pairs.push((old, new)),
+            (Some(old), None, Some(bytes)) => match Text::decode_as(&name, &bytes, text_format) {
+                Ok(text) => self.pairs.push((old, Version::parse(text))),
+                Err(unreadable) => self.unreadable.push(unreadable),
+            },
+            (Some(old), None, None) => self.removed.push(old),
+            (None, Some(Ok(new)), _) => self.added.push(new),
+            (None, None, _) => {}
+        }
+        Ok(())
+    }
 }
 
 /// From `:OLDMODE NEWMODE OLDID NEWID STATUS`, if the old side was a plain file.
@@ -165,6 +148,27 @@ impl Version {
     fn parse(text: Text) -> Self {
         let mut messages = Vec::new();
         Self { source: binder::parse(&text, &mut messages), text, messages }
+    }
+
+    fn compare(&self, new: &Self, revision: &str) -> Vec<Diagnostic> {
+        let Some(before) = &self.source else {
+            let message =
+                format!("{} had errors in {revision}, so it is not compared", self.text.name);
+            return vec![Diagnostic::warning(message)];
+        };
+        let Some(after) = &new.source else { return Vec::new() };
+        let service = service_name(&new.text.name);
+        let declared = |source| Interface::declared(service, source);
+        let findings = compare_by_slot(&declared(before), &declared(after), Held::Current);
+        let sources = Sources { binder: Some((&new.text, after)), ..Sources::default() };
+        report_findings(service, &findings, sources)
+    }
+
+    fn report_removal(&self, revision: &str) -> Option<Diagnostic> {
+        let location = self.text.locate(self.source.as_ref()?.current.start.clone());
+        let service = service_name(&self.text.name);
+        let removal = report_findings(service, &[Finding::removed()], Sources::default()).pop()?;
+        Some(removal.at(location).note(format!("the line is shown as it was in {revision}")))
     }
 
     fn problems(&self) -> impl Iterator<Item = Diagnostic> {

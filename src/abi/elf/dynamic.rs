@@ -4,6 +4,7 @@ use object::read::elf::{ElfFile, FileHeader, SectionHeader, Sym};
 use object::{Endianness, Object, ReadRef, elf};
 use rustc_hash::FxHashMap;
 
+use super::module::symbol_kind;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::ile::binder::{DynamicSymbol, Library, Placement, Symbol, SymbolKind};
 
@@ -137,13 +138,11 @@ fn describe<'a, Header: FileHeader<Endian = Endianness>, Data: ReadRef<'a>>(
     let section = entry.st_shndx(endian).index().map(|index| object::SectionIndex(index.into()));
     let section = section.and_then(|index| sections.section(index).ok());
     let flags = section.map(|section| section.sh_flags(endian)).unwrap_or_default();
-    let size = entry.st_size(endian).into();
-    let kind = match entry.st_type() {
-        elf::STT_TLS => SymbolKind::ThreadData { size },
-        elf::STT_FUNC | elf::STT_GNU_IFUNC => SymbolKind::Procedure,
-        elf::STT_NOTYPE if flags.contains(elf::SHF_EXECINSTR) => SymbolKind::Procedure,
-        _ => SymbolKind::Data { size },
-    };
+    let kind = symbol_kind(
+        entry.st_type(),
+        entry.st_size(endian).into(),
+        flags.contains(elf::SHF_EXECINSTR),
+    );
     let is_relro = |section| {
         sections.section_name(endian, section).is_ok_and(|name| name.starts_with(b".data.rel.ro"))
     };

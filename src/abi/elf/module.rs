@@ -1,9 +1,7 @@
 //! Reads an object file's symbols.
 
-use object::read::elf::{ElfFile, FileHeader};
-use object::{
-    Architecture, Endianness, Object, ObjectSection, ObjectSymbol, SectionKind, SymbolFlags, elf,
-};
+use object::read::elf::{ElfFile, ElfSymbol, FileHeader, SectionHeader, Sym};
+use object::{Architecture, Endianness, Object, ObjectSection, ObjectSymbol, elf};
 
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::ile::binder::{
@@ -52,61 +50,19 @@ fn read<Header: FileHeader<Endian = Endianness>>(
 ) -> (Module, Machine) {
     let mut module = Module { name: name.clone(), ..Module::default() };
     for symbol in file.symbols() {
-        let (Ok(name), SymbolFlags::Elf { st_info, st_other }) = (symbol.name(), symbol.flags())
-        else {
-            continue;
-        };
-        let name = name.to_owned();
+        let Ok(name) = symbol.name().map(String::from) else { continue };
+        let kind = symbol.elf_symbol().st_type();
         if symbol.is_undefined() {
             // The linker defines this one.
-            module.imports.extend(
-                (name != "_GLOBAL_OFFSET_TABLE_")
-                    .then(|| Import { name, is_weak: symbol.is_weak() }),
-            );
-            continue;
+            if name != "_GLOBAL_OFFSET_TABLE_" {
+                module.imports.push(Import { name, is_weak: symbol.is_weak() });
+            }
+        } else if symbol.is_local() {
+            module.local_procedures.extend((kind == elf::STT_FUNC).then(|| name.clone()));
+            module.locals.extend(matches!(kind, elf::STT_FUNC | elf::STT_OBJECT).then_some(name));
+        } else {
+            module.definitions.push(definition(file, &symbol, name));
         }
-        if symbol.is_local() {
-            module
-                .local_procedures
-                .extend((st_info.st_type() == elf::STT_FUNC).then(|| name.clone()));
-            module.locals.extend(
-                matches!(st_info.st_type(), elf::STT_FUNC | elf::STT_OBJECT).then_some(name),
-            );
-            continue;
-        }
-        let section = symbol.section_index().and_then(|index| file.section_by_index(index).ok());
-        let is_code = section.as_ref().is_some_and(|section| section.kind() == SectionKind::Text);
-        let placement = section.as_ref().map_or(Placement::default(), |section| Placement {
-            alignment: section.align().min(1 << symbol.address().trailing_zeros().min(32)),
-            is_read_only: section
-                .name()
-                .is_ok_and(|name| name.starts_with(".rodata") || name.starts_with(".data.rel.ro")),
-            ..Placement::default()
-        });
-        let is_grouped = section.is_some_and(|section| {
-            matches!(section.flags(), object::SectionFlags::Elf { sh_flags, .. } if sh_flags.contains(elf::SHF_GROUP))
-        });
-        let kind = match st_info.st_type() {
-            elf::STT_TLS => SymbolKind::ThreadData { size: symbol.size() },
-            elf::STT_FUNC | elf::STT_GNU_IFUNC => SymbolKind::Procedure,
-            // Assembler labels often have no type.
-            elf::STT_NOTYPE if is_code => SymbolKind::Procedure,
-            _ => SymbolKind::Data { size: symbol.size() },
-        };
-        let strength = match (is_grouped || symbol.is_common(), symbol.is_weak()) {
-            (true, _) => Strength::Merged,
-            (false, true) => Strength::Weak,
-            (false, false) => Strength::Strong,
-        };
-        let is_hidden = matches!(st_other.visibility(), elf::STV_HIDDEN | elf::STV_INTERNAL);
-        // GCC groups a function that has `target_clones` with its resolver, but leaves it strong.
-        let is_dispatcher = st_info.st_type() == elf::STT_GNU_IFUNC && !symbol.is_weak();
-        module.definitions.push(Definition {
-            symbol: Symbol { name, kind, placement },
-            strength,
-            is_hidden,
-            is_as_needed: is_grouped && !is_dispatcher,
-        });
     }
     super::vtables::require_keyed_classes(file, &mut module);
     module.abstract_classes = super::vtables::abstract_classes(file);
@@ -120,4 +76,45 @@ fn read<Header: FileHeader<Endian = Endianness>>(
         flags: header.e_flags(endianness),
     };
     (module, machine)
+}
+
+fn definition<Header: FileHeader<Endian = Endianness>>(
+    file: &ElfFile<Header>,
+    symbol: &ElfSymbol<Header>,
+    name: String,
+) -> Definition {
+    let entry = symbol.elf_symbol();
+    let section = symbol.section_index().and_then(|index| file.section_by_index(index).ok());
+    let flags = section.as_ref().map(|found| found.elf_section_header().sh_flags(file.endian()));
+    let has = |flag| flags.is_some_and(|flags| flags.contains(flag));
+    let is_constant = |name: &str| name.starts_with(".rodata") || name.starts_with(".data.rel.ro");
+    let placement = section.map_or(Placement::default(), |section| Placement {
+        alignment: section.align().min(1 << symbol.address().trailing_zeros().min(32)),
+        is_read_only: section.name().is_ok_and(is_constant),
+        ..Placement::default()
+    });
+    let kind = symbol_kind(entry.st_type(), symbol.size(), has(elf::SHF_EXECINSTR));
+    let strength = match (has(elf::SHF_GROUP) || symbol.is_common(), symbol.is_weak()) {
+        (true, _) => Strength::Merged,
+        (false, true) => Strength::Weak,
+        (false, false) => Strength::Strong,
+    };
+    // GCC groups a function that has `target_clones` with its resolver, but leaves it strong.
+    let is_dispatcher = entry.st_type() == elf::STT_GNU_IFUNC && !symbol.is_weak();
+    Definition {
+        symbol: Symbol { name, kind, placement },
+        strength,
+        is_hidden: matches!(entry.st_visibility(), elf::STV_HIDDEN | elf::STV_INTERNAL),
+        is_as_needed: has(elf::SHF_GROUP) && !is_dispatcher,
+    }
+}
+
+pub(super) fn symbol_kind(kind: elf::SymbolType, size: u64, is_in_code: bool) -> SymbolKind {
+    match kind {
+        elf::STT_TLS => SymbolKind::ThreadData { size },
+        elf::STT_FUNC | elf::STT_GNU_IFUNC => SymbolKind::Procedure,
+        // Assembler labels often have no type.
+        elf::STT_NOTYPE if is_in_code => SymbolKind::Procedure,
+        _ => SymbolKind::Data { size },
+    }
 }

@@ -8,6 +8,7 @@
 use std::ops::Range;
 
 use object::elf;
+use object::write::StringId;
 use object::write::elf::{FileHeader, ProgramHeader, SectionHeader, Sym, Verdef, Writer};
 use rustc_hash::FxHashMap;
 
@@ -50,6 +51,8 @@ struct Addresses {
     addresses: Vec<u64>,
     extents: [Range<u64>; SECTION_NAMES.len()],
     widest: u64,
+    /// The size of the file, after which they begin.
+    start: u64,
     end: u64,
 }
 
@@ -84,7 +87,7 @@ impl Addresses {
             }
             start..end
         });
-        Self { addresses, extents, widest, end }
+        Self { addresses, extents, widest, start, end }
     }
 }
 
@@ -123,36 +126,11 @@ fn write(
     writer.reserve_section_headers();
     let file_size = writer.reserved_len();
 
-    let Addresses { addresses, extents, widest, end } = Addresses::assign(symbols, file_size);
+    let placed = Addresses::assign(symbols, file_size);
 
-    writer.write_file_header(&FileHeader {
-        os_abi: elf::ELFOSABI_NONE,
-        abi_version: 0,
-        e_type: elf::ET_DYN,
-        e_machine: machine.code,
-        e_entry: 0,
-        e_flags: machine.flags,
-    })?;
-    writer.write_align_program_headers();
-    let writable = extents[2].start;
-    for (p_type, p_flags, start, p_filesz, p_memsz) in [
-        (elf::PT_LOAD, elf::PF_R, 0, file_size, writable),
-        (elf::PT_LOAD, elf::PF_R | elf::PF_W, writable, 0, end - writable),
-        (elf::PT_DYNAMIC, elf::PF_R, dynamic, dynamic_size, dynamic_size),
-    ] {
-        writer.write_program_header(&ProgramHeader {
-            p_type,
-            p_flags,
-            p_offset: start.min(file_size & !3),
-            p_vaddr: start,
-            p_paddr: start,
-            p_filesz,
-            p_memsz,
-            p_align: 4,
-        });
-    }
+    write_headers(&mut writer, machine, &placed, dynamic..dynamic + dynamic_size)?;
     writer.write_null_dynamic_symbol();
-    for (((symbol, _), name), st_value) in symbols.iter().zip(names).zip(addresses) {
+    for (((symbol, _), name), &st_value) in symbols.iter().zip(names).zip(&placed.addresses) {
         let (section, kind, st_size) = layout(symbol);
         let binding = if symbol.placement.is_weak_alias { elf::STB_WEAK } else { elf::STB_GLOBAL };
         writer.write_dynamic_symbol(&Sym {
@@ -170,8 +148,61 @@ fn write(
     for &(_, version) in symbols {
         writer.write_gnu_versym(elf::VersymIndex(version));
     }
+    write_versions(&mut writer, versions, &version_names);
+    writer.write_align_dynamic();
+    writer.write_dynamic_string(elf::DT_SONAME, version_names[0])?;
+    writer.write_dynamic(elf::DT_NULL, 0)?;
+    writer.write_shstrtab();
+
+    write_empty_sections(&mut writer, sections.map(|(name, _)| name), &placed);
+    writer.write_dynsym_section_header(dynsym, 1);
+    writer.write_dynstr_section_header(dynstr);
+    writer.write_gnu_versym_section_header(versym);
+    writer.write_gnu_verdef_section_header(verdef);
+    writer.write_dynamic_section_header(dynamic);
+    writer.write_shstrtab_section_header();
+    Ok(bytes)
+}
+
+fn write_headers(
+    writer: &mut Writer,
+    machine: Machine,
+    placed: &Addresses,
+    dynamic: Range<u64>,
+) -> object::write::Result<()> {
+    writer.write_file_header(&FileHeader {
+        os_abi: elf::ELFOSABI_NONE,
+        abi_version: 0,
+        e_type: elf::ET_DYN,
+        e_machine: machine.code,
+        e_entry: 0,
+        e_flags: machine.flags,
+    })?;
+    writer.write_align_program_headers();
+    let dynamic_size = dynamic.end - dynamic.start;
+    let writable = placed.extents[2].start;
+    for (p_type, p_flags, start, p_filesz, p_memsz) in [
+        (elf::PT_LOAD, elf::PF_R, 0, placed.start, writable),
+        (elf::PT_LOAD, elf::PF_R | elf::PF_W, writable, 0, placed.end - writable),
+        (elf::PT_DYNAMIC, elf::PF_R, dynamic.start, dynamic_size, dynamic_size),
+    ] {
+        writer.write_program_header(&ProgramHeader {
+            p_type,
+            p_flags,
+            p_offset: start.min(placed.start & !3),
+            p_vaddr: start,
+            p_paddr: start,
+            p_filesz,
+            p_memsz,
+            p_align: 4,
+        });
+    }
+    Ok(())
+}
+
+fn write_versions(writer: &mut Writer, versions: &[&String], names: &[StringId]) {
     writer.write_align_gnu_verdef();
-    for ((version, &name), index) in versions.iter().zip(&version_names).zip(1..) {
+    for ((version, &name), index) in versions.iter().zip(names).zip(1..) {
         writer.write_gnu_verdef(&Verdef {
             version: elf::VER_DEF_CURRENT,
             flags: if index == 1 { elf::VER_FLG_BASE } else { Default::default() },
@@ -181,33 +212,28 @@ fn write(
             hash: elf::hash(version.as_bytes()),
         });
     }
-    writer.write_align_dynamic();
-    writer.write_dynamic_string(elf::DT_SONAME, version_names[0])?;
-    writer.write_dynamic(elf::DT_NULL, 0)?;
-    writer.write_shstrtab();
+}
 
+fn write_empty_sections(
+    writer: &mut Writer,
+    names: [StringId; SECTION_NAMES.len()],
+    placed: &Addresses,
+) {
     writer.write_null_section_header();
     let flags =
         [elf::SHF_EXECINSTR, Default::default(), elf::SHF_WRITE, elf::SHF_WRITE | elf::SHF_TLS];
-    for (((name, _), extent), flags) in sections.into_iter().zip(extents).zip(flags) {
+    for ((name, extent), flags) in names.into_iter().zip(&placed.extents).zip(flags) {
         writer.write_section_header(&SectionHeader {
             sh_name: writer.section_name_offset(Some(name)),
             sh_type: elf::SHT_NOBITS,
             sh_flags: elf::SHF_ALLOC | flags,
             sh_addr: extent.start,
-            sh_offset: file_size,
+            sh_offset: placed.start,
             sh_size: extent.end - extent.start,
             sh_link: 0,
             sh_info: 0,
-            sh_addralign: widest,
+            sh_addralign: placed.widest,
             sh_entsize: 0,
         });
     }
-    writer.write_dynsym_section_header(dynsym, 1);
-    writer.write_dynstr_section_header(dynstr);
-    writer.write_gnu_versym_section_header(versym);
-    writer.write_gnu_verdef_section_header(verdef);
-    writer.write_dynamic_section_header(dynamic);
-    writer.write_shstrtab_section_header();
-    Ok(bytes)
 }

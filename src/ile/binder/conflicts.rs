@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::demangle::{is_standard_library, readable};
 use super::module::{Definition, Module, Strength};
-use super::resolution::{Binding, Entry, MAIN, Order, Provider};
+use super::resolution::{Binding, Entry, MAIN, Offer, Order, Provider};
 use crate::base::diagnostic::{Diagnostic, Location};
 use crate::base::wording;
 
@@ -78,28 +78,10 @@ impl<'a> Binding<'a> {
     }
 
     pub fn conflicts(&self, target: &str, order: &Order, locate: Locate) -> Vec<Diagnostic> {
-        let mut report = Vec::new();
-        if let Some(Entry::Module(at)) = order.entry
-            && self.candidates.modules[at].definition(MAIN).is_none()
-        {
-            let message = format!(
-                "the entry module of `{target}`, {}, has no `main`",
-                self.candidates.modules[at].name
-            );
-            let others: Vec<_> = self.definers(MAIN).map(|module| &module.name.source).collect();
-            let help = if others.is_empty() {
-                "define `main` in it".to_owned()
-            } else {
-                format!("set `entry` to one that has: {}", wording::list(others))
-            };
-            report.push(Diagnostic::error(message).code("entry").help(help));
-        }
+        let mut report: Vec<Diagnostic> = self.missing_main(target, order).into_iter().collect();
         for duplicate in self.duplicates() {
-            let places: Vec<_> = duplicate
-                .providers
-                .iter()
-                .map(|&provider| self.candidates.describe(provider))
-                .collect();
+            let describe = |&provider| self.candidates.describe(provider);
+            let places: Vec<String> = duplicate.providers.iter().map(describe).collect();
             let diagnostic = match order.entry.filter(|_| duplicate.symbol == MAIN) {
                 Some(entry) => several_entries(target, entry, &places),
                 None => duplicate_symbol(target, &duplicate, order, &places),
@@ -109,43 +91,55 @@ impl<'a> Binding<'a> {
                     Provider::Module(at) => Some(*at),
                     Provider::Service(_) => None,
                 });
-            report.extend(diagnostic.map(|diagnostic| {
-                diagnostic.at(last_module.and_then(|at| locate(at, duplicate.symbol)))
-            }));
+            let location = || last_module.and_then(|at| locate(at, duplicate.symbol));
+            report.extend(diagnostic.map(|diagnostic| diagnostic.at(location())));
         }
         for (_, offer) in self.bound_services() {
-            let own = offer
-                .private_copies
-                .iter()
-                .filter_map(|name| Some((name, self.providers.get(name.as_str())?)));
-            for (name, &provider) in
-                own.filter(|(_, provider)| matches!(provider, Provider::Module(_)))
-            {
-                let shown = readable(name);
-                let service = offer.abi.service();
-                let message = format!(
-                    "`{shown}` exists twice: in {} of `{target}`, and inside service {service}",
-                    self.candidates.describe(provider)
-                );
-                // Without its guard, a variable would be initialized once by each side.
-                let guard = name.strip_prefix("_Z").map_or_else(
-                    || format!("_ZGV{}{name}", name.len()),
-                    |rest| format!("_ZGV{rest}"),
-                );
-                let guard = if self.providers.contains_key(guard.as_str()) {
-                    format!(" {guard}")
-                } else {
-                    String::new()
-                };
-                let how = match offer.abi.slots() {
-                    Some(_) => format!("bindery exports {service} --add {name}{guard}"),
-                    None => format!("list {name}{guard} in its version script"),
-                };
-                let help = format!("if they should share it, export it: {how}");
-                report.push(Diagnostic::warning(message).code("separate-copies").help(help));
-            }
+            report.extend(
+                offer
+                    .private_copies
+                    .iter()
+                    .filter_map(|name| self.second_copy(target, offer, name)),
+            );
         }
         report
+    }
+
+    fn missing_main(&self, target: &str, order: &Order) -> Option<Diagnostic> {
+        let Entry::Module(at) = order.entry? else { return None };
+        let module = Some(&self.candidates.modules[at])
+            .filter(|module| module.definition(MAIN).is_none())?;
+        let others: Vec<_> = self.definers(MAIN).map(|module| &module.name.source).collect();
+        let help = if others.is_empty() {
+            "define `main` in it".to_owned()
+        } else {
+            format!("set `entry` to one that has: {}", wording::list(others))
+        };
+        let message = format!("the entry module of `{target}`, {}, has no `main`", module.name);
+        Some(Diagnostic::error(message).code("entry").help(help))
+    }
+
+    /// A warning if the target defines a variable that the service has and does not export.
+    fn second_copy(&self, target: &str, offer: &Offer, name: &str) -> Option<Diagnostic> {
+        let provider @ Provider::Module(_) = *self.providers.get(name)? else { return None };
+        let service = offer.abi.service();
+        let module = self.candidates.describe(provider);
+        let message = format!(
+            "`{}` exists twice: in {module} of `{target}`, and inside service {service}",
+            readable(name)
+        );
+        // Without its guard, a variable would be initialized once by each side.
+        let guard = name
+            .strip_prefix("_Z")
+            .map_or(format!("_ZGV{}{name}", name.len()), |rest| format!("_ZGV{rest}"));
+        let names =
+            if self.providers.contains_key(&*guard) { &format!("{name} {guard}") } else { name };
+        let how = match offer.abi.slots() {
+            Some(_) => format!("bindery exports {service} --add {names}"),
+            None => format!("list {names} in its version script"),
+        };
+        let help = format!("if they should share it, export it: {how}");
+        Some(Diagnostic::warning(message).code("separate-copies").help(help))
     }
 }
 

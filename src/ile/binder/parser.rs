@@ -410,3 +410,12 @@ pub fn looks_like_binder_source(text: &Text) -> bool {
         .find(|token| !matches!(token.kind, Kind::EndOfLine | Kind::Comment(_)));
     first.is_some_and(|token| matches!(token.kind, Kind::Word(word) if word == COMMANDS[0]))
 }
+
+#[test]
+fn names_are_folded_unless_they_are_quoted() {
+    let source = "/* also: shared variables */\nstrpgmexp\nexport rate\nexport 'Term' /* was: 'Span' */\nendpgmexp";
+    let parsed = parse_quietly(&Text::decode("s.bnd", source.as_bytes()).unwrap()).unwrap();
+    assert!(parsed.current.names().eq(["RATE", "Term"]));
+    assert_eq!(parsed.current.exports[1].was, ["Span"]);
+    assert!(parsed.shares_variables);
+}

@@ -80,3 +80,22 @@ impl TryFrom<String> for Signature {
             .ok_or("a signature is 32 hex digits")
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_shifts_the_signature_by_one_digit() {
+        assert_eq!(Signature::generate(["A"]), Signature(0xC1));
+        assert_eq!(Signature::generate(["A", "B"]), Signature(0xCD2));
+    }
+
+    #[test]
+    fn text_is_padded_on_the_right_and_hex_on_the_left() {
+        assert_eq!(Signature::from_text("V1").to_string(), format!("E5F1{}", "40".repeat(14)));
+        assert_eq!(Signature::from_text("V1").as_written(), "'V1'");
+        assert_eq!(Signature::from_hex("1f"), Some(Signature(31)));
+        assert_eq!(Signature::from_hex("+1"), None);
+    }
+}

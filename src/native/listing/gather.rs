@@ -66,7 +66,7 @@ impl Listing {
         Ok(listing)
     }
 
-    /// `product` is the file that the job's bind has made.
+    /// `product` is the file that the target's bind has made.
     pub fn of_target(
         product: &str,
         spec: &BindSpec,

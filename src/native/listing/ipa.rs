@@ -95,82 +95,68 @@ impl Ipa {
     }
 
     fn from_records(modules: &[&Module], remarks: &str, dump: &str, linked: &Module) -> Self {
-        // GCC names a C++ procedure by its identifier alone.
-        let mut homes: BTreeMap<String, &Module> = BTreeMap::new();
-        for &module in modules.iter().rev() {
-            homes.extend(
-                module
-                    .procedures()
-                    .chain(module.locals.iter())
-                    .flat_map(|symbol| [(identifier(symbol), module), (symbol.clone(), module)]),
-            );
-        }
-        let home = |symbol: &str| homes.get(symbol).map(|module| module.name.to_string());
-        let calls: Vec<_> = remarks.lines().filter_map(call).collect();
-        let mut crossing: BTreeMap<(&str, &str), usize> = BTreeMap::new();
-        for Call { callee, caller, crosses } in &calls {
-            if crosses.unwrap_or_else(|| home(callee).is_some_and(|own| Some(own) != home(caller)))
-            {
-                *crossing.entry((callee, caller)).or_default() += 1;
-            }
-        }
-        let inlined = crossing.into_iter().map(|((callee, caller), times)| Inlined {
-            procedure: readable(callee).into_owned(),
-            module: home(callee).unwrap_or_else(|| "another module".to_owned()),
-            into: readable(caller).into_owned(),
-            times,
-        });
-
-        let kept: BTreeSet<&str> =
-            linked.procedures().chain(&linked.locals).map(|symbol| original(symbol)).collect();
+        let calls: Vec<Call> = remarks.lines().filter_map(call).collect();
         let callees: BTreeSet<&str> = calls.iter().map(|call| call.callee).collect();
-        let gone = modules.iter().flat_map(|module| {
-            module
-                .procedures()
-                .filter(|symbol| !kept.contains(symbol.as_str()))
-                .map(move |symbol| (module, symbol))
-        });
-        let gone: Vec<_> = gone.into_iter().collect();
-        let is_left = |symbol: &&str| gone.iter().all(|(_, name)| name != symbol);
-        let pruned = gone.iter().map(|(module, symbol)| Pruned {
+        let left: BTreeSet<&str> =
+            linked.procedures().chain(&linked.locals).map(|symbol| original(symbol)).collect();
+        let procedures = modules
+            .iter()
+            .flat_map(|module| module.procedures().map(move |symbol| (module, &**symbol)));
+        let gone: Vec<_> = procedures.filter(|(_, symbol)| !left.contains(symbol)).collect();
+        let pruned = gone.iter().map(|&(module, symbol)| Pruned {
             procedure: readable(symbol).into_owned(),
             module: module.name.to_string(),
-            inlined: callees.contains(symbol.as_str())
-                || callees.contains(identifier(symbol).as_str()),
+            inlined: callees.contains(symbol) || callees.contains(identifier(symbol).as_str()),
         });
 
-        let names = |symbols: &mut dyn Iterator<Item = &str>| {
-            symbols
-                .map(|symbol| readable(symbol).into_owned())
-                .collect::<BTreeSet<_>>()
-                .into_iter()
-                .collect::<Vec<_>>()
-        };
         let listed =
             dump.lines().filter_map(|line| line.trim_start().strip_prefix("Symbols in partition:"));
+        let is_left = |symbol: &&str| gone.iter().all(|(_, name)| name != symbol);
         let mut partitions: Vec<_> = listed
-            .map(|symbols| names(&mut symbols.split_whitespace().map(original).filter(is_left)))
+            .map(|line| sorted_names(line.split_whitespace().map(original).filter(is_left)))
             .collect();
         if partitions.is_empty() {
             // ThinLTO makes a partition of each module.
-            let left_of = |module: &&Module| {
-                names(
-                    &mut module
-                        .procedures()
-                        .chain(&module.locals)
-                        .map(String::as_str)
-                        .filter(|symbol| kept.contains(symbol)),
-                )
-            };
-            partitions = modules.iter().map(left_of).collect();
+            let symbols = modules
+                .iter()
+                .map(|module| module.procedures().chain(&module.locals).map(String::as_str));
+            partitions = symbols
+                .map(|own| sorted_names(own.filter(|symbol| left.contains(symbol))))
+                .collect();
         }
-        Self {
-            excluded: Vec::new(),
-            inlined: inlined.collect(),
-            pruned: pruned.collect(),
-            partitions,
+        let inlined = inlined_across_modules(modules, &calls);
+        Self { excluded: Vec::new(), inlined, pruned: pruned.collect(), partitions }
+    }
+}
+
+fn inlined_across_modules(modules: &[&Module], calls: &[Call]) -> Vec<Inlined> {
+    // GCC names a C++ procedure by its identifier alone.
+    let mut homes: BTreeMap<String, &Module> = BTreeMap::new();
+    for &module in modules.iter().rev() {
+        let symbols = module.procedures().chain(&module.locals);
+        homes.extend(
+            symbols.flat_map(|symbol| [(identifier(symbol), module), (symbol.clone(), module)]),
+        );
+    }
+    let home = |symbol: &str| homes.get(symbol).map(|module| module.name.to_string());
+    let mut crossing: BTreeMap<(&str, &str), usize> = BTreeMap::new();
+    for Call { callee, caller, crosses } in calls {
+        if crosses.unwrap_or_else(|| home(callee).is_some_and(|own| Some(own) != home(caller))) {
+            *crossing.entry((callee, caller)).or_default() += 1;
         }
     }
+    let inlined = crossing.into_iter().map(|((callee, caller), times)| Inlined {
+        procedure: readable(callee).into_owned(),
+        module: home(callee).unwrap_or_else(|| "another module".to_owned()),
+        into: readable(caller).into_owned(),
+        times,
+    });
+    inlined.collect()
+}
+
+fn sorted_names<'a>(symbols: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let names: BTreeSet<String> = symbols.map(|symbol| readable(symbol).into_owned()).collect();
+    names.into_iter().collect()
 }
 
 /// Without a clone's suffix, a version, or GCC's number.

@@ -1,11 +1,11 @@
 //! A listing for people.
 
-use super::{ExportPlace, Import, Listing, Summary, Supplier};
-use crate::base::wording::count;
+use super::{BoundModule, CrossReference, ExportPlace, Import, Ipa, Listing, Summary, Supplier};
+use crate::base::wording::{count, harmless};
 use crate::ile::binder::SymbolKind;
 use crate::ile::types::Layout;
 
-/// One long name must not push a whole column out of sight.
+/// One long name must not push a whole column off the screen.
 const MAX_COLUMN: usize = 48;
 
 type Row = Vec<String>;
@@ -22,161 +22,113 @@ impl Listing {
             "module" => "Module",
             _ => "Binder source",
         };
-        let mut text = format!("{title} {} ({})\n", self.name, self.file);
-        let from = |directory: &Option<String>| {
-            directory
-                .as_ref()
-                .map_or(String::new(), |name| format!("from binding directory {name}"))
-        };
-        if self.kind != "module" {
-            let role =
-                |name: &String| if self.entry.as_ref() == Some(name) { "entry module" } else { "" };
-            section(
-                &mut text,
-                "Modules",
-                self.modules.iter().map(|module| {
-                    row![
-                        module.name,
-                        module.source,
-                        format!("{} {}", role(&module.name), from(&module.directory)).trim()
-                    ]
-                }),
-            );
-        }
-        section(
-            &mut text,
-            "Service programs",
-            self.services.iter().map(|service| {
-                let bound_to =
-                    service.signature.map_or(service.soname.clone(), |found| found.to_string());
-                row![service.name, bound_to, from(&service.directory)]
-            }),
-        );
-        section(&mut text, "Libraries", self.libraries.iter().map(|library| row![library]));
-        let level = |is_current| if is_current { "*CURRENT" } else { "*PRV" };
-        section(
-            &mut text,
-            "Signatures",
-            self.signatures.iter().map(|served| {
-                row![served.signature, level(served.current), count(served.slots, "slot")]
-            }),
-        );
-        let versioned = self.soname.iter().filter(|soname| !soname.ends_with(".so"));
-        section(&mut text, "Soname", versioned.map(|soname| row![soname]));
-        section(&mut text, "Versions", self.versions.iter().map(|version| row![version]));
-        section(
-            &mut text,
-            "Exports",
-            self.exports.iter().map(|export| {
-                let was = if export.was.is_empty() {
-                    String::new()
-                } else {
-                    format!("was {}", export.was.join(", "))
-                };
-                row![
-                    place(&export.place),
-                    export.name,
-                    export.kind.map(kind).unwrap_or_default(),
-                    export.r#type.as_deref().unwrap_or_default(),
-                    was
-                ]
-            }),
-        );
-        section(
-            &mut text,
+        let mut page = Page(format!("{title} {} ({})\n", self.name, self.file));
+        self.add_parts(&mut page);
+        self.add_interface_to(&mut page);
+        page.section(
             "Imports",
             self.imports.iter().map(|import| row![import.name, source_of(import)]),
         );
-        section(&mut text, "Summary", self.summary.iter().flat_map(summary));
+        page.section("Summary", self.summary.iter().flat_map(summary));
         for module in &self.modules {
-            let defined = module.definitions.iter().map(|found| {
-                row![
-                    "defines",
-                    found.name,
-                    format!(
-                        "{}, {:?}{}",
-                        kind(found.kind),
-                        found.strength,
-                        if found.used { "" } else { ", not used" }
-                    )
-                    .to_lowercase()
-                ]
-            });
-            let imported =
-                module.imports.iter().map(|import| row!["imports", import.name, source_of(import)]);
-            section(
-                &mut text,
-                &format!("Symbols of module {}", module.name),
-                defined.chain(imported),
-            );
+            page.section(&format!("Symbols of module {}", module.name), symbols(module));
         }
-        section(
-            &mut text,
-            "Binder language",
-            self.binder_source.iter().flat_map(|source| source.lines()).map(|line| row![line]),
-        );
-        section(
-            &mut text,
-            "Cross-reference",
-            self.cross_reference.iter().map(|entry| {
-                let users = if entry.imported_by.is_empty() {
-                    String::new()
-                } else {
-                    format!("imported by {}", entry.imported_by.join(", "))
-                };
-                row![
-                    entry.name,
-                    entry.defined_by.iter().map(supplier).collect::<Vec<_>>().join(", also "),
-                    users
-                ]
-            }),
-        );
-        if let Some(ipa) = &self.ipa {
-            section(
-                &mut text,
-                "IPA: modules that take no part",
-                ipa.excluded.iter().map(|module| row![module]),
-            );
-            let calls = ipa.inlined.iter().map(|call| {
-                row![
-                    call.procedure,
-                    format!("of {}", call.module),
-                    format!("into {}", call.into),
-                    count(call.times, "time")
-                ]
-            });
-            section(&mut text, "IPA: inlined across modules", calls);
-            let why = |was_inlined| {
-                if was_inlined { "inlined wherever it is called" } else { "no call of it is left" }
-            };
-            section(
-                &mut text,
-                "IPA: pruned",
-                ipa.pruned.iter().map(|gone| {
-                    row![gone.procedure, format!("of {}", gone.module), why(gone.inlined)]
-                }),
-            );
-            section(
-                &mut text,
-                "IPA: partitions",
-                ipa.partitions
-                    .iter()
-                    .zip(1..)
-                    .map(|(symbols, number)| row![number, symbols.join(", ")]),
-            );
-        }
+        let binder_lines = self.binder_source.iter().flat_map(|source| source.lines());
+        page.section("Binder language", binder_lines.map(|line| row![line]));
+        page.section("Cross-reference", self.cross_reference.iter().map(cross_reference));
+        self.ipa.iter().for_each(|ipa| add_ipa(ipa, &mut page));
         for (name, layout) in &self.types {
-            let rows = parts(layout);
-            text += &format!(
-                "\n{} {name}, {}\n{}",
-                layout.keyword(),
-                count(layout.size() as usize, "byte"),
-                table(&rows)
-            );
+            let size = count(layout.size() as usize, "byte");
+            page.0 += &format!("\n{} {name}, {size}\n{}", layout.keyword(), table(&parts(layout)));
         }
         // The names come from a file that anyone may have made.
-        crate::base::wording::harmless(&text)
+        harmless(&page.0)
     }
+
+    fn add_parts(&self, page: &mut Page) {
+        let from =
+            |directory: &Option<String>| labelled("from binding directory", directory.as_slice());
+        let modules = self.modules.iter().filter(|_| self.kind != "module").map(|module| {
+            let role = if self.entry.as_ref() == Some(&module.name) { "entry module" } else { "" };
+            row![module.name, module.source, format!("{role} {}", from(&module.directory)).trim()]
+        });
+        page.section("Modules", modules);
+        let services = self.services.iter().map(|service| {
+            let bound_to =
+                service.signature.map_or(service.soname.clone(), |found| found.to_string());
+            row![service.name, bound_to, from(&service.directory)]
+        });
+        page.section("Service programs", services);
+        page.section("Libraries", self.libraries.iter().map(|library| row![library]));
+    }
+
+    fn add_interface_to(&self, page: &mut Page) {
+        let signatures = self.signatures.iter().map(|served| {
+            let level = if served.current { "*CURRENT" } else { "*PRV" };
+            row![served.signature, level, count(served.slots, "slot")]
+        });
+        page.section("Signatures", signatures);
+        let versioned = self.soname.iter().filter(|soname| !soname.ends_with(".so"));
+        page.section("Soname", versioned.map(|soname| row![soname]));
+        page.section("Versions", self.versions.iter().map(|version| row![version]));
+        let exports = self.exports.iter().map(|export| {
+            let kind = export.kind.map(kind).unwrap_or_default();
+            let spelled = export.r#type.as_deref().unwrap_or_default();
+            row![place(&export.place), export.name, kind, spelled, labelled("was", &export.was)]
+        });
+        page.section("Exports", exports);
+    }
+}
+
+struct Page(String);
+
+impl Page {
+    fn section(&mut self, title: &str, rows: impl Iterator<Item = Row>) {
+        let rows: Vec<Row> = rows.collect();
+        if !rows.is_empty() {
+            self.0 += &format!("\n{title}\n{}", table(&rows));
+        }
+    }
+}
+
+/// Nothing if there are no items.
+fn labelled(label: &str, items: &[String]) -> String {
+    if items.is_empty() { String::new() } else { format!("{label} {}", items.join(", ")) }
+}
+
+fn symbols(module: &BoundModule) -> impl Iterator<Item = Row> {
+    let defined = module.definitions.iter().map(|found| {
+        let unused = if found.used { "" } else { ", not used" };
+        let traits = format!("{}, {:?}{unused}", kind(found.kind), found.strength);
+        row!["defines", found.name, traits.to_lowercase()]
+    });
+    defined
+        .chain(module.imports.iter().map(|import| row!["imports", import.name, source_of(import)]))
+}
+
+fn cross_reference(entry: &CrossReference) -> Row {
+    let definers: Vec<String> = entry.defined_by.iter().map(supplier).collect();
+    row![entry.name, definers.join(", also "), labelled("imported by", &entry.imported_by)]
+}
+
+fn add_ipa(ipa: &Ipa, page: &mut Page) {
+    page.section("IPA: modules that take no part", ipa.excluded.iter().map(|module| row![module]));
+    let calls = ipa.inlined.iter().map(|call| {
+        let times = count(call.times, "time");
+        row![call.procedure, format!("of {}", call.module), format!("into {}", call.into), times]
+    });
+    page.section("IPA: inlined across modules", calls);
+    let pruned = ipa.pruned.iter().map(|gone| {
+        let why =
+            if gone.inlined { "inlined wherever it is called" } else { "no call of it is left" };
+        row![gone.procedure, format!("of {}", gone.module), why]
+    });
+    page.section("IPA: pruned", pruned);
+    let partitions = ipa.partitions.iter().zip(1..);
+    page.section(
+        "IPA: partitions",
+        partitions.map(|(symbols, number)| row![number, symbols.join(", ")]),
+    );
 }
 
 fn place(place: &ExportPlace) -> String {
@@ -241,13 +193,6 @@ fn parts(layout: &Layout) -> Vec<Row> {
                 .map(|entry| row![format!("virtual {}", entry.index), entry.name, entry.r#type]),
         )
         .collect()
-}
-
-fn section(text: &mut String, title: &str, rows: impl Iterator<Item = Row>) {
-    let rows: Vec<_> = rows.into_iter().collect();
-    if !rows.is_empty() {
-        *text += &format!("\n{title}\n{}", table(&rows));
-    }
 }
 
 fn table(rows: &[Row]) -> String {

@@ -8,7 +8,7 @@ use super::layout::folder_name;
 use crate::base::diagnostic::Result;
 use crate::base::path;
 use crate::engine::{
-    Action, Command, Cost, Environment, Kind, Name, Output, Piece, RunOptions, Work,
+    Action, Command, Cost, Environment, Files, Kind, Name, Output, Piece, RunOptions, Work,
 };
 use crate::manifest::{Member, Selected, TargetId};
 use crate::native::toolchain::binary_utility;
@@ -42,31 +42,11 @@ impl Planner<'_> {
         let objects = target.prebuilt.iter().filter(|path| path.ends_with(".o"));
         let natives = modules.iter().map(|module| module.native);
         let inputs: Vec<Name> = natives.chain(objects.map(|path| files.name(path))).collect();
-        let archiver = binary_utility(files, "ar")?;
         let path = self.layout.archive(target);
-        let tools: Vec<_> = files
-            .digest(files.name(&archiver))
-            .map(|digest| ("ar".to_owned(), digest))
-            .into_iter()
-            .collect();
-        // `q` keeps members of equal names, and `D` leaves times and owners out.
-        let head = [Piece::Text(archiver), Piece::Text("qcsD".to_owned()), Piece::Output];
-        let words = head
-            .into_iter()
-            .chain((0..inputs.len()).map(Piece::Input))
-            .map(|piece| vec![piece])
-            .collect();
         let action = self.plan.graph.add(Action {
             kind: Kind::Bind,
             title: files.name(path::split(&path).1),
-            work: Work::Command(Arc::new(Command::new(
-                files,
-                words,
-                Environment::default(),
-                &tools,
-                RunOptions::default(),
-                (),
-            ))),
+            work: Work::Command(Arc::new(archive_command(files, inputs.len())?)),
             inputs,
             after: verdict.into_iter().collect(),
             outputs: vec![Output::Staged(files.name(&path))],
@@ -75,4 +55,21 @@ impl Planner<'_> {
         self.plan.goals.entry(Selected::Target(id)).or_default().push(action);
         Ok(())
     }
+}
+
+fn archive_command(files: &Files, members: usize) -> Result<Command> {
+    let archiver = binary_utility(files, "ar")?;
+    let tool = files.digest(files.name(&archiver)).map(|digest| ("ar".to_owned(), digest));
+    // `q` keeps members of equal names, and `D` leaves times and owners out.
+    let head = [Piece::Text(archiver), Piece::Text("qcsD".to_owned()), Piece::Output];
+    let words =
+        head.into_iter().chain((0..members).map(Piece::Input)).map(|piece| vec![piece]).collect();
+    Ok(Command::new(
+        files,
+        words,
+        Environment::default(),
+        tool.as_slice(),
+        RunOptions::default(),
+        (),
+    ))
 }

@@ -68,6 +68,21 @@ pub struct Owner<'a> {
     pub exports: Option<&'a Exports>,
 }
 
+/// One source, and all that decides how it is compiled.
+#[derive(Clone, Copy)]
+struct Unit<'a> {
+    source: Name,
+    language: Language,
+    /// Its object's path without the extension.
+    stem: &'a str,
+    options: &'a Options,
+    generated: &'a Generated,
+}
+
+/// Most of a target's sources have its options, and working those out for each would be slow.
+/// The key is the language, whether types are recorded, and whether the source is a member.
+type SharedCompiles = FxHashMap<(Language, bool, bool), Rc<Compile>>;
+
 impl Compiled {
     pub fn languages(&self) -> BTreeSet<Language> {
         languages(&self.modules)
@@ -84,66 +99,38 @@ impl Planner<'_> {
         owner: Owner,
         members: &[Member],
     ) -> Result<Vec<PlannedModule>> {
-        let mut shared: FxHashMap<(Language, bool, bool), Rc<Compile>> = FxHashMap::default();
         let project = self.project;
-        let mut planned = Vec::new();
         let of_owner = self.generated(owner.needs);
+        let mut shared = SharedCompiles::default();
+        let mut planned = Vec::new();
         for (at, member) in members.iter().enumerate() {
             let options = project.options_of(owner.options, member);
             let named = member.module.map(|id| project.module(id));
             let own = named.map(|module| self.generated(&[owner.needs, &module.needs].concat()));
-            let generated = own.as_ref().unwrap_or(&of_owner);
-            // One target may hold several modules that are made from one file.
-            let folders = named
-                .map(|module| folder_name("module", &module.name))
-                .into_iter()
-                .chain(owner.folder.map(String::from));
-            let stem = self.layout.object_stem(
-                &folders.into_iter().collect::<Vec<_>>().join("/"),
-                &member.source.value,
-            );
-            let language = project.language_of(member, &options)?;
-            let source = self.files.name(&member.source.value);
-            let is_typed = self.typed_sources.contains(&member.source.value);
-            let is_member = member.membership.is_some();
-            let context = || CompileContext {
-                generated_folders: generated.folders.clone(),
-                records_types: is_typed,
-                is_member,
-                is_interposable: owner.exports.is_some_and(Exports::is_by_name),
-                ..CompileContext::default()
+            let unit = Unit {
+                source: self.files.name(&member.source.value),
+                language: project.language_of(member, &options)?,
+                stem: &self.object_stem(owner, member),
+                options: &options,
+                generated: own.as_ref().unwrap_or(&of_owner),
             };
-            let compile = || {
-                cl_options::refuse_impossible(&options.for_modules, language, &project.manifest)?;
-                self.toolchain.compile(language, &options, &context())
-            };
-            let mut module = if language == Language::Cobol {
+            let mut module = if unit.language == Language::Cobol {
                 let entry = owner.entry.filter(|entry| entry.member == at);
-                self.add_cobol_module((source, &stem), entry, is_typed, (&options, generated))?
-            } else {
-                let compile = match shared.entry((language, is_typed, is_member)) {
-                    _ if named.is_some() => compile()?,
-                    Entry::Occupied(known) => known.get().clone(),
-                    Entry::Vacant(new) => new.insert(compile()?).clone(),
-                };
-                self.add_module(
-                    (source, language),
-                    (source, &stem),
-                    compile,
-                    (&options, generated),
+                self.add_cobol_module(
+                    unit,
+                    entry,
+                    self.typed_sources.contains(&member.source.value),
                 )?
+            } else {
+                let compile = self.compile_of(owner, member, unit, &mut shared)?;
+                self.add_module(unit, unit.source, compile)?
             };
-            let chooses_exports =
-                owner.exports.is_some_and(|exports| !matches!(exports, Exports::BinderSource(_)));
-            if language == Language::Cxx && chooses_exports && owner.has_printouts {
-                module.required = Some(self.add_survey(&module, &options, generated)?);
-            }
-            if language.is_c_family() && !options.for_modules.is_empty() && owner.has_printouts {
-                self.add_printouts(&module, &stem, (&options, generated))?;
+            if owner.has_printouts {
+                self.add_descriptions(&mut module, unit, owner.exports)?;
             }
             if let Some((id, named)) = member.module.zip(named) {
                 if !self.plan.goals.contains_key(&Selected::Module(id)) {
-                    self.warn_of_idle_options(&named.options, &BTreeSet::from([language]));
+                    self.warn_of_idle_options(&named.options, &BTreeSet::from([unit.language]));
                 }
                 self.plan.goals.entry(Selected::Module(id)).or_default().push(module.action);
             }
@@ -152,8 +139,65 @@ impl Planner<'_> {
         Ok(planned)
     }
 
+    /// One target may hold several modules that are made from one file.
+    fn object_stem(&self, owner: Owner, member: &Member) -> String {
+        let own = member.module.map(|id| folder_name("module", &self.project.module(id).name));
+        let folders: Vec<&str> = own.as_deref().into_iter().chain(owner.folder).collect();
+        self.layout.object_stem(&folders.join("/"), &member.source.value)
+    }
+
+    fn compile_of(
+        &self,
+        owner: Owner,
+        member: &Member,
+        unit: Unit,
+        shared: &mut SharedCompiles,
+    ) -> Result<Rc<Compile>> {
+        let records_types = self.typed_sources.contains(&member.source.value);
+        let is_member = member.membership.is_some();
+        let compile = || {
+            cl_options::refuse_impossible(
+                &unit.options.for_modules,
+                unit.language,
+                &self.project.manifest,
+            )?;
+            let context = CompileContext {
+                generated_folders: unit.generated.folders.clone(),
+                records_types,
+                is_member,
+                is_interposable: owner.exports.is_some_and(Exports::is_by_name),
+                ..CompileContext::default()
+            };
+            self.toolchain.compile(unit.language, unit.options, &context)
+        };
+        match shared.entry((unit.language, records_types, is_member)) {
+            _ if member.module.is_some() => compile(),
+            Entry::Occupied(known) => Ok(known.get().clone()),
+            Entry::Vacant(new) => Ok(new.insert(compile()?).clone()),
+        }
+    }
+
+    /// What is made of a source besides its object.
+    fn add_descriptions(
+        &mut self,
+        module: &mut PlannedModule,
+        unit: Unit,
+        exports: Option<&Exports>,
+    ) -> Result<()> {
+        let chooses_exports =
+            exports.is_some_and(|exports| !matches!(exports, Exports::BinderSource(_)));
+        if unit.language == Language::Cxx && chooses_exports {
+            module.required =
+                Some(self.add_required_symbols(module, unit.options, unit.generated)?);
+        }
+        if unit.language.is_c_family() && !unit.options.for_modules.is_empty() {
+            self.add_printouts(module, unit.stem, (unit.options, unit.generated))?;
+        }
+        Ok(())
+    }
+
     /// Once for each object, however many services bind it.
-    fn add_survey(
+    fn add_required_symbols(
         &mut self,
         module: &PlannedModule,
         options: &Options,
@@ -205,11 +249,11 @@ impl Planner<'_> {
 
     fn add_cobol_module(
         &mut self,
-        (source, stem): (Name, &str),
+        unit: Unit,
         entry: Option<CobolEntry>,
         records_types: bool,
-        (options, generated): (&Options, &Generated),
     ) -> Result<PlannedModule> {
+        let Unit { source, stem, options, generated, .. } = unit;
         let command = self.toolchain.translation(options, &generated.folders)?;
         let code =
             *self.compiled.translations.entry((source, Arc::as_ptr(&command))).or_insert_with(
@@ -240,21 +284,20 @@ impl Planner<'_> {
             &CompileContext { records_types, ..CompileContext::default() },
         )?;
         self.add_module(
-            (source, Language::Cobol),
-            (code, stem),
+            Unit { options: &options, generated: &Generated::default(), ..unit },
+            code,
             compile,
-            (&options, &Generated::default()),
         )
     }
 
     /// `code` is what the compiler reads: the source, or what that is translated to.
     fn add_module(
         &mut self,
-        (source, language): (Name, Language),
-        (code, stem): (Name, &str),
+        unit: Unit,
+        code: Name,
         compile: Rc<Compile>,
-        (options, generated): (&Options, &Generated),
     ) -> Result<PlannedModule> {
+        let Unit { source, language, stem, options, generated } = unit;
         if let Some(&place) = self.compiled.places.get(&(code, Rc::as_ptr(&compile))) {
             return Ok(self.compiled.modules[place].clone());
         }

@@ -152,7 +152,7 @@ impl Planner<'_> {
             let owner = named.map_or(owner.to_owned(), |module| {
                 format!("{}/{owner}", folder_name("module", &module.name))
             });
-            let object = format!("{}.outline", self.layout.object_stem(&owner, path));
+            let object = format!("{}.scanned", self.layout.object_stem(&owner, path));
             self.plan.graph.add(Action {
                 kind: Kind::Scan,
                 title: source,

@@ -22,12 +22,12 @@ use crate::ile::types::Described;
 const REMEMBERED_FROM: usize = 256 * 1024;
 
 pub struct Loaded {
-    /// Its modules are the job's, then those of object files and archives.
+    /// Its modules are the target's own, then those of object files and archives.
     pub candidates: Candidates,
     pub order: Order,
     /// Those of each module.
     pub types: Vec<Described>,
-    /// Those of the job's modules.
+    /// Those of the target's own modules.
     forms: Vec<TextFormat>,
     pub machine: Machine,
     pub binder_source: Option<(Text, BinderSource)>,

@@ -40,6 +40,7 @@ pub use pgo::{Freshness, Profiled};
 pub use spec::BindSpec;
 pub use verdict::Review;
 
+#[derive(Default)]
 pub struct Plan {
     pub graph: Graph,
     pub warnings: Vec<Diagnostic>,
@@ -101,8 +102,45 @@ struct Planner<'a> {
     scanned_modules: FxHashMap<ModuleId, ActionId>,
     /// Listings and the like that the next link is to wait for.
     printouts: Vec<Name>,
-    /// Every target's job, for suggesting where an unresolved symbol can be found.
+    /// Every target's, for suggesting where an unresolved symbol can be found.
     all_specs: Arc<OnceLock<Vec<Arc<BindSpec>>>>,
+}
+
+impl Planner<'_> {
+    fn add_all(&mut self) -> Result<()> {
+        let project = self.project;
+        let typed = project.targets.iter().filter(|target| self.records_types(target));
+        self.typed_sources = typed
+            .flat_map(|target| project.candidate_modules(target))
+            .map(|member| member.source.value)
+            .collect();
+        for &need in &project.build_order {
+            match need {
+                Need::Target(id) => self.add_target(id)?,
+                Need::Task(id) => {
+                    let action = self.add_task(Kind::Task, &project.tasks[id.0], None);
+                    self.plan.goals.insert(Selected::Task(id), vec![action]);
+                }
+            }
+        }
+        for (at, test) in project.tests.iter().enumerate() {
+            let action = self.add_task(Kind::Test, test, None);
+            self.plan.goals.insert(Selected::Test(at), vec![action]);
+        }
+        self.add_control_checks();
+        self.add_training();
+        self.add_unbound_modules()?;
+        if self.scans.is_empty() {
+            self.warn_of_idle_options(&self.profile.options, &self.compiled.languages());
+        }
+        self.report_profile_data()?;
+        self.add_compile_commands()?;
+        self.add_removed_services();
+        self.all_specs.get_or_init(|| {
+            project.targets_in_order().map(|id| self.plan.specs[&id].clone()).collect()
+        });
+        Ok(())
+    }
 }
 
 impl Plan {
@@ -120,19 +158,7 @@ impl Plan {
             layout: Layout::new(&profile.name),
             files: &history.files,
             toolchain: Toolchain::new(project, history, pgo::profiling(profile))?,
-            plan: Plan {
-                graph: Graph::default(),
-                warnings: project.warnings.clone(),
-                specs: FxHashMap::default(),
-                compiles: FxHashMap::default(),
-                links: FxHashMap::default(),
-                layout_flags: FxHashMap::default(),
-                profiled: Vec::new(),
-                verdicts: Vec::new(),
-                training: None,
-                goals: FxHashMap::default(),
-                always: Vec::new(),
-            },
+            plan: Plan { warnings: project.warnings.clone(), ..Plan::default() },
             compiled: compile::Compiled::default(),
             controls: BTreeMap::new(),
             libraries: Arc::default(),
@@ -144,36 +170,7 @@ impl Plan {
             printouts: Vec::new(),
             all_specs: Arc::default(),
         };
-        let typed = project.targets.iter().filter(|target| planner.records_types(target));
-        planner.typed_sources = typed
-            .flat_map(|target| project.candidate_modules(target))
-            .map(|member| member.source.value)
-            .collect();
-        for &need in &project.build_order {
-            match need {
-                Need::Target(id) => planner.add_target(id)?,
-                Need::Task(id) => {
-                    let action = planner.add_task(Kind::Task, &project.tasks[id.0], None);
-                    planner.plan.goals.insert(Selected::Task(id), vec![action]);
-                }
-            }
-        }
-        for (at, test) in project.tests.iter().enumerate() {
-            let action = planner.add_task(Kind::Test, test, None);
-            planner.plan.goals.insert(Selected::Test(at), vec![action]);
-        }
-        planner.add_control_checks();
-        planner.add_training();
-        planner.add_unbound_modules()?;
-        if planner.scans.is_empty() {
-            planner.warn_of_idle_options(&profile.options, &planner.compiled.languages());
-        }
-        planner.report_profile_data()?;
-        planner.add_compile_commands()?;
-        planner.add_removed_services();
-        planner.all_specs.get_or_init(|| {
-            project.targets_in_order().map(|id| planner.plan.specs[&id].clone()).collect()
-        });
+        planner.add_all()?;
         Ok(planner.plan)
     }
 

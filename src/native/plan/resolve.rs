@@ -86,7 +86,7 @@ impl Step for BindSpec {
 }
 
 impl BindSpec {
-    /// What the binder source lists and no outline has may be a C++ module's.
+    /// What the binder source lists and no scan has found may be a C++ module's.
     fn assume_unknown_exports(&self, loaded: &mut Loaded) -> Option<Diagnostic> {
         let at = self.modules.iter().position(|module| module.has_unknown_exports)?;
         let modules = &mut loaded.candidates.modules;

@@ -33,7 +33,7 @@ pub struct BindSpec {
     pub type_memo: String,
     /// That of its binder source.
     pub text_format: TextFormat,
-    /// Its modules are only outlines.
+    /// Its modules are only scanned, not compiled.
     pub is_for_host: bool,
 }
 

@@ -14,7 +14,7 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::wording;
 use crate::engine::Files;
 use crate::ile::binder::demangle::{identifier, readable};
-use crate::ile::binder::{BinderSource, Binding, MAIN, Module, Selection};
+use crate::ile::binder::{BinderSource, Binding, MAIN, Module, ModuleName, Selection};
 use crate::manifest::Exports;
 use crate::native::toolchain::Unresolved;
 
@@ -73,7 +73,7 @@ impl Unresolved for Explainer {
             .note(format!("it is imported by {}", wording::list(&names)))
             .details(json!({"target": self.spec.name, "symbol": symbol, "modules": names}));
             Some(if at < MAX_ADVISED {
-                error.help(self.advice(symbol, &loaded, &neighbours))
+                error.help(advice(symbol, &loaded, &neighbours))
             } else {
                 error
             })
@@ -91,88 +91,76 @@ impl Explainer {
             .note(format!("its modules are {modules}"))
             .help("add the module that defines it; for a library, write [service.NAME] instead")
     }
+}
 
-    fn advice(&self, symbol: &str, loaded: &Loaded, neighbours: &[Neighbour]) -> String {
-        let definer = |modules: &'_ [Module]| {
-            modules
-                .iter()
-                .find(|module| module.definition(symbol).is_some())
-                .map(|module| module.name.clone())
-        };
-        let is_used =
-            |name: &str| loaded.candidates.services.iter().any(|offer| offer.abi.service() == name);
-        let services = || neighbours.iter().filter(|neighbour| neighbour.spec.service.is_some());
-        let exports_it = |service: &&Neighbour| match &service.source {
-            Some(source) => source.current.exports.iter().any(|export| export.means(symbol)),
-            None => Selection::default()
-                .export_all("", &service.modules.iter().collect::<Vec<_>>())
-                .is_ok_and(|all| all.exported().any(|found| found.name == symbol)),
-        };
-        if let Some(service) =
-            services().filter(|service| !is_used(&service.spec.name)).find(exports_it)
-        {
-            return format!("service {0} exports it: add \"{0}\" to `uses`", service.spec.name);
+fn advice(symbol: &str, loaded: &Loaded, neighbours: &[Neighbour]) -> String {
+    let is_used =
+        |name: &str| loaded.candidates.services.iter().any(|offer| offer.abi.service() == name);
+    let services = || neighbours.iter().filter(|neighbour| neighbour.spec.service.is_some());
+    if let Some(service) =
+        services().find(|service| !is_used(&service.spec.name) && service.exports(symbol))
+    {
+        return format!("service {0} exports it: add \"{0}\" to `uses`", service.spec.name);
+    }
+    // A binder source is the easiest to mend, so such a service is named first.
+    let definers = services().filter_map(|service| Some((service, service.definer(symbol)?)));
+    if let Some((service, module)) = definers.min_by_key(|(service, _)| service.source.is_none()) {
+        return service.how_to_export(symbol, module, is_used(&service.spec.name));
+    }
+    if let Some(module) = neighbours.iter().find_map(|neighbour| neighbour.definer(symbol)) {
+        return format!("{module} defines it: add that to `sources` or `modules`");
+    }
+    let others = neighbours.iter().flat_map(|neighbour| &neighbour.modules);
+    let modules: Vec<&Module> = loaded.candidates.modules.iter().chain(others).collect();
+    if let Some(module) =
+        modules.iter().find(|module| module.locals.iter().any(|local| local == symbol))
+    {
+        return format!("it is static in {}; remove `static` to share it", module.name);
+    }
+    let sources =
+        || services().filter_map(|service| Some((&service.spec.name, service.source.as_ref()?)));
+    let defined =
+        modules.iter().flat_map(|module| &module.definitions).map(|found| &*found.symbol.name);
+    let known: BTreeSet<&str> =
+        defined.chain(sources().flat_map(|(_, source)| source.current.names())).collect();
+    let fallback = "define it, or add the library that has it to `libs` or `pkg-config`";
+    similar(symbol, &known, sources()).unwrap_or(fallback.to_owned())
+}
+
+impl Neighbour<'_> {
+    fn definer(&self, symbol: &str) -> Option<&ModuleName> {
+        Some(&self.modules.iter().find(|module| module.definition(symbol).is_some())?.name)
+    }
+
+    fn exports(&self, symbol: &str) -> bool {
+        if let Some(source) = &self.source {
+            return source.current.exports.iter().any(|export| export.means(symbol));
         }
-        if let Some((name, module)) = services()
-            .filter(|service| service.source.is_some())
-            .find_map(|service| Some((&service.spec.name, definer(&service.modules)?)))
-        {
+        let modules: Vec<&Module> = self.modules.iter().collect();
+        let all = Selection::default().export_all("", &modules);
+        all.is_ok_and(|all| all.exported().any(|found| found.name == symbol))
+    }
+
+    fn how_to_export(&self, symbol: &str, module: &ModuleName, is_used: bool) -> String {
+        let name = &self.spec.name;
+        if self.source.is_some() {
             let command = wording::command_line(&["bindery", "exports", name, "--add", symbol]);
-            let then = if is_used(name) {
-                String::new()
-            } else {
-                format!(", and add \"{name}\" to `uses`")
-            };
+            let then =
+                if is_used { String::new() } else { format!(", and add \"{name}\" to `uses`") };
             return format!(
                 "service {name} defines it in {module}, but does not export it: run `{command}`{then}"
             );
         }
-        if let Some(service) = services()
-            .find(|service| service.source.is_none() && definer(&service.modules).is_some())
-        {
-            let name = &service.spec.name;
-            let cause = match service.spec.exports() {
-                Some(Exports::VersionScript(script)) => {
-                    format!("does not export it: list it in {script}, and give it default visibility")
-                }
-                Some(Exports::Visible) => "does not export it: give it default visibility".to_owned(),
-                _ => "\"all\" leaves out hidden symbols, inline procedures and templates that are not instantiated explicitly: list it in a binder source".to_owned(),
-            };
-            return format!("service {name} defines it, but {cause}");
-        }
-        if let Some(module) = neighbours.iter().find_map(|neighbour| definer(&neighbour.modules)) {
-            return format!("{module} defines it: add that to `sources` or `modules`");
-        }
-        let all_modules = || {
-            loaded
-                .candidates
-                .modules
-                .iter()
-                .chain(neighbours.iter().flat_map(|neighbour| &neighbour.modules))
+        let cause = match self.spec.exports() {
+            Some(Exports::VersionScript(script)) => {
+                &format!("does not export it: list it in {script}, and give it default visibility")
+            }
+            Some(Exports::Visible) => "does not export it: give it default visibility",
+            _ => {
+                "\"all\" leaves out hidden symbols, inline procedures and templates that are not instantiated explicitly: list it in a binder source"
+            }
         };
-        if let Some(module) =
-            all_modules().find(|module| module.locals.iter().any(|local| local == symbol))
-        {
-            return format!("it is static in {}; remove `static` to share it", module.name);
-        }
-        let defined = all_modules()
-            .flat_map(|module| &module.definitions)
-            .map(|found| found.symbol.name.as_str());
-        let known: BTreeSet<&str> = defined
-            .chain(
-                services()
-                    .filter_map(|service| service.source.as_ref())
-                    .flat_map(|source| source.current.names()),
-            )
-            .collect();
-        similar(
-            symbol,
-            &known,
-            services().filter_map(|service| Some((&service.spec.name, service.source.as_ref()?))),
-        )
-        .unwrap_or_else(|| {
-            "define it, or add the library that has it to `libs` or `pkg-config`".to_owned()
-        })
+        format!("service {name} defines it, but {cause}")
     }
 }
 
