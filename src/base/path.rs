@@ -1,6 +1,7 @@
 //! Paths as text: relative to the project, or absolute.
 
-use crate::base::disk::glob;
+/// Where builds write.
+pub const OUT: &str = "out";
 
 /// `folder/name`, where an empty folder is the project's own and an absolute name stands alone.
 ///
@@ -42,18 +43,17 @@ pub fn normalize(path: &str) -> String {
 
 /// The plain name of a file in the project's `out/`, however its path is spelled.
 pub fn within_out(path: &str) -> Option<String> {
-    let normal = path.contains(glob::OUT).then(|| normalize(path))?;
+    let normal = path.contains(OUT).then(|| normalize(path))?;
     let here =
         if normal.starts_with(['/', '.']) { std::env::current_dir().ok()? } else { "/".into() };
     let whole = normalize(here.join(normal).to_str()?);
     let relative = std::path::Path::new(&whole).strip_prefix(here).ok()?;
-    relative.starts_with(glob::OUT).then(|| relative.to_string_lossy().into_owned())
+    relative.starts_with(OUT).then(|| relative.to_string_lossy().into_owned())
 }
 
 pub fn is_within_out(path: &str) -> bool {
-    let is_plainly = path
-        .strip_prefix(glob::OUT)
-        .is_some_and(|rest| rest.starts_with('/') && !rest.contains(".."));
+    let is_plainly =
+        path.strip_prefix(OUT).is_some_and(|rest| rest.starts_with('/') && !rest.contains(".."));
     is_plainly || within_out(path).is_some()
 }
 
@@ -70,4 +70,33 @@ pub fn is_shared_library(path: &str) -> bool {
 /// An object file or an archive of them, by its name.
 pub fn is_prebuilt(path: &str) -> bool {
     path.ends_with(".o") || path.ends_with(".a")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn joining_drops_a_leading_dot_and_keeps_climbs() {
+        assert_eq!(join(".", "./a.c"), "a.c");
+        assert_eq!(join("./src/", "../a.c"), "src/../a.c");
+        assert_eq!(join("src", "/usr/a.h"), "/usr/a.h");
+    }
+
+    #[test]
+    fn splitting_always_gives_a_folder() {
+        assert_eq!(["a", "/a", "s/t/a"].map(split), [(".", "a"), ("/", "a"), ("s/t", "a")]);
+    }
+
+    #[test]
+    fn normalizing_folds_only_the_climbs_that_it_can() {
+        assert_eq!(normalize("./a//b/../c"), "a/c");
+        assert_eq!(normalize("a/../../c"), "../c");
+    }
+
+    #[test]
+    fn an_output_is_known_however_it_is_spelled() {
+        assert_eq!(within_out("src/../out/./a.h").as_deref(), Some("out/a.h"));
+        assert_eq!(["out/../a.h", "outer/a.h", "src/out/a.h"].map(is_within_out), [false; 3]);
+    }
 }

@@ -76,3 +76,21 @@ pub fn toml_key(key: &str) -> String {
 pub fn harmless(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_suggestion_is_the_near_word_or_else_all_of_them() {
+        let keys = ["sources", "needs"];
+        assert_eq!(suggestion("Soruces", "keys", keys), "did you mean `sources`?");
+        assert_eq!(suggestion("x", "keys", keys), "the keys are `sources`, `needs`");
+        assert_eq!(suggestion("x", "keys", []), "there are no keys");
+    }
+
+    #[test]
+    fn a_command_line_quotes_only_what_a_shell_would_misread() {
+        assert_eq!(command_line(&["cc", "-DA=1", "", "it's"]), r"cc -DA=1 '' 'it'\''s'");
+    }
+}

@@ -1,17 +1,16 @@
 //! Expands the file patterns of a manifest.
 
-use std::io::ErrorKind;
+use std::io::ErrorKind::{NotADirectory, NotFound};
 use std::path::Path;
 
 use globset::{GlobBuilder, GlobMatcher};
 
 use crate::base::disk::tracked;
+pub use crate::base::path::OUT;
 use crate::base::path::{join, split, tidy};
 use crate::base::wording;
 
 const WILDCARDS: [char; 4] = ['*', '?', '[', '{'];
-/// Where builds write. Patterns never reach into it, or a build would feed on its own output.
-pub const OUT: &str = "out";
 
 pub enum Pattern {
     /// A name that exists as written is a plain name, whatever characters it holds.
@@ -62,9 +61,8 @@ impl Pattern {
     /// The matching files, in byte order.
     pub fn files(&self) -> Result<Vec<String>, String> {
         match self {
-            Self::Literal(name) => {
-                Ok(tracked::is_file(name).then(|| name.clone()).into_iter().collect::<Vec<_>>())
-            }
+            Self::Literal(name) if tracked::is_file(name) => Ok(vec![name.clone()]),
+            Self::Literal(_) => Ok(Vec::new()),
             Self::Glob { text, matcher } => walk(text, matcher),
         }
     }
@@ -130,8 +128,8 @@ struct Walk<'a> {
 }
 
 fn walk(text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
-    let plain = &text
-        [..text.find([WILDCARDS.as_slice(), &['\\']].concat().as_slice()).unwrap_or(text.len())];
+    let special = text.find(|c| WILDCARDS.contains(&c) || c == '\\');
+    let plain = &text[..special.unwrap_or(text.len())];
     let (root, rest) = text.split_at(plain.rfind('/').map_or(0, |slash| slash + 1));
     let wants_hidden = rest.starts_with('.') || rest.contains("/.");
     let mut walk = Walk { matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
@@ -144,11 +142,7 @@ impl Walk<'_> {
     /// `folder` is empty or ends in `/`.
     fn enter(&mut self, folder: &str, depth: usize) -> Result<(), String> {
         let entries = match tracked::entries(tidy(folder), self.wants_hidden) {
-            Err(error)
-                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
-            {
-                return Ok(());
-            }
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory) => return Ok(()),
             other => other.map_err(|error| format!("{}: {error}", tidy(folder)))?,
         };
         self.above.push(tidy(folder).to_owned());
@@ -159,6 +153,7 @@ impl Walk<'_> {
                 self.above.iter().any(|above| std::fs::canonicalize(above).ok() == real)
             };
             match entry.is_folder {
+                // A build must not feed on its own output.
                 _ if path == OUT => {}
                 Some(true) if depth == 1 => {}
                 Some(true) if entry.is_link && is_loop() => tracked::note_blind_spot(),
@@ -173,5 +168,22 @@ impl Walk<'_> {
         }
         self.above.pop();
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_star_stays_in_its_folder_and_two_go_below() {
+        let matches = |pattern| {
+            let pattern = Pattern::new(pattern).unwrap();
+            ["lib/a.c", "lib/sub/b.c", "lib/a.h"].map(|path| pattern.matches(path))
+        };
+        assert_eq!(matches("./lib/*.c"), [true, false, false]);
+        assert_eq!(matches("lib/**/*.c"), [true, true, false]);
+        assert_eq!(matches("lib/?.{c,h}"), [true, false, true]);
+        assert_eq!(matches("lib/sub"), [false, true, false]);
     }
 }

@@ -1,7 +1,8 @@
 //! A folder's entries, to be found as IBM i finds objects: by a name in any letter case.
 
-use crate::base::disk::tracked;
 use std::collections::BTreeMap;
+
+use super::tracked;
 
 /// The entries by their `object_name`, each list in byte order. A folder's name ends in `/`.
 #[derive(Default)]
@@ -14,12 +15,12 @@ impl FolderListing {
             let name = entry.name.into_string().ok().filter(|name| !name.ends_with('~'))?;
             Some(if entry.is_folder? { name + "/" } else { name })
         });
-        let mut names: Vec<_> = names.into_iter().collect();
+        let mut names: Vec<_> = names.collect();
         names.sort_unstable();
         let mut listing = Self::default();
-        names
-            .into_iter()
-            .for_each(|name| listing.0.entry(object_name(&name)).or_default().push(name));
+        for name in names {
+            listing.0.entry(object_name(&name)).or_default().push(name);
+        }
         listing
     }
 
@@ -35,4 +36,15 @@ impl FolderListing {
 /// `RATE` for `rate.c`, `RATE.MBR`, `Rate.FILE/` and `rate-Daily_rates.pgm.c`.
 pub fn object_name(entry: &str) -> String {
     entry.split(['.', '-', '/']).next().unwrap_or(entry).to_uppercase()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_object_name_ends_at_the_first_dot_dash_or_slash() {
+        let entries = ["rate.c", "Rate.FILE/", "rate/", "rate-Daily_rates.pgm.c"];
+        assert_eq!(entries.map(object_name), ["RATE"; 4]);
+    }
 }

@@ -3,6 +3,7 @@
 pub mod glob;
 mod listing;
 mod lookup;
+mod read;
 mod replace;
 mod stamp;
 pub mod tracked;

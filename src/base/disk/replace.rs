@@ -1,8 +1,8 @@
 //! Replacing a file's content so that readers see the old or the new, never a part.
 
+use std::{fs, io};
+
 use crate::base::path;
-use std::fs;
-use std::io;
 
 /// Keeps the file's mode, and writes through a symbolic link.
 pub fn replace_file(path: &str, content: &[u8]) -> io::Result<()> {

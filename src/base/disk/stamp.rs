@@ -2,10 +2,11 @@
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
-use crate::base::path;
 use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
+
+use crate::base::path;
 
 const ENTRIES: &str = "…";
 const SECOND: i64 = 1_000_000_000;
@@ -51,6 +52,12 @@ impl Stamp {
     pub fn is_before(&self, moment: Moment) -> bool {
         let step = if self.has_fine_times() { 0 } else { COARSEST_STEP };
         self.changed.saturating_add(step) < moment.0
+    }
+
+    /// Differs whenever the stamp does.
+    pub fn text(self) -> String {
+        let Self { modified, changed, inode, size, executable } = self;
+        format!("{modified} {changed} {inode} {size} {executable}")
     }
 
     pub fn last_change(&self) -> Moment {
@@ -100,10 +107,8 @@ impl Status {
 
     /// The reverse of `entries_of`.
     pub fn folder_of(entries: &str) -> Option<&str> {
-        entries
-            .strip_suffix(ENTRIES)
-            .filter(|folder| folder.is_empty() || folder.ends_with('/'))
-            .map(|folder| if folder.is_empty() { "." } else { folder })
+        let folder = entries.strip_suffix(ENTRIES)?;
+        if folder.is_empty() { Some(".") } else { folder.ends_with('/').then_some(folder) }
     }
 
     /// A path that stands for a folder's list of entries. Its status is that of a file, whose

@@ -94,12 +94,8 @@ fn note(add: impl FnOnce(&mut PlanInputs)) {
 
 fn kind(path: &str) -> Status {
     let status = Status::of(path);
-    note(|noted| {
-        noted.paths.push((
-            path.to_owned(),
-            status.stamp().map_or(Observation::Exactly(status), |_| Observation::File),
-        ))
-    });
+    let seen = status.stamp().map_or(Observation::Exactly(status), |_| Observation::File);
+    note(|noted| noted.paths.push((path.to_owned(), seen)));
     status
 }
 
@@ -143,14 +139,11 @@ pub fn entries(folder: &str, with_hidden: bool) -> io::Result<Vec<Entry>> {
         Some(Status::of(&path)).filter(|&status| is_settled(status)).unwrap_or(Status::Folder);
     let entries = list(folder, with_hidden);
     note(|noted| {
-        noted.paths.push((
-            path,
-            entries.as_ref().map_or(Observation::Exactly(status), |entries| Observation::Entries {
-                status,
-                digest: hash(entries),
-                with_hidden,
-            }),
-        ));
+        let seen = match &entries {
+            Ok(entries) => Observation::Entries { status, digest: hash(entries), with_hidden },
+            Err(_) => Observation::Exactly(status),
+        };
+        noted.paths.push((path, seen));
     });
     for link in entries.iter().flatten().filter(|entry| entry.is_link) {
         kind(&path::join(folder, &link.name.to_string_lossy()));
@@ -160,7 +153,8 @@ pub fn entries(folder: &str, with_hidden: bool) -> io::Result<Vec<Entry>> {
 
 fn list(folder: &str, with_hidden: bool) -> io::Result<Vec<Entry>> {
     let describe = |entry: io::Result<fs::DirEntry>| {
-        let (entry, own) = entry.and_then(|entry| entry.file_type().map(|kind| (entry, kind)))?;
+        let entry = entry?;
+        let own = entry.file_type()?;
         let kind = if own.is_symlink() {
             entry.path().metadata().ok().map(|target| target.file_type())
         } else {

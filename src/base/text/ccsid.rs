@@ -130,3 +130,22 @@ fn convert(from: &CStr, to: &CStr, bytes: &[u8]) -> Result<Vec<u8>, Refusal> {
     output.truncate(output.len() - room);
     if unread == 0 { Ok(output) } else { Err(Refusal::At(bytes.len() - unread)) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_may_have_leading_zeros() {
+        assert_eq!("00037".parse(), Ok(Ccsid::US_EBCDIC));
+        assert!("38".parse::<Ccsid>().unwrap_err().starts_with("the CCSIDs are `37`, `273`"));
+    }
+
+    #[test]
+    fn only_invariant_characters_are_the_same_in_two_code_pages() {
+        let german: Ccsid = "273".parse().unwrap();
+        assert_eq!(Ccsid::US_EBCDIC.decode(b"\xc1\xc0").ok().unwrap(), "A{");
+        assert_eq!(german.decode(b"\xc1\xc0").ok().unwrap(), "Aä");
+        assert_eq!(['A', '{'].map(is_invariant), [true, false]);
+    }
+}

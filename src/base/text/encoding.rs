@@ -10,6 +10,9 @@ const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 const END_OF_FILE: u8 = 0x1a;
 /// EBCDIC's own line end.
 const NEXT_LINE: char = '\u{85}';
+const MEND_CCSID: &str = "mend `ccsid`, or save the file as UTF-8";
+const SET_RECORD_LENGTH: &str =
+    "set `record-length`, counting a sequence number and date if the records have them";
 
 /// What a project says of how its files are saved. What is not stated is detected.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -23,7 +26,8 @@ pub enum Encoding {
     Utf8,
     Utf16Le,
     Utf16Be,
-    SpannedParameter(Ccsid),
+    /// The one that `ccsid` names.
+    CodePage(Ccsid),
     /// Some code page that extends ASCII, held as Latin-1. Only its ASCII characters are known.
     Legacy,
     /// Some EBCDIC code page, held as CCSID 37. Only its invariant characters are known.
@@ -55,14 +59,12 @@ impl Encoding {
                     && !bytes.is_ascii()
                     && bytes.iter().all(|&byte| byte < 0xe0) =>
             {
-                Self::SpannedParameter(ccsid)
+                Self::CodePage(ccsid)
             }
             _ if is_utf8 => Self::Utf8,
             (_, None) if is_ebcdic => Self::SomeEbcdic,
             (_, None) => Self::Legacy,
-            (_, Some((ccsid, _))) if ccsid.is_ebcdic() == is_ebcdic => {
-                Self::SpannedParameter(ccsid)
-            }
+            (_, Some((ccsid, _))) if ccsid.is_ebcdic() == is_ebcdic => Self::CodePage(ccsid),
             (_, Some((ccsid, _))) => {
                 let not = if is_ebcdic { "" } else { "not " };
                 return Err(format!("is {not}in EBCDIC, but is said to be in {ccsid}"));
@@ -72,7 +74,7 @@ impl Encoding {
 
     fn page(self) -> Option<Ccsid> {
         match self {
-            Self::SpannedParameter(ccsid) => Some(ccsid),
+            Self::CodePage(ccsid) => Some(ccsid),
             Self::SomeEbcdic => Some(Ccsid::US_EBCDIC),
             _ => None,
         }
@@ -80,6 +82,11 @@ impl Encoding {
 
     fn is_ebcdic(self) -> bool {
         self.page().is_some_and(Ccsid::is_ebcdic)
+    }
+
+    /// The bytes in one code.
+    fn width(self) -> usize {
+        if self.is_utf16() { 2 } else { 1 }
     }
 
     fn is_utf16(self) -> bool {
@@ -96,7 +103,7 @@ impl Encoding {
 
     /// The codes of the bytes, or of UTF-16's pairs.
     fn codes(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
-        bytes.chunks(if self.is_utf16() { 2 } else { 1 }).map(move |unit| match *unit {
+        bytes.chunks(self.width()).map(move |unit| match *unit {
             [low, high] if self == Self::Utf16Le => u16::from_le_bytes([low, high]).into(),
             [high, low] => u16::from_be_bytes([high, low]).into(),
             _ => unit[0].into(),
@@ -154,78 +161,24 @@ impl Encoding {
 
 /// The text, in which each line ends in `\n` or `\r\n`.
 pub fn decode(name: &str, bytes: &[u8], text_format: TextFormat) -> Result<(String, Saved)> {
-    let refuse = |cause: String| Diagnostic::error(format!("{name} {cause}")).code("encoding");
     let encoding = Encoding::detect(bytes, text_format.ccsid)
-        .map_err(|cause| refuse(cause).help("mend `ccsid`, or save the file as UTF-8"))?;
+        .map_err(|cause| refuse(name, &cause).help(MEND_CCSID))?;
     let has_mark = bytes.starts_with(encoding.mark());
-    let mut body = bytes.strip_prefix(encoding.mark()).unwrap_or(bytes);
-    let mut end_marks = 0;
-    // iconv turns the end mark into EBCDIC's substitute.
-    let converted_mark =
-        |body| <[u8]>::strip_suffix(body, &[0x3f]).filter(|_| encoding.is_ebcdic());
-    while let Some(shorter) =
-        body.strip_suffix(encoding.end_mark()).or_else(|| converted_mark(body))
-    {
-        (body, end_marks) = (shorter, end_marks + 1);
-    }
-
-    // A transfer may add one line end after all the records.
-    let width = if encoding.is_utf16() { 2 } else { 1 };
+    let body = bytes.strip_prefix(encoding.mark()).unwrap_or(bytes);
+    let (body, end_marks) = strip_end_marks(encoding, body);
     let first_end = encoding.codes(body).position(|code| encoding.is_line_end(code));
-    let unbroken = first_end.map_or(body, |at| &body[..at * width]);
-    let has_next_lines = || encoding.decode(body).is_ok_and(|text| text.contains(NEXT_LINE));
-    let record_length =
-        if body.len() - unbroken.len() > 2 * width || has_next_lines() && first_end.is_none() {
-            None
-        } else {
-            let unit = if encoding.is_ebcdic() { Unit::of_ebcdic } else { Unit::of_ascii };
-            records::length(
-                &encoding.codes(unbroken).map(unit).collect::<Vec<_>>(),
-                text_format.record_length,
-            )
-            .map_err(|cause| {
-                refuse(cause).help(
-                "set `record-length`, counting a sequence number and date if the records have them",
-            )
-            })?
-        };
-
-    let undecodable = |line: usize, refusal: Refusal| match (refusal, encoding.page()) {
-        (Refusal::NoConverter, Some(ccsid)) => {
-            refuse(format!("is in {ccsid}, which this system's iconv lacks"))
-                .help("install the C library's gconv modules")
-        }
-        _ if encoding.is_utf16() => {
-            refuse("starts as UTF-16 but is damaged".to_owned()).help("save it as UTF-8")
-        }
-        (_, page) => {
-            let page = page.map_or("UTF-8".to_owned(), |ccsid| ccsid.to_string());
-            Diagnostic::error(format!("{name}:{line}: this line is not valid in {page}"))
-                .code("encoding")
-                .help("mend `ccsid`, or save the file as UTF-8")
-        }
-    };
-    let mut content = String::new();
-    match record_length {
-        Some(length) => {
-            for (record, line) in unbroken.chunks(length * width).zip(1..) {
-                let text = encoding.decode(record).map_err(|refusal| undecodable(line, refusal))?;
-                content.extend([text.trim_end_matches(' '), "\n"]);
-            }
-        }
-        None => {
-            content = encoding.decode(body).map_err(|refusal| {
-                let before = if let Refusal::At(at) = refusal { &body[..at] } else { &[] };
-                let ends = encoding
-                    .codes(before)
-                    .filter(|&code| code != 0x0d && encoding.is_line_end(code));
-                undecodable(1 + ends.count(), refusal)
-            })?;
-        }
+    let unbroken = first_end.map_or(body, |at| &body[..at * encoding.width()]);
+    let record_length = record_length(encoding, body, unbroken, text_format.record_length)
+        .map_err(|cause| refuse(name, &cause).help(SET_RECORD_LENGTH))?;
+    let mut content = match record_length {
+        Some(length) => decode_records(encoding, unbroken, length),
+        None => decode_lines(encoding, body),
     }
+    .map_err(|(line, refusal)| undecodable(name, encoding, line, refusal))?;
     if content.contains('\0') {
-        return Err(refuse("holds NUL bytes, so it is binary or UTF-32".to_owned())
-            .help("save it as UTF-8"));
+        return Err(
+            refuse(name, "holds NUL bytes, so it is binary or UTF-32").help("save it as UTF-8")
+        );
     }
     let is_alone = !content.contains('\n');
     let line_end = match () {
@@ -237,9 +190,83 @@ pub fn decode(name: &str, bytes: &[u8], text_format: TextFormat) -> Result<(Stri
         content = content.replace(line_end, "\n");
     }
     if encoding.page().is_some_and(|ccsid| ccsid.family == Family::JapaneseEbcdic) {
-        content = with_japanese_stand_ins(content);
+        content = with_backslash_and_tilde(content);
     }
     Ok((content, Saved { encoding, has_mark, end_marks, line_end, record_length }))
+}
+
+/// Also tells how many there were.
+fn strip_end_marks(encoding: Encoding, mut body: &[u8]) -> (&[u8], usize) {
+    // iconv turns the end mark into EBCDIC's substitute.
+    let converted = |body| <[u8]>::strip_suffix(body, &[0x3f]).filter(|_| encoding.is_ebcdic());
+    let mut count = 0;
+    while let Some(shorter) = body.strip_suffix(encoding.end_mark()).or_else(|| converted(body)) {
+        body = shorter;
+        count += 1;
+    }
+    (body, count)
+}
+
+/// `None` for a file of lines. `unbroken` is the body up to its first line end.
+fn record_length(
+    encoding: Encoding,
+    body: &[u8],
+    unbroken: &[u8],
+    stated: Option<usize>,
+) -> Result<Option<usize>, String> {
+    let rest = body.len() - unbroken.len();
+    let has_next_lines = || encoding.decode(body).is_ok_and(|text| text.contains(NEXT_LINE));
+    // A transfer may add one line end after all the records.
+    if rest > 2 * encoding.width() || rest == 0 && has_next_lines() {
+        return Ok(None);
+    }
+    let unit = if encoding.is_ebcdic() { Unit::of_ebcdic } else { Unit::of_ascii };
+    let units: Vec<_> = encoding.codes(unbroken).map(unit).collect();
+    records::length(&units, stated)
+}
+
+/// The error holds the number of the line at fault.
+fn decode_records(
+    encoding: Encoding,
+    bytes: &[u8],
+    length: usize,
+) -> Result<String, (usize, Refusal)> {
+    let mut content = String::new();
+    for (record, line) in bytes.chunks(length * encoding.width()).zip(1..) {
+        let text = encoding.decode(record).map_err(|refusal| (line, refusal))?;
+        content.extend([text.trim_end_matches(' '), "\n"]);
+    }
+    Ok(content)
+}
+
+fn decode_lines(encoding: Encoding, bytes: &[u8]) -> Result<String, (usize, Refusal)> {
+    encoding.decode(bytes).map_err(|refusal| {
+        let before = if let Refusal::At(at) = refusal { &bytes[..at] } else { &[] };
+        let ends =
+            encoding.codes(before).filter(|&code| code != 0x0d && encoding.is_line_end(code));
+        (1 + ends.count(), refusal)
+    })
+}
+
+fn refuse(name: &str, cause: &str) -> Diagnostic {
+    Diagnostic::error(format!("{name} {cause}")).code("encoding")
+}
+
+fn undecodable(name: &str, encoding: Encoding, line: usize, refusal: Refusal) -> Diagnostic {
+    match (refusal, encoding.page()) {
+        (Refusal::NoConverter, Some(ccsid)) => {
+            refuse(name, &format!("is in {ccsid}, which this system's iconv lacks"))
+                .help("install the C library's gconv modules")
+        }
+        _ if encoding.is_utf16() => {
+            refuse(name, "starts as UTF-16 but is damaged").help("save it as UTF-8")
+        }
+        (_, page) => {
+            let page = page.map_or("UTF-8".to_owned(), |ccsid| ccsid.to_string());
+            refuse(&format!("{name}:{line}:"), &format!("this line is not valid in {page}"))
+                .help(MEND_CCSID)
+        }
+    }
 }
 
 impl Saved {
@@ -283,7 +310,7 @@ fn looks_like_ebcdic(bytes: &[u8]) -> bool {
 }
 
 /// Japanese keyboards give a yen sign for the backslash and an overline for the tilde.
-fn with_japanese_stand_ins(mut content: String) -> String {
+fn with_backslash_and_tilde(mut content: String) -> String {
     let is_escape = |rest: &str| {
         ["n", "t", "r", "\n", "0'", "0\""].iter().any(|escape| rest.starts_with(escape))
     };
@@ -303,11 +330,45 @@ pub fn likely_pages(content: &str) -> String {
             + text.matches("#include").count()
             + text.matches("\\n").count()
     };
-    let scored: Vec<_> = CCSIDS
-        .iter()
-        .filter(|ccsid| ccsid.is_ebcdic())
-        .map(|ccsid| (score(ccsid), ccsid.number))
-        .collect();
+    let pages = CCSIDS.iter().filter(|ccsid| ccsid.is_ebcdic());
+    let scored: Vec<_> = pages.map(|ccsid| (score(ccsid), ccsid.number)).collect();
     let best = scored.iter().map(|&(score, _)| score).max();
     wording::list(scored.iter().filter(|(score, _)| Some(*score) == best).map(|(_, number)| number))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: &[u8]) -> (String, Saved) {
+        decode("a.c", bytes, TextFormat::default()).unwrap()
+    }
+
+    #[test]
+    fn marks_and_line_ends_come_off_and_go_back_on() {
+        for (bytes, encoding) in [
+            (&b"\xef\xbb\xbfA B\n\x1a\x1a"[..], Encoding::Utf8),
+            (b"A B\r", Encoding::Utf8),
+            (b"\xff\xfeA\0 \0B\0\n\0\x1a\0", Encoding::Utf16Le),
+            (b"\xc1\x40\xc2\x15", Encoding::SomeEbcdic),
+        ] {
+            let (content, saved) = decoded(bytes);
+            assert_eq!((content.as_str(), saved.encoding), ("A B\n", encoding));
+            assert_eq!(saved.encode(&content).unwrap(), bytes);
+        }
+    }
+
+    #[test]
+    fn records_become_lines_without_their_padding() {
+        let bytes = format!("{:80}{:80}\r\n", "int a;", "int b;");
+        let (content, saved) = decoded(bytes.as_bytes());
+        assert_eq!((content.as_str(), saved.record_length), ("int a;\nint b;\n", Some(80)));
+    }
+
+    #[test]
+    fn binary_and_damaged_files_are_refused() {
+        let message = |bytes| decode("a.c", bytes, TextFormat::default()).unwrap_err().message;
+        assert_eq!(&*message(b"ab\0\n"), "a.c holds NUL bytes, so it is binary or UTF-32");
+        assert_eq!(&*message(b"\xff\xfeA"), "a.c starts as UTF-16 but is damaged");
+    }
 }

@@ -1,8 +1,6 @@
 //! Text files as editors really save them, decoded in one place.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::Read;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -12,7 +10,6 @@ use super::ccsid::Family;
 use super::encoding::{self, Encoding, Saved, TextFormat};
 use super::records;
 use crate::base::diagnostic::{Diagnostic, Location, Result};
-use crate::base::disk::tracked;
 
 /// A range of bytes in a `Text`'s content.
 pub type Span = Range<usize>;
@@ -32,22 +29,9 @@ pub struct Text {
 }
 
 impl Text {
-    pub fn read(path: &str) -> Result<Self> {
-        Self::read_as(path, TextFormat::default())
-    }
-
-    pub fn read_as(path: &str, text_format: TextFormat) -> Result<Self> {
-        tracked::will_read(path);
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(Diagnostic::io("read", path))?;
-        Self::decode_as(path, &bytes, text_format)
-    }
-
     /// A module's source or what it includes, without sequence numbers and dates.
-    pub fn read_code(path: &str, text_format: TextFormat) -> Result<Self> {
-        let text = Self::read_as(path, text_format)?.without_prefixes();
+    pub fn into_code(self) -> Result<Self> {
+        let text = self.without_prefixes();
         if text.saved.encoding == Encoding::SomeEbcdic {
             text.require_known_characters(0..text.content.len())?;
         }
@@ -60,11 +44,8 @@ impl Text {
 
     pub fn decode_as(name: &str, bytes: &[u8], text_format: TextFormat) -> Result<Self> {
         if bytes.len() as u64 > MAX_BYTES {
-            return Err(Diagnostic::error(format!(
-                "{name} is larger than the limit of {}",
-                ByteSize(MAX_BYTES)
-            ))
-            .help("check that this is the right file"));
+            let message = format!("{name} is larger than the limit of {}", ByteSize(MAX_BYTES));
+            return Err(Diagnostic::error(message).help("check that this is the right file"));
         }
         let (content, saved) = encoding::decode(name, bytes, text_format)?;
         Ok(Self {
@@ -90,10 +71,9 @@ impl Text {
 
     /// How it turned out to be saved.
     pub fn text_format(&self) -> TextFormat {
-        let ccsid = if let Encoding::SpannedParameter(ccsid) = self.saved.encoding {
-            Some(ccsid)
-        } else {
-            None
+        let ccsid = match self.saved.encoding {
+            Encoding::CodePage(ccsid) => Some(ccsid),
+            _ => None,
         };
         TextFormat { ccsid, record_length: self.saved.record_length }
     }
@@ -165,23 +145,16 @@ impl Text {
             return Ok(());
         };
         if self.is_legacy() {
-            return Err(self
-                .error(
-                    span,
-                    "the file is not UTF-8, so the accented characters here cannot be known",
-                )
-                .help("save the file as UTF-8; a binder source may have a `ccsid` instead"));
+            let message = "the file is not UTF-8, so the accented characters here cannot be known";
+            let help = "save the file as UTF-8; a binder source may have a `ccsid` instead";
+            return Err(self.error(span, message).help(help));
         }
+        let message = "the file is in EBCDIC, and this character depends on the code page";
+        let pages = encoding::likely_pages(&self.content);
         Err(self
-            .error(
-                span.start + at..span.start + at + 1,
-                "the file is in EBCDIC, and this character depends on the code page",
-            )
+            .error(span.start + at..span.start + at + 1, message)
             .code("encoding")
-            .note(format!(
-                "it is shown as in CCSID 37; the text fits {}",
-                encoding::likely_pages(&self.content)
-            ))
+            .note(format!("it is shown as in CCSID 37; the text fits {pages}"))
             .help("set `ccsid` in build.toml, or give --ccsid to a command that reads no manifest"))
     }
 
@@ -245,9 +218,7 @@ impl Text {
     }
 
     fn boundary(&self, offset: usize) -> usize {
-        (0..=offset.min(self.content.len()))
-            .rfind(|&at| self.content.is_char_boundary(at))
-            .unwrap_or(0)
+        self.content.floor_char_boundary(offset)
     }
 }
 
@@ -257,4 +228,23 @@ pub fn find_word(text: &str, word: &str) -> Option<usize> {
         !text[..at].ends_with(is_letter) && !text[at + word.len()..].starts_with(is_letter)
     };
     text.match_indices(word).map(|(at, _)| at).find(stands_alone).filter(|_| !word.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_is_found_only_where_it_stands_alone() {
+        assert_eq!(find_word("rate_of rates rate", "rate"), Some(14));
+        assert_eq!(find_word("rates", "rate"), None);
+    }
+
+    #[test]
+    fn a_column_counts_characters_and_a_mark_counts_bytes() {
+        let text = Text::decode("a.c", "one\r\né two\r\n".as_bytes()).unwrap();
+        let place = text.locate_word("two").unwrap();
+        assert_eq!((place.line, place.column, place.marked), (2, 3, 3..6));
+        assert_eq!(place.text, "é two");
+    }
 }

@@ -42,65 +42,63 @@ impl Unit {
 
 /// For a file with no line end. `None` if it is just one line; the error tells what is wrong.
 pub fn length(units: &[Unit], stated: Option<usize>) -> Result<Option<usize>, String> {
-    let divides = |length: &usize| !units.is_empty() && units.len().is_multiple_of(*length);
-    let has_prefix = |record: &[Unit]| record.starts_with(&[Unit::Digit; PREFIX]);
-    if has_prefix(units) {
-        let numbered = |length: &usize| divides(length) && units.chunks(*length).all(has_prefix);
-        let mut lengths = stated.into_iter().chain(USUAL_LENGTHS).chain(2 * PREFIX..=MAX_LENGTH);
-        if let Some(length) = lengths.find(numbered).filter(|&length| length < units.len()) {
-            return Ok(Some(length));
-        }
+    if let Some(length) = numbered_length(units, stated) {
+        return Ok(Some(length));
     }
+    let is_padded = || units.windows(PADDING).any(|run| run == [Unit::Blank; PADDING]);
     match stated {
-        Some(length) if divides(&length) => return Ok(Some(length)),
+        Some(length) if divides(units, length) => Ok(Some(length)),
         Some(length) if units.len() > length => {
-            return Err(format!("is {} long, which is no multiple of {length}", units.len()));
+            Err(format!("is {} long, which is no multiple of {length}", units.len()))
         }
-        Some(_) => return Ok(None),
-        None => {}
+        None if units.len() >= USUAL_LENGTHS[0] && is_padded() => guess_length(units),
+        _ => Ok(None),
     }
-    if units.len() < USUAL_LENGTHS[0]
-        || !units.windows(PADDING).any(|run| run == [Unit::Blank; PADDING])
-    {
+}
+
+fn divides(units: &[Unit], length: usize) -> bool {
+    !units.is_empty() && units.len().is_multiple_of(length)
+}
+
+/// The length at which each of several records starts with a sequence number and date.
+fn numbered_length(units: &[Unit], stated: Option<usize>) -> Option<usize> {
+    let has_prefix = |record: &[Unit]| record.starts_with(&[Unit::Digit; PREFIX]);
+    if !has_prefix(units) {
+        return None;
+    }
+    let fits = |&length: &usize| divides(units, length) && units.chunks(length).all(has_prefix);
+    let mut lengths = stated.into_iter().chain(USUAL_LENGTHS).chain(2 * PREFIX..=MAX_LENGTH);
+    lengths.find(fits).filter(|&length| length < units.len())
+}
+
+/// The usual length that fits best, unless another fits about as well.
+fn guess_length(units: &[Unit]) -> Result<Option<usize>, String> {
+    let fits = |&length: &usize| divides(units, length);
+    let usual = USUAL_LENGTHS.into_iter().filter(fits);
+    let Some((score, best)) = usual.map(|length| (likeness(units, length), length)).max() else {
+        if units.len() > USUAL_LENGTHS[3] && units.ends_with(&[Unit::Blank; PADDING]) {
+            return Err("has no line ends, and records of no usual length".to_owned());
+        }
         return Ok(None);
-    }
-    // Lines start in like columns, so text lies above text when the length is right.
-    let likeness = |length: usize| {
-        let pairs = || {
-            units
-                .iter()
-                .zip(&units[length..])
-                .map(|pair| [pair.0, pair.1].map(|&unit| unit != Unit::Blank))
-        };
-        100 * pairs().filter(|&pair| pair == [true; 2]).count()
-            / pairs().filter(|&pair| pair != [false; 2]).count().max(1)
-    };
-    let mut usual: Vec<_> = USUAL_LENGTHS
-        .into_iter()
-        .filter(divides)
-        .map(|length| (likeness(length), length))
-        .collect();
-    usual.sort_by(|one, other| other.cmp(one));
-    let Some(&(score, best)) = usual.first() else {
-        let is_cut_into_records =
-            units.len() > USUAL_LENGTHS[3] && units.ends_with(&[Unit::Blank; PADDING]);
-        return if is_cut_into_records {
-            Err("has no line ends, and records of no usual length".to_owned())
-        } else {
-            Ok(None)
-        };
     };
     let is_rival = |&length: &usize| match USUAL_LENGTHS.contains(&length) {
         _ if length.is_multiple_of(best) => false,
-        true => likeness(length) + CLEAR_LEAD > score,
-        false => likeness(length) > score + CLEAR_LEAD,
+        true => likeness(units, length) + CLEAR_LEAD > score,
+        false => likeness(units, length) > score + CLEAR_LEAD,
     };
-    match LIKELY_LENGTHS.filter(divides).find(is_rival) {
-        Some(rival) => {
-            Err(format!("has no line ends, and its records could be {best} or {rival} long"))
-        }
-        None => Ok(Some(best)),
+    if let Some(rival) = LIKELY_LENGTHS.filter(fits).find(is_rival) {
+        return Err(format!("has no line ends, and its records could be {best} or {rival} long"));
     }
+    Ok(Some(best))
+}
+
+/// In percent. Lines start in like columns, so text lies above text when the length is right.
+fn likeness(units: &[Unit], length: usize) -> usize {
+    let is_text = |unit: &Unit| *unit != Unit::Blank;
+    let pairs = || units.iter().map(is_text).zip(units[length..].iter().map(is_text));
+    let both = pairs().filter(|&(above, below)| above && below).count();
+    let either = pairs().filter(|&(above, below)| above || below).count();
+    100 * both / either.max(1)
 }
 
 /// The text without sequence numbers and dates, if every line has them.
@@ -116,4 +114,44 @@ pub fn without_prefixes(content: &str) -> Cow<'_, str> {
         return content.into();
     }
     content.split_inclusive('\n').map(|line| rest(line).unwrap_or(line)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn length_of(text: &str, stated: Option<usize>) -> Result<Option<usize>, String> {
+        let units: Vec<_> = text.chars().map(|c| Unit::of_ascii(c.into())).collect();
+        length(&units, stated)
+    }
+
+    #[test]
+    fn sequence_numbers_tell_any_length() {
+        assert_eq!(
+            length_of(&format!("{:50}", "000100240101int a;").repeat(3), None),
+            Ok(Some(50))
+        );
+    }
+
+    #[test]
+    fn of_the_usual_lengths_the_one_that_puts_text_above_text_wins() {
+        assert_eq!(length_of(&format!("{:100}", "int a;").repeat(4), None), Ok(Some(100)));
+        assert_eq!(length_of(&format!("{:80}", "int a;").repeat(5), None), Ok(Some(80)));
+        assert_eq!(length_of(&"x".repeat(160), None), Ok(None));
+    }
+
+    #[test]
+    fn a_stated_length_must_divide_the_file() {
+        assert_eq!(length_of("abcdef", Some(3)), Ok(Some(3)));
+        assert_eq!(
+            length_of("abcdef", Some(4)).unwrap_err(),
+            "is 6 long, which is no multiple of 4"
+        );
+    }
+
+    #[test]
+    fn prefixes_come_off_code_but_not_off_a_table_of_numbers() {
+        assert_eq!(without_prefixes("000100240101a;\n000200240101b;\n"), "a;\nb;\n");
+        assert_eq!(without_prefixes("100000000000,\n"), "100000000000,\n");
+    }
 }
