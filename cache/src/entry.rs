@@ -57,3 +57,18 @@ impl Entry {
 fn checksum(key: Digest, body: &[u8]) -> Digest {
     Digest::of_parts([key.as_ref(), body])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sealed_entry_opens_only_whole_and_under_its_own_key() {
+        let key = Digest::of(b"key");
+        let entry = Entry { messages: "warning".into(), ..Entry::default() };
+        let sealed = entry.seal(key);
+        assert_eq!(Entry::unseal(key, &sealed), Some(entry));
+        assert_eq!(Entry::unseal(Digest::of(b"other"), &sealed), None);
+        assert_eq!(Entry::unseal(key, &sealed[..sealed.len() - 1]), None);
+    }
+}

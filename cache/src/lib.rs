@@ -19,10 +19,3 @@ pub use digest::Digest;
 pub use entry::{Blob, Entry};
 pub use error::Error;
 pub use local::{Cache, Stats, Verified};
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// A panic in one thread ends the build anyway, so poisoning has nothing to add.
-pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

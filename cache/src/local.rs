@@ -1,15 +1,15 @@
 //! The cache folder: store and index together, with batched writes and the size limit.
 
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, Instant, SystemTime};
+
+use parking_lot::Mutex;
 
 use crate::index::{Index, Use};
 use crate::remote::Tally;
 use crate::store::Store;
-use crate::{Blob, Digest, Entry, Error, locked};
+use crate::{Blob, Digest, Entry, Error};
 
 /// The format's version. Another format takes another subfolder, so releases can share a cache folder.
 const FORMAT: &str = "v1";
@@ -94,11 +94,8 @@ impl Cache {
     pub fn nearest(&self, key: Digest, family: Digest) -> Result<Option<Entry>, Error> {
         self.with_index(|index| {
             let own = index.variants(key)?.first().map(|&variant| (key, variant));
-            let Some((key, variant)) =
-                own.map_or_else(|| index.newest_of(family), |own| Ok(Some(own)))?
-            else {
-                return Ok(None);
-            };
+            let nearest = if own.is_some() { own } else { index.newest_of(family)? };
+            let Some((key, variant)) = nearest else { return Ok(None) };
             Ok(index.sealed(key, variant)?.and_then(|sealed| Entry::unseal(key, &sealed)))
         })
     }
@@ -130,7 +127,7 @@ impl Cache {
     }
 
     pub fn note_miss(&self) {
-        self.state().misses += 1;
+        self.state.lock().misses += 1;
     }
 
     pub fn note_remote(&self, tally: Tally) -> Result<(), Error> {
@@ -161,7 +158,7 @@ impl Cache {
     ) -> Result<(), Error> {
         let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as i64;
         let blobs = entry.blobs().map(|blob| (blob.digest, blob.size)).collect();
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.uses.push(Use { key, variant: entry.variant(), blobs, time, sealed });
         let is_due = state.flushed.elapsed() > BATCH_AGE;
         drop(state);
@@ -170,7 +167,7 @@ impl Cache {
 
     /// Writes the waiting batch, and evicts if the cache is past its limit.
     pub fn flush(&self) -> Result<(), Error> {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.flushed = Instant::now();
         let uses = std::mem::take(&mut state.uses);
         let misses = std::mem::take(&mut state.misses);
@@ -178,9 +175,9 @@ impl Cache {
         if uses.is_empty() && misses == 0 {
             return Ok(());
         }
-        if self.with_index(|index| index.apply(&uses, misses).and_then(|()| index.bytes()))?
-            > self.limit
-        {
+        let bytes =
+            self.with_index(|index| index.apply(&uses, misses).and_then(|()| index.bytes()))?;
+        if bytes > self.limit {
             // The margin keeps the next builds from having to evict again.
             self.collect_garbage(self.limit / 10 * 9)?;
         }
@@ -212,30 +209,26 @@ impl Cache {
             index.adopt(&on_disk)?;
             index.blobs()
         })?;
-        let damaged: HashSet<Digest> =
+        let damaged: Vec<Digest> =
             blobs.iter().copied().filter(|&digest| !self.store.is_sound(digest)).collect();
         damaged.iter().try_for_each(|&digest| self.store.remove(digest))?;
         let is_whole =
             |entry: &Entry| entry.blobs().all(|blob| self.store.path(blob.digest).exists());
         let damaged_entries = self.with_index(|index| {
             let entries = index.unusable_entries(is_whole)?;
-            index.forget(&entries, &damaged.iter().copied().collect::<Vec<_>>())?;
+            index.forget(&entries, &damaged)?;
             Ok(entries.len())
         })?;
         Ok(Verified { files: blobs.len(), damaged_files: damaged.len(), damaged_entries })
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
-        locked(&self.state)
-    }
-
-    /// Runs `job` on the index, and replaces the index if the job finds it damaged.
+    /// Runs `work` on the index, and replaces the index if the work finds it damaged.
     fn with_index<T>(
         &self,
-        job: impl FnOnce(&mut Index) -> rusqlite::Result<T>,
+        work: impl FnOnce(&mut Index) -> rusqlite::Result<T>,
     ) -> Result<T, Error> {
-        let mut state = self.state();
-        match job(&mut state.index).map_err(Error::from) {
+        let mut state = self.state.lock();
+        match work(&mut state.index).map_err(Error::from) {
             Err(error) if error.is_index_damage() => {
                 state.index = open_index(&self.folder, &self.store, true)?.0;
                 Err(Error::IndexReset)

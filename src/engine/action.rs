@@ -1,16 +1,15 @@
 //! Actions: the units of work, as data.
 
-use std::fmt::Write;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bindery_cache::Digest;
 use serde::Serialize;
 
 use super::fact::Subject;
 use super::files::{Files, Name};
-use super::history::Cost;
 use super::input_copies::InputCopies;
+use super::recipe::{Environment, Piece, Recipe, RunOptions, Word};
+use super::record::Cost;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path::as_argument;
 
@@ -116,11 +115,7 @@ pub enum Work {
 impl Work {
     /// `settings` must tell all that the step's result depends on, besides its inputs.
     pub fn step(files: &Files, settings: &str, step: Arc<dyn Step>) -> Self {
-        let settings = Digest::of(settings.as_bytes());
-        let bindery = Digest::of(files.own_stamp().as_bytes());
-        let recipe =
-            Recipe::new(files, format!("tool bindery {bindery}\0setting description {settings}\0"));
-        Self::Step { recipe, step }
+        Self::Step { recipe: Recipe::of_step(files, settings), step }
     }
 }
 
@@ -134,82 +129,6 @@ pub struct StepContext<'a> {
     pub report: &'a mut Vec<Diagnostic>,
     /// What the step depended on besides its declared inputs.
     pub subjects: Vec<Subject>,
-}
-
-/// All that decides what a piece of work makes of its inputs.
-#[derive(Clone, Copy)]
-pub struct Recipe {
-    /// NUL-ended lines, kept so that a change can be named and not just noticed.
-    pub(super) text: Name,
-    digest: Digest,
-}
-
-impl Recipe {
-    fn new(files: &Files, text: String) -> Self {
-        Self { digest: Digest::of(text.as_bytes()), text: files.name(&text) }
-    }
-}
-
-/// Commands hold places for an action's own files, so that thousands of actions share one.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Piece {
-    Text(String),
-    /// By its place among the inputs.
-    Input(usize),
-    /// The first output's path without its extension, and without this many leading folders.
-    Stem(usize),
-    /// How many jobs it may run. That must not change its outputs.
-    Jobs,
-    /// Where the first output is staged.
-    Output,
-    /// A file for the tool's word to the observer, deleted afterwards.
-    Scratch,
-}
-
-pub type Word = Vec<Piece>;
-
-/// The whole environment of a tool.
-#[derive(Clone, Default)]
-pub struct Environment {
-    pub keyed: Vec<(String, String)>,
-    /// Variables such as `PATH`, whose effect on the result is tracked in some other way.
-    pub ambient: Vec<(String, String)>,
-}
-
-impl Environment {
-    /// A process with these variables and no others.
-    pub fn command(&self, program: &str) -> std::process::Command {
-        let mut command = std::process::Command::new(program);
-        command
-            .env_clear()
-            .envs(self.keyed.iter().chain(&self.ambient).map(|(name, value)| (name, value)));
-        command
-    }
-}
-
-/// How a command is run, apart from its words.
-#[derive(Default)]
-pub struct RunOptions {
-    pub timeout: Option<Duration>,
-    /// Emptied before each run.
-    pub own_folder: Option<String>,
-    /// A folder to fill with links to these programs, so that it finds them and no others.
-    pub program_links: Option<(String, Vec<String>)>,
-    /// The file that takes its standard output.
-    pub stdout: Option<String>,
-    /// It may run jobs of its own.
-    pub shares_jobserver: bool,
-    /// What else decides how a run is judged, each with its name.
-    pub settings: Vec<(&'static str, String)>,
-    pub portable: Option<Portable>,
-}
-
-/// What it takes to run a command on another machine.
-pub struct Portable {
-    /// With these further words it does no work, but leaves its observer the same list of inputs.
-    pub scan: Vec<String>,
-    /// The files that make up the tool.
-    pub tools: Vec<String>,
 }
 
 pub struct Command {
@@ -230,69 +149,17 @@ impl Command {
         run_options: RunOptions,
         observer: impl Observer + 'static,
     ) -> Self {
-        let mut text = String::new();
-        for (tool, digest) in tools {
-            let _ = write!(text, "tool {tool} {digest}\0");
-        }
-        for (name, value) in &environment.keyed {
-            // The recipe is stored, and the value may be a secret.
-            let _ = write!(text, "variable {name}={}\0", Digest::of(value.as_bytes()));
-        }
-        let own = [
-            ("timeout", format!("{:?}", run_options.timeout)),
-            ("stdout", format!("{:?}", run_options.stdout)),
-        ];
-        for (name, value) in
-            own.iter().chain(&run_options.settings).filter(|(_, value)| value != "None")
-        {
-            let _ = write!(text, "setting {name} {}\0", Digest::of(value.as_bytes()));
-        }
-        for word in &words {
-            text += "argument ";
-            for piece in word {
-                text += &match piece {
-                    Piece::Text(literal) => literal.replace('{', "{{"),
-                    place => format!("{{{place:?}}}"),
-                };
-            }
-            text.push('\0');
-        }
-        Self {
-            words,
-            environment,
-            run_options,
-            observer: Box::new(observer),
-            recipe: Recipe::new(files, text),
-        }
+        let recipe = Recipe::of_command(files, &words, &environment, tools, &run_options);
+        Self { words, environment, run_options, observer: Box::new(observer), recipe }
     }
 
     pub fn arguments(&self, action: &Action, files: &Files, jobs: usize) -> Vec<String> {
-        fill_with(&self.words, action, files, jobs, None)
+        Run { command: self, action, files, input_copies: None }.arguments(jobs)
     }
 
     pub(super) fn counts_jobs(&self) -> bool {
         self.words.iter().flatten().any(|piece| *piece == Piece::Jobs)
     }
-}
-
-fn fill_with(
-    words: &[Word],
-    action: &Action,
-    files: &Files,
-    jobs: usize,
-    first_input: Option<&str>,
-) -> Vec<String> {
-    let fill = |piece: &Piece| match piece {
-        Piece::Text(text) => text.clone(),
-        Piece::Input(at) => {
-            as_argument(first_input.filter(|_| *at == 0).unwrap_or(files.text(action.inputs[*at])))
-        }
-        Piece::Stem(folders) => stem(files.text(action.id()), *folders).to_owned(),
-        Piece::Jobs => jobs.to_string(),
-        Piece::Output => staged(files.text(action.id())),
-        Piece::Scratch => action.scratch(files),
-    };
-    words.iter().map(|word| word.iter().map(fill).collect()).collect()
 }
 
 /// What `Piece::Stem` makes of a path.
@@ -312,17 +179,18 @@ pub struct Run<'a> {
 impl Run<'_> {
     /// Fills the places of these words as they were filled for the command.
     pub fn fill(&self, words: &[Word], jobs: usize) -> Vec<String> {
-        let mut filled = fill_with(
-            words,
-            self.action,
-            self.files,
-            jobs,
-            self.input_copies.map(InputCopies::first_input),
-        );
-        filled.extend(
-            self.input_copies.iter().flat_map(|input_copies| input_copies.arguments.clone()),
-        );
-        filled
+        let Self { action, files, input_copies, .. } = *self;
+        let fill = |piece: &Piece| match (piece, input_copies) {
+            (Piece::Text(text), _) => text.clone(),
+            (Piece::Input(0), Some(copies)) => as_argument(copies.first_input()),
+            (Piece::Input(at), _) => as_argument(files.text(action.inputs[*at])),
+            (Piece::Stem(folders), _) => stem(files.text(action.id()), *folders).to_owned(),
+            (Piece::Jobs, _) => jobs.to_string(),
+            (Piece::Output, _) => self.output(),
+            (Piece::Scratch, _) => action.scratch(files),
+        };
+        let further = input_copies.iter().flat_map(|copies| copies.arguments.clone());
+        words.iter().map(|word| word.iter().map(fill).collect()).chain(further).collect()
     }
 
     pub(super) fn arguments(&self, jobs: usize) -> Vec<String> {
@@ -332,6 +200,12 @@ impl Run<'_> {
     /// Where the first output is staged.
     pub fn output(&self) -> String {
         staged(self.files.text(self.action.id()))
+    }
+}
+
+impl InputCopies {
+    pub fn new(action: &Action, files: &Files) -> Self {
+        Self::for_output(files.text(action.id()))
     }
 }
 
@@ -390,6 +264,10 @@ impl Action {
         self.outputs[0].path()
     }
 
+    pub fn output_paths(&self) -> impl Iterator<Item = Name> {
+        self.outputs.iter().map(|output| output.path())
+    }
+
     pub fn label(&self, files: &Files) -> String {
         format!("{} {}", self.kind.verb(), files.text(self.title))
     }
@@ -406,11 +284,9 @@ impl Action {
         let bytes =
             std::fs::read(&path).map_err(Diagnostic::io("read the list of inputs", &path))?;
         String::from_utf8(bytes).map_err(|_| {
-            Diagnostic::error(format!(
-                "`{}` read a file whose name is not UTF-8",
-                self.label(files)
-            ))
-            .help("rename that file")
+            let label = self.label(files);
+            Diagnostic::error(format!("`{label}` read a file whose name is not UTF-8"))
+                .help("rename that file")
         })
     }
 
@@ -433,17 +309,25 @@ impl Action {
     /// The cache key: the recipe, the names of inputs and outputs, and the inputs' content.
     pub(super) fn key(&self, files: &Files, inputs: &[Digest]) -> Digest {
         let recipe = self.recipe().digest;
-        let names =
-            self.inputs.iter().copied().chain(self.outputs.iter().map(|output| output.path()));
         let head = [KEY_VERSION.as_bytes(), recipe.as_ref()].into_iter();
-        Digest::of_parts(
-            head.chain(inputs.iter().map(Digest::as_ref))
-                .chain(names.map(|name| files.text(name).as_bytes())),
-        )
+        let contents = inputs.iter().map(Digest::as_ref);
+        let names = self.inputs.iter().copied().chain(self.output_paths());
+        Digest::of_parts(head.chain(contents).chain(names.map(|name| files.text(name).as_bytes())))
     }
 }
 
 /// The suffix holds no dot, so a compiler derives the same side outputs from either name.
 pub(super) fn staged(path: &str) -> String {
     format!("{path}~")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stem_loses_its_leading_folders_and_last_extension() {
+        assert_eq!(stem("out/debug/src/a.c.o", 2), "src/a.c");
+        assert_eq!(stem("out/debug/tool", 0), "out/debug/tool");
+    }
 }

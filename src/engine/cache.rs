@@ -69,7 +69,7 @@ impl<'a> SharedCache<'a> {
     }
 
     /// `None` if there is no cache or it fails.
-    pub fn with<T>(&self, job: impl FnOnce(&Cache) -> Result<T, Error>) -> Option<T> {
+    pub fn with<T>(&self, work: impl FnOnce(&Cache) -> Result<T, Error>) -> Option<T> {
         let settings = self.settings.filter(|_| !self.is_broken.load(Relaxed))?;
         let cache = self.opened.get_or_init(|| {
             let cache = Cache::open(&settings.folder, settings.limit)
@@ -80,7 +80,7 @@ impl<'a> SharedCache<'a> {
             }
             Some(cache)
         });
-        job(cache.as_ref()?).map_err(|error| self.warn(settings, &error)).ok()
+        work(cache.as_ref()?).map_err(|error| self.warn(settings, &error)).ok()
     }
 
     pub fn flush(&self) {

@@ -1,13 +1,14 @@
 //! Decides which actions are up to date.
 
-use bindery_cache::Blob;
+use bindery_cache::{Blob, Entry};
 use rayon::prelude::*;
 
-use super::action::Action;
-use super::fact::Subject;
+use super::action::{Action, Output};
+use super::fact::{Fact, Subject};
 use super::files::{Files, Name};
 use super::graph::{ActionId, Graph};
-use super::history::{FactId, History, Records};
+use super::history::History;
+use super::record::{FactId, Records};
 
 /// An action that the build has to look at again.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,14 +34,12 @@ pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(Ac
     let mut states = vec![None; graph.len()];
     for (&id, is_current) in wanted.iter().zip(current) {
         let state_of = |file: Name| states[graph.producer(file)?.index()];
+        let may_change = |file| state_of(file) > Some(Pending::Waiting);
         states[id.index()] = if !is_current {
             Some(Pending::Stale)
         } else if graph.dependencies(id).all(|dependency| states[dependency.index()].is_none()) {
             None
-        } else if records
-            .files_read(graph[id].id())
-            .any(|file| state_of(file) > Some(Pending::Waiting))
-        {
+        } else if records.files_read(graph[id].id()).any(may_change) {
             Some(Pending::Downstream)
         } else {
             Some(Pending::Waiting)
@@ -60,14 +59,19 @@ pub(super) fn is_current(
             record.facts.iter().take(record.declared as usize).map(|&id| records.fact(id).subject);
         record.recipe == Some(action.recipe().text)
             && declared.eq(action.inputs.iter().map(|&input| Subject::Content(input)))
-            && record
-                .outputs
-                .iter()
-                .map(|&(path, _)| path)
-                .eq(action.outputs.iter().map(|output| output.path()))
+            && record.outputs.iter().map(|&(path, _)| path).eq(action.output_paths())
             && record.facts.iter().all(|&id| holds(id))
             && record.outputs.iter().all(|&(path, blob)| blob_at(files, path) == blob)
     })
+}
+
+/// The facts of a cache entry, if they all hold and it has each output that is required.
+pub(super) fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<Vec<Fact>> {
+    let facts = files.import_facts(&entry.conditions)?;
+    let mut outputs = action.outputs.iter().zip(&entry.outputs);
+    let is_whole = entry.outputs.len() == action.outputs.len()
+        && outputs.all(|(output, blob)| blob.is_some() || matches!(output, Output::Side(_)));
+    (is_whole && facts.iter().all(|fact| files.holds(fact))).then_some(facts)
 }
 
 /// The file as the cache would describe it.

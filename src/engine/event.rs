@@ -50,16 +50,15 @@ pub struct Done {
 
 impl Done {
     pub(super) fn new(id: ActionId) -> Self {
-        let (reasons, messages, diagnostics, lane, time) = Default::default();
         Self {
             id,
             outcome: Outcome::UpToDate,
-            reasons,
-            messages,
-            diagnostics,
-            lane,
+            reasons: Vec::new(),
+            messages: String::new(),
+            diagnostics: Vec::new(),
+            lane: 0,
             began: Instant::now(),
-            time,
+            time: Duration::ZERO,
         }
     }
 }
@@ -69,7 +68,7 @@ pub enum Event<'a> {
     Began {
         commands: usize,
     },
-    /// A dry run's stand-in for `Started`.
+    /// What a dry run tells in the place of `Started`.
     WouldRun {
         action: &'a Action,
         files: &'a Files,

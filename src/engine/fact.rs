@@ -22,7 +22,7 @@ pub enum Subject {
     },
     /// A variable of bindery's own environment.
     Variable(Name),
-    /// Which entries of a folder have this `source::object_name`.
+    /// Which entries of a folder have this `disk::object_name`.
     Namesakes {
         folder: Name,
         object: Name,
@@ -151,9 +151,29 @@ impl Files {
     pub(super) fn import_facts(&self, bytes: &[u8]) -> Option<Vec<Fact>> {
         let (texts, facts): (Vec<&str>, Vec<Fact>) = postcard::from_bytes(bytes).ok()?;
         let names: Vec<_> = texts.into_iter().map(|text| self.name(text)).collect();
-        facts
-            .into_iter()
-            .map(|fact| fact.translate(|number| names.get(number.0 as usize).copied()))
-            .collect()
+        let name = |number: Name| names.get(number.0 as usize).copied();
+        facts.into_iter().map(|fact| fact.translate(name)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exported_facts_keep_their_meaning_in_another_table_of_names() {
+        let fact = |files: &Files| Fact {
+            subject: Subject::Search {
+                folders: files.folders(&["a", "b"]),
+                name: files.name("x.h"),
+            },
+            value: Value::Position(1),
+        };
+        let ours = Files::new();
+        let theirs = Files::new();
+        theirs.name("shifts the numbers");
+        let bytes = ours.export_facts(&[fact(&ours)]);
+        assert_eq!(theirs.import_facts(&bytes), Some(vec![fact(&theirs)]));
+        assert_eq!(theirs.import_facts(&bytes[..bytes.len() - 1]), None);
     }
 }

@@ -3,15 +3,15 @@
 
 use std::fs::File;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use bindery_cache::Digest;
+use parking_lot::{Mutex, MutexGuard, RwLock};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::locked;
 use crate::base::disk::{FolderListing, Moment, Stamp, Status};
 use crate::base::path;
 
@@ -89,11 +89,11 @@ impl Files {
     }
 
     pub fn name(&self, text: &str) -> Name {
-        if let Some(&name) = self.names.read().unwrap_or_else(PoisonError::into_inner).get(text) {
+        if let Some(&name) = self.names.read().get(text) {
             return name;
         }
         let text = Arc::<str>::from(text);
-        let mut names = self.names.write().unwrap_or_else(PoisonError::into_inner);
+        let mut names = self.names.write();
         *names
             .entry(text.clone())
             .or_insert_with(|| Name(self.entries.push((text, Mutex::default())) as u32))
@@ -105,26 +105,18 @@ impl Files {
 
     /// The paths that a search tries, in order.
     pub fn candidates(&self, folders: Name, name: Name) -> impl Iterator<Item = Name> + use<> {
-        let known = self
-            .searches
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .get(&(folders, name))
-            .cloned();
+        let known = self.searches.read().get(&(folders, name)).cloned();
         let paths = known.unwrap_or_else(|| {
             let in_folder = |folder| self.name(&path::join(folder, self.text(name)));
             let paths: Paths = self.text(folders).split_terminator('\0').map(in_folder).collect();
-            self.searches
-                .write()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert((folders, name), paths.clone());
+            self.searches.write().insert((folders, name), paths.clone());
             paths
         });
         (0..paths.len()).map(move |at| paths[at])
     }
 
-    fn state(&self, file: Name) -> std::sync::MutexGuard<'_, State> {
-        locked(&self.entries[file.0 as usize].1)
+    fn state(&self, file: Name) -> MutexGuard<'_, State> {
+        self.entries[file.0 as usize].1.lock()
     }
 
     pub fn status(&self, file: Name) -> Status {
@@ -136,16 +128,13 @@ impl Files {
         let mut state = self.state(entries);
         let status = state.status(self.text(entries));
         state.listing.take_if(|(then, _)| *then != status);
-        state
-            .listing
-            .get_or_insert_with(|| (status, Arc::new(FolderListing::of(self.text(folder)))))
-            .1
-            .clone()
+        let list = || (status, Arc::new(FolderListing::of(self.text(folder))));
+        state.listing.get_or_insert_with(list).1.clone()
     }
 
     /// Tells this bindery from any other.
     pub fn own_stamp(&self) -> String {
-        format!("{:?}", self.status(self.name("/proc/self/exe")))
+        self.status(self.name("/proc/self/exe")).stamp().map(Stamp::text).unwrap_or_default()
     }
 
     /// Looks at the file again.
@@ -166,12 +155,9 @@ impl Files {
         let started = Moment::of_file_clock();
         let digest = Digest::of_file(Path::new(path)).ok()?;
         let is_sure = stamp.is_before(started) && Status::of(path) == Status::File(stamp);
-        state.hashed = Some(Hashed {
-            stamp,
-            digest,
-            trust: if is_sure { Trust::Unsaved } else { Trust::Fleeting },
-        });
-        locked(&self.unsaved).push(file);
+        let trust = if is_sure { Trust::Unsaved } else { Trust::Fleeting };
+        state.hashed = Some(Hashed { stamp, digest, trust });
+        self.unsaved.lock().push(file);
         Some(digest)
     }
 
@@ -211,13 +197,13 @@ impl Files {
             produced: status.stamp(),
             listing: None,
         };
-        locked(&self.unsaved).push(file);
+        self.unsaved.lock().push(file);
     }
 
     /// The moment at which a command starts. Waits out the tick in which the build began, so
     /// that a file saved just before it is not taken for one saved during the command.
     pub(super) fn start_of_run(&self) -> Moment {
-        let opened = *locked(&self.opened);
+        let opened = *self.opened.lock();
         while (Moment::of_file_clock()..=Moment::precise()).contains(&opened) {
             std::thread::sleep(Duration::from_micros(200));
         }
@@ -243,26 +229,24 @@ impl Files {
     /// The paths that this pass has looked at.
     pub fn all_examined(&self) -> impl Iterator<Item = (Name, &str)> {
         let entries = self.entries.iter().filter(|(_, (path, state))| {
-            locked(state).first.is_some() && !path.starts_with("/proc/")
+            state.lock().first.is_some() && !path.starts_with("/proc/")
         });
         entries.map(|(index, (path, _))| (Name(index as u32), &**path))
     }
 
     /// The same, but for those that builds write.
     pub fn examined(&self) -> Vec<Name> {
-        self.all_examined()
-            .filter(|(_, path)| !path::is_within_out(path))
-            .map(|(name, _)| name)
-            .collect()
+        let sources = self.all_examined().filter(|(_, path)| !path::is_within_out(path));
+        sources.map(|(name, _)| name).collect()
     }
 
     /// Each path that this pass has looked at, with its status. `None` if one has changed during
     /// the pass, or may still change and keep its stamp.
     pub fn vouched(&self) -> Option<Vec<(&str, Status)>> {
         let mut all = Vec::with_capacity(self.entries.count());
-        let opened = Moment::of_file_clock().min(*locked(&self.opened));
+        let opened = Moment::of_file_clock().min(*self.opened.lock());
         for (_, (path, state)) in &self.entries {
-            let state = locked(state);
+            let state = state.lock();
             let Some(status) = state.status else { continue };
             let is_fleeting = state.hashed.is_some_and(|hashed| hashed.trust == Trust::Fleeting)
                 || state.listing.is_some()
@@ -277,7 +261,7 @@ impl Files {
 
     /// The name of a path that this pass has looked at.
     pub fn examined_as(&self, path: &str) -> Option<Name> {
-        let name = *self.names.read().unwrap_or_else(PoisonError::into_inner).get(path)?;
+        let name = *self.names.read().get(path)?;
         self.state(name).first.map(|_| name)
     }
 
@@ -299,25 +283,22 @@ impl Files {
         for &Change { path, .. } in changes {
             let status = self.refresh(path);
             self.state(path).first = Some(status);
-            let mut opened = locked(&self.opened);
+            let mut opened = self.opened.lock();
             *opened = status.stamp().map_or(*opened, |stamp| stamp.last_change().max(*opened));
         }
     }
 
     /// Starts a new pass over the same paths, and tells what has changed since the last one began.
     pub fn look_again(&self) -> Vec<Change> {
-        *locked(&self.opened) = Moment::precise();
+        *self.opened.lock() = Moment::precise();
         (0..self.entries.count() as u32).into_par_iter().map(Name).for_each(|path| {
             if self.state(path).first.is_some() {
                 self.refresh(path);
             }
         });
-        let changes = self
-            .examined()
-            .into_iter()
-            .filter_map(|path| self.compare(path, self.status(path)))
-            .collect();
-        for mut state in self.entries.iter().map(|(_, (_, state))| locked(state)) {
+        let compare = |path| self.compare(path, self.status(path));
+        let changes = self.examined().into_iter().filter_map(compare).collect();
+        for mut state in self.entries.iter().map(|(_, (_, state))| state.lock()) {
             (state.first, state.produced) = (state.status, None);
         }
         changes
@@ -329,7 +310,7 @@ impl Files {
 
     /// The hashes that can be trusted in a later build: the new ones, or with `again` all of them.
     pub(super) fn hashes_to_save(&self, again: bool) -> Vec<(Name, Stamp, Digest)> {
-        let mut files = std::mem::take(&mut *locked(&self.unsaved));
+        let mut files = std::mem::take(&mut *self.unsaved.lock());
         if again {
             files = (0..self.entries.count() as u32).map(Name).collect();
         }

@@ -1,96 +1,21 @@
 //! What earlier builds did: for each action, its recipe, the facts that it depended on, and what it made.
 
-use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
-
-use bindery_cache::{Blob, Digest};
-use rustc_hash::{FxHashMap, FxHashSet};
+use bindery_cache::Digest;
+use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use rustc_hash::FxHashSet;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use super::fact::{Fact, Subject};
 use super::files::{Files, Name};
 use super::graph::Graph;
 use super::journal::Journal;
-use super::locked;
+use super::record::{Record, Records};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::tracked;
 
 /// The journal is rewritten once it holds twice the live records, and this many more.
 const SLACK_RECORDS: usize = 200;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FactId(pub u32);
-
-/// What it takes to run an action.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Cost {
-    pub millis: u32,
-    pub megabytes: u32,
-}
-
-impl Cost {
-    pub const SLIGHT: Self = Self { millis: 1, megabytes: 0 };
-    /// For a quick step that should come before all else.
-    pub const URGENT: Self = Self { millis: u32::MAX, megabytes: 0 };
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Record {
-    /// `None` if the run must not count, though its outputs are still ours to remove.
-    pub recipe: Option<Name>,
-    /// The declared inputs in order, then what was discovered.
-    pub facts: Vec<FactId>,
-    pub declared: u32,
-    pub outputs: Vec<(Name, Option<Blob>)>,
-    pub cost: Cost,
-    /// The result of a question; empty for an action.
-    pub answer: Vec<u8>,
-}
-
-impl Record {
-    pub fn translate(
-        mut self,
-        mut name: impl FnMut(Name) -> Option<Name>,
-        mut fact: impl FnMut(FactId) -> Option<FactId>,
-    ) -> Option<Self> {
-        for slot in self.recipe.iter_mut().chain(self.outputs.iter_mut().map(|(path, _)| path)) {
-            *slot = name(*slot)?;
-        }
-        for slot in &mut self.facts {
-            *slot = fact(*slot)?;
-        }
-        Some(self)
-    }
-}
-
-#[derive(Default)]
-pub struct Records {
-    pub by_id: FxHashMap<Name, Record>,
-    pub facts: Vec<Fact>,
-    /// Filled on first need: a build with nothing to do never adds a fact.
-    fact_ids: FxHashMap<Fact, FactId>,
-}
-
-impl Records {
-    pub fn fact(&self, id: FactId) -> &Fact {
-        &self.facts[id.0 as usize]
-    }
-
-    pub fn files_read(&self, id: Name) -> impl Iterator<Item = Name> {
-        let facts = self.by_id.get(&id).into_iter().flat_map(|record| &record.facts);
-        facts.filter_map(|&fact| self.fact(fact).file_read())
-    }
-
-    fn intern(&mut self, fact: Fact) -> FactId {
-        if self.fact_ids.is_empty() {
-            self.fact_ids.extend(self.facts.iter().copied().zip((0..).map(FactId)));
-        }
-        *self.fact_ids.entry(fact).or_insert_with(|| {
-            self.facts.push(fact);
-            FactId(self.facts.len() as u32 - 1)
-        })
-    }
-}
 
 /// The result of a question that planning asks of a tool.
 pub struct Answer<T> {
@@ -122,18 +47,14 @@ impl History {
     }
 
     pub(super) fn records(&self) -> RwLockReadGuard<'_, Records> {
-        self.records.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn records_mut(&self) -> RwLockWriteGuard<'_, Records> {
-        self.records.write().unwrap_or_else(PoisonError::into_inner)
+        self.records.read()
     }
 
     /// Stores a record, whose facts are given apart. It reaches the disk with the next `commit`.
     pub(super) fn record(&self, id: Name, mut record: Record, facts: &[Fact]) {
-        let mut records = self.records_mut();
+        let mut records = self.records.write();
         record.facts = facts.iter().map(|&fact| records.intern(fact)).collect();
-        locked(&self.journal).add_record(&self.files, &records.facts, id, &record);
+        self.journal.lock().add_record(&self.files, &records.facts, id, &record);
         records.by_id.insert(id, record);
     }
 
@@ -144,28 +65,24 @@ impl History {
 
     /// The variables that any action has depended on.
     pub fn variables_read(&self) -> Vec<&str> {
-        let variable = |fact: &Fact| {
-            if let Subject::Variable(name) = fact.subject {
-                Some(self.files.text(name))
-            } else {
-                None
-            }
+        let variable = |fact: &Fact| match fact.subject {
+            Subject::Variable(name) => Some(self.files.text(name)),
+            _ => None,
         };
         self.records().facts.iter().filter_map(variable).collect()
     }
 
     /// Has an action's last run no longer count.
     pub fn distrust(&self, id: Name) {
-        let mut guard = self.records_mut();
-        let records = &mut *guard;
+        let records = &mut *self.records.write();
         if let Some(record) = records.by_id.get_mut(&id) {
             record.recipe = None;
-            locked(&self.journal).add_record(&self.files, &records.facts, id, record);
+            self.journal.lock().add_record(&self.files, &records.facts, id, record);
         }
     }
 
     pub(super) fn commit(&self) -> Result<()> {
-        locked(&self.journal).commit().map_err(Diagnostic::io("write", &self.path))
+        self.journal.lock().commit().map_err(Diagnostic::io("write", &self.path))
     }
 
     /// Answers from the history while the facts behind the last answer hold, and otherwise asks.
@@ -178,12 +95,10 @@ impl History {
         // Another bindery may ask, or encode the answer, in another way.
         let asker = files.own_stamp();
         let id = files.name(&format!("?{}", Digest::of(format!("{asker}{question}").as_bytes())));
-        locked(&self.questions).insert(id);
+        self.questions.lock().insert(id);
         let records = self.records();
-        let valid = records
-            .by_id
-            .get(&id)
-            .filter(|record| record.facts.iter().all(|&id| files.holds(records.fact(id))));
+        let holds = |&fact| files.holds(records.fact(fact));
+        let valid = records.by_id.get(&id).filter(|record| record.facts.iter().all(holds));
         if let Some(value) = valid.and_then(|record| postcard::from_bytes(&record.answer).ok()) {
             return Ok(value);
         }
@@ -195,15 +110,7 @@ impl History {
         };
         if let Some(facts) = subjects.and_then(observe) {
             let answer = postcard::to_stdvec(&value).expect("answers hold only plain data");
-            let record = Record {
-                recipe: None,
-                facts: Vec::new(),
-                declared: 0,
-                outputs: Vec::new(),
-                cost: Cost::default(),
-                answer,
-            };
-            self.record(id, record, &facts);
+            self.record(id, Record { answer, ..Record::default() }, &facts);
         } else {
             tracked::note_blind_spot();
         }
@@ -212,8 +119,8 @@ impl History {
 
     /// Deletes what earlier builds made and this plan no longer has.
     pub fn prune(&self, graph: &Graph) {
-        let questions = locked(&self.questions);
-        self.records_mut().by_id.retain(|&id, record| {
+        let questions = self.questions.lock();
+        self.records.write().by_id.retain(|&id, record| {
             for &(path, _) in
                 record.outputs.iter().filter(|(path, _)| graph.producer(*path).is_none())
             {
@@ -223,7 +130,7 @@ impl History {
             let is_live = questions.contains(&id)
                 || graph.producer(id).is_some_and(|action| graph[action].id() == id);
             if !is_live {
-                locked(&self.journal).add_forget(&self.files, id);
+                self.journal.lock().add_forget(&self.files, id);
             }
             is_live
         });
@@ -232,7 +139,7 @@ impl History {
     /// Writes out the new file hashes, and sheds replaced records when they have piled up.
     pub fn save(&self) -> Result<()> {
         let records = self.records();
-        let mut journal = locked(&self.journal);
+        let mut journal = self.journal.lock();
         let is_bloated = journal.records_written > 2 * records.by_id.len() + SLACK_RECORDS;
         let mut hashes = self.files.hashes_to_save(is_bloated);
         if is_bloated {

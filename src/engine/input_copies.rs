@@ -4,9 +4,7 @@ use std::fs;
 
 use bindery_cache::Digest;
 
-use super::action::Action;
 use super::fact::Subject;
-use super::files::Files;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 
@@ -26,8 +24,8 @@ pub struct InputCopies {
 
 impl InputCopies {
     /// The folder is the same in every profile and checkout, since GCC's profile data holds its path.
-    pub fn new(action: &Action, files: &Files) -> Self {
-        let name = Digest::of_parts(files.text(action.id()).split('/').skip(2)).to_string();
+    pub(super) fn for_output(output: &str) -> Self {
+        let name = Digest::of_parts(output.split('/').skip(2)).to_string();
         let folder = format!("{INPUT_COPIES}/{}", &name[..16]);
         let _ = fs::remove_dir_all(&folder);
         Self {

@@ -9,11 +9,12 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, Write};
 
 use bindery_cache::Digest;
+use crc_fast::CrcAlgorithm;
 use serde::{Deserialize, Serialize};
 
 use super::fact::Fact;
 use super::files::{Files, Name};
-use super::history::{FactId, Record, Records};
+use super::record::{FactId, Record, Records};
 use crate::base::disk::{self, Stamp};
 
 const HEADER: &[u8] = b"bindery history 3\n";
@@ -171,7 +172,7 @@ impl Journal {
         if self.frame.is_empty() {
             return Ok(());
         }
-        let head = [self.frame.len() as u32, crc32fast::hash(&self.frame)].map(u32::to_le_bytes);
+        let head = [self.frame.len() as u32, crc32(&self.frame)].map(u32::to_le_bytes);
         let header = if self.length == 0 { HEADER } else { &[] };
         let bytes = [header, head.as_flattened(), &self.frame].concat();
         if self.length == 0 {
@@ -194,9 +195,33 @@ impl Journal {
     }
 }
 
+fn crc32(bytes: &[u8]) -> u32 {
+    crc_fast::checksum(CrcAlgorithm::Crc32IsoHdlc, bytes) as u32
+}
+
 fn split_frame(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let (length, bytes) = bytes.split_first_chunk()?;
     let (checksum, bytes) = bytes.split_first_chunk()?;
     let (frame, rest) = bytes.split_at_checked(u32::from_le_bytes(*length) as usize)?;
-    (crc32fast::hash(frame) == u32::from_le_bytes(*checksum)).then_some((frame, rest))
+    (crc32(frame) == u32::from_le_bytes(*checksum)).then_some((frame, rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FRAME: &[u8] = b"\x09\0\0\0\x26\x39\xf4\xcb123456789";
+
+    #[test]
+    fn a_frame_holds_its_length_and_zlibs_crc() {
+        let bytes = [FRAME, b"next"].concat();
+        assert_eq!(split_frame(&bytes), Some((&b"123456789"[..], &b"next"[..])));
+    }
+
+    #[test]
+    fn a_cut_or_altered_frame_is_refused() {
+        let cut = &FRAME[..FRAME.len() - 1];
+        assert_eq!(split_frame(cut), None);
+        assert_eq!(split_frame(&[cut, b"0"].concat()), None);
+    }
 }

@@ -30,8 +30,8 @@ pub struct BuildLock {
 
 impl BuildLock {
     pub fn acquire(folder: &str, listener: &dyn Listener) -> Result<Self> {
-        let [owner_path, children_path] =
-            [".lock", CHILDREN_FILE].map(|name| format!("{folder}/{name}"));
+        let owner_path = format!("{folder}/.lock");
+        let children_path = format!("{folder}/{CHILDREN_FILE}");
         if fs::metadata(&children_path).is_ok_and(|file| holds(Path::new("/proc/self"), &file)) {
             return Err(Diagnostic::error(
                 "a task or test cannot start bindery on the project that is being built",
@@ -67,16 +67,13 @@ impl Drop for BuildLock {
 
 fn lock(folder: &str, path: &str, on_wait: impl FnOnce()) -> io::Result<File> {
     let mut on_wait = Some(on_wait);
+    let inode_now = || fs::metadata(path).ok().map(|now| now.ino());
     while caught_signal().is_none() {
         fs::create_dir_all(folder)?;
         let file = File::options().append(true).create(true).open(path)?;
         match file.try_lock() {
             // `clean` may have deleted the file that we opened.
-            Ok(())
-                if fs::metadata(path).map(|now| now.ino()).ok() == Some(file.metadata()?.ino()) =>
-            {
-                return Ok(file);
-            }
+            Ok(()) if inode_now() == Some(file.metadata()?.ino()) => return Ok(file),
             Ok(()) => {}
             Err(TryLockError::Error(error)) => return Err(error),
             Err(TryLockError::WouldBlock) => {

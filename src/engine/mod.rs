@@ -7,9 +7,9 @@
 mod action;
 mod cache;
 mod check;
-mod dispatch;
 mod event;
 mod execute;
+mod executor;
 mod fact;
 mod files;
 mod graph;
@@ -25,24 +25,27 @@ mod outputs;
 mod process;
 mod readers;
 mod reason;
+mod recipe;
+mod record;
 mod remote;
 mod remote_action;
 mod resources;
 mod restore;
+mod runner;
 mod schedule;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 pub use action::{
-    Action, Command, Discovered, Environment, Kind, Observer, Output, Piece, Portable, Reuse, Run,
-    RunOptions, Step, StepContext, Word, Work, stem,
+    Action, Command, Discovered, Kind, Observer, Output, Reuse, Run, Step, StepContext, Work, stem,
 };
-pub use bindery_cache::locked;
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
 pub use event::{Done, Event, Listener, Outcome, Summary};
 pub use fact::Subject;
 pub use files::{Change, Files, Name};
 pub use graph::{ActionId, Graph};
-pub use history::{Answer, Cost, History};
+pub use history::{Answer, History};
 pub use input_copies::{INPUT_COPIES, InputCopies};
 pub use interrupt::{catch_signals, caught_signal};
 pub use lock::BuildLock;
@@ -50,6 +53,13 @@ pub use observed::ObservedDisk;
 pub use outdate::{ChangeSignal, run_until_outdated};
 pub use process::GRACE;
 pub use readers::Readers;
+pub use recipe::{Environment, Piece, Portable, RunOptions, Word};
+pub use record::Cost;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use resources::{Inherited, Limits};
-pub use schedule::Runner;
+pub use runner::Runner;
+
+/// A panic in one thread ends the build anyway, so poisoning has nothing to add.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

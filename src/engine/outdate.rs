@@ -1,14 +1,13 @@
 //! Stops a build when its files change under it.
 
-use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
+use parking_lot::{Condvar, Mutex};
 use rustc_hash::FxHashSet;
 
 use super::event::Done;
-use super::locked;
 use super::process::CHILDREN;
-use super::schedule::Runner;
+use super::runner::Runner;
 
 /// A burst of events costs one look at the files in this time, not one each.
 const LOOK_EVERY: Duration = Duration::from_millis(20);
@@ -22,19 +21,19 @@ pub struct ChangeSignal {
 
 impl ChangeSignal {
     pub fn wake(&self) {
-        *locked(&self.count) += 1;
+        *self.count.lock() += 1;
         self.changed.notify_all();
     }
 
     pub fn count(&self) -> u64 {
-        *locked(&self.count)
+        *self.count.lock()
     }
 
     /// Waits until the count is no longer `seen` or the time is up, and returns it.
     pub fn wait(&self, seen: u64, patience: Duration) -> u64 {
-        let waited =
-            self.changed.wait_timeout_while(locked(&self.count), patience, |count| *count == seen);
-        *waited.unwrap_or_else(PoisonError::into_inner).0
+        let mut count = self.count.lock();
+        self.changed.wait_while_for(&mut count, |count| *count == seen, patience);
+        *count
     }
 }
 

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, symlink};
 use std::path::Path;
 
 use bindery_cache::{Blob, Digest};
@@ -33,35 +33,23 @@ impl Outputs<'_> {
 
     /// Leaves the folders, and nothing of an earlier run that the work could mistake for its own.
     pub fn make_room(self) -> Result<()> {
-        let own_folder =
-            self.action.command().and_then(|command| command.run_options.own_folder.as_deref());
+        let options = self.action.command().map(|command| &command.run_options);
+        let own_folder = options.and_then(|options| options.own_folder.as_deref());
         if let Some(folder) = own_folder {
-            let _ = fs::remove_dir_all(folder);
-            fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
+            renew_folder(folder, &[]).map_err(Diagnostic::io("create", folder))?;
         }
-        if let Some((folder, programs)) =
-            self.action.command().and_then(|command| command.run_options.program_links.as_ref())
+        if let Some((folder, programs)) = options.and_then(|options| options.program_links.as_ref())
         {
-            let _ = fs::remove_dir_all(folder);
-            let link = |program: &String| {
-                std::os::unix::fs::symlink(
-                    std::path::absolute(program)?,
-                    path::join(folder, path::split(program).1),
-                )
-            };
-            fs::create_dir_all(folder)
-                .and_then(|()| programs.iter().try_for_each(link))
-                .map_err(Diagnostic::io("create", folder))?;
+            renew_folder(folder, programs).map_err(Diagnostic::io("create", folder))?;
         }
         for output in &self.action.outputs {
             let (folder, _) = path::split(self.files.text(output.path()));
             if own_folder.is_some() || self.files.status(self.files.name(folder)) == Status::Absent
             {
                 fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
-                Path::new(folder)
-                    .ancestors()
-                    .filter_map(Path::to_str)
-                    .for_each(|made| _ = self.files.refresh(self.files.name(made)));
+                for made in Path::new(folder).ancestors().filter_map(Path::to_str) {
+                    self.files.refresh(self.files.name(made));
+                }
             }
         }
         self.discard_unfinished();
@@ -105,7 +93,7 @@ impl Outputs<'_> {
 
     /// A link is on record as the file that it leads to.
     fn write_link(self, path: &str, text: &[u8]) -> io::Result<Option<Blob>> {
-        std::os::unix::fs::symlink(OsStr::from_bytes(text), path)?;
+        symlink(OsStr::from_bytes(text), path)?;
         Ok(blob_at(self.files, self.action.inputs[0]))
     }
 
@@ -169,4 +157,14 @@ impl Outputs<'_> {
         }
         Ok(())
     }
+}
+
+/// Leaves the folder with nothing in it but a link to each of the programs.
+fn renew_folder(folder: &str, programs: &[String]) -> io::Result<()> {
+    let _ = fs::remove_dir_all(folder);
+    fs::create_dir_all(folder)?;
+    for program in programs {
+        symlink(std::path::absolute(program)?, path::join(folder, path::split(program).1))?;
+    }
+    Ok(())
 }

@@ -5,10 +5,10 @@ use std::io::{self, PipeReader, Read};
 use std::os::fd::AsFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
 use rustix::process::{
@@ -16,7 +16,6 @@ use rustix::process::{
 };
 
 use super::graph::ActionId;
-use super::locked;
 
 /// How long a child gets to tidy up before it is killed.
 pub const GRACE: Duration = Duration::from_secs(1);
@@ -65,9 +64,12 @@ impl Children {
         let stdout = stdout.map_or_else(|| writer.try_clone().map(Stdio::from), Ok)?;
         command.stdin(Stdio::null()).stdout(stdout).stderr(writer).process_group(0);
         let group = Pid::from_child(&command.spawn()?);
+        // The arguments stay out of the log, since they may hold a secret.
+        let program = command.get_program().display();
+        tracing::debug!(action = action.index(), %program, pid = group.as_raw_pid(), "process starts");
         // The command holds our ends of the pipe, which would keep it from ever closing.
         drop(command);
-        locked(&self.running).push(Child { group, action, is_outdated: false });
+        self.running.lock().push(Child { group, action, is_outdated: false });
         if self.is_cancelled() {
             let _ = kill_process_group(group, Signal::KILL);
         }
@@ -83,9 +85,7 @@ impl Children {
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
         let _ = kill_process_group(group, Signal::KILL);
-        let is_outdated = locked(&self.running)
-            .extract_if(.., |child| child.group == group)
-            .any(|child| child.is_outdated);
+        let child = self.running.lock().extract_if(.., |child| child.group == group).next();
         let (status, megabytes) = reap(group)?;
 
         let mut messages = String::from_utf8_lossy(&bytes).into_owned();
@@ -96,7 +96,7 @@ impl Children {
             status: is_in_time?.then_some(status),
             messages,
             megabytes,
-            is_cut_short: is_outdated || self.is_cancelled(),
+            is_cut_short: child.is_some_and(|child| child.is_outdated) || self.is_cancelled(),
         })
     }
 
@@ -113,7 +113,7 @@ impl Children {
     /// Ends the commands of the outdated actions, and lets the others finish. No more are taken up.
     pub fn drain(&self, is_outdated: impl Fn(ActionId) -> bool) {
         self.is_draining.store(true, SeqCst);
-        for child in locked(&self.running).iter_mut().filter(|child| is_outdated(child.action)) {
+        for child in self.running.lock().iter_mut().filter(|child| is_outdated(child.action)) {
             child.is_outdated = true;
             let _ = kill_process_group(child.group, Signal::TERM);
         }
@@ -129,7 +129,7 @@ impl Children {
     }
 
     pub fn signal(&self, signal: Signal) {
-        for child in locked(&self.running).iter() {
+        for child in self.running.lock().iter() {
             let _ = kill_process_group(child.group, signal);
         }
     }
@@ -153,15 +153,9 @@ fn follow(
         let patience = if ending.is_some() { left } else { Some(LOOK_EVERY) }
             .and_then(|time| Timespec::try_from(time).ok());
         let watched = reader.iter().map(AsFd::as_fd).chain(ending.iter().map(AsFd::as_fd));
-        retry_on_intr(|| {
-            poll(
-                &mut watched
-                    .clone()
-                    .map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN))
-                    .collect::<Vec<_>>(),
-                patience.as_ref(),
-            )
-        })?;
+        let mut watched: Vec<_> =
+            watched.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)).collect();
+        retry_on_intr(|| poll(&mut watched, patience.as_ref()))?;
 
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | WaitIdOptions::NOHANG;
         let has_ended = retry_on_intr(|| waitid(WaitId::Pid(child), options))?.is_some();

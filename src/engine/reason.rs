@@ -1,6 +1,8 @@
 //! Puts into words why an action is not up to date, and why the cache cannot help.
 
-use bindery_cache::{Cache, Digest, Entry};
+use std::collections::BTreeSet;
+
+use bindery_cache::{Cache, Digest, Entry, Error};
 use rustc_hash::FxHashSet;
 
 use super::action::Action;
@@ -8,7 +10,7 @@ use super::check::blob_at;
 use super::fact::{Fact, Subject, Value};
 use super::files::Files;
 use super::graph::Graph;
-use super::history::Records;
+use super::record::Records;
 use crate::base::wording;
 
 /// One edit can change every header; the first few tell the story.
@@ -45,18 +47,15 @@ impl Reasoner<'_> {
             };
             reasons.push(format!("its output {} {what}", self.files.text(output.path())));
         }
-        reasons
-            .extend(reasons.is_empty().then(|| "its list of inputs or outputs changed".to_owned()));
+        if reasons.is_empty() {
+            reasons.push("its list of inputs or outputs changed".to_owned());
+        }
         reasons
     }
 
     /// How things differ from the nearest that the cache has: an entry of the same key, or else
     /// the last one for the same output.
-    pub(super) fn cache_miss(
-        self,
-        cache: &Cache,
-        key: Digest,
-    ) -> Result<String, bindery_cache::Error> {
+    pub(super) fn cache_miss(self, cache: &Cache, key: Digest) -> Result<String, Error> {
         let Some(entry) = cache.nearest(key, self.action.family(self.files))? else {
             return Ok("cache miss: the cache has never held it".to_owned());
         };
@@ -78,14 +77,12 @@ impl Reasoner<'_> {
     }
 
     fn read_basis(self, entry: &Entry) -> Option<(String, usize, Vec<Fact>)> {
+        // A recipe's last line ends in NUL, and one more follows it.
         let (recipe, declared) =
             entry.basis.split_at(memchr::memmem::find(&entry.basis, b"\0\0")? + 1);
         let declared = self.files.import_facts(&declared[1..])?;
-        Some((
-            String::from_utf8_lossy(recipe).into_owned(),
-            declared.len(),
-            [declared, self.files.import_facts(&entry.conditions)?].concat(),
-        ))
+        let facts = [&declared[..], &self.files.import_facts(&entry.conditions)?].concat();
+        Some((String::from_utf8_lossy(recipe).into_owned(), declared.len(), facts))
     }
 
     /// The first `declared` of the facts are about the declared inputs.
@@ -102,18 +99,18 @@ impl Reasoner<'_> {
             let mut names: Vec<_> =
                 ours.difference(theirs).map(|&subject| files.describe(subject)).collect();
             names.sort_unstable();
-            reasons
-                .extend((!names.is_empty()).then(|| format!("{what}: {}", wording::list(names))));
+            if !names.is_empty() {
+                reasons.push(format!("{what}: {}", wording::list(names)));
+            }
         }
         let still_counts =
             |fact: &&Fact| !before.contains(&fact.subject) || now.contains(&fact.subject);
         let broken: Vec<_> =
             facts.iter().filter(still_counts).filter(|fact| !files.holds(fact)).collect();
         reasons.extend(broken.iter().take(MAX_FACTS).map(|fact| self.fact_change(fact)));
-        reasons.extend(
-            (broken.len() > MAX_FACTS)
-                .then(|| format!("{} more files changed", broken.len() - MAX_FACTS)),
-        );
+        if broken.len() > MAX_FACTS {
+            reasons.push(format!("{} more files changed", broken.len() - MAX_FACTS));
+        }
         reasons
     }
 
@@ -126,12 +123,9 @@ impl Reasoner<'_> {
             }
             (Subject::Variable(_), ..) => format!("the variable {name} changed"),
             (Subject::Search { folders, name: wanted }, before, now) => {
-                let place = |value| match value {
-                    Value::Position(at) => files
-                        .candidates(folders, wanted)
-                        .nth(at as usize)
-                        .map(|path| files.text(path)),
-                    _ => None,
+                let place = |value| {
+                    let Value::Position(at) = value else { return None };
+                    Some(files.text(files.candidates(folders, wanted).nth(at as usize)?))
                 };
                 match (place(before), place(now)) {
                     (Some(before), Some(now)) => {
@@ -144,10 +138,8 @@ impl Reasoner<'_> {
             (_, _, Value::Absent) => format!("{name} is gone"),
             (_, Value::Absent, _) => format!("{name} appeared"),
             (Subject::Content(file) | Subject::Presence(file), ..) => {
-                let maker = self
-                    .graph
-                    .producer(file)
-                    .map(|id| format!(" (from {})", self.graph[id].label(files)));
+                let from = |id| format!(" (from {})", self.graph[id].label(files));
+                let maker = self.graph.producer(file).map(from);
                 format!("{name} changed{}", maker.unwrap_or_default())
             }
         }
@@ -155,51 +147,70 @@ impl Reasoner<'_> {
 }
 
 fn recipe_changes(old: &str, new: &str) -> Vec<String> {
-    let only_in = |ours: &'_ str, theirs: &str, kind: &str| {
-        let theirs: FxHashSet<&str> = theirs.split('\0').collect();
-        ours.split('\0')
-            .filter(|line| !theirs.contains(line))
-            .filter_map(|line| line.strip_prefix(kind))
-            .map(|rest| rest.replace("{{", "{"))
-            .collect::<Vec<_>>()
-    };
-    let both = |kind: &str| [only_in(new, old, kind), only_in(old, new, kind)];
     let mut reasons = Vec::new();
-    for (arguments, what) in both("argument ").iter().zip(["has new", "no longer has"]) {
-        reasons.extend(
-            (!arguments.is_empty())
-                .then(|| format!("its command {what}: {}", wording::list(arguments))),
-        );
+    for (ours, theirs, what) in [(new, old, "has new"), (old, new, "no longer has")] {
+        let arguments = only_in(ours, theirs, "argument ");
+        if !arguments.is_empty() {
+            reasons.push(format!("its command {what}: {}", wording::list(arguments)));
+        }
     }
-    let names = |kind: &str, name_of: fn(&str) -> &str| {
-        both(kind)
-            .concat()
-            .iter()
-            .map(|line| name_of(line).to_owned())
-            .collect::<std::collections::BTreeSet<_>>()
+    let changed = |kind: &str, name_of: fn(&str) -> &str| -> BTreeSet<String> {
+        let lines = [only_in(new, old, kind), only_in(old, new, kind)].concat();
+        lines.iter().map(|line| name_of(line).to_owned()).collect()
     };
-    reasons.extend(
-        names("variable ", |line| line.split('=').next().unwrap_or(line))
-            .iter()
-            .map(|name| format!("the variable {name} changed")),
-    );
-    let mut tools = names("tool ", without_digest);
+    let variables = changed("variable ", |line| line.split('=').next().unwrap_or(line));
+    reasons.extend(variables.iter().map(|name| format!("the variable {name} changed")));
+    let mut tools = changed("tool ", without_digest);
     // These follow from any other change to the command.
     let has_other_settings = tools.remove("settings");
-    reasons.extend(
-        (!tools.is_empty()).then(|| format!("the tools changed: {}", wording::list(tools))),
-    );
+    if !tools.is_empty() {
+        reasons.push(format!("the tools changed: {}", wording::list(tools)));
+    }
     if has_other_settings && reasons.is_empty() {
         reasons.push("the compiler now makes something else of the same command: its wrapper, search path or processor changed".to_owned());
     }
+    let settings = changed("setting ", without_digest);
+    reasons.extend(settings.iter().map(|name| format!("its {name} changed")));
+    if reasons.is_empty() && old != new {
+        reasons.push("the order of its arguments changed".to_owned());
+    }
     reasons
-        .extend(names("setting ", without_digest).iter().map(|name| format!("its {name} changed")));
-    reasons.extend(
-        (reasons.is_empty() && old != new).then(|| "the order of its arguments changed".to_owned()),
-    );
-    reasons
+}
+
+/// The lines of one kind that our recipe has and theirs lacks.
+fn only_in(ours: &str, theirs: &str, kind: &str) -> Vec<String> {
+    let theirs: FxHashSet<&str> = theirs.split('\0').collect();
+    let lines = ours.split('\0').filter(|line| !theirs.contains(line));
+    lines.filter_map(|line| Some(line.strip_prefix(kind)?.replace("{{", "{"))).collect()
 }
 
 fn without_digest(line: &str) -> &str {
     line.rsplit_once(' ').map_or(line, |(name, _)| name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_kind_of_change_to_a_recipe_is_named() {
+        let old = "tool cc 1\0variable LANG=1\0setting timeout 1\0argument -O1\0";
+        let new = "tool cc 2\0variable LANG=2\0argument -D{{x}\0";
+        let reasons = [
+            "its command has new: `-D{x}`",
+            "its command no longer has: `-O1`",
+            "the variable LANG changed",
+            "the tools changed: `cc`",
+            "its timeout changed",
+        ];
+        assert_eq!(recipe_changes(old, new), reasons);
+    }
+
+    #[test]
+    fn the_same_lines_in_another_order_are_a_change() {
+        let old = "argument a\0argument b\0";
+        let new = "argument b\0argument a\0";
+        assert_eq!(recipe_changes(old, new), ["the order of its arguments changed"]);
+        assert!(recipe_changes(old, old).is_empty());
+    }
 }

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
-use std::sync::{Once, OnceLock};
+use std::sync::OnceLock;
 
 use bindery_cache::remote::{Cluster, Complaint, RemoteCache, Settings, Tally, Trouble};
+use parking_lot::Once;
 
 use super::event::Listener;
 use super::remote_action::Checksums;
@@ -23,6 +24,7 @@ pub struct ClusterSettings {
     pub jobs: NonZeroUsize,
 }
 
+#[derive(Default)]
 pub struct Remotes {
     pub settings: RemoteSettings,
     opened: OnceLock<Opened>,
@@ -38,21 +40,14 @@ struct Opened {
 
 impl Remotes {
     pub fn new(settings: RemoteSettings) -> Self {
-        Self {
-            settings,
-            opened: OnceLock::new(),
-            warned_of_cache: Once::new(),
-            warned_of_cluster: Once::new(),
-            checksums: Checksums::default(),
-        }
+        Self { settings, ..Self::default() }
     }
 
     fn opened(&self) -> &Opened {
+        let RemoteSettings { cache, cluster, .. } = &self.settings;
         self.opened.get_or_init(|| Opened {
-            cache: self.settings.cache.as_ref().map(RemoteCache::open),
-            cluster: self
-                .settings
-                .cluster
+            cache: cache.as_ref().map(RemoteCache::open),
+            cluster: cluster
                 .as_ref()
                 .map(|cluster| Cluster::open(&cluster.server, &cluster.platform)),
         })
@@ -69,31 +64,20 @@ impl Remotes {
     /// Tells of each server's first trouble, once.
     pub(super) fn warn(&self, listener: &dyn Listener) {
         let Some(Opened { cache, cluster }) = self.opened.get() else { return };
-        let warn =
-            |once: &Once, what, settings: Option<&Settings>, complaint: Option<Complaint>| {
-                let Some((settings, complaint)) = settings.zip(complaint) else { return };
-                once.call_once(|| {
-                    let warning = Diagnostic::warning(format!(
-                        "the {what} {} {}",
-                        settings.address, complaint.text
-                    ))
+        let warn = |once: &Once, what, server: Option<&Settings>, complaint: Option<Complaint>| {
+            let Some((server, complaint)) = server.zip(complaint) else { return };
+            let warning =
+                Diagnostic::warning(format!("the {what} {} {}", server.address, complaint.text))
                     .code("remote")
-                    .note("the build goes on here");
-                    listener
-                        .diagnostic(&warning.help(
-                            "`bindery cache check` tests the set-up; --offline does without",
-                        ));
-                });
-            };
+                    .note("the build goes on here")
+                    .help("`bindery cache check` tests the set-up; --offline does without");
+            once.call_once(|| listener.diagnostic(&warning));
+        };
         let complaint = first_trouble(cache, RemoteCache::first_trouble);
         warn(&self.warned_of_cache, "remote cache", self.settings.cache.as_ref(), complaint);
         let server = self.settings.cluster.as_ref().map(|cluster| &cluster.server);
-        warn(
-            &self.warned_of_cluster,
-            "cluster",
-            server,
-            first_trouble(cluster, Cluster::first_trouble),
-        );
+        let complaint = first_trouble(cluster, Cluster::first_trouble);
+        warn(&self.warned_of_cluster, "cluster", server, complaint);
     }
 
     /// Waits for the uploads, and tells what has passed since the last call.

@@ -5,18 +5,17 @@
 //! the compiler among them, are tested there before each command.
 
 use std::collections::BTreeSet;
-use std::sync::Mutex;
 use std::time::Duration;
 
 use bindery_cache::Digest;
 use bindery_cache::remote::{LARGEST_FILE, Order, Tree};
 use crc_fast::CrcAlgorithm;
+use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::action::{Environment, Portable};
 use super::fact::Subject;
 use super::files::{Files, Name};
-use super::locked;
+use super::recipe::{Environment, Portable};
 use crate::base::disk::Status;
 use crate::base::path;
 
@@ -36,29 +35,31 @@ impl Checksums {
     fn line(&self, files: &Files, file: Name) -> Option<String> {
         let digest = files.digest(file)?;
         let path = files.text(file);
-        let mut known = locked(&self.0);
+        let mut known = self.0.lock();
         if let std::collections::hash_map::Entry::Vacant(place) = known.entry(digest) {
-            let mut bytes = std::fs::read(path).ok()?;
-            let size = bytes.len();
-            bytes.extend(
-                &size.to_le_bytes()[..(usize::BITS - size.leading_zeros()).div_ceil(8) as usize],
-            );
-            place
-                .insert(format!("{} {size}", crc_fast::checksum(CrcAlgorithm::Crc32Cksum, &bytes)));
+            place.insert(cksum(std::fs::read(path).ok()?));
         }
         Some(format!("{} {path}", known[&digest]))
     }
 }
 
+/// The CRC covers the length too, in as few bytes as hold it.
+fn cksum(mut bytes: Vec<u8>) -> String {
+    let size = bytes.len();
+    bytes.extend(&size.to_le_bytes()[..(usize::BITS - size.leading_zeros()).div_ceil(8) as usize]);
+    format!("{} {size}", crc_fast::checksum(CrcAlgorithm::Crc32Cksum, &bytes))
+}
+
 pub struct RemoteAction<'a> {
     files: &'a Files,
+    portable: &'a Portable,
     present: BTreeSet<&'a str>,
     absent: BTreeSet<&'a str>,
     folders: BTreeSet<&'a str>,
 }
 
 /// What the worker must find.
-pub struct Expected(Vec<String>);
+pub struct Expected(pub(super) Vec<String>);
 
 fn is_system(path: &str) -> bool {
     path.starts_with('/')
@@ -67,20 +68,20 @@ fn is_system(path: &str) -> bool {
 impl<'a> RemoteAction<'a> {
     pub fn new(
         files: &'a Files,
-        portable: &Portable,
+        portable: &'a Portable,
         subjects: impl Iterator<Item = Subject>,
     ) -> Self {
         let (present, absent, folders) = Default::default();
-        let mut remote_action = Self { files, present, absent, folders };
+        let mut remote_action = Self { files, portable, present, absent, folders };
         portable.tools.iter().for_each(|tool| _ = remote_action.add(files.name(tool)));
         for subject in subjects {
             match subject {
                 Subject::Content(path) | Subject::Presence(path) => _ = remote_action.add(path),
                 Subject::Search { folders, name } => {
-                    files
-                        .text(folders)
-                        .split_terminator('\0')
-                        .for_each(|folder| _ = remote_action.add(files.name(folder)));
+                    for folder in files.text(folders).split_terminator('\0') {
+                        remote_action.add(files.name(folder));
+                    }
+                    // The search stops at the first file, so the later places do not matter.
                     files.candidates(folders, name).any(|path| remote_action.add(path));
                 }
                 Subject::Variable(_) | Subject::Namesakes { .. } => {}
@@ -104,47 +105,12 @@ impl<'a> RemoteAction<'a> {
     /// The order's outputs are `outputs`, then what the worker found. `None` if it cannot be sent.
     pub fn pack(
         &self,
-        (portable, environment, arguments): (&Portable, &Environment, &[String]),
+        environment: &Environment,
+        arguments: &[String],
         mut outputs: Vec<String>,
         patience: Duration,
-        checksums: &Checksums,
-    ) -> Option<(Order, Expected)> {
-        let (system, own): (Vec<&str>, Vec<&str>) =
-            self.present.iter().partition(|path| is_system(path));
-        let absent: Vec<_> = self.absent.iter().filter(|path| is_system(path)).collect();
-        let folders = self.folders.iter().copied().filter(|path| !is_system(path));
-        let folders: Vec<_> =
-            folders.chain(outputs.iter().map(|path| path::split(path).0)).collect();
-        // Deep enough for every `..` to stay within the tree.
-        let climbs = own
-            .iter()
-            .chain(&folders)
-            .map(|path| path.split('/').filter(|name| *name == "..").count());
-        let folder = vec![".work"; climbs.max().unwrap_or(0) + 2].join("/");
-
-        let mut inputs = Tree::default();
-        let within = |path: &str| path::join(&folder, path);
-        MOUNT_POINTS.iter().try_for_each(|name| inputs.add_folder(name))?;
-        folders.iter().try_for_each(|path| inputs.add_folder(&within(path)))?;
-        for path in own {
-            let stamp = self
-                .files
-                .status(self.files.name(path))
-                .stamp()
-                .filter(|stamp| stamp.size <= LARGEST_FILE)?;
-            inputs.add_file(&within(path), std::fs::read(path).ok()?, stamp.executable)?;
-        }
-        if system.iter().chain(absent.iter().copied()).any(|path| path.contains('\n')) {
-            return None;
-        }
-        inputs.add_file(&within(PRESENT), system.join("\0").into(), false)?;
-        inputs.add_file(
-            &within(ABSENT),
-            absent.iter().flat_map(|path| [path, "\n"]).collect::<String>().into(),
-            false,
-        )?;
-        let expected = system.iter().map(|path| checksums.line(self.files, self.files.name(path)));
-
+    ) -> Option<Order> {
+        let (inputs, folder) = self.tree(&outputs)?;
         let script = format!(
             "{{ xargs -0 cksum <{PRESENT}; \
              while IFS= read -r path; do [ ! -f \"$path\" ] || printf 'it has a file %s, and we do not\\n' \"$path\"; done <{ABSENT}; \
@@ -152,12 +118,46 @@ impl<'a> RemoteAction<'a> {
         );
         let shell = ["/usr/bin/env", "LC_ALL=C", "PATH=/usr/bin:/bin", "sh", "-c", &script, "sh"]
             .map(String::from);
-        let arguments = [&shell[..], &variables(portable, environment), arguments].concat();
+        let arguments = [&shell[..], &variables(self.portable, environment), arguments].concat();
         outputs.push(FOUND.to_owned());
-        Some((
-            Order { arguments, inputs, folder, outputs, patience },
-            Expected(expected.collect::<Option<_>>()?),
-        ))
+        Some(Order { arguments, inputs, folder, outputs, patience })
+    }
+
+    pub fn expected(&self, checksums: &Checksums) -> Option<Expected> {
+        let system = self.present.iter().filter(|path| is_system(path));
+        let lines = system.map(|path| checksums.line(self.files, self.files.name(path)));
+        lines.collect::<Option<_>>().map(Expected)
+    }
+
+    /// The files to send, and the working folder among them.
+    fn tree(&self, outputs: &[String]) -> Option<(Tree, String)> {
+        let (system, own): (Vec<&str>, Vec<&str>) =
+            self.present.iter().partition(|path| is_system(path));
+        let absent: Vec<_> = self.absent.iter().filter(|path| is_system(path)).collect();
+        let folders = self.folders.iter().copied().filter(|path| !is_system(path));
+        let folders: Vec<_> =
+            folders.chain(outputs.iter().map(|path| path::split(path).0)).collect();
+        // Deep enough for every `..` to stay within the tree.
+        let climbs = |path: &&str| path.split('/').filter(|name| *name == "..").count();
+        let depth = own.iter().chain(&folders).map(climbs).max().unwrap_or(0) + 2;
+        let folder = vec![".work"; depth].join("/");
+
+        let mut inputs = Tree::default();
+        let within = |path: &str| path::join(&folder, path);
+        MOUNT_POINTS.iter().try_for_each(|name| inputs.add_folder(name))?;
+        folders.iter().try_for_each(|path| inputs.add_folder(&within(path)))?;
+        for path in own {
+            let status = self.files.status(self.files.name(path));
+            let stamp = status.stamp().filter(|stamp| stamp.size <= LARGEST_FILE)?;
+            inputs.add_file(&within(path), std::fs::read(path).ok()?, stamp.executable)?;
+        }
+        if system.iter().chain(absent.iter().copied()).any(|path| path.contains('\n')) {
+            return None;
+        }
+        inputs.add_file(&within(PRESENT), system.join("\0").into(), false)?;
+        let absent: String = absent.iter().flat_map(|path| [path, "\n"]).collect();
+        inputs.add_file(&within(ABSENT), absent.into(), false)?;
+        Some((inputs, folder))
     }
 }
 
@@ -166,17 +166,13 @@ fn variables(portable: &Portable, environment: &Environment) -> Vec<String> {
     let has_tool = |folder: &&str| {
         portable.tools.iter().any(|tool| path::split(tool).0 == folder.trim_end_matches('/'))
     };
-    let path = environment
-        .ambient
-        .iter()
-        .find(|(name, _)| name == "PATH")
-        .map_or("/usr/bin:/bin", |(_, path)| path);
+    let path = environment.ambient.iter().find(|(name, _)| name == "PATH");
+    let path = path.map_or("/usr/bin:/bin", |(_, path)| path);
+    let folders: Vec<_> = path.split(':').filter(has_tool).collect();
     let ambient = environment.ambient.iter().filter(|(name, _)| AMBIENT.contains(&name.as_str()));
     let variables =
         environment.keyed.iter().chain(ambient).map(|(name, value)| format!("{name}={value}"));
-    variables
-        .chain([format!("PATH={}", path.split(':').filter(has_tool).collect::<Vec<_>>().join(":"))])
-        .collect()
+    variables.chain([format!("PATH={}", folders.join(":"))]).collect()
 }
 
 impl Expected {
@@ -189,5 +185,27 @@ impl Expected {
             }
             None => found.lines().nth(self.0.len()).map(String::from),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn checksums_are_those_of_posix_cksum() {
+        assert_eq!(cksum(Vec::new()), "4294967295 0");
+        assert_eq!(cksum(b"123456789".into()), "930766865 9");
+    }
+
+    #[test]
+    fn a_worker_gets_only_the_tools_folders_and_the_variables_that_count() {
+        let pair = |name: &str, value: &str| (name.to_owned(), value.to_owned());
+        let portable = Portable { scan: Vec::new(), tools: vec!["/opt/bin/cc".into()] };
+        let environment = Environment {
+            keyed: vec![pair("LANG", "C")],
+            ambient: vec![pair("PATH", "/bin:/opt/bin/"), pair("HOME", "/home/me")],
+        };
+        assert_eq!(variables(&portable, &environment), ["LANG=C", "PATH=/opt/bin/"]);
     }
 }

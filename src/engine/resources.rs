@@ -3,15 +3,17 @@
 use std::io;
 use std::num::NonZeroUsize;
 use std::os::fd::BorrowedFd;
-use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use jobserver::{Acquired, Client, FromEnvErrorKind, HelperThread};
+use jobserver::FromEnvErrorKind::{NoEnvVar, NoJobserver};
+use jobserver::{Acquired, Client, HelperThread};
+use parking_lot::{Condvar, Mutex};
 use rustix::io::{FdFlags, fcntl_setfd};
 
 use super::event::Listener;
+use super::memory;
 use super::process::CHILDREN;
-use super::{locked, memory};
 use crate::base::diagnostic::{Diagnostic, Severity};
 
 /// Free memory changes without our doing, and a signal wakes nobody.
@@ -37,12 +39,7 @@ impl Inherited {
         let jobs = flags.split(' ').find_map(|flag| flag.strip_prefix("-j")?.parse().ok());
         match found.client {
             Ok(client) => Self::Offered(Some(client), jobs),
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    FromEnvErrorKind::NoEnvVar | FromEnvErrorKind::NoJobserver
-                ) =>
-            {
+            Err(error) if matches!(error.kind(), NoEnvVar | NoJobserver) => {
                 Self::Offered(None, jobs)
             }
             Err(_) => Self::Withheld,
@@ -97,14 +94,11 @@ impl<'a> Resources<'a> {
     /// make's, or else one of our own, through which LTO and sub-makes share our job limit.
     fn jobserver(&self) -> Option<&(Client, HelperThread)> {
         let start = || {
-            let client = self
-                .limits
-                .jobserver
-                .clone()
-                .map_or_else(|| Client::new(self.limits.jobs.get() - 1), Ok)?;
+            let own = || Client::new(self.limits.jobs.get() - 1);
+            let client = self.limits.jobserver.clone().map_or_else(own, Ok)?;
             let shared = self.shared.clone();
             let helper = client.clone().into_helper_thread(move |token| {
-                let mut state = locked(&shared.0);
+                let mut state = shared.0.lock();
                 state.requested -= 1;
                 state.tokens.extend(token);
                 state.return_spare_tokens();
@@ -122,15 +116,7 @@ impl<'a> Resources<'a> {
         let mut model = std::process::Command::new("");
         client.configure_make(&mut model);
         for (name, value) in model.get_envs().filter_map(|(name, value)| Some((name, value?))) {
-            let ends = value
-                .to_str()
-                .and_then(|flags| flags.rsplit_once("--jobserver-auth="))
-                .map_or("", |(_, ends)| ends);
-            for end in ends
-                .split(',')
-                .filter_map(|end| end.parse().ok())
-                .filter(|_| !ends.starts_with("fifo:"))
-            {
+            for end in pipe_ends(value.to_str().unwrap_or_default()) {
                 // SAFETY: the client owns this descriptor, and outlives the call.
                 let _ = fcntl_setfd(unsafe { BorrowedFd::borrow_raw(end) }, FdFlags::empty());
             }
@@ -142,7 +128,7 @@ impl<'a> Resources<'a> {
     pub fn acquire(&'a self, megabytes: u32) -> Option<Permit<'a>> {
         let megabytes = u64::from(megabytes);
         let jobserver = self.jobserver();
-        let mut state = locked(&self.shared.0);
+        let mut state = self.shared.0.lock();
         state.waiting += 1;
         while !CHILDREN.is_cancelled() {
             if self.has_room(&mut state, megabytes) || state.running == 0 {
@@ -160,12 +146,7 @@ impl<'a> Resources<'a> {
                     helper.request_token();
                 }
             }
-            state = self
-                .shared
-                .1
-                .wait_timeout(state, LOOK_EVERY)
-                .unwrap_or_else(PoisonError::into_inner)
-                .0;
+            self.shared.1.wait_for(&mut state, LOOK_EVERY);
         }
         state.waiting -= 1;
         state.running += 1;
@@ -177,9 +158,8 @@ impl<'a> Resources<'a> {
 
     fn has_room(&self, state: &mut State, megabytes: u64) -> bool {
         state.free.take_if(|(read, _)| read.elapsed() > LOOK_EVERY);
-        let (_, free) = *state
-            .free
-            .get_or_insert_with(|| (Instant::now(), memory::available().unwrap_or(u64::MAX)));
+        let measure = || (Instant::now(), memory::available().unwrap_or(u64::MAX));
+        let (_, free) = *state.free.get_or_insert_with(measure);
         // A command that has just started has not yet taken what it will, so free memory alone says too little.
         let budget = *state.budget.get_or_insert(self.limits.megabytes.unwrap_or(free));
         let has_room = state.reserved + megabytes <= budget && megabytes <= free;
@@ -190,6 +170,12 @@ impl<'a> Resources<'a> {
         }
         has_room
     }
+}
+
+/// The descriptors that make's flags name. A named pipe has none.
+fn pipe_ends(flags: &str) -> impl Iterator<Item = i32> {
+    let ends = flags.rsplit_once("--jobserver-auth=").map_or("", |(_, ends)| ends);
+    ends.split(',').filter(|_| !ends.starts_with("fifo:")).filter_map(|end| end.parse().ok())
 }
 
 impl State {
@@ -211,10 +197,23 @@ impl Permit<'_> {
 
 impl Drop for Permit<'_> {
     fn drop(&mut self) {
-        let mut state = locked(&self.resources.shared.0);
+        let mut state = self.resources.shared.0.lock();
         state.running -= 1;
         state.reserved -= self.megabytes;
         state.return_spare_tokens();
         self.resources.shared.1.notify_all();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_unnamed_jobserver_pipe_has_descriptors() {
+        let ends = |flags| pipe_ends(flags).collect::<Vec<_>>();
+        assert_eq!(ends("-j --jobserver-fds=3,4 --jobserver-auth=5,6"), [5, 6]);
+        assert!(ends("--jobserver-auth=fifo:/tmp/a,7").is_empty());
+        assert!(ends("-j4").is_empty());
     }
 }

@@ -8,35 +8,26 @@ use std::path::Path;
 use bindery_cache::Entry;
 use bindery_cache::remote::Key;
 
-use super::action::{Action, Output};
+use super::check::conditions_met;
 use super::execute::Execution;
 use super::fact::Fact;
-use super::files::Files;
-use super::history::Cost;
+use super::record::Cost;
 use crate::base::diagnostic::{Diagnostic, Result};
-
-pub fn conditions_met(entry: &Entry, action: &Action, files: &Files) -> Option<Vec<Fact>> {
-    let facts = files.import_facts(&entry.conditions)?;
-    let mut outputs = action.outputs.iter().zip(&entry.outputs);
-    let is_whole = entry.outputs.len() == action.outputs.len()
-        && outputs.all(|(output, blob)| blob.is_some() || matches!(output, Output::Side(_)));
-    (is_whole && facts.iter().all(|fact| files.holds(fact))).then_some(facts)
-}
 
 impl Execution<'_> {
     pub(super) fn restore(&mut self) -> Result<bool> {
-        let action = self.action;
-        let files = self.files;
+        let Self { action, files, .. } = *self;
         let cache = self.runner.cache;
         let key = self.key();
         let found =
             cache.with(|cache| cache.find(key, |entry| conditions_met(entry, action, files)));
-        let Some((entry, discovered)) = found.flatten() else { return Ok(false) };
+        let found = found.flatten();
+        tracing::debug!(action = self.done.id.index(), %key, is_hit = found.is_some(), "cache look-up");
+        let Some((entry, discovered)) = found else { return Ok(false) };
         for (&output, blob) in action.outputs.iter().zip(&entry.outputs) {
-            let restore = |blob| {
-                cache.with(|cache| cache.restore(blob, Path::new(&self.outputs.workplace(output))))
-            };
-            if blob.as_ref().is_some_and(|blob| restore(blob) != Some(true)) {
+            let Some(blob) = blob else { continue };
+            let path = self.outputs.workplace(output);
+            if cache.with(|cache| cache.restore(blob, Path::new(&path))) != Some(true) {
                 self.outputs.discard_unfinished();
                 return Ok(false);
             }
@@ -48,15 +39,14 @@ impl Execution<'_> {
     }
 
     pub(super) fn download(&mut self) -> Result<bool> {
-        let action = self.action;
-        let files = self.files;
+        let Self { action, files, .. } = *self;
         let Some(remote) = self.runner.remotes.cache() else { return Ok(false) };
         let found = remote.find(self.remote_key(), |entry| conditions_met(entry, action, files));
+        tracing::debug!(action = self.done.id.index(), is_hit = found.is_some(), "remote look-up");
         let Some((download, discovered)) = found else { return Ok(false) };
         let outputs = action.outputs.iter().zip(&download.entry.outputs);
-        for ((output, blob), bytes) in
-            outputs.filter_map(|(&output, &blob)| Some((output, blob?))).zip(&download.files)
-        {
+        let present = outputs.filter_map(|(&output, &blob)| Some((output, blob?)));
+        for ((output, blob), bytes) in present.zip(&download.files) {
             let path = self.outputs.workplace(output);
             let mode = if blob.executable { 0o777 } else { 0o666 };
             let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
@@ -75,11 +65,10 @@ impl Execution<'_> {
     }
 
     pub(super) fn store(&self, entry: Entry) {
-        let action = self.action;
-        let files = self.files;
+        let Self { action, files, .. } = *self;
         self.runner.cache.with(|cache| {
             let paths: Vec<_> =
-                action.outputs.iter().map(|output| Path::new(files.text(output.path()))).collect();
+                action.output_paths().map(|path| Path::new(files.text(path))).collect();
             let entry = Entry { basis: self.reasoner.basis(&self.declared), ..entry };
             cache.insert(self.key(), action.family(files), &entry, &paths)
         });

@@ -2,34 +2,30 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::time::Instant;
 
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 
 use super::action::Kind;
-use super::cache::SharedCache;
 use super::check::Pending;
-use super::event::{Done, Event, Listener, Outcome};
-use super::execute::{Execution, Stage};
-use super::graph::{ActionId, Graph};
-use super::history::History;
-use super::locked;
+use super::event::{Done, Event, Outcome};
+use super::execute::Execution;
+use super::executor::{ClusterExecutor, LocalExecutor};
+use super::graph::ActionId;
 use super::process::CHILDREN;
-use super::remote::Remotes;
-use super::resources::{Limits, Resources};
+use super::resources::Resources;
+use super::runner::Runner;
 
 /// A look-up on a server mostly waits, so many run at once.
 const REMOTE_LOOK_UPS: usize = 48;
 
-pub struct Runner<'a> {
-    pub graph: &'a Graph,
-    pub history: &'a History,
-    pub cache: &'a SharedCache<'a>,
-    pub remotes: &'a Remotes,
-    /// If not, what runs takes the place of the earlier entries.
-    pub reads_cache: bool,
-    pub listener: &'a dyn Listener,
-    pub limits: &'a Limits,
+/// Each stage waits for something else, so each may have threads of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    LookUp,
+    Cluster,
+    Local,
 }
 
 #[derive(Clone, Default)]
@@ -40,13 +36,15 @@ struct Node {
     remaining: u64,
 }
 
+#[derive(Default)]
 struct Queue<'a> {
     nodes: Vec<Node>,
     /// By stage.
     ready: [BinaryHeap<(u64, Reverse<ActionId>)>; 3],
-    /// The jobs that wait for a later stage.
+    /// The actions that wait for a later stage.
     parked: FxHashMap<ActionId, Execution<'a>>,
-    unfinished_jobs: usize,
+    /// Begun and not yet ended.
+    under_way: usize,
     is_stopped: bool,
     done: Vec<Done>,
 }
@@ -62,7 +60,7 @@ impl Queue<'_> {
     }
 
     fn is_over(&self) -> bool {
-        let is_empty = self.unfinished_jobs == 0 && self.ready[Stage::LookUp as usize].is_empty();
+        let is_empty = self.under_way == 0 && self.ready[Stage::LookUp as usize].is_empty();
         is_empty || self.is_stopped || CHILDREN.is_cancelled() || CHILDREN.is_draining()
     }
 }
@@ -93,6 +91,7 @@ impl Runner<'_> {
             let mut is_staffed = [false; 3];
             for (stage, threads) in self.threads() {
                 let staffed = is_staffed;
+                // The calling thread is the first of those that look up.
                 for _ in usize::from(stage == Stage::LookUp)..threads.min(pending.len()) {
                     lane += 1;
                     // With fewer threads than asked for, the build is only slower.
@@ -104,7 +103,7 @@ impl Runner<'_> {
             pool.work(Stage::LookUp, 0, is_staffed);
         });
         self.cache.flush();
-        std::mem::take(&mut locked(&pool.queue).done)
+        std::mem::take(&mut pool.queue.lock().done)
     }
 
     /// How many threads each stage gets. One with none is served by the stage before it.
@@ -121,14 +120,7 @@ impl Runner<'_> {
         let mut is_pending = vec![false; self.graph.len()];
         pending.iter().for_each(|(id, _)| is_pending[id.index()] = true);
         let nodes = vec![Node::default(); self.graph.len()];
-        let mut queue = Queue {
-            nodes,
-            ready: Default::default(),
-            parked: FxHashMap::default(),
-            unfinished_jobs: 0,
-            is_stopped: false,
-            done: Vec::new(),
-        };
+        let mut queue = Queue { nodes, ..Queue::default() };
         let records = self.history.records();
         for &(id, _) in pending.iter().rev() {
             let action = &self.graph[id];
@@ -151,38 +143,59 @@ impl Runner<'_> {
 
 impl<'a> Pool<'a> {
     fn work(&self, stage: Stage, lane: usize, is_staffed: [bool; 3]) {
-        let mut queue = locked(&self.queue);
+        let mut queue = self.queue.lock();
         while !queue.is_over() {
             let Some((_, Reverse(id))) = queue.ready[stage as usize].pop() else {
-                queue = self.changed[stage as usize]
-                    .wait(queue)
-                    .unwrap_or_else(PoisonError::into_inner);
+                self.changed[stage as usize].wait(&mut queue);
                 continue;
             };
-            let mut job = queue.parked.remove(&id).unwrap_or_else(|| {
-                queue.unfinished_jobs += 1;
-                Execution::new(self.runner, self.resources, id)
+            let mut execution = queue.parked.remove(&id).unwrap_or_else(|| {
+                queue.under_way += 1;
+                Execution::new(self.runner, id)
             });
-            drop(queue);
-            let mut next = job.advance(stage, lane);
-            while let Some(own) = next.filter(|&next| !is_staffed[next as usize]) {
-                next = job.advance(own, lane);
-            }
-            queue = locked(&self.queue);
+            let next = MutexGuard::unlocked(&mut queue, || {
+                let mut next = self.advance(&mut execution, stage, lane);
+                while let Some(own) = next.filter(|&next| !is_staffed[next as usize]) {
+                    next = self.advance(&mut execution, own, lane);
+                }
+                next
+            });
             match next {
                 Some(next) => {
-                    queue.parked.insert(id, job);
+                    queue.parked.insert(id, execution);
                     queue.push(id, next);
                     self.changed[next as usize].notify_one();
                 }
-                None => self.finish(&mut queue, job.done),
+                None => self.finish(&mut queue, execution.done),
             }
         }
-        self.changed.iter().for_each(Condvar::notify_all);
+        for changed in &self.changed {
+            changed.notify_all();
+        }
+    }
+
+    /// Returns the next stage, unless the action has ended.
+    fn advance(&self, execution: &mut Execution, stage: Stage, lane: usize) -> Option<Stage> {
+        let Execution { action, files, .. } = *execution;
+        tracing::debug!(action = execution.done.id.index(), ?stage, "{}", action.label(files));
+        execution.done.lane = lane;
+        execution.done.began = Instant::now();
+        let outcome = match stage {
+            Stage::LookUp => execution.look_up(),
+            Stage::Cluster => execution.run(&ClusterExecutor(self.resources)),
+            Stage::Local => execution.run(&LocalExecutor(self.resources)),
+        };
+        self.runner.remotes.warn(self.runner.listener);
+        let Some(result) = outcome.transpose() else {
+            let is_for_cluster = stage == Stage::LookUp && ClusterExecutor::accepts(execution);
+            return Some(if is_for_cluster { Stage::Cluster } else { Stage::Local });
+        };
+        execution.end(result);
+        None
     }
 
     fn finish(&self, queue: &mut Queue<'a>, done: Done) {
-        queue.unfinished_jobs -= 1;
+        queue.under_way -= 1;
         if matches!(done.outcome, Outcome::Failed | Outcome::Interrupted) {
             queue.is_stopped |= !self.runner.limits.keep_going
                 && !matches!(self.runner.graph[done.id].kind, Kind::Test | Kind::Host);

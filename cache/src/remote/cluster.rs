@@ -60,11 +60,8 @@ impl Cluster {
         let runtime = runtime()?;
         let link = Link::new(settings);
         let _inside = runtime.enter();
-        let grpc = Grpc::new(Connection::new(
-            &settings.address,
-            &settings.credentials,
-            link.traffic.clone(),
-        )?);
+        let Settings { address, credentials, .. } = settings;
+        let grpc = Grpc::new(Connection::new(address, credentials, link.traffic.clone())?);
         let server = Arc::new(Server { grpc, link });
         let early = server.clone();
         runtime.spawn(async move {
@@ -74,11 +71,8 @@ impl Cluster {
             name: name.clone(),
             value: value.clone(),
         };
-        Ok(Self {
-            runtime,
-            server,
-            platform: Platform { properties: platform.iter().map(property).collect() },
-        })
+        let properties = platform.iter().map(property).collect();
+        Ok(Self { runtime, server, platform: Platform { properties } })
     }
 
     pub fn is_given_up(&self) -> bool {
@@ -87,10 +81,8 @@ impl Cluster {
 
     /// `None` after any trouble.
     pub fn run(&self, order: Order) -> Option<Report> {
-        self.runtime
-            .block_on(self.server.run(order, &self.platform))
-            .map_err(|trouble| self.server.link.note(trouble))
-            .ok()
+        let report = self.runtime.block_on(self.server.run(order, &self.platform));
+        report.map_err(|trouble| self.server.link.note(trouble)).ok()
     }
 
     /// Takes note of whether a report was of use, or why not.
@@ -102,9 +94,8 @@ impl Cluster {
     }
 
     pub fn check(&self) -> Result<(), Complaint> {
-        let server = &*self.server;
         let link = &self.server.link;
-        let outcome = self.runtime.block_on(server.require_execution());
+        let outcome = self.runtime.block_on(self.server.require_execution());
         outcome.map_err(|trouble| link.first_trouble().unwrap_or_else(|| link.complaint(&trouble)))
     }
 
@@ -120,10 +111,11 @@ impl Cluster {
 impl Server {
     async fn require_execution(&self) -> Result<()> {
         let offer = self.link.ask(|| self.grpc.connection.offer()).await?;
-        offer
-            .executes
-            .then_some(())
-            .ok_or_else(|| Trouble::Unsuitable("it offers no execution".into()))
+        if offer.executes {
+            Ok(())
+        } else {
+            Err(Trouble::Unsuitable("it offers no execution".into()))
+        }
     }
 
     async fn run(&self, order: Order, platform: &Platform) -> Result<Report> {
@@ -214,13 +206,10 @@ impl Server {
             Some(digest) => self.link.download(&self.grpc, Some(digest)).await,
             None => Ok(Bytes::copy_from_slice(inline)),
         };
-        let output = async |path: &String| match result
-            .output_files
-            .iter()
-            .find(|file| file.path == *path)
-        {
-            Some(file) => self.link.download(&self.grpc, file.digest.as_ref()).await.map(Some),
-            None => Ok(None),
+        let output = async |path: &String| {
+            let file = result.output_files.iter().find(|file| file.path == *path);
+            let Some(file) = file else { return Ok(None) };
+            self.link.download(&self.grpc, file.digest.as_ref()).await.map(Some)
         };
         Ok(Report {
             exit_code: result.exit_code,

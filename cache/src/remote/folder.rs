@@ -22,7 +22,7 @@ impl Folder {
     /// On a thread of its own, since a network file system may never answer.
     async fn visit<T: Send + 'static>(
         &self,
-        job: impl FnOnce(&Path, &Traffic) -> io::Result<T> + Send + 'static,
+        work: impl FnOnce(&Path, &Traffic) -> io::Result<T> + Send + 'static,
     ) -> Result<T> {
         let root = self.root.clone();
         let traffic = self.traffic.clone();
@@ -31,7 +31,7 @@ impl Folder {
             if !root.is_dir() {
                 return Err(Trouble::Unreachable("there is no such folder".into()));
             }
-            job(&root, &traffic).map_err(|error| match error.kind() {
+            work(&root, &traffic).map_err(|error| match error.kind() {
                 ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
                     Trouble::Refused(error.to_string())
                 }

@@ -1,17 +1,17 @@
 //! The connection to one server, and when to give it up.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::Settings;
 use super::backend::{Backend, Content, Result, Trouble, checked};
 use super::reapi::Digest;
-use crate::locked;
 
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 /// A server that has failed this many requests is taken to be broken.
@@ -48,11 +48,11 @@ pub struct Traffic(Mutex<(Instant, Tally)>);
 
 impl Traffic {
     pub fn heard(&self) {
-        locked(&self.0).0 = Instant::now();
+        self.0.lock().0 = Instant::now();
     }
 
     pub fn count(&self, change: impl FnOnce(&mut Tally)) {
-        change(&mut locked(&self.0).1);
+        change(&mut self.0.lock().1);
     }
 
     pub fn sent(&self, bytes: usize) {
@@ -131,7 +131,7 @@ impl Link {
             if let Ok(answer) = tokio::time::timeout(LOOK_EVERY, &mut request).await {
                 return answer.inspect(|_| self.traffic.heard());
             }
-            if locked(&self.traffic.0).0.max(began).elapsed() > self.timeout {
+            if self.traffic.0.lock().0.max(began).elapsed() > self.timeout {
                 return Err(Trouble::Silent(self.timeout));
             }
         }
@@ -165,31 +165,24 @@ impl Link {
 
     pub fn record(&self, trouble: Trouble) {
         self.traffic.count(|tally| tally.errors += 1);
-        locked(&self.first_trouble).get_or_insert(trouble);
+        self.first_trouble.lock().get_or_insert(trouble);
     }
 
     pub fn first_trouble(&self) -> Option<Complaint> {
-        locked(&self.first_trouble).as_ref().map(|trouble| self.complaint(trouble))
+        self.first_trouble.lock().as_ref().map(|trouble| self.complaint(trouble))
     }
 
     pub fn complaint(&self, trouble: &Trouble) -> Complaint {
         let Complaint { text, is_refusal } = trouble.clone().into();
         let secrets = self.secrets.iter().filter(|secret| !secret.is_empty());
         let text = secrets.fold(text, |text, secret| text.replace(secret, "***"));
-        Complaint {
-            text: text
-                .trim()
-                .replace(char::is_control, " ")
-                .chars()
-                .take(LONGEST_COMPLAINT)
-                .collect(),
-            is_refusal,
-        }
+        let line = text.trim().replace(char::is_control, " ");
+        Complaint { text: line.chars().take(LONGEST_COMPLAINT).collect(), is_refusal }
     }
 
     /// What has passed since the last call.
     pub fn take_tally(&self) -> Tally {
-        std::mem::take(&mut locked(&self.traffic.0).1)
+        std::mem::take(&mut self.traffic.0.lock().1)
     }
 }
 

@@ -1,12 +1,13 @@
 //! A remote cache: look-ups, and uploads in the background.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use bytes::Bytes;
 use futures_util::future::{join_all, try_join_all};
+use parking_lot::Mutex;
 use tokio::runtime::Runtime;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::JoinHandle;
@@ -22,7 +23,7 @@ use super::record::{Key, Variant};
 use super::s3::Bucket;
 use super::web::Web;
 use super::{Settings, runtime};
-use crate::{Blob, Digest, Entry, locked};
+use crate::{Blob, Digest, Entry};
 
 const UPLOADS_AT_ONCE: usize = 16;
 /// For all files that are on their way.
@@ -96,10 +97,8 @@ impl RemoteCache {
             Ok(Some((server.download(variant).await?, found)))
         });
         let found = found.map_err(|trouble| server.link.note(trouble)).ok()?;
-        server
-            .link
-            .traffic
-            .count(|tally| *if found.is_some() { &mut tally.hits } else { &mut tally.misses } += 1);
+        let traffic = &server.link.traffic;
+        traffic.count(|tally| if found.is_some() { tally.hits += 1 } else { tally.misses += 1 });
         found
     }
 
@@ -107,7 +106,7 @@ impl RemoteCache {
     /// that the server has already is left alone.
     pub fn upload(&self, key: Key, entry: Entry, files: Vec<PathBuf>, replaces: bool) {
         let server = self.server.clone();
-        locked(&self.uploads).push(self.runtime.spawn(async move {
+        self.uploads.lock().push(self.runtime.spawn(async move {
             let _place = server.upload_places.acquire().await;
             match server.upload(key, entry, files, replaces).await {
                 // We may still have the right to read.
@@ -127,7 +126,7 @@ impl RemoteCache {
 
     /// Waits for the uploads, and tells what has passed since the last call.
     pub fn finish(&self) -> Tally {
-        let uploads = std::mem::take(&mut *locked(&self.uploads));
+        let uploads = std::mem::take(&mut *self.uploads.lock());
         self.runtime.block_on(join_all(uploads));
         self.server.link.take_tally()
     }
@@ -177,12 +176,10 @@ impl Server {
     async fn download(&self, variant: Variant) -> Result<Download<'_>> {
         let digests: Vec<_> = variant.digests().collect();
         let memory = self.reserve(&variant.entry).await;
-        let files = try_join_all(
-            digests.iter().map(|digest| self.link.download(&*self.backend, Some(digest))),
-        )
-        .await?;
-        if !variant.entry.blobs().zip(&files).all(|(blob, bytes)| Digest::of(bytes) == blob.digest)
-        {
+        let fetch = |digest| self.link.download(&*self.backend, Some(digest));
+        let files = try_join_all(digests.iter().map(fetch)).await?;
+        let is_sound = |(blob, bytes): (&Blob, &Bytes)| Digest::of(bytes) == blob.digest;
+        if !variant.entry.blobs().zip(&files).all(is_sound) {
             return Err(Trouble::Wrong("an entry whose two hashes of a file disagree".into()));
         }
         Ok(Download { entry: variant.entry, files, _memory: memory })
@@ -213,22 +210,20 @@ impl Server {
         let _memory = self.reserve(&entry).await;
         let blobs: Vec<_> = entry.blobs().copied().collect();
         let read = |(path, blob): (&PathBuf, Blob)| {
-            std::fs::read(path)
-                .ok()
-                .filter(|bytes| Digest::of(bytes) == blob.digest)
-                .map(Content::new)
+            let bytes = std::fs::read(path).ok()?;
+            (Digest::of(&bytes) == blob.digest).then(|| Content::new(bytes))
         };
+        let read_all = move || files.iter().zip(blobs).map(read).collect();
         // A file that has changed since is left out with its entry.
-        match tokio::task::spawn_blocking(move || files.iter().zip(blobs).map(read).collect()).await
-        {
+        match tokio::task::spawn_blocking(read_all).await {
             Ok(Some(contents)) => self.store(key, entry, contents, older).await,
             _ => Ok(()),
         }
     }
 
     async fn has_files_of(&self, variant: &Variant) -> Result<bool> {
-        for digest in variant.digests().filter(|digest| digest.size_bytes != 0).collect::<Vec<_>>()
-        {
+        let digests: Vec<_> = variant.digests().filter(|digest| digest.size_bytes != 0).collect();
+        for digest in digests {
             if checked(Some(&digest)).is_err()
                 || !self.link.ask(|| self.backend.has_blob(&digest)).await?
             {

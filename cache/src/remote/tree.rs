@@ -66,3 +66,18 @@ impl Tree {
         content.digest
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_stays_within_the_tree_and_has_one_content() {
+        let mut tree = Tree::default();
+        assert_eq!(tree.add_file("a/../x.h", b"one".into(), false), Some(()));
+        assert!(tree.folders.contains_key("a"));
+        assert_eq!(tree.add_file("x.h", b"one".into(), false), Some(()));
+        assert_eq!(tree.add_file("x.h", b"two".into(), false), None);
+        assert_eq!(tree.add_file("../x.h", b"one".into(), false), None);
+    }
+}
