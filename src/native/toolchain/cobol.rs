@@ -12,16 +12,16 @@ use super::cobol_observer::Translator;
 use super::compiler::find_program;
 use super::flags::words_of_variable;
 use super::libraries::shared_libraries;
+use super::prepare::search_key;
 use super::probe::identities;
 use super::rules::{fill_text, literal};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::tracked;
-use crate::engine::{Answer, Command, Environment, Piece, RunOptions, Subject};
+use crate::engine::{Answer, Command, Environment, Files, Piece, RunOptions, Subject};
 use crate::ile::Language;
 use crate::manifest::{List, Options, Warnings, Word as _};
 
-/// The C has a `main` if this macro is defined, as the attributes to give it.
-pub const ENTRY_MACRO: &str = "BINDERY_COBOL_ENTRY";
+const ADVICE: &str = "install GnuCOBOL 3 (Debian's gnucobol3) or name it in COBC; `host = true` leaves a module to IBM i";
 static RULES: LazyLock<Rules> = LazyLock::new(|| {
     toml::from_str(include_str!("../../../rules/cobc.toml"))
         .expect("the built-in rules have their shape")
@@ -53,28 +53,15 @@ impl Toolchain<'_> {
             let files = &self.history.files;
             let mut words = words_of_variable("COBC")?;
             words.extend(words.is_empty().then(|| "cobc".to_owned()));
-            let advice = "install GnuCOBOL 3 (Debian's gnucobol3) or name it in COBC; `host = true` leaves a module to IBM i";
-            words[0] = find_program(files, &[], &words[0]).ok_or_else(|| Diagnostic::error(format!("there is no COBOL compiler `{}`", words[0])).help(advice))?;
-            words[0] = std::path::absolute(&words[0]).map_or(words[0].clone(), |path| path.display().to_string());
+            let Some(found) = find_program(files, &[], &words[0]) else {
+                let cause = format!("there is no COBOL compiler `{}`", words[0]);
+                return Err(Diagnostic::error(cause).help(ADVICE));
+            };
+            // It will run in another folder.
+            words[0] = std::path::absolute(&found).map_or(found, |path| path.display().to_string());
             let environment = environment();
-            self.history.remember(&format!("cobc {words:?} {:?}", environment.keyed), || {
-                let output = environment.command(&words[0]).args(&words[1..]).arg("--info").stdin(Stdio::null()).output();
-                let info = String::from_utf8_lossy(&output.map_err(Diagnostic::io("run", &words[0]))?.stdout).into_owned();
-                let told = |name: &str| {
-                    let stated = environment.keyed.iter().find(|(variable, _)| variable == name).map(|(_, value)| value.clone());
-                    stated.or_else(|| value_in(&info, name)).ok_or_else(|| Diagnostic::error(format!("{} does not tell its {name}", words[0])).help(advice))
-                };
-                let settings = fs::read_dir(told("COB_CONFIG_DIR")?).into_iter().flatten().flatten();
-                let mut tools: Vec<_> = settings.filter(|entry| entry.path().is_file()).filter_map(|entry| entry.path().into_os_string().into_string().ok()).collect();
-                tools.sort();
-                tools.extend(shared_libraries(&words[0], &environment).into_iter().chain([words[0].clone()]));
-                let flags = [told("COB_CFLAGS")?, told("COB_LIBS")?].join(" ");
-                let flags = flags.split_whitespace().filter(|flag| ["-I", "-L", "-l"].iter().any(|kept| flag.starts_with(kept)));
-                Ok(Answer {
-                    subjects: Some(tools.iter().map(|tool| Subject::Content(files.name(tool))).collect()),
-                    value: Installation { words: words.clone(), tools, copy_folder: told("COB_COPY_DIR")?, flags: flags.map(String::from).collect() },
-                })
-            })
+            let key = serde_json::json!(["cobc", words, environment.keyed]).to_string();
+            self.history.remember(&key, || ask_info(words, &environment, files))
         })
     }
 
@@ -88,12 +75,8 @@ impl Toolchain<'_> {
         let files = &self.history.files;
         let mut unit = options.unit("", Language::Cobol, &self.project.libraries);
         unit.search.include.extend(generated_folders.iter().chain([&cobc.copy_folder]).cloned());
-        let mut words = [
-            &cobc.words[..],
-            &RULES.always,
-            &RULES.warnings[options.choices.warnings.unwrap_or(Warnings::Default).word()],
-        ]
-        .concat();
+        let warnings = options.choices.warnings.unwrap_or(Warnings::Default);
+        let mut words = [&cobc.words[..], &RULES.always, &RULES.warnings[warnings.word()]].concat();
         words.extend(
             options.defines().flat_map(|define| fill_text(&RULES.define, &[("", &define.value)])),
         );
@@ -110,23 +93,49 @@ impl Toolchain<'_> {
                 flag.strip_prefix("-conf=").or(flag.strip_prefix("--conf=")).map(String::from),
             );
         }
-        let settings = format!("{:?}", unit.search);
+        let settings = search_key(&unit.search).to_string();
         let command = self.translations.get_or(&(words.clone(), settings.clone()), || {
             let run_options =
                 RunOptions { settings: vec![("reading", settings)], ..RunOptions::default() };
             let words = [literal(&words), vec![vec![Piece::Input(0)]]].concat();
             let tools = identities(&cobc.tools, files);
-            Ok(Arc::new(Command::new(
-                files,
-                words,
-                environment(),
-                &tools,
-                run_options,
-                Translator { files: &RULES.files, unit, named },
-            )))
+            let observer = Translator { files: &RULES.files, unit, named };
+            Ok(Arc::new(Command::new(files, words, environment(), &tools, run_options, observer)))
         })?;
         Ok(Arc::clone(&command))
     }
+}
+
+fn ask_info(
+    words: Vec<String>,
+    environment: &Environment,
+    files: &Files,
+) -> Result<Answer<Installation>> {
+    let program = &words[0];
+    let mut command = environment.command(program);
+    let output = command.args(&words[1..]).arg("--info").stdin(Stdio::null()).output();
+    let output = output.map_err(Diagnostic::io("run", program))?;
+    let info = String::from_utf8_lossy(&output.stdout);
+    // A variable overrides what cobc was built with.
+    let told = |name: &str| {
+        let set = environment.keyed.iter().find(|(variable, _)| variable == name);
+        let value = set.map(|(_, value)| value.clone()).or_else(|| value_in(&info, name));
+        value.ok_or_else(|| {
+            Diagnostic::error(format!("{program} does not tell its {name}")).help(ADVICE)
+        })
+    };
+    let entries = fs::read_dir(told("COB_CONFIG_DIR")?).into_iter().flatten().flatten();
+    let settings = entries.map(|entry| entry.path()).filter(|path| path.is_file());
+    let mut tools: Vec<_> = settings.filter_map(|path| path.to_str().map(String::from)).collect();
+    tools.sort();
+    tools.extend(shared_libraries(program, environment));
+    tools.push(program.clone());
+    let flags = [told("COB_CFLAGS")?, told("COB_LIBS")?].join(" ");
+    let is_kept = |flag: &&str| ["-I", "-L", "-l"].iter().any(|kept| flag.starts_with(kept));
+    let flags = flags.split_whitespace().filter(is_kept).map(String::from).collect();
+    let subjects = Some(tools.iter().map(|tool| Subject::Content(files.name(tool))).collect());
+    let copy_folder = told("COB_COPY_DIR")?;
+    Ok(Answer { subjects, value: Installation { words, tools, copy_folder, flags } })
 }
 
 fn environment() -> Environment {
@@ -142,12 +151,18 @@ fn environment() -> Environment {
 fn value_in(info: &str, name: &str) -> Option<String> {
     let mut lines = info.lines().skip_while(|line| line.split_whitespace().next() != Some(name));
     let first = lines.next()?.split_once(':')?.1;
-    Some(
-        [first]
-            .into_iter()
-            .chain(lines.take_while(|line| line.starts_with(' ')))
-            .map(str::trim)
-            .collect::<Vec<_>>()
-            .join(" "),
-    )
+    let further = lines.take_while(|line| line.starts_with(' '));
+    Some(further.fold(first.trim().to_owned(), |value, line| value + " " + line.trim()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_goes_on_in_indented_lines() {
+        let info = "COB_CC : gcc\nCOB_CFLAGS  : -pipe\n      -I/a\nCOB_LIBS : -lcob\n";
+        assert_eq!(value_in(info, "COB_CFLAGS").unwrap(), "-pipe -I/a");
+        assert_eq!(value_in(info, "COB_C"), None);
+    }
 }

@@ -2,7 +2,6 @@
 
 use std::fs;
 
-use super::cobol::ENTRY_MACRO;
 use super::rules::fill_text;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Disk;
@@ -12,6 +11,8 @@ use crate::ile::Language;
 use crate::ile::scanner::{Unit, cobol};
 use crate::native::dialect::Edits;
 
+/// The C has a `main` if this macro is defined, as the attributes to give it.
+pub const ENTRY_MACRO: &str = "BINDERY_COBOL_ENTRY";
 const GENERATED: &str = "+module.c";
 const SOURCE: &str = "+source/module.cbl";
 const COPYBOOKS: &str = "+copy";
@@ -26,11 +27,8 @@ pub struct Translator {
 
 /// `A` to `Z`, then `A1` and on: never much longer than the name that it replaces.
 fn short_name(number: usize) -> String {
-    format!(
-        "{}{}",
-        char::from(b'A' + (number % 26) as u8),
-        if number < 26 { String::new() } else { (number / 26).to_string() }
-    )
+    let letter = char::from(b'A' + (number % 26) as u8);
+    if number < 26 { letter.to_string() } else { format!("{letter}{}", number / 26) }
 }
 
 impl Observer for Translator {
@@ -54,21 +52,12 @@ impl Observer for Translator {
             // Here every call is a bound one, and cobc does not know IBM's words for that.
             cobol::linkage_phrases(&words).flatten().for_each(|word| overwrite(word, ""));
             for copy in cobol::copies(&words) {
-                let Some(found) = copy
-                    .spellings
-                    .iter()
-                    .find_map(|written| search.find(&disk, &path, written, Language::Cobol))
-                else {
-                    continue;
-                };
+                let find = |written: &String| search.find(&disk, &path, written, Language::Cobol);
+                let Some(found) = copy.spellings.iter().find_map(find) else { continue };
                 let found = (path::normalize(&found), copy.words[0].is_free_form);
-                let number =
-                    originals.iter().skip(1).position(|known| *known == found).unwrap_or_else(
-                        || {
-                            originals.push(found);
-                            originals.len() - 2
-                        },
-                    );
+                let known = originals[1..].iter().position(|known| *known == found);
+                let number = known.unwrap_or(originals.len() - 1);
+                originals.extend(known.is_none().then_some(found));
                 overwrite(&copy.words[0], &short_name(number));
                 copy.words[1..].iter().for_each(|word| overwrite(word, ""));
             }
@@ -119,10 +108,8 @@ impl Observer for Translator {
 fn fold(folder: &str, name: &str, rename: &dyn Fn(&str) -> String) -> Result<Vec<u8>> {
     let path = path::join(folder, name);
     let mut folded = Vec::new();
-    for bytes in fs::read(&path)
-        .map_err(Diagnostic::io("read", &path))?
-        .split_inclusive(|&byte| byte == b'\n')
-    {
+    let code = fs::read(&path).map_err(Diagnostic::io("read", &path))?;
+    for bytes in code.split_inclusive(|&byte| byte == b'\n') {
         let line = String::from_utf8_lossy(bytes);
         match line.split_whitespace().take(3).collect::<Vec<_>>()[..] {
             ["#include", header] if header.contains(GENERATED) => {
@@ -150,15 +137,28 @@ fn fold(folder: &str, name: &str, rename: &dyn Fn(&str) -> String) -> Result<Vec
 /// A `main` for the module's first program, unless that takes parameters. cobc's own, from `-x`,
 /// would hide the program from other modules.
 fn entry_point(code: &str) -> Option<String> {
-    let prototypes = code.split_once("/* Function prototypes */")?.1.lines();
-    let name = prototypes
-        .into_iter()
-        .find_map(|line| line.strip_prefix("int"))?
-        .trim()
-        .strip_suffix("(void);")?
-        .trim();
+    let mut prototypes = code.split_once("/* Function prototypes */")?.1.lines();
+    let first = prototypes.find_map(|line| line.strip_prefix("int"))?;
+    let name = first.trim().strip_suffix("(void);")?.trim();
     Some(format!(
         "#ifdef {ENTRY_MACRO}\n__attribute__(({ENTRY_MACRO})) int main(int count, char **arguments) {{\n  \
          cob_init(count, arguments);\n  cob_stop_run({name}());\n}}\n#endif\n"
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn copybooks_get_short_names() {
+        assert_eq!([0, 25, 26, 53].map(short_name), ["A", "Z", "A1", "B2"]);
+    }
+
+    #[test]
+    fn only_a_program_without_parameters_gets_a_main() {
+        let entry = |line| entry_point(&format!("/* Function prototypes */\n\n{line}\n"));
+        assert!(entry("int\t\tPAY (void);").unwrap().contains("cob_stop_run(PAY());"));
+        assert_eq!(entry("int\t\tPAY (cob_u8_t *);"), None);
+    }
 }

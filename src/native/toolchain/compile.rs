@@ -8,14 +8,15 @@ use bindery_cache::Digest;
 use super::Toolchain;
 use super::compile_observer::{CompileObserver, scan_flags};
 use super::compiler::{Compiler, Driver};
-use super::flags::{grouped, named_files, without};
+use super::emit::Emit;
+use super::flags::{grouped, matching, named_files, without};
 use super::headers::SearchPath;
 use super::prepare::{Preparer, SourceHandling};
 use super::probe::{Probe, Question};
-use super::rules::{Rules, fill, literal};
+use super::rules::{Rules, chosen, fill, literal};
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::engine::{Command, Name, Piece, Portable, RunOptions, Word};
+use crate::engine::{Command, Files, Name, Piece, Portable, RunOptions, Word};
 use crate::ile::Language;
 use crate::manifest::{List, Options, Word as _};
 
@@ -86,29 +87,7 @@ pub struct CompileContext {
     pub emit: Emit,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Emit {
-    #[default]
-    Object,
-    /// With these further flags.
-    Preprocessed(Vec<String>),
-    /// The rules for make that this object depends on.
-    Depfile(String),
-    /// The list of the C++ symbols that it must emit.
-    RequiredSymbols,
-}
-
-impl Emit {
-    pub fn extension(&self) -> &'static str {
-        match self {
-            Self::Object => "o",
-            Self::Preprocessed(_) => "i",
-            Self::Depfile(_) => "d",
-            Self::RequiredSymbols => "required",
-        }
-    }
-}
-
+/// All that decides how a module is compiled.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Variant {
     language: Language,
@@ -195,225 +174,224 @@ impl Toolchain<'_> {
         options: &Options,
         raw: &[String],
     ) -> Result<Compile> {
-        let Variant { language, flags, context, tuning, handling } = variant;
+        let Variant { language, flags, context, tuning, .. } = variant;
         let files = &self.history.files;
         let rules = &*compiler.rules;
         let probe = self.probe_compile(compiler, variant, options)?;
         let identity = self.identity(&probe);
-        // The probe would pass over these folders until their tasks have run, so they are put in by hand.
-        let generated: Vec<_> = context
-            .generated_folders
-            .iter()
-            .flat_map(|folder| rules.list_item(List::Include.key(), folder))
-            .collect();
-        let angled = [&context.generated_folders[..], &probe.angle_folders].concat();
-        let quoted = [&probe.quote_folders[..], &angled].concat();
-
         let profiler = tuning.is_profiled.then(|| Arc::new(self.profiler(compiler)));
-        let data = profiler.as_ref().map(|profiler| profiler.data_argument()).unwrap_or_default();
-        let [source, control, output, depfile, stem] =
-            [Piece::Input(0), Piece::Input(1), Piece::Output, Piece::Scratch, Piece::Stem(0)]
-                .map(|piece| vec![piece]);
-        let places = [
-            ("source", source),
-            ("control", control),
-            ("output", output),
-            ("depfile", depfile),
-            ("stem", stem),
-            ("data", data),
-        ];
-        let meaning = literal(&[&generated[..], flags, &rules.language[language].flags].concat());
-        let command = |plumbing: &[String], tail: &[String]| {
-            [
-                literal(&compiler.words),
-                fill(plumbing, &places),
-                meaning.clone(),
-                fill(tail, &places),
-            ]
-            .concat()
-        };
+        let side_outputs = variant.side_outputs(rules, profiler.as_deref())?;
+        let line = CommandLine::new(compiler, variant, profiler.as_deref());
+        let environment = || compiler.environment.clone();
 
-        let last_lto =
-            flags.iter().rfind(|flag| rules.flags.lto.matches(flag) || *flag == "-fno-lto");
-        let is_intermediate = !language.is_assembler()
-            && last_lto.map_or(tuning.has_ipa, |flag| flag != "-fno-lto" || tuning.has_ipa);
-        let mut side_outputs: Vec<_> = rules
-            .side_output
-            .iter()
-            .filter(|(_, patterns)| patterns.matches_any(flags) && context.emit == Emit::Object)
-            .map(|(extension, _)| extension.clone())
-            .collect();
-        let (debug_data, type_flags) = debug_data(variant, rules);
-        let only_if =
-            |is_wanted: bool, flags: &[String]| if is_wanted { flags.to_vec() } else { Vec::new() };
-        let control = tuning
-            .control
-            .clone()
-            .map(|path| Arc::new(ControlStyle { path, lines: rules.ipa.procedure.clone() }));
-        let tail = [
-            type_flags,
-            only_if(
-                side_outputs.iter().any(|extension| extension == "dwo"),
-                &rules.compile.split_debug,
-            ),
-            only_if(is_intermediate, &rules.ipa.keep_code),
-            tuning.compile_flags.clone(),
-            match &context.emit {
-                Emit::Object if control.is_some() => rules.ipa.controlled.clone(),
-                Emit::Object => rules.compile.files.clone(),
-                Emit::Preprocessed(flags) => {
-                    [&flags[..], &rules.compile.preprocessed_files].concat()
-                }
-                Emit::Depfile(_) => rules.compile.preprocessed_files.clone(),
-                Emit::RequiredSymbols => rules.compile.required_symbols.clone(),
-            },
-        ];
-        if let Some(profiler) = profiler.as_ref().filter(|profiler| profiler.is_per_module()) {
-            if let Some(extension) = side_outputs.first() {
-                return Err(Diagnostic::error(format!(
-                    "GCC cannot write .{extension} files in a profile-guided build"
-                ))
-                .help("take the flag that asks for them out of the release profile"));
-            }
-            side_outputs.extend(profiler.is_collecting.then(|| "gcno".to_owned()));
-        }
-
-        let is_preprocessed = *language != Language::Assembler;
-        let words = command(
-            &[rules.compile.plumbing.clone(), only_if(is_preprocessed, &rules.compile.depfile)]
-                .concat(),
-            &tail.concat(),
-        );
-        let passed_on = flags
-            .iter()
-            .filter_map(|flag| flag.strip_prefix("-Wa,"))
-            .flat_map(|list| list.split(','));
-        let assembler_folders = passed_on
-            .map(|part| part.trim_start_matches("-I"))
-            .filter(|part| !part.starts_with('-'));
-        let path = SearchPath { quoted: files.folders(&quoted), angled: files.folders(&angled) };
-        let observer = CompileObserver {
-            preparer: is_preprocessed.then(|| Preparer {
-                handling: handling.clone(),
-                language: *language,
-                path,
-                rules: compiler.rules.clone(),
-            }),
-            emit: context.emit.clone(),
-            scans: self.scans.clone(),
-            command_line: Arc::new(scan_flags(flags, rules)),
-            path,
-            embed_folders: files.folders(
-                &assembler_folders
-                    .chain(["."])
-                    .chain(quoted.iter().map(String::as_str))
-                    .collect::<Vec<_>>(),
-            ),
-            preprocess: is_preprocessed.then(|| command(&[], &rules.compile.preprocess)),
-            generated: self.generated.clone(),
-            control: tuning.control.clone(),
-            heeds_epoch: probe.heeds_epoch,
-            reuse: rules.reuse(flags),
-        };
-        let mut link_flags: Vec<_> = grouped(flags, rules)
-            .filter(|flag| rules.flags.link_too.matches(&flag[0]))
-            .map(Vec::from)
-            .collect();
-        let lowering = (is_intermediate && !rules.ipa.lower.is_empty()).then(|| {
-            let target: Vec<_> = link_flags
-                .iter()
-                .filter(|flag| rules.flags.target.matches(&flag[0]))
-                .flatten()
-                .cloned()
-                .collect();
-            let words =
-                [literal(&compiler.words), literal(&target), fill(&rules.ipa.lower, &places)]
-                    .concat();
-            Arc::new(Command::new(
-                files,
-                words,
-                compiler.environment.clone(),
-                &identity,
-                RunOptions::default(),
-                (),
-            ))
+        let words = line.compiling(&side_outputs);
+        let run_options = variant.run_options(compiler, &probe);
+        let observer = self.compile_observer(&line, &probe);
+        let command = Command::new(files, words, environment(), &identity, run_options, observer);
+        let lowering = line.lowering().map(|words| {
+            Arc::new(Command::new(files, words, environment(), &identity, Default::default(), ()))
         });
-        link_flags.push(tuning.link_flags.clone());
-        let is_portable = is_preprocessed
-            && context.emit == Emit::Object
-            && !compiler.is_wrapper
-            && !rules.flags.this_machine.matches_any(&[&compiler.words[..], flags].concat());
-        let portable = is_portable
-            .then(|| Portable { scan: rules.compile.scan.clone(), tools: probe.tools.clone() });
-        let settings = [
-            (!handling.is_plain()).then(|| ("reading", format!("{handling:?}"))),
-            (context.emit != Emit::Object).then(|| ("making", format!("{:?}", context.emit))),
-        ];
+        let for_link = matching(flags, rules, &rules.flags.link_too).map(Vec::from);
+        let style = |path| Arc::new(ControlStyle { path, lines: rules.ipa.procedure.clone() });
         Ok(Compile {
             language: *language,
             context: context.clone(),
-            command: Arc::new(Command::new(
-                files,
-                words,
-                compiler.environment.clone(),
-                &identity,
-                RunOptions {
-                    portable,
-                    settings: settings.into_iter().flatten().collect(),
-                    ..RunOptions::default()
-                },
-                observer,
-            )),
-            plain_words: Arc::new(command(&[], &rules.compile.files)),
+            command: Arc::new(command),
+            plain_words: Arc::new(line.words(&[], &rules.compile.files)),
             inputs: named_files(raw, rules, files),
             side_outputs,
-            link_flags,
-            debug_data,
-            header_folders: quoted,
-            is_intermediate,
+            link_flags: for_link.chain([tuning.link_flags.clone()]).collect(),
+            debug_data: variant.debug_data(rules),
+            header_folders: variant.quoted_folders(&probe),
+            is_intermediate: variant.is_intermediate(rules),
             lowering,
-            control,
+            control: tuning.control.clone().map(style),
             profiler,
             compiler_release: compiler.release.clone(),
             layout_flags: layout_flags(flags, rules),
             is_for_musl: probe.is_for_musl,
-            macros: Digest::of_parts(
-                grouped(flags, rules)
-                    .filter(|flag| rules.flags.r#macro.matches(&flag[0]))
-                    .flatten(),
-            ),
+            macros: Digest::of_parts(matching(flags, rules, &rules.flags.r#macro).flatten()),
         })
     }
+
+    fn compile_observer(&self, line: &CommandLine, probe: &Probe) -> CompileObserver {
+        let CommandLine { compiler, variant, .. } = line;
+        let files = &self.history.files;
+        let rules = &compiler.rules;
+        let quoted = variant.quoted_folders(probe);
+        let angled = &quoted[probe.quote_folders.len()..];
+        let path = SearchPath { quoted: files.folders(&quoted), angled: files.folders(angled) };
+        let preparer = Preparer {
+            handling: variant.handling.clone(),
+            language: variant.language,
+            path,
+            rules: rules.clone(),
+        };
+        let is_preprocessed = variant.is_preprocessed();
+        CompileObserver {
+            preparer: is_preprocessed.then_some(preparer),
+            emit: variant.context.emit.clone(),
+            scans: self.scans.clone(),
+            command_line: Arc::new(scan_flags(&variant.flags, rules)),
+            path,
+            embed_folders: embed_folders(&variant.flags, &quoted, files),
+            preprocess: is_preprocessed.then(|| line.words(&[], &rules.compile.preprocess)),
+            generated: self.generated.clone(),
+            control: variant.tuning.control.clone(),
+            heeds_epoch: probe.heeds_epoch,
+            reuse: rules.reuse(&variant.flags),
+        }
+    }
+}
+
+impl Variant {
+    fn is_preprocessed(&self) -> bool {
+        self.language != Language::Assembler
+    }
+
+    fn is_intermediate(&self, rules: &Rules) -> bool {
+        let is_about_lto = |flag: &&String| rules.flags.lto.matches(flag) || *flag == "-fno-lto";
+        let has_lto = self.flags.iter().rfind(is_about_lto).is_some_and(|last| last != "-fno-lto");
+        !self.language.is_assembler() && (has_lto || self.tuning.has_ipa)
+    }
+
+    fn debug_data(&self, rules: &Rules) -> DebugData {
+        let is_debug = |flag: &String| rules.flags.debug.matches(flag);
+        match self.flags.iter().rfind(|flag| is_debug(flag) || *flag == "-g0") {
+            Some(last) if is_debug(last) => DebugData::Wanted,
+            _ if self.context.records_types => DebugData::ForTypes,
+            _ => DebugData::None,
+        }
+    }
+
+    /// The probe would pass over the generated folders until their tasks have run, so they are put
+    /// in by hand, here and on the command line.
+    fn quoted_folders(&self, probe: &Probe) -> Vec<String> {
+        [&probe.quote_folders[..], &self.context.generated_folders, &probe.angle_folders].concat()
+    }
+
+    fn side_outputs(&self, rules: &Rules, profiler: Option<&Profiler>) -> Result<Vec<String>> {
+        let is_object = self.context.emit == Emit::Object;
+        let asked_for = rules.side_output.iter().filter(|(_, by)| by.matches_any(&self.flags));
+        let mut extensions: Vec<_> =
+            asked_for.filter(|_| is_object).map(|(extension, _)| extension.clone()).collect();
+        // Such a build sets `-dumpbase`, which would send them among the stored counts.
+        if let Some(profiler) = profiler.filter(|profiler| profiler.is_per_module()) {
+            if let Some(extension) = extensions.first() {
+                let cause =
+                    format!("GCC cannot write .{extension} files in a profile-guided build");
+                return Err(Diagnostic::error(cause)
+                    .help("take the flag that asks for them out of the release profile"));
+            }
+            extensions.extend(profiler.is_collecting.then(|| "gcno".to_owned()));
+        }
+        Ok(extensions)
+    }
+
+    fn run_options(&self, compiler: &Compiler, probe: &Probe) -> RunOptions {
+        let rules = &compiler.rules;
+        let is_portable = self.is_preprocessed()
+            && self.context.emit == Emit::Object
+            && !compiler.is_wrapper
+            && !rules.flags.this_machine.matches_any(&[&compiler.words[..], &self.flags].concat());
+        let portable = is_portable
+            .then(|| Portable { scan: rules.compile.scan.clone(), tools: probe.tools.clone() });
+        let reading = self.handling.key().map(|key| ("reading", key));
+        let making = self.context.emit.key().map(|key| ("making", key));
+        let settings = reading.into_iter().chain(making).collect();
+        RunOptions { portable, settings, ..RunOptions::default() }
+    }
+}
+
+/// Puts together the words of a variant's commands.
+struct CommandLine<'a> {
+    compiler: &'a Compiler,
+    variant: &'a Variant,
+    places: [(&'static str, Word); 6],
+}
+
+impl<'a> CommandLine<'a> {
+    fn new(compiler: &'a Compiler, variant: &'a Variant, profiler: Option<&Profiler>) -> Self {
+        let places = [
+            ("source", vec![Piece::Input(0)]),
+            ("control", vec![Piece::Input(1)]),
+            ("output", vec![Piece::Output]),
+            ("depfile", vec![Piece::Scratch]),
+            ("stem", vec![Piece::Stem(0)]),
+            ("data", profiler.map(Profiler::data_argument).unwrap_or_default()),
+        ];
+        Self { compiler, variant, places }
+    }
+
+    /// The flags that give the source its meaning, between two lists from the rules.
+    fn words(&self, plumbing: &[String], tail: &[String]) -> Vec<Word> {
+        let Compiler { words, rules, .. } = self.compiler;
+        let Variant { language, flags, context, .. } = self.variant;
+        let include = |folder: &'a String| rules.list_item(List::Include.key(), folder);
+        let generated: Vec<_> = context.generated_folders.iter().flat_map(include).collect();
+        let meaning = literal(&[&generated[..], flags, &rules.language[language].flags].concat());
+        [literal(words), fill(plumbing, &self.places), meaning, fill(tail, &self.places)].concat()
+    }
+
+    fn compiling(&self, side_outputs: &[String]) -> Vec<Word> {
+        let Self { compiler, variant, .. } = self;
+        let Rules { compile, ipa, .. } = &*compiler.rules;
+        let plumbing =
+            chosen([(true, &compile.plumbing), (variant.is_preprocessed(), &compile.depfile)]);
+        let tail = chosen([
+            (variant.context.records_types, &compile.types),
+            (variant.debug_data(&compiler.rules) == DebugData::ForTypes, &compile.types_only),
+            (side_outputs.iter().any(|extension| extension == "dwo"), &compile.split_debug),
+            (variant.is_intermediate(&compiler.rules), &ipa.keep_code),
+            (true, &variant.tuning.compile_flags),
+        ]);
+        let files = match &variant.context.emit {
+            Emit::Object if variant.tuning.control.is_some() => &ipa.controlled,
+            Emit::Object => &compile.files,
+            Emit::Preprocessed(flags) => &[&flags[..], &compile.preprocessed_files].concat(),
+            Emit::Depfile(_) => &compile.preprocessed_files,
+            Emit::RequiredSymbols => &compile.required_symbols,
+        };
+        self.words(&plumbing, &[&tail[..], files].concat())
+    }
+
+    fn lowering(&self) -> Option<Vec<Word>> {
+        let Compiler { words, rules, .. } = self.compiler;
+        let target: Vec<_> = matching(&self.variant.flags, rules, &rules.flags.link_too)
+            .filter(|flag| rules.flags.target.matches(&flag[0]))
+            .flatten()
+            .cloned()
+            .collect();
+        (self.variant.is_intermediate(rules) && !rules.ipa.lower.is_empty()).then(|| {
+            [literal(words), literal(&target), fill(&rules.ipa.lower, &self.places)].concat()
+        })
+    }
+}
+
+/// Where the assembler may look for `.incbin` and `.include`.
+fn embed_folders(flags: &[String], header_folders: &[String], files: &Files) -> Name {
+    let lists = flags.iter().filter_map(|flag| flag.strip_prefix("-Wa,"));
+    let parts = lists.flat_map(|list| list.split(',')).map(|part| part.trim_start_matches("-I"));
+    let mut folders: Vec<_> = parts.filter(|part| !part.starts_with('-')).chain(["."]).collect();
+    folders.extend(header_folders.iter().map(String::as_str));
+    files.folders(&folders)
 }
 
 fn layout_flags(flags: &[String], rules: &Rules) -> Vec<String> {
     let mut kept: Vec<String> = Vec::new();
     for flag in grouped(flags, rules).map(<[String]>::concat) {
-        match flag.strip_prefix("-fno-") {
-            Some(undone) => kept.retain(|earlier| *earlier != format!("-f{undone}")),
-            None if rules.flags.layout.matches(&flag) => kept.push(flag),
-            None => {}
+        if let Some(undone) = flag.strip_prefix("-fno-") {
+            kept.retain(|earlier| *earlier != format!("-f{undone}"));
+        }
+        // These two choose the other sign, whichever the machine's default is.
+        match flag.as_str() {
+            "-fno-signed-char" => kept.push("-funsigned-char".to_owned()),
+            "-fno-unsigned-char" => kept.push("-fsigned-char".to_owned()),
+            _ if !flag.starts_with("-fno-") && rules.flags.layout.matches(&flag) => kept.push(flag),
+            _ => {}
         }
     }
     kept
-}
-
-/// With the flags that recording types adds.
-fn debug_data(variant: &Variant, rules: &Rules) -> (DebugData, Vec<String>) {
-    let is_debug = |flag: &&String| rules.flags.debug.matches(flag);
-    let is_wanted = variant
-        .flags
-        .iter()
-        .rfind(|flag| is_debug(flag) || *flag == "-g0")
-        .is_some_and(|last| is_debug(&last));
-    match (is_wanted, variant.context.records_types) {
-        (true, true) => (DebugData::Wanted, rules.compile.types.clone()),
-        (true, false) => (DebugData::Wanted, Vec::new()),
-        (false, true) => {
-            (DebugData::ForTypes, [&rules.compile.types[..], &rules.compile.types_only].concat())
-        }
-        (false, false) => (DebugData::None, Vec::new()),
-    }
 }
 
 fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<String> {
@@ -439,4 +417,28 @@ fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<Str
         flags.extend(items.iter().flat_map(|item| rules.list_item(list.key(), &item.value)));
     }
     flags
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn layout_of(line: &str) -> String {
+        let rules = super::super::rules::load(&[]).unwrap();
+        layout_flags(&shlex::split(line).unwrap(), &rules[0]).join(" ")
+    }
+
+    #[test]
+    fn a_negated_sign_of_char_reaches_clients_as_the_other_sign() {
+        assert_eq!(layout_of("-fno-signed-char"), "-funsigned-char");
+        assert_eq!(layout_of("-fno-unsigned-char"), "-fsigned-char");
+        assert_eq!(layout_of("-fsigned-char -O2 -fno-signed-char"), "-funsigned-char");
+        assert_eq!(layout_of("-fno-signed-char -fno-unsigned-char"), "-fsigned-char");
+    }
+
+    #[test]
+    fn only_layout_flags_that_stay_in_force_reach_clients() {
+        let line = "-fshort-enums -D _TIME_BITS=64 -DX -fshort-wchar -fno-short-enums";
+        assert_eq!(layout_of(line), "-D_TIME_BITS=64 -fshort-wchar");
+    }
 }

@@ -3,7 +3,7 @@
 use std::process::Stdio;
 use std::sync::Arc;
 
-use super::compile::Emit;
+use super::emit::Emit;
 use super::flags::grouped;
 use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
 use super::prepare::Preparer;
@@ -26,7 +26,7 @@ pub fn scan_flags(flags: &[String], rules: &Rules) -> Scan {
         }
         _ => Some(format!("#define {}\n", flag.concat().strip_prefix("-D")?.replacen('=', " ", 1))),
     });
-    scan(directives.into_iter().collect::<String>().as_bytes())
+    scan(directives.collect::<String>().as_bytes())
 }
 
 pub struct CompileObserver {
@@ -101,103 +101,93 @@ impl Observer for CompileObserver {
     }
 
     fn discover(&self, run: Run) -> Result<Discovered> {
-        let Run { command, action, files, input_copies } = run;
-        let mut subjects = Vec::new();
-        let mut reuse = self.reuse;
+        let Run { command, action, files, .. } = run;
+        let mut found = Discovered { reuse: self.reuse, ..Discovered::default() };
         let Some(preprocess) = &self.preprocess else {
             let text = std::fs::read(files.text(action.inputs[0])).unwrap_or_default();
-            embedded::add_embedded(
-                files,
-                self.embed_folders,
-                &String::from_utf8_lossy(&text),
-                &mut subjects,
-            );
-            return Ok(Discovered { subjects, reuse, ..Discovered::default() });
+            self.add_embedded(files, &text, &mut found);
+            return Ok(found);
         };
 
+        let (read, mut includers) = self.read_depfile(run, &mut found.warnings)?;
+        found.subjects.extend(read.iter().copied().map(Subject::Content));
+        self.finish_text(run, &read)?;
+        includers.push(Includer { folder: ".", scan: self.command_line.clone() });
+        add_lookups(files, self.path, &read, &includers, &mut found.subjects);
+        // Only the source and the command line can bring in a precompiled header.
+        for first in [includers.first(), includers.last()].into_iter().flatten() {
+            let reuse = add_precompiled(files, self.path, &read, first, &mut found.subjects);
+            found.reuse = found.reuse.min(reuse);
+        }
+
+        let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
+        // Macros may put together the names that the assembler sees.
+        if any(|scan| scan.embeds) {
+            let words = run.fill(preprocess, 1);
+            let mut process = command.environment.command(&words[0]);
+            let output = process.args(&words[1..]).stdin(Stdio::null()).output();
+            let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
+            self.add_embedded(files, &text, &mut found);
+        }
+        if any(|scan| scan.reads_clock) {
+            found.subjects.push(Subject::Variable(files.name(EPOCH)));
+        }
+        let has_fixed_clock =
+            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
+        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
+            found.reuse = found.reuse.min(Reuse::InPlace);
+        }
+        Ok(found)
+    }
+}
+
+impl CompileObserver {
+    /// The files that the compiler read, with each copy traced back to its original.
+    fn read_depfile<'a>(
+        &self,
+        run: Run<'a>,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<(Vec<Name>, Vec<Includer<'a>>)> {
+        let files = run.files;
         let mut read = Vec::new();
         let mut includers = Vec::new();
-        let mut warnings = Vec::new();
-        for path in depfile::prerequisites(&action.read_scratch(files)?) {
+        let mut includes_by_macro = false;
+        for path in depfile::prerequisites(&run.action.read_scratch(files)?) {
             let path = path::tidy(&path);
-            let (file, scan) = match input_copies
-                .filter(|input_copies| path.starts_with(&input_copies.folder))
-            {
+            let (file, scan) = match run.input_copies.filter(|all| path.starts_with(&all.folder)) {
                 None => {
-                    if let Some(preparer) = self.preparer.as_ref().filter(|_| {
-                        includers.iter().any(|includer: &Includer| includer.scan.includes_by_macro)
-                    }) {
+                    if let Some(preparer) = self.preparer.as_ref().filter(|_| includes_by_macro) {
                         preparer.refuse_if_missed(path, files)?;
                     }
                     (files.name(path), self.scans.of(files, files.name(path)))
                 }
-                Some(input_copies) => {
-                    let Some((_, original)) =
-                        input_copies.copies.iter().find(|(copy, _)| copy == path)
+                Some(all) => {
+                    let Some((_, original)) = all.copies.iter().find(|(copy, _)| copy == path)
                     else {
                         continue;
                     };
                     (files.name(original), Arc::new(scan(&std::fs::read(path).unwrap_or_default())))
                 }
             };
-            if scan.has_legacy_code
-                && !path.starts_with('/')
-                && path::within_out(files.text(file)).is_none()
-            {
-                let warning = Diagnostic::warning(format!(
-                    "{} is not UTF-8, so its text keeps the bytes that it has",
-                    files.text(file)
-                ));
-                warnings.push(
-                    warning
-                        .code("encoding")
-                        .help("set `ccsid`, such as 819, 1252 or 943, to have it converted"),
-                );
+            let name = files.text(file);
+            if scan.has_legacy_code && !path.starts_with('/') && path::within_out(name).is_none() {
+                let message =
+                    format!("{name} is not UTF-8, so its text keeps the bytes that it has");
+                let help = "set `ccsid`, such as 819, 1252 or 943, to have it converted";
+                warnings.push(Diagnostic::warning(message).code("encoding").help(help));
             }
+            includes_by_macro |= scan.includes_by_macro;
             read.push(file);
-            includers.push(Includer { folder: path::split(files.text(file)).0, scan });
+            includers.push(Includer { folder: path::split(name).0, scan });
         }
-        subjects.extend(read.iter().copied().map(Subject::Content));
-        self.finish_text(run, &read)?;
-        let includers: Vec<_> = includers
-            .into_iter()
-            .chain([Includer { folder: ".", scan: self.command_line.clone() }])
-            .collect();
-        add_lookups(files, self.path, &read, &includers, &mut subjects);
-        for first in [includers.first(), includers.last()].into_iter().flatten() {
-            reuse = reuse.min(add_precompiled(files, self.path, &read, first, &mut subjects));
-        }
-
-        let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
-        if any(|scan| scan.embeds) {
-            let words = run.fill(preprocess, 1);
-            let output = command
-                .environment
-                .command(&words[0])
-                .args(&words[1..])
-                .stdin(Stdio::null())
-                .output();
-            let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
-            embedded::add_embedded(
-                files,
-                self.embed_folders,
-                &String::from_utf8_lossy(&text),
-                &mut subjects,
-            );
-        }
-        if any(|scan| scan.reads_clock) {
-            subjects.push(Subject::Variable(files.name(EPOCH)));
-        }
-        let has_fixed_clock =
-            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
-        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
-            reuse = reuse.min(Reuse::InPlace);
-        }
-        Ok(Discovered { subjects, reuse, warnings, ..Discovered::default() })
+        Ok((read, includers))
     }
-}
 
-impl CompileObserver {
+    fn add_embedded(&self, files: &Files, text: &[u8], found: &mut Discovered) {
+        let text = String::from_utf8_lossy(text);
+        embedded::add_embedded(files, self.embed_folders, &text, &mut found.subjects);
+    }
+
     /// An output that is text must name the originals, and not their copies.
     fn finish_text(&self, run: Run, read: &[Name]) -> Result<()> {
         let path = run.output();

@@ -57,49 +57,32 @@ impl Toolchain<'_> {
             })?;
             let (version, is_wrapper) =
                 self.ask_version(&words).map_err(|error| error.help(&advice))?;
-            let rules = self
-                .rules
-                .iter()
-                .find(|rules| version.contains(&rules.detect.version))
-                .ok_or_else(|| {
-                    Diagnostic::error(format!("`{}` is neither GCC nor Clang", words.join(" ")))
-                        .note(format!(
-                            "its answer to -v is: {}",
-                            version.lines().next().unwrap_or("nothing")
-                        ))
-                        .help(format!("{advice}; a rule file can describe another compiler"))
-                })?;
-            let number = version
-                .split_once(&rules.detect.version)
-                .and_then(|(_, rest)| rest.split_whitespace().next());
-            let release = format!(
-                "{}-{}",
-                rules.detect.version.split(' ').next().unwrap_or_default(),
-                number.unwrap_or_default()
-            );
-            let release = release.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
-            Ok(Compiler {
-                words,
-                release,
-                environment: environment(rules),
-                rules: rules.clone(),
-                is_wrapper,
-            })
+            let Some(rules) =
+                self.rules.iter().find(|rules| version.contains(&rules.detect.version))
+            else {
+                let answer = version.lines().next().unwrap_or("nothing");
+                return Err(Diagnostic::error(format!(
+                    "`{}` is neither GCC nor Clang",
+                    words.join(" ")
+                ))
+                .note(format!("its answer to -v is: {answer}"))
+                .help(format!("{advice}; a rule file can describe another compiler")));
+            };
+            let release = release(&version, &rules.detect.version);
+            let environment = environment(rules);
+            Ok(Compiler { words, release, environment, rules: rules.clone(), is_wrapper })
         })
     }
 
     fn ask_version(&self, words: &[String]) -> Result<(String, bool)> {
         let files = &self.history.files;
-        let is_driver = |name: &str| {
-            self.rules
-                .iter()
-                .flat_map(|rules| &rules.detect.drivers)
-                .any(|driver| name.contains(driver))
-        };
+        let drivers = || self.rules.iter().flat_map(|rules| &rules.detect.drivers);
+        let is_driver = |name: &str| drivers().any(|driver| name.contains(driver));
         let real = std::fs::canonicalize(&words[0]).map_err(Diagnostic::io("find", &words[0]))?;
         let has_drivers_name =
             real.file_name().is_some_and(|name| is_driver(&name.to_string_lossy()));
-        self.history.remember(&format!("version {words:?} {has_drivers_name}"), || {
+        let key = serde_json::json!(["version", words, has_drivers_name]).to_string();
+        self.history.remember(&key, || {
             let mut command = Command::new(&words[0]);
             command.args(&words[1..]).arg("-v").env("LC_ALL", "C").stdin(Stdio::null());
             let output = command.output().map_err(Diagnostic::io("run", &words[0]))?;
@@ -113,6 +96,14 @@ impl Toolchain<'_> {
             })
         })
     }
+}
+
+/// From the answer to `-v`, in which the number follows `mark`. It is fit to name a folder.
+fn release(answer: &str, mark: &str) -> String {
+    let family = mark.split(' ').next().unwrap_or_default();
+    let number = answer.split_once(mark).and_then(|(_, rest)| rest.split_whitespace().next());
+    format!("{family}-{}", number.unwrap_or_default())
+        .replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-")
 }
 
 /// With only one of `CC` and `CXX` set, the other is its sibling if there is one.
@@ -205,4 +196,15 @@ pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
         Diagnostic::error(format!("there is no program `{wanted}`"))
             .help(format!("install binutils, or name one in {variable}"))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_release_is_the_family_and_the_number() {
+        assert_eq!(release("Target: x\ngcc version 12.2.0 (Debian)", "gcc version"), "gcc-12.2.0");
+        assert_eq!(release("Ubuntu clang version 14.0.0~1/u", "clang version"), "clang-14.0.0-1-u");
+    }
 }

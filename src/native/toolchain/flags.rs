@@ -108,6 +108,15 @@ pub fn grouped<'a>(mut flags: &'a [String], rules: &Rules) -> impl Iterator<Item
     })
 }
 
+/// The flags that match `wanted`, each with its value.
+pub fn matching<'a>(
+    flags: &'a [String],
+    rules: &Rules,
+    wanted: &Patterns,
+) -> impl Iterator<Item = &'a [String]> {
+    grouped(flags, rules).filter(|flag| wanted.matches(&flag[0]))
+}
+
 /// The flags that match none of `unwanted`.
 pub fn without(flags: &[String], rules: &Rules, unwanted: &[&Patterns]) -> Vec<String> {
     grouped(flags, rules)
@@ -142,10 +151,21 @@ fn add_named_files(flag: &str, files: &Files, named: &mut Vec<Name>) {
         named.push(file);
         // The linker's own response files, which the driver passes on unread.
         if let Some(text) = part.starts_with('@').then(|| Text::read(path).ok()).flatten() {
-            shlex::split(&text.content)
-                .iter()
-                .flatten()
-                .for_each(|word| add_named_files(word, files, named));
+            for word in shlex::split(&text.content).unwrap_or_default() {
+                add_named_files(&word, files, named);
+            }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flag_is_dropped_together_with_its_value() {
+        let rules = &super::super::rules::load(&[]).unwrap()[0];
+        let flags = shlex::split("-D A -DB -I -Dir -O2 -U").unwrap();
+        assert_eq!(without(&flags, rules, &[&rules.flags.r#macro]), ["-I", "-Dir", "-O2"]);
     }
 }

@@ -19,16 +19,9 @@ impl Libraries {
         if !program.starts_with('/') {
             return shared_libraries(program, environment);
         }
-        let for_loader = environment
-            .keyed
-            .iter()
-            .chain(&environment.ambient)
-            .filter(|(name, _)| name.starts_with("LD_"));
-        let key = format!(
-            "{program}{:?}{:?}",
-            Status::of(program),
-            for_loader.into_iter().collect::<Vec<_>>()
-        );
+        let variables = environment.keyed.iter().chain(&environment.ambient);
+        let for_loader: Vec<_> = variables.filter(|(name, _)| name.starts_with("LD_")).collect();
+        let key = serde_json::json!([program, Status::of(program), for_loader]).to_string();
         locked(&self.0).entry(key).or_insert_with(|| shared_libraries(program, environment)).clone()
     }
 }

@@ -7,7 +7,7 @@ use crate::base::text::Text;
 use crate::manifest;
 use crate::manifest::{Generated, Setting};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 pub enum Lib {
     /// A name for `-l`.
     System(String),

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use super::Toolchain;
 use super::compile::{Compile, DebugData};
 use super::compiler::{Compiler, Driver};
-use super::flags::{grouped, named_files, variable_flags, without};
+use super::flags::{grouped, matching, named_files, variable_flags, without};
 use super::libs::{Lib, in_link_order};
 use super::link_list::ListStyle;
-use super::link_observer::LinkObserver;
+use super::link_observer::{LinkObserver, Unresolved};
 use super::probe::{Probe, Question};
-use super::rules::{fill, fill_text, literal};
+use super::rules::{chosen, fill, fill_text, literal};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{Command, Files, Name, Piece, RunOptions, Word};
@@ -64,12 +64,6 @@ pub struct Link {
     pub inputs: Vec<Name>,
     /// If it optimizes across modules: the flags that make it tell what it does.
     pub ipa_records: Option<Vec<String>>,
-}
-
-/// Tells the user about imports that the system's libraries did not resolve either.
-pub trait Unresolved: Send + Sync {
-    /// One diagnostic for each of the symbols that it knows of.
-    fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic>;
 }
 
 /// The compiler that links one target, with the flags that users give it.
@@ -157,6 +151,32 @@ impl Linker {
         flags
     }
 
+    fn has_ipa(&self) -> bool {
+        self.compiles.iter().any(|compile| compile.is_intermediate)
+    }
+
+    /// What IPA and PGO ask of this linker. The flags may hold `{jobs}` and `{cache}`.
+    fn tuning_flags(&self, orders_blocks_only: bool) -> Result<Vec<String>> {
+        let rules = &self.compiler.rules;
+        let name = self.name();
+        let is_lld = name == "lld";
+        let has_ipa = self.has_ipa();
+        if has_ipa && rules.ipa.unable.iter().any(|unable| unable == name) {
+            let cause = format!("{name} cannot optimize this compiler's modules across each other");
+            return Err(Diagnostic::error(cause).help("use another linker, or `ipa = false`"));
+        }
+        let mut profilers = self.compiles.iter().flat_map(|compile| &compile.profiler);
+        let applies_counts = profilers.any(|profiler| !profiler.is_collecting);
+        let keeps_order = applies_counts && orders_blocks_only;
+        Ok(chosen([
+            (has_ipa, &rules.ipa.link),
+            (has_ipa, if is_lld { &rules.ipa.link_lld } else { &rules.ipa.link_other }),
+            (applies_counts && has_ipa, &rules.pgo.hot_inlining_ipa),
+            (keeps_order && is_lld, &rules.pgo.block_order_lld),
+            (keeps_order && has_ipa, &rules.pgo.block_order_ipa),
+        ]))
+    }
+
     /// The whole command, but for IPA and PGO.
     fn words(&self, request: &LinkRequest) -> Vec<Word> {
         let link = &self.compiler.rules.link;
@@ -202,8 +222,7 @@ impl Toolchain<'_> {
         let mut before = variable_flags("LDFLAGS", rules)?;
         let mut after = carried_flags(compiles);
         after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
-        let for_clients =
-            grouped(&after, rules).filter(|flag| rules.flags.static_client.matches(&flag[0]));
+        let for_clients = matching(&after, rules, &rules.flags.static_client);
         let client_flags = for_clients.flatten().cloned().collect();
         after.extend(in_link_order(&libs).flat_map(|lib| lib.flags(rules)));
         after.extend(self.package_flags("--libs", options)?);
@@ -247,7 +266,7 @@ impl Toolchain<'_> {
         let rules = &*linker.compiler.rules;
         let flags = linker.flags();
         let mut words = linker.words(&request);
-        let tuning = self.link_tuning(rules, &linker.compiles, linker.name())?;
+        let tuning = linker.tuning_flags(self.project.pgo.orders_blocks_only)?;
         let places = [("jobs", vec![Piece::Jobs]), ("cache", text(request.optimizer_cache))];
         words.extend(fill(&tuning, &places));
 
@@ -263,7 +282,7 @@ impl Toolchain<'_> {
             unresolved: request.unresolved,
             script_names: script.map(|script| [script.copy, script.original].map(String::from)),
         };
-        let has_ipa = linker.compiles.iter().any(|compile| compile.is_intermediate);
+        let has_ipa = linker.has_ipa();
         let run_options = RunOptions { shares_jobserver: has_ipa, ..RunOptions::default() };
         let environment = linker.compiler.environment.clone();
         let identity = self.identity(&linker.probe);

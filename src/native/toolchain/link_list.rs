@@ -16,7 +16,7 @@ pub struct LinkList<'a> {
 }
 
 /// One compiler's flags for such a list.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, serde::Serialize)]
 pub struct ListStyle {
     first_definition_counts: Vec<String>,
     before_services: Vec<String>,

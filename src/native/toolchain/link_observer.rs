@@ -6,11 +6,16 @@ use object::ReadRef;
 use object::read::archive::ArchiveFile;
 
 use super::depfile;
-use super::link::Unresolved;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{Discovered, Files, Name, Observer, Reuse, Run, Subject};
 use crate::ile::binder::demangle::readable;
+
+/// Tells the user about imports that the system's libraries did not resolve either.
+pub trait Unresolved: Send + Sync {
+    /// One diagnostic for each of the symbols that it knows of.
+    fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic>;
+}
 
 pub struct LinkObserver {
     pub folders: Name,
@@ -52,10 +57,8 @@ impl Observer for LinkObserver {
                 || Path::new(path).starts_with(std::env::temp_dir()) && !exists(path)
         };
         let mut subjects = Vec::new();
-        for path in depfile::linker_inputs(&action.read_scratch(files)?, exists)
-            .iter()
-            .filter(|path| !is_temporary(path))
-        {
+        let inputs = depfile::linker_inputs(&action.read_scratch(files)?, exists);
+        for path in inputs.iter().filter(|path| !is_temporary(path)) {
             let file = files.name(path::tidy(path));
             subjects.push(Subject::Content(file));
             subjects.extend(
@@ -63,11 +66,8 @@ impl Observer for LinkObserver {
             );
             // A library of the same name in an earlier folder, static or shared, would take its place.
             let name = path::split(path).1;
-            if let Some(stem) = name
-                .strip_suffix(".a")
-                .or(name.strip_suffix(".so"))
-                .filter(|_| !action.inputs.contains(&file))
-            {
+            let stem = name.strip_suffix(".a").or(name.strip_suffix(".so"));
+            if let Some(stem) = stem.filter(|_| !action.inputs.contains(&file)) {
                 let names = ["so", "a"].map(|extension| files.name(&format!("{stem}.{extension}")));
                 subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
             }
@@ -100,4 +100,16 @@ fn thin_members(path: &str) -> Vec<String> {
         Some(names.flatten().map(|name| path::join(path::split(path).0, &name)).collect())
     };
     members().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_unresolved_name_is_read_once_from_any_linker() {
+        let marks = ["undefined reference to ", "undefined symbol: "].map(String::from);
+        let messages = "a.c:1: undefined reference to `g'\nld: undefined symbol: f\nb.c: undefined reference to `g'";
+        assert_eq!(unresolved_in(messages, &marks), ["f", "g"]);
+    }
 }

@@ -9,6 +9,7 @@ mod compile_observer;
 mod compiler;
 mod depfile;
 mod embedded;
+mod emit;
 mod flags;
 mod headers;
 mod libraries;
@@ -31,21 +32,23 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use bare::Bare;
-pub use cobol::ENTRY_MACRO;
-pub use compile::{Compile, CompileContext, Emit};
+pub use cobol_observer::ENTRY_MACRO;
+pub use compile::{Compile, CompileContext};
 pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
+pub use emit::Emit;
 pub use headers::included_by;
 pub use libraries::Libraries;
 pub use libs::{Lib, in_link_order};
-pub use link::{Link, LinkRequest, Linker, Product, Unresolved, VersionScript};
+pub use link::{Link, LinkRequest, Linker, Product, VersionScript};
 pub use link_list::{LinkList, ListStyle};
+pub use link_observer::Unresolved;
 pub use scan::scan;
 pub use tuning::{ControlStyle, Profiler, Profiling};
 
 use crate::base::diagnostic::Result;
 use crate::engine::History;
-use crate::manifest::Project;
+use crate::manifest::{Project, Task};
 use compiler::{Compiler, Driver};
 use rules::Rules;
 
@@ -68,6 +71,9 @@ pub struct Toolchain<'a> {
 
 impl<'a> Toolchain<'a> {
     pub fn new(project: &'a Project, history: &'a History, profiling: Profiling) -> Result<Self> {
+        let outputs = |task: &'a Task| {
+            task.outputs.iter().map(|output| (task.name.clone(), output.name.clone()))
+        };
         Ok(Self {
             project,
             history,
@@ -75,15 +81,7 @@ impl<'a> Toolchain<'a> {
             controls: Memo::default(),
             rules: rules::load(&project.rule_files)?,
             scans: Arc::default(),
-            generated: Arc::new(
-                project
-                    .tasks
-                    .iter()
-                    .flat_map(|task| {
-                        task.outputs.iter().map(|output| (task.name.clone(), output.name.clone()))
-                    })
-                    .collect(),
-            ),
+            generated: Arc::new(project.tasks.iter().flat_map(outputs).collect()),
             compilers: Memo::default(),
             probes: Memo::default(),
             packages: Memo::default(),

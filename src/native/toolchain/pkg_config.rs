@@ -34,17 +34,11 @@ fn ask(arguments: &[String]) -> Result<Vec<String>> {
         Diagnostic::io("run", program)(error)
             .help("install pkg-config, or use `libs` and `include`")
     })?;
-    match shlex::split(&String::from_utf8_lossy(&output.stdout)) {
-        Some(flags) if output.status.success() => Ok(flags),
-        _ => Err(Diagnostic::error(format!("{program} cannot provide `{}`", arguments[1]))
-            .note(
-                String::from_utf8_lossy(&output.stderr)
-                    .lines()
-                    .next()
-                    .unwrap_or("it gave no reason"),
-            )
-            .help(
-                "install the package's development files, or add their folder to PKG_CONFIG_PATH",
-            )),
-    }
+    let flags = shlex::split(&String::from_utf8_lossy(&output.stdout));
+    flags.filter(|_| output.status.success()).ok_or_else(|| {
+        let complaint = String::from_utf8_lossy(&output.stderr);
+        Diagnostic::error(format!("{program} cannot provide `{}`", arguments[1]))
+            .note(complaint.lines().next().unwrap_or("it gave no reason"))
+            .help("install the package's development files, or add their folder to PKG_CONFIG_PATH")
+    })
 }

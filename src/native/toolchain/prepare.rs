@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
+use serde_json::json;
 
 use super::headers::{SearchPath, look_up};
 use super::rules::{Rules, fill_text};
@@ -16,7 +17,7 @@ use crate::engine::{Action, Files, InputCopies, ObservedDisk};
 use crate::ile::Language;
 use crate::ile::member::Search;
 use crate::ile::scanner::c_tokens::{Kind, tokens, without_trigraphs};
-use crate::manifest::EnumSize;
+use crate::manifest::{EnumSize, Word};
 use crate::native::dialect::{self, Edits, Pragmas};
 
 /// What a module's options and its way into the project say about its text.
@@ -39,6 +40,19 @@ impl SourceHandling {
             && !is_ile
             && enum_size.is_none()
     }
+
+    /// Its part of the cache key. Plain handling has none.
+    pub fn key(&self) -> Option<String> {
+        let Self { search, is_member, is_ile, enum_size } = self;
+        let key = json!([search_key(search), is_member, is_ile, enum_size.map(Word::word)]);
+        (!self.is_plain()).then(|| key.to_string())
+    }
+}
+
+/// It names every field, so that a new one cannot be left out of the key.
+pub fn search_key(search: &Search) -> serde_json::Value {
+    let Search { include, libraries, text_format: TextFormat { ccsid, record_length } } = search;
+    json!([include, libraries, ccsid.map(|ccsid| ccsid.number), record_length])
 }
 
 pub struct Preparer {
@@ -74,31 +88,13 @@ impl Preparer {
         if self.handling.is_plain() && !self.is_called_for(source, &disk, scans) {
             return Ok(None);
         }
-        let mut originals = Vec::new();
         let mut pragmas = Pragmas::default();
-        let mut paths = vec![source.to_owned()];
-        let mut known = FxHashSet::from_iter([copy_name(source)]);
-        while let Some(path) = paths.get(originals.len()).cloned() {
-            let read = self.read(&path, &disk, originals.is_empty(), &mut pragmas);
-            let (original, included) = read.map_err(|error| {
-                if path == source {
-                    error
-                } else {
-                    error.note(format!("{source} includes it, whatever #if may say"))
-                }
-            })?;
-            paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
-            originals.push(original);
-        }
+        let mut originals = self.read_all(source, &disk, &mut pragmas)?;
         let sizes_enums = pragmas.sizes_enums || self.handling.enum_size.is_some();
+        let is_cxx = self.language == Language::Cxx;
         for Original { content, edits, .. } in &mut originals {
             let tokens = tokens(content);
-            dialect::declare_mapped(
-                &tokens,
-                &pragmas.mapped,
-                self.language == Language::Cxx,
-                edits,
-            );
+            dialect::declare_mapped(&tokens, &pragmas.mapped, is_cxx, edits);
             dialect::mark_inlining(&tokens, &pragmas.inlining, edits);
             sizes_enums.then(|| dialect::size_enums(&dialect::with_macro_bodies(&tokens), edits));
         }
@@ -110,26 +106,7 @@ impl Preparer {
         }
 
         let mut input_copies = InputCopies::new(action, files);
-        let mut arguments = fill_text(
-            &self.rules.copies.always,
-            &[("copies", &input_copies.folder), ("folder", path::split(source).0)],
-        );
-        for Original { text, content, mut edits, redirections } in originals {
-            redirections.into_iter().for_each(|(span, new)| edits.replace(span, new));
-            let name = copy_name(&text.name);
-            input_copies.write(
-                &name,
-                Some(&text.name),
-                &text.for_compilers(edits.apply(&content)),
-            )?;
-            if name != text.name {
-                let copy = path::join(&input_copies.folder, &name);
-                arguments.extend(fill_text(
-                    &self.rules.copies.renamed,
-                    &[("copy", &copy), ("original", &text.name)],
-                ));
-            }
-        }
+        let mut arguments = self.write_copies(source, originals, &mut input_copies)?;
         if sizes_enums {
             dialect::enum_headers()
                 .try_for_each(|(name, text)| input_copies.write(&name, None, text.as_bytes()))?;
@@ -140,8 +117,56 @@ impl Preparer {
         arguments.extend(pragmas.chars.iter().flat_map(|&sign| {
             [&self.rules.choice["char"][sign][..], &self.rules.char_macros[sign]].concat()
         }));
-        (input_copies.arguments, input_copies.subjects) = (arguments, disk.subjects.take());
+        input_copies.arguments = arguments;
+        input_copies.subjects = disk.subjects.take();
         Ok(Some(input_copies))
+    }
+
+    /// The source, then each of the project's files that it may include.
+    fn read_all(
+        &self,
+        source: &str,
+        disk: &ObservedDisk,
+        pragmas: &mut Pragmas,
+    ) -> Result<Vec<Original>> {
+        let mut originals = Vec::new();
+        let mut paths = vec![source.to_owned()];
+        let mut known = FxHashSet::from_iter([copy_name(source)]);
+        while let Some(path) = paths.get(originals.len()).cloned() {
+            let is_source = originals.is_empty();
+            let read = self.read(&path, disk, is_source, pragmas);
+            let why = || format!("{source} includes it, whatever #if may say");
+            let (original, included) =
+                read.map_err(|error| if is_source { error } else { error.note(why()) })?;
+            paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
+            originals.push(original);
+        }
+        Ok(originals)
+    }
+
+    /// Returns the flags that make the compiler find the copies, and name the originals.
+    fn write_copies(
+        &self,
+        source: &str,
+        originals: Vec<Original>,
+        copies: &mut InputCopies,
+    ) -> Result<Vec<String>> {
+        let rules = &self.rules.copies;
+        let folder = path::split(source).0;
+        let mut flags = fill_text(&rules.always, &[("copies", &copies.folder), ("folder", folder)]);
+        for Original { text, content, mut edits, redirections } in originals {
+            redirections.into_iter().for_each(|(span, new)| edits.replace(span, new));
+            let name = copy_name(&text.name);
+            copies.write(&name, Some(&text.name), &text.for_compilers(edits.apply(&content)))?;
+            if name != text.name {
+                let copy = path::join(&copies.folder, &name);
+                flags.extend(fill_text(
+                    &rules.renamed,
+                    &[("copy", &copy), ("original", &text.name)],
+                ));
+            }
+        }
+        Ok(flags)
     }
 
     /// For a header that the compiler has read as it is, since only a macro names it.
@@ -191,19 +216,12 @@ impl Preparer {
     fn find(&self, disk: &ObservedDisk, includer: &str, header: &Header) -> Option<Found> {
         let files = disk.files;
         let search = &self.handling.search;
-        let found = look_up(
-            files,
-            self.path,
-            path::split(includer).0,
-            header,
-            &mut disk.subjects.borrow_mut(),
-        );
+        let folder = path::split(includer).0;
+        let found = look_up(files, self.path, folder, header, &mut disk.subjects.borrow_mut());
         if let Some(path) = found.map(|file| files.text(file)) {
             let is_own = !path.starts_with('/')
                 || search.include.iter().any(|folder| path.starts_with(folder))
-                || header.is_quoted
-                    && includer.starts_with('/')
-                    && path::split(path).0 == path::split(includer).0;
+                || header.is_quoted && includer.starts_with('/') && path::split(path).0 == folder;
             return is_own.then(|| Found::ByCompiler(path.to_owned()));
         }
         // In other projects, a header's name in another letter case stays the mistake that it is.
@@ -236,14 +254,10 @@ impl Preparer {
             pragmas.rewrite(&tokens, is_source, &mut edits);
             dialect::pack_structs(&dialect::with_macro_bodies(&tokens), &mut edits);
         }
-        for (_, span) in tokens
-            .iter()
-            .filter(|token| token.kind == Kind::Directive)
-            .filter_map(|token| token.included())
-        {
-            let Some(found) = scan::header(&content[span.clone()], false)
-                .and_then(|header| self.find(disk, path, &header))
-            else {
+        let directives = tokens.iter().filter(|token| token.kind == Kind::Directive);
+        for (_, span) in directives.filter_map(|token| token.included()) {
+            let written = scan::header(&content[span.clone()], false);
+            let Some(found) = written.and_then(|header| self.find(disk, path, &header)) else {
                 continue;
             };
             let (Found::ByCompiler(header) | Found::AsMember(header)) = &found;
@@ -268,4 +282,23 @@ pub(super) fn copy_name(original: &str) -> String {
         name => name,
     };
     normal.split('/').map(escape).collect::<Vec<_>>().join("/")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_never_leaves_its_folder() {
+        assert_eq!(copy_name("./a/../b.h"), "b.h");
+        assert_eq!(copy_name("../b.h"), "+up/b.h");
+        assert_eq!(copy_name("/usr/b.h"), "+root/usr/b.h");
+    }
+
+    #[test]
+    fn only_handling_that_is_not_plain_has_a_key() {
+        assert_eq!(SourceHandling::default().key(), None);
+        let ile = SourceHandling { is_ile: true, ..SourceHandling::default() };
+        assert_eq!(ile.key().unwrap(), "[[[],[],null,null],false,true,null]");
+    }
 }

@@ -9,6 +9,7 @@ use std::rc::Rc;
 use bindery_cache::Digest;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::Toolchain;
 use super::compiler::{Compiler, find_program, program_folders};
@@ -66,12 +67,9 @@ impl Toolchain<'_> {
         let words = [&compiler.words, *flags, asking].concat();
         self.probes.get_or(&words, || {
             let environment = &compiler.environment;
-            let finders = environment.ambient.iter().filter(|(name, _)| name.ends_with("PATH"));
-            let key = format!(
-                "probe {words:?} {helpers:?} {:?} {:?}",
-                environment.keyed,
-                finders.into_iter().collect::<Vec<_>>()
-            );
+            let finders: Vec<_> =
+                environment.ambient.iter().filter(|(name, _)| name.ends_with("PATH")).collect();
+            let key = json!(["probe", words, helpers, environment.keyed, finders]).to_string();
             self.history.remember(&key, || self.ask(question, &words))
         })
     }
@@ -95,88 +93,81 @@ impl Toolchain<'_> {
             ..Probe::default()
         };
         let (mut tools, ignored_folders) = read_report(&report, compiler, &mut probe);
-
-        let listing = run(
-            compiler,
-            &[&compiler.words, question.flags, &["-print-search-dirs".to_owned()]].concat(),
-        )?;
-        let listing = listing.map(|(listing, _)| listing).unwrap_or_default();
-        let listed = |title: &str| {
-            let folders = listing
-                .lines()
-                .filter_map(|line| line.strip_prefix(title))
-                .flat_map(|line| line.split(':'));
-            folders.map(String::from).collect::<Vec<_>>()
-        };
-        let own_folders = listed("programs: =");
-
-        let mut subjects = Vec::new();
         tools.extend(compiler.words.iter().filter(|word| !word.starts_with('-')).cloned());
-        for (name, first) in tools
-            .iter()
-            .map(|tool| (tool, &[][..]))
-            .chain(question.helpers.iter().map(|helper| (helper, &own_folders[..])))
-        {
-            let path = if name.contains('/') {
-                Some(name.clone())
-            } else {
-                subjects.push(Subject::Search {
-                    folders: files.folders(&program_folders(first)),
-                    name: files.name(name),
-                });
-                find_program(files, first, name)
-            };
-            for path in
-                path.into_iter().filter(|path| files.status(files.name(path)).stamp().is_some())
-            {
-                for tool in self.libraries_of(&path, compiler)?.into_iter().chain([path]) {
-                    if !probe.tools.contains(&tool) {
-                        probe.tools.push(tool);
-                    }
-                }
-            }
-        }
-        probe.tools = std::mem::take(&mut probe.tools)
-            .into_par_iter()
-            .filter(|tool| files.digest(files.name(tool)).is_some())
-            .collect();
-        subjects.extend(probe.tools.iter().map(|tool| Subject::Content(files.name(tool))));
+
+        let asking = [&compiler.words, question.flags, &["-print-search-dirs".to_owned()]].concat();
+        let listing = run(compiler, &asking)?.map(|(listing, _)| listing).unwrap_or_default();
+        let listed = |title: &str| -> Vec<String> {
+            let lists = listing.lines().filter_map(|line| line.strip_prefix(title));
+            lists.flat_map(|list| list.split(':')).map(String::from).collect()
+        };
+        // A driver looks for its helpers in its own folders first.
+        let own_folders = listed("programs: =");
+        let helpers = question.helpers.iter().map(|helper| (helper, &own_folders[..]));
+        let programs = tools.iter().map(|tool| (tool, &[][..])).chain(helpers);
+        let mut subjects = Vec::new();
+        probe.tools = self.tool_files(programs, compiler, &mut subjects)?;
+
         // A driver leaves out the folders that do not exist, so its answer holds only while they do not.
-        let folders = [
-            ignored_folders,
-            probe.quote_folders.clone(),
-            probe.angle_folders.clone(),
-            listed("libraries: ="),
-        ];
-        subjects
-            .extend(folders.iter().flatten().map(|folder| Subject::Presence(files.name(folder))));
+        let folders =
+            [&ignored_folders, &probe.quote_folders, &probe.angle_folders, &listed("libraries: =")];
+        subjects.extend(
+            folders.into_iter().flatten().map(|folder| Subject::Presence(files.name(folder))),
+        );
         let named = super::flags::named_files(question.flags, &compiler.rules, files);
         subjects.extend(named.into_iter().map(Subject::Content));
         // A home folder on a network serves machines with different processors.
         let is_native = words.iter().any(|word| word.ends_with("=native"));
-        Ok(Answer {
-            value: probe,
-            subjects: (!compiler.is_wrapper && !is_native).then_some(subjects),
-        })
+        let subjects = (!compiler.is_wrapper && !is_native).then_some(subjects);
+        Ok(Answer { value: probe, subjects })
+    }
+
+    /// The files of these programs and of their shared libraries, each once. Each program comes
+    /// with the folders to search before those of `PATH`.
+    fn tool_files<'a>(
+        &self,
+        programs: impl Iterator<Item = (&'a String, &'a [String])>,
+        compiler: &Compiler,
+        subjects: &mut Vec<Subject>,
+    ) -> Result<Vec<String>> {
+        let files = &self.history.files;
+        let mut tools = Vec::new();
+        for (name, first) in programs {
+            let path = if name.contains('/') {
+                Some(name.clone())
+            } else {
+                let folders = files.folders(&program_folders(first));
+                subjects.push(Subject::Search { folders, name: files.name(name) });
+                find_program(files, first, name)
+            };
+            if let Some(path) = path.filter(|path| files.status(files.name(path)).stamp().is_some())
+            {
+                for tool in self.libraries_of(&path, compiler)?.into_iter().chain([path]) {
+                    if !tools.contains(&tool) {
+                        tools.push(tool);
+                    }
+                }
+            }
+        }
+        // In parallel, since this is where a whole compiler is hashed.
+        let is_readable = |tool: &String| files.digest(files.name(tool)).is_some();
+        let tools: Vec<_> = tools.into_par_iter().filter(is_readable).collect();
+        subjects.extend(tools.iter().map(|tool| Subject::Content(files.name(tool))));
+        Ok(tools)
     }
 
     /// Debian's `clang` and `ld` are thin fronts: their code is in shared libraries.
     fn libraries_of(&self, program: &str, compiler: &Compiler) -> Result<Vec<String>> {
         let files = &self.history.files;
-        self.history.remember(
-            &format!("libraries {program} {:?}", tracked::variable("LD_LIBRARY_PATH").ok()),
-            || {
-                let libraries = shared_libraries(program, &compiler.environment);
-                let hash = |path: &str| _ = files.digest(files.name(path));
-                rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
-                let subjects = libraries
-                    .iter()
-                    .map(String::as_str)
-                    .chain([program])
-                    .map(|path| Subject::Content(files.name(path)));
-                Ok(Answer { subjects: Some(subjects.collect()), value: libraries })
-            },
-        )
+        let key = json!(["libraries", program, tracked::variable("LD_LIBRARY_PATH").ok()]);
+        self.history.remember(&key.to_string(), || {
+            let libraries = shared_libraries(program, &compiler.environment);
+            let hash = |path: &str| _ = files.digest(files.name(path));
+            rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
+            let paths = libraries.iter().map(String::as_str).chain([program]);
+            let subjects = paths.map(|path| Subject::Content(files.name(path))).collect();
+            Ok(Answer { subjects: Some(subjects), value: libraries })
+        })
     }
 
     fn blame(&self, question: &Question, report: &str) -> Diagnostic {
@@ -194,16 +185,18 @@ impl Toolchain<'_> {
                     .split_once('=')
                     .is_some_and(|(_, tail)| complaint.contains(&format!("'{tail}'")))
         };
-        match question.options.settings().filter(|setting| is_named(&setting.value)).max_by_key(|setting| setting.value.len()) {
-            Some(setting) => {
-                error.notes.extend(complaints.iter().skip(1).take(1).map(|line| (*line).to_owned()));
-                let help = if setting.value.contains(" -") { "write each flag as a string of its own" } else { "mend or remove it" };
-                error.at(self.project.manifest.locate(setting.span.clone())).help(help)
-            }
-            None => error
-                .note(format!("the command was: {}", wording::command_line(&[&question.compiler.words, question.flags].concat())))
-                .help("check the manifest's flags, and CC, CXX, CPPFLAGS, CFLAGS, CXXFLAGS and LDFLAGS"),
-        }
+        let named = question.options.settings().filter(|setting| is_named(&setting.value));
+        let Some(setting) = named.max_by_key(|setting| setting.value.len()) else {
+            let line = wording::command_line(&[&question.compiler.words, question.flags].concat());
+            let help =
+                "check the manifest's flags, and CC, CXX, CPPFLAGS, CFLAGS, CXXFLAGS and LDFLAGS";
+            return error.note(format!("the command was: {line}")).help(help);
+        };
+        error.notes.extend(complaints.get(1).map(|&line| line.to_owned()));
+        let is_several = setting.value.contains(" -");
+        let help =
+            if is_several { "write each flag as a string of its own" } else { "mend or remove it" };
+        error.at(self.project.manifest.locate(setting.span.clone())).help(help)
     }
 }
 
@@ -220,17 +213,12 @@ fn run(compiler: &Compiler, words: &[String]) -> Result<Result<(String, String),
         let (input, mut feed) = std::io::pipe()?;
         feed.write_all(PROBE_SOURCE.as_bytes())?;
         drop(feed);
-        compiler
-            .environment
-            .command(&words[0])
-            .args(&words[1..])
-            .env("SOURCE_DATE_EPOCH", "0")
-            .stdin(input)
-            .output()
+        let mut command = compiler.environment.command(&words[0]);
+        command.args(&words[1..]).env("SOURCE_DATE_EPOCH", "0").stdin(input).output()
     };
     let output = run().map_err(Diagnostic::io("run", &words[0]))?;
-    let [answer, report] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    let answer = String::from_utf8_lossy(&output.stdout).into_owned();
+    let report = String::from_utf8_lossy(&output.stderr).into_owned();
     // Under -###, Clang complains without failing.
     let has_failed = !output.status.success()
         || report.lines().any(|line| !line.starts_with(' ') && line.contains(": error: "));
@@ -262,13 +250,8 @@ fn read_report(report: &str, compiler: &Compiler, probe: &mut Probe) -> (Vec<Str
                 continue;
             }
             // GCC's -v does not quote, so its program's path may hold blanks.
-            tools.extend(
-                indented
-                    .split(" -")
-                    .next()
-                    .and_then(|head| head.split(" \"").next())
-                    .map(|path| path.trim_matches('"').to_owned()),
-            );
+            let program = indented.split(" -").next().and_then(|head| head.split(" \"").next());
+            tools.extend(program.map(|path| path.trim_matches('"').to_owned()));
             let words = shlex::split(indented).unwrap_or_else(|| vec![indented.to_owned()]);
             probe
                 .library_folders

@@ -244,6 +244,15 @@ pub fn fill_text(templates: &[String], places: &[(&str, &str)]) -> Vec<String> {
     fill(templates, &places).into_iter().map(|word| word.into_iter().map(text).collect()).collect()
 }
 
+/// The lists whose condition holds, one after the other.
+pub fn chosen<const N: usize>(lists: [(bool, &Vec<String>); N]) -> Vec<String> {
+    lists
+        .into_iter()
+        .filter(|(is_wanted, _)| *is_wanted)
+        .flat_map(|(_, list)| list.clone())
+        .collect()
+}
+
 /// Words that hold no places, whatever they look like.
 pub fn literal(words: &[String]) -> Vec<Word> {
     words.iter().map(|word| vec![Piece::Text(word.clone())]).collect()
@@ -257,13 +266,10 @@ pub fn load(project_files: &[Setting]) -> Result<Vec<Arc<Rules>>> {
         bases.push((name, extend(&Text::decode(name, content.as_bytes())?, &bases)?));
     }
     let own = project_files.iter().map(|file| extend(&Text::read(&file.value)?, &bases));
-    let tables = own
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .chain(bases.into_iter().rev().map(|(_, table)| table));
-    Ok(tables
-        .map(|table| Arc::new(table.try_into().expect("an extension keeps the shape of its base")))
-        .collect())
+    let mut tables = own.collect::<Result<Vec<_>>>()?;
+    tables.extend(bases.into_iter().rev().map(|(_, table)| table));
+    let shape = "an extension keeps the shape of its base";
+    Ok(tables.into_iter().map(|table| Arc::new(table.try_into().expect(shape))).collect())
 }
 
 fn extend(text: &Text, bases: &[(&str, toml::Table)]) -> Result<toml::Table> {
@@ -310,4 +316,25 @@ fn replace(base: &mut toml::Value, new: &Value) -> Result<()> {
         other => *other = new.string()?.value.into(),
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_filled_in_is_not_read_for_places() {
+        let filled = fill_text(&["-W,{a}={b}{c}".to_owned()], &[("a", "{b}"), ("b", "2")]);
+        assert_eq!(filled, ["-W,{b}=2{c}"]);
+    }
+
+    #[test]
+    fn flags_are_recognized_when_passed_on_to_the_linker() {
+        let rules = &load(&[]).unwrap()[0];
+        let reuse = |line| rules.reuse(&shlex::split(line).unwrap());
+        assert!(reuse("-O2 -Wl,-z,now") == Reuse::Anywhere);
+        assert!(reuse("-Wl,-z,now,-Map=a") == Reuse::InPlace);
+        assert!(reuse("-Xlinker -Map=a") == Reuse::InPlace);
+        assert!(reuse("-fprofile-use -save-temps") == Reuse::Never);
+    }
 }

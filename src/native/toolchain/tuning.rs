@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::Toolchain;
-use super::compile::Compile;
 use super::compiler::{Compiler, Driver, find_program};
 use super::rules::Rules;
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -38,7 +37,7 @@ pub struct Tuning {
 }
 
 /// A control file, and how one compiler is told what it says.
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize)]
 pub struct ControlStyle {
     pub path: String,
     /// The lines for one procedure, by directive.
@@ -68,15 +67,9 @@ impl Profiler {
     }
 
     pub(super) fn data_argument(&self) -> Word {
-        let folder = Piece::Text(store::folder_of(&self.compiler) + "/");
-        vec![
-            folder,
-            if self.is_gcov {
-                Piece::Stem(OBJECT_FOLDERS)
-            } else {
-                Piece::Text(Self::MERGED_FILE.to_owned())
-            },
-        ]
+        let merged = Piece::Text(Self::MERGED_FILE.to_owned());
+        let name = if self.is_gcov { Piece::Stem(OBJECT_FOLDERS) } else { merged };
+        vec![Piece::Text(store::folder_of(&self.compiler) + "/"), name]
     }
 
     /// The counts that the compile of an object reads, if there are any.
@@ -101,25 +94,19 @@ impl Toolchain<'_> {
     ) -> Result<Tuning> {
         let rules = &*compiler.rules;
         let mut tuning = Tuning::default();
-        let Some(level) = options
-            .choices
-            .optimize
-            .filter(|&level| level != Optimize::O0 && !language.is_assembler())
-        else {
+        let level = options.choices.optimize.unwrap_or(Optimize::O0);
+        if level == Optimize::O0 || language.is_assembler() {
             return Ok(tuning);
-        };
+        }
         let mut for_both = Vec::new();
         if options.choices.ipa == Some(true) {
             tuning.has_ipa = true;
             tuning.compile_flags.extend_from_slice(&rules.ipa.compile);
             tuning.link_flags.extend_from_slice(&rules.choice["optimize"][level.word()]);
             if let Some(path) = options.ipa_control() {
-                for directive in self
-                    .control(&path.value)?
-                    .directives
-                    .iter()
-                    .filter(|directive| objection(directive, rules, language).is_none())
-                {
+                let is_honoured =
+                    |directive: &&Directive| objection(directive, rules, language).is_none();
+                for directive in self.control(&path.value)?.directives.iter().filter(is_honoured) {
                     match directive.effect {
                         Effect::Setting(key, ratio) => for_both
                             .extend(rules.ipa.setting[key].iter().map(|flag| scaled(flag, ratio))),
@@ -149,39 +136,6 @@ impl Toolchain<'_> {
         Ok(tuning)
     }
 
-    /// The flags that depend on which linker is used. They may hold `{jobs}` and `{cache}`.
-    pub(super) fn link_tuning(
-        &self,
-        rules: &Rules,
-        compiles: &[Rc<Compile>],
-        linker: &str,
-    ) -> Result<Vec<String>> {
-        let is_lld = linker == "lld";
-        let has_ipa = compiles.iter().any(|compile| compile.is_intermediate);
-        if has_ipa && rules.ipa.unable.iter().any(|unable| unable == linker) {
-            return Err(Diagnostic::error(format!(
-                "{linker} cannot optimize this compiler's modules across each other"
-            ))
-            .help("use another linker, or `ipa = false`"));
-        }
-        let applies_counts = compiles.iter().any(|compile| {
-            compile.profiler.as_ref().is_some_and(|profiler| !profiler.is_collecting)
-        });
-        let keeps_order = applies_counts && self.project.pgo.orders_blocks_only;
-        let choices = [
-            (has_ipa, &rules.ipa.link),
-            (has_ipa, if is_lld { &rules.ipa.link_lld } else { &rules.ipa.link_other }),
-            (applies_counts && has_ipa, &rules.pgo.hot_inlining_ipa),
-            (keeps_order && is_lld, &rules.pgo.block_order_lld),
-            (keeps_order && has_ipa, &rules.pgo.block_order_ipa),
-        ];
-        Ok(choices
-            .into_iter()
-            .filter(|(is_wanted, _)| *is_wanted)
-            .flat_map(|(_, flags)| flags.clone())
-            .collect())
-    }
-
     pub fn control(&self, path: &str) -> Result<Rc<Control>> {
         self.controls.get_or(&path.to_owned(), || Control::parse(Text::read(path)?))
     }
@@ -191,16 +145,11 @@ impl Toolchain<'_> {
         let compiler = self.compiler(Driver::of(language))?;
         let control = self.control(path)?;
         let warn = |directive: &Directive| {
-            let warning = Diagnostic::warning(format!(
-                "{} cannot honour this `{}`",
-                compiler.release, directive.keyword
-            ))
-            .code("ipa-directive");
-            Some(
-                warning
-                    .note(objection(directive, &compiler.rules, language)?)
-                    .at(control.text.locate(directive.span.clone())),
-            )
+            let why = objection(directive, &compiler.rules, language)?;
+            let message =
+                format!("{} cannot honour this `{}`", compiler.release, directive.keyword);
+            let place = control.text.locate(directive.span.clone());
+            Some(Diagnostic::warning(message).code("ipa-directive").note(why).at(place))
         };
         Ok(control.directives.iter().filter_map(warn).collect())
     }
@@ -242,14 +191,23 @@ fn objection(directive: &Directive, rules: &Rules, language: Language) -> Option
 
 /// Multiplies the number in braces.
 fn scaled(flag: &str, ratio: f64) -> String {
-    let parts =
-        flag.split_once('{').and_then(|(before, rest)| Some((before, rest.split_once('}')?)));
-    match parts
-        .and_then(|(before, (number, after))| Some((before, number.parse::<f64>().ok()?, after)))
-    {
-        Some((before, number, after)) => {
-            format!("{before}{}{after}", (number * ratio).round().min(1e6))
-        }
-        None => flag.to_owned(),
+    let scale = || {
+        let (before, rest) = flag.split_once('{')?;
+        let (number, after) = rest.split_once('}')?;
+        let number: f64 = number.parse().ok()?;
+        Some(format!("{before}{}{after}", (number * ratio).round().min(1e6)))
+    };
+    scale().unwrap_or_else(|| flag.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_number_in_braces_is_scaled_and_only_up_to_a_million() {
+        assert_eq!(scaled("--param=n={30},x", 0.25), "--param=n=8,x");
+        assert_eq!(scaled("n={2700}", 1e9), "n=1000000");
+        assert_eq!(scaled("dir={cache}", 2.0), "dir={cache}");
     }
 }
