@@ -4,15 +4,18 @@ use std::collections::BTreeSet;
 
 use bindery_cache::Digest;
 
+use super::context::{Context, apply, checked};
 use super::module::{HostModule, description};
-use super::objects::{Context, Objects, checked};
 use super::storage;
+use crate::abi::compat::{Held, compare_by_slot};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::text::Text;
-use crate::ile::binder::{self, Candidates, Definition, Entry, Interface, Offer, SymbolKind};
+use crate::ile::binder::{
+    self, BinderSource, Binding, Candidates, Definition, Entry, Interface, Offer, SymbolKind,
+};
 use crate::ile::cl::{Command, Item, Parameter, TABLES};
 use crate::ile::{Language, scanner};
-use crate::manifest::{Candidate, Exports, Options, Role, Target, TargetId, cl_options};
+use crate::manifest::{Candidate, Exports, Options, Role, Target, cl_options};
 
 /// As with CRTBNDC, what `cl` says of these holds for the program too.
 const CARRIED: [&str; 6] = ["STGMDL", "USRPRF", "TGTRLS", "AUT", "REPLACE", "TEXT"];
@@ -34,193 +37,285 @@ pub(super) struct Bind {
     /// With its slots' names, but no types.
     pub interface: Option<Interface>,
     /// It exports all of its C++, whose names only IBM's compiler knows.
-    pub has_unknown_signature: bool,
+    has_unknown_signature: bool,
     has_cxx: bool,
     /// Of the binder source, the IPA control file, and what a source says of its program.
     texts: Vec<Digest>,
 }
 
 impl Bind {
-    pub fn new(context: Context, target: &Target, objects: &mut Objects) -> Result<Self> {
-        let project = context.project;
-        let kind = target.kind();
-        let name = context.name(kind, &target.name, None)?;
-        let options = context.profile.options.overlaid(&target.options);
-        let members = project.candidate_modules(target);
-        // A binding directory's module is one object for all who search it.
-        let outer =
-            |at: usize| if at < target.members.len() { &options } else { &context.profile.options };
-        let names = members
-            .iter()
-            .enumerate()
-            .map(|(at, member)| objects.add_module(context, member, outer(at)));
-        let names = names.collect::<Result<Vec<_>>>()?;
-        let modules: Vec<_> = names.iter().map(|name| &objects.modules[name]).collect();
-        let of_service = |id| {
-            objects.binds.iter().find(|bind| {
-                bind.interface.is_some() && bind.name == project.target(id).name.to_uppercase()
-            })
-        };
-        let services: Vec<_> = target.services().filter_map(of_service).collect();
-
-        let mut texts = Vec::new();
-        let mut read = |path: &str| {
-            Text::read_as(path, options.text_format()).inspect(|text| texts.push(text.digest()))
-        };
-        let source = match target.exports() {
-            Some(Exports::BinderSource(path)) => Some(binder::parse_quietly(&read(path)?)?),
-            _ => None,
-        };
-        options.ipa_control().map(|file| read(&file.value)).transpose()?;
-
-        let offer = |service: &&Bind| {
-            Some(Offer::new(binder::Abi::Slots(with_symbols(service.interface.clone()?))))
-        };
-        let candidates = Candidates {
-            modules: modules.iter().map(|module| module.scan.to_module(&module.name)).collect(),
-            services: services.iter().filter_map(offer).collect(),
-        };
-        let order = binder::Order { entry: None, ..target.order() };
-        let binding =
-            candidates.bind(&order, source.as_ref().map_or(&[], |source| &source.current.exports));
-        // Where names are unknown, it is safe to take a candidate for bound.
-        let has_cxx = modules.iter().any(|module| module.language == Language::Cxx);
-        let copied: BTreeSet<_> = binding.modules.iter().collect();
-        let referred: BTreeSet<_> = binding.services.iter().collect();
-        let bound_modules: Vec<_> = modules
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| has_cxx || copied.contains(at))
-            .map(|(_, &module)| module)
-            .collect();
-        let is_bound =
-            |&(at, service): &(usize, &&Bind)| has_cxx || service.has_cxx || referred.contains(&at);
-        let bound_services: Vec<_> =
-            services.iter().enumerate().filter(is_bound).map(|(_, &service)| service).collect();
-        let interface = match (target.exports(), &source) {
-            (None, _) => None,
-            (_, Some(source)) => Some(Interface::declared(&name, source)),
-            (_, None) => {
-                let placeholder = binder::Module {
-                    definitions: vec![Definition::strong("*", SymbolKind::Procedure)],
-                    ..Default::default()
-                };
-                let modules =
-                    binding.bound_modules().map(|(_, module)| module).chain([&placeholder]);
-                Some(
-                    binder::Selection::default()
-                        .export_all(&name, &modules.into_iter().collect::<Vec<_>>())?,
-                )
-            }
-        };
-
-        let what = format!("{kind} {name}");
-        let place = || project.manifest.locate_word(&target.name);
-        let mut for_program = Vec::new();
-        if let ([only], None) = (&target.members[..], &interface) {
-            // As a program of its own, its source may say more.
-            let mut unit = project.options_of(&options, only).unit(
-                &only.source.value,
-                modules[0].language,
-                &project.libraries,
-            );
-            let module = modules[0];
-            unit.defines.push("*CRTBNDRPG".to_owned());
-            if matches!(module.language, Language::Rpg | Language::Cl) {
-                let scan = scanner::of(context.disk, &unit)?;
-                texts.extend(scan.texts.into_values());
-                for_program = scan.for_program;
-            }
-        }
-        let mut command = checked(
-            create_command(
-                context,
-                target,
-                &options,
-                (&names[..target.members.len()], for_program),
-            )?,
-            &what,
-        )?;
-        let in_directories: Vec<_> = target
-            .directories
-            .iter()
-            .flat_map(|&at| project.directories[at].candidates())
-            .collect();
-        let whole = bound_modules
-            .iter()
-            .find(|module| module.language == Language::Rpg && !module.scan.for_program.is_empty());
-        let mut warnings = Vec::new();
-        if let Some(module) = whole {
-            let unlisted = target
-                .uses
-                .iter()
-                .find(|(id, _)| !in_directories.contains(&Candidate::Service(*id)));
-            let obstacle = match unlisted {
-                _ if interface.is_some() || bound_modules.len() > 1 => {
-                    Some(format!("CRTBNDRPG makes a program of one module, which {what} is not"))
-                }
-                Some(&(id, _)) => Some(format!(
-                    "CRTBNDRPG has no BNDSRVPGM for `uses`, and no binding directory of {what} lists {}",
-                    project.target(id).name
-                )),
-                None => None,
-            };
-            if let Some(obstacle) = obstacle {
-                return Err(Diagnostic::error(format!(
-                    "module {} has the keyword {}, which only CRTBNDRPG accepts",
-                    module.name, module.scan.for_program[0].keyword
-                ))
-                .at(place())
-                .note(obstacle)
-                .help("put the keyword between /IF DEFINED(*CRTBNDRPG) and /ENDIF"));
-            }
-            for stated in options.for_binds.iter().filter(|stated| {
-                stated.parameter.keyword == "OPTION"
-                    || !TABLES.accepts("CRTBNDRPG", &stated.parameter)
-            }) {
-                let warning = Diagnostic::warning(format!(
-                    "{what} is made by CRTBNDRPG, which does not take {}",
-                    stated.parameter
-                ));
-                warnings.push(
-                    warning.code("no-effect").at(project.manifest.locate(stated.span.clone())),
-                );
-            }
-            command = checked(module.as_program(&command), &what)?;
-        } else {
-            storage::check_bind(&what, &command, &bound_modules, &bound_services)
-                .map_err(|error| error.at(place()))?;
-        }
-        let is_later = |&id: &TargetId| {
-            project.target(id).name != target.name && target.services().all(|earlier| earlier != id)
-        };
-        let listed = in_directories
-            .iter()
-            .filter_map(|&entry| if let Candidate::Service(id) = entry { Some(id) } else { None });
-        let later_services =
-            listed.filter(is_later).map(|id| project.target(id).name.to_uppercase()).collect();
-        let bind = Self {
-            later_services,
-            imports: bound_modules.iter().flat_map(|module| module.scan.imports.clone()).collect(),
-            kind,
-            name,
-            command,
-            is_from_source: whole.is_some(),
-            modules: bound_modules.iter().map(|module: &&HostModule| module.name.clone()).collect(),
-            services: bound_services.iter().map(|service| service.name.clone()).collect(),
-            interface,
-            has_unknown_signature: has_cxx && source.is_none(),
-            has_cxx,
-            texts,
-            candidates: names,
-        };
-        objects.warnings.append(&mut warnings);
-        Ok(bind)
-    }
-
     pub fn is_same(&self, other: &Self) -> bool {
         (&self.command, &self.modules, &self.services, &self.texts)
             == (&other.command, &other.modules, &other.services, &other.texts)
+    }
+
+    /// Its command for a time when some of the services that it calls do not exist yet.
+    pub fn leaving_unresolved(&self) -> Command {
+        let mut command = self.command.clone();
+        apply(Parameter::new("OPTION", [Item::word("*UNRSLVREF")]), &mut command);
+        command
+    }
+
+    /// A client that was never rebound may hold any of the old signatures.
+    pub fn serves_clients_of(&self, before: Option<&Self>, has_changed: bool) -> bool {
+        let Some(new) = &self.interface else { return true };
+        let Some(old) = before.and_then(|before| before.interface.as_ref()) else { return false };
+        let is_broken = compare_by_slot(old, new, Held::All).iter().any(|found| found.is_break());
+        !(is_broken || has_changed && self.has_unknown_signature)
+    }
+}
+
+/// A target, with the objects that it may come to bind, counted as `Target::order` counts them.
+pub(super) struct Inputs<'a> {
+    pub context: Context<'a>,
+    pub target: &'a Target,
+    pub name: String,
+    pub options: Options,
+    pub modules: Vec<&'a HostModule>,
+    pub services: Vec<&'a Bind>,
+}
+
+impl Inputs<'_> {
+    pub fn bind(self, warnings: &mut Vec<Diagnostic>) -> Result<Bind> {
+        let mut texts = Vec::new();
+        let source = self.read_files(&mut texts)?;
+        let candidates = self.candidates();
+        let order = binder::Order { entry: None, ..self.target.order() };
+        let exports = source.as_ref().map_or(&[][..], |source| &source.current.exports);
+        let binding = candidates.bind(&order, exports);
+        let (modules, services) = self.bound(&binding);
+        let interface = self.interface(source.as_ref(), &binding)?;
+
+        let in_source = self.program_parameters(&mut texts)?;
+        let mut command = checked(self.command(in_source)?, &self.what())?;
+        let whole_program = modules
+            .iter()
+            .find(|module| module.language == Language::Rpg && !module.scan.for_program.is_empty());
+        if let Some(module) = whole_program {
+            self.check_crtbndrpg(module, modules.len(), warnings)?;
+            command = checked(module.as_program(&command), &self.what())?;
+        } else {
+            let models = modules.iter().map(|module| (&*module.name, &*module.storage_model));
+            let commands = services.iter().map(|service| (&*service.name, &service.command));
+            storage::check_bind(&self.what(), &command, models, commands)
+                .map_err(|error| self.at_target(error))?;
+        }
+        Ok(Bind {
+            kind: self.target.kind(),
+            name: self.name.clone(),
+            command,
+            is_from_source: whole_program.is_some(),
+            modules: modules.iter().map(|module| module.name.clone()).collect(),
+            services: services.iter().map(|service| service.name.clone()).collect(),
+            candidates: self.modules.iter().map(|module| module.name.clone()).collect(),
+            later_services: self.later_services(),
+            imports: modules.iter().flat_map(|module| module.scan.imports.clone()).collect(),
+            interface,
+            has_unknown_signature: self.has_cxx() && source.is_none(),
+            has_cxx: self.has_cxx(),
+            texts,
+        })
+    }
+
+    fn what(&self) -> String {
+        format!("{} {}", self.target.kind(), self.name)
+    }
+
+    fn at_target(&self, error: Diagnostic) -> Diagnostic {
+        error.at(self.context.project.manifest.locate_word(&self.target.name))
+    }
+
+    fn has_cxx(&self) -> bool {
+        self.modules.iter().any(|module| module.language == Language::Cxx)
+    }
+
+    /// Parses the binder source, and adds its digest and that of the IPA control file to `texts`.
+    fn read_files(&self, texts: &mut Vec<Digest>) -> Result<Option<BinderSource>> {
+        let format = self.options.text_format();
+        let mut read = |path| Text::read_as(path, format).inspect(|text| texts.push(text.digest()));
+        let source = match self.target.exports() {
+            Some(Exports::BinderSource(path)) => Some(binder::parse_quietly(&read(path)?)?),
+            _ => None,
+        };
+        self.options.ipa_control().map(|file| read(&file.value)).transpose()?;
+        Ok(source)
+    }
+
+    fn candidates(&self) -> Candidates {
+        let modules = self.modules.iter().map(|module| module.scan.to_module(&module.name));
+        let interfaces = self.services.iter().filter_map(|service| service.interface.clone());
+        let offers = interfaces.map(|one| Offer::new(binder::Abi::Slots(with_symbols(one))));
+        Candidates { modules: modules.collect(), services: offers.collect() }
+    }
+
+    /// Where names are unknown, as those of C++ are, it is safe to take a candidate for bound.
+    fn bound(&self, binding: &Binding) -> (Vec<&HostModule>, Vec<&Bind>) {
+        let has_cxx = self.has_cxx();
+        let modules = (0..self.modules.len()).filter(|at| has_cxx || binding.modules.contains(at));
+        let services = (0..self.services.len())
+            .filter(|at| has_cxx || self.services[*at].has_cxx || binding.services.contains(at));
+        (
+            modules.map(|at| self.modules[at]).collect(),
+            services.map(|at| self.services[at]).collect(),
+        )
+    }
+
+    fn interface(
+        &self,
+        source: Option<&BinderSource>,
+        binding: &Binding,
+    ) -> Result<Option<Interface>> {
+        if source.is_some() || self.target.exports().is_none() {
+            return Ok(source.map(|source| Interface::declared(&self.name, source)));
+        }
+        // The scanners may see no export where the compiler will, and an empty interface is an error.
+        let definitions = vec![Definition::strong("*", SymbolKind::Procedure)];
+        let placeholder = binder::Module { definitions, ..Default::default() };
+        let modules: Vec<_> =
+            binding.bound_modules().map(|(_, module)| module).chain([&placeholder]).collect();
+        binder::Selection::default().export_all(&self.name, &modules).map(Some)
+    }
+
+    /// What the source of a program's only module says of that program.
+    fn program_parameters(&self, texts: &mut Vec<Digest>) -> Result<Vec<Parameter>> {
+        let ([only], None) = (&self.target.members[..], self.target.exports()) else {
+            return Ok(Vec::new());
+        };
+        let language = self.modules[0].language;
+        if !matches!(language, Language::Rpg | Language::Cl) {
+            return Ok(Vec::new());
+        }
+        let project = self.context.project;
+        let options = project.options_of(&self.options, only);
+        let mut unit = options.unit(&only.source.value, language, &project.libraries);
+        unit.defines.push("*CRTBNDRPG".to_owned());
+        let scan = scanner::of(self.context.disk, &unit)?;
+        texts.extend(scan.texts.into_values());
+        Ok(scan.for_program)
+    }
+
+    /// All entries of its binding directories, those that are created after it too.
+    fn in_directories(&self) -> impl Iterator<Item = Candidate> {
+        let directories = &self.context.project.directories;
+        self.target.directories.iter().flat_map(|&at| directories[at].candidates())
+    }
+
+    fn later_services(&self) -> Vec<String> {
+        let Self { context, target, .. } = self;
+        let later = |entry| {
+            let Candidate::Service(id) = entry else { return None };
+            let is_other = context.project.target(id).name != target.name;
+            (is_other && target.services().all(|earlier| earlier != id))
+                .then(|| context.target_name(id))
+        };
+        self.in_directories().filter_map(later).collect()
+    }
+
+    /// Whether CRTBNDRPG, which `module` asks for, can make this target.
+    fn check_crtbndrpg(
+        &self,
+        module: &HostModule,
+        bound_modules: usize,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<()> {
+        let project = self.context.project;
+        let what = self.what();
+        let refuse = |obstacle: String| {
+            let keyword = &module.scan.for_program[0].keyword;
+            let cause = format!(
+                "module {} has the keyword {keyword}, which only CRTBNDRPG accepts",
+                module.name
+            );
+            let help = "put the keyword between /IF DEFINED(*CRTBNDRPG) and /ENDIF";
+            Err(self.at_target(Diagnostic::error(cause)).note(obstacle).help(help))
+        };
+        if self.target.exports().is_some() || bound_modules > 1 {
+            return refuse(format!("CRTBNDRPG makes a program of one module, which {what} is not"));
+        }
+        let is_listed = |id| self.in_directories().any(|entry| entry == Candidate::Service(id));
+        if let Some(&(id, _)) = self.target.uses.iter().find(|(id, _)| !is_listed(*id)) {
+            let name = &project.target(id).name;
+            return refuse(format!(
+                "CRTBNDRPG has no BNDSRVPGM for `uses`, and no binding directory of {what} lists {name}"
+            ));
+        }
+        for cl_options::SpannedParameter { parameter, span } in &self.options.for_binds {
+            if parameter.keyword == "OPTION" || !TABLES.accepts("CRTBNDRPG", parameter) {
+                let message =
+                    format!("{what} is made by CRTBNDRPG, which does not take {parameter}");
+                let place = project.manifest.locate(span.clone());
+                warnings.push(Diagnostic::warning(message).code("no-effect").at(place));
+            }
+        }
+        Ok(())
+    }
+
+    fn command(&self, in_source: Vec<Parameter>) -> Result<Command> {
+        let Self { context, target, options, .. } = self;
+        let mut command = self.bare_command()?;
+        let services = target.uses.iter().map(|&(id, _)| Item::List(vec![context.service(id)]));
+        command.set("BNDSRVPGM", services);
+        let directories = target.directories.iter().map(|&at| &context.project.directories[at]);
+        command.set("BNDDIR", directories.map(|one| context.qualified(&one.name.to_uppercase())));
+        let allowed = [
+            target.allow.duplicate_procedures.then_some("*DUPPROC"),
+            target.allow.duplicate_variables.then_some("*DUPVAR"),
+            target.allow.unresolved.then_some("*UNRSLVREF"),
+        ];
+        command.set("OPTION", allowed.into_iter().flatten().map(Item::word));
+        if options.choices.ipa == Some(true) {
+            command.set_word("IPA", "*YES");
+            let control = options.ipa_control().map(|file| Item::Quoted(file.value.clone()));
+            command.set("IPACTLFILE", control);
+        }
+        // A later parameter wins: the source's, then those of `cl`, then those of `bind-cl`.
+        let for_modules = options.for_modules.iter().map(|stated| stated.parameter.clone());
+        let carried =
+            for_modules.filter(|one| CARRIED.contains(&&*one.keyword) && one.first() != "*INHERIT");
+        in_source.into_iter().chain(carried).for_each(|one| apply(one, &mut command));
+        cl_options::apply(&options.for_binds, &mut command);
+        for own in &target.options.for_binds {
+            let locate =
+                |error: Diagnostic| error.at(context.project.manifest.locate(own.span.clone()));
+            TABLES.check(&[&command.name], &own.parameter).map_err(locate)?;
+        }
+        Ok(command)
+    }
+
+    /// With the object's name, its modules, and its entry or its exports.
+    fn bare_command(&self) -> Result<Command> {
+        let Self { context, target, .. } = self;
+        let name = &target.name;
+        let (verb, keyword) =
+            if target.exports().is_some() { ("CRTSRVPGM", "SRVPGM") } else { ("CRTPGM", "PGM") };
+        if target.members.is_empty() {
+            let cause = format!("{verb} needs a module, and `{name}` has only binding directories");
+            return Err(Diagnostic::error(cause).help("list one in `modules`"));
+        }
+        let module = |at: usize| context.qualified(&self.modules[at].name);
+        let mut command = Command::new(verb);
+        command.set(keyword, [context.qualified(&self.name)]);
+        command.set("MODULE", (0..target.members.len()).map(module));
+        match &target.role {
+            Role::Program { entry: Entry::Only } => command.set_word("ENTMOD", "*ONLY"),
+            Role::Program { entry: Entry::Module(at) } => command.set("ENTMOD", [module(*at)]),
+            Role::Program { .. } => {}
+            Role::Service(service) => match &service.exports {
+                Exports::All | Exports::Visible => command.set_word("EXPORT", "*ALL"),
+                Exports::BinderSource(path) => {
+                    command.set_word("EXPORT", "*SRCFILE");
+                    context.name_source(&mut command, path, service.exports_member.as_ref())?;
+                    command.set("TEXT", description(path));
+                }
+                Exports::VersionScript(path) => {
+                    let cause = format!("IBM i cannot bind `{name}` by a version script");
+                    return Err(Diagnostic::error(cause)
+                        .at(context.project.manifest.locate_word(path))
+                        .help("give it a binder source, or `exports = \"all\"`"));
+                }
+            },
+        }
+        Ok(command)
     }
 }
 
@@ -230,97 +325,4 @@ fn with_symbols(mut interface: Interface) -> Interface {
         slot.symbols.push(Definition::strong(&slot.name, SymbolKind::Procedure).symbol);
     }
     interface
-}
-
-fn create_command(
-    context: Context,
-    target: &Target,
-    options: &Options,
-    (modules, in_source): (&[String], Vec<Parameter>),
-) -> Result<Command> {
-    let project = context.project;
-    let (verb, keyword) =
-        if target.exports().is_some() { ("CRTSRVPGM", "SRVPGM") } else { ("CRTPGM", "PGM") };
-    let mut command = Command::new(verb);
-    command.set(keyword, [context.qualified(&target.name.to_uppercase())]);
-    if modules.is_empty() {
-        return Err(Diagnostic::error(format!(
-            "{verb} needs a module, and `{}` has only binding directories",
-            target.name
-        ))
-        .help("list one in `modules`"));
-    }
-    command.set("MODULE", modules.iter().map(|name| context.qualified(name)));
-    match &target.role {
-        Role::Program { entry: Entry::Only } => command.set_word("ENTMOD", "*ONLY"),
-        Role::Program { entry: Entry::Module(at) } => {
-            command.set("ENTMOD", [context.qualified(&modules[*at])])
-        }
-        Role::Program { .. } => {}
-        Role::Service(service) => match &service.exports {
-            Exports::All | Exports::Visible => command.set_word("EXPORT", "*ALL"),
-            Exports::BinderSource(path) => {
-                command.set_word("EXPORT", "*SRCFILE");
-                context.name_source(&mut command, path, service.exports_member.as_ref())?;
-                command.set("TEXT", description(path));
-            }
-            Exports::VersionScript(path) => {
-                return Err(Diagnostic::error(format!(
-                    "IBM i cannot bind `{}` by a version script",
-                    target.name
-                ))
-                .at(project.manifest.locate_word(path))
-                .help("give it a binder source, or `exports = \"all\"`"));
-            }
-        },
-    }
-    command.set(
-        "BNDSRVPGM",
-        target.uses.iter().map(|&(id, _)| {
-            Item::List(vec![context.service(&project.target(id).name.to_uppercase())])
-        }),
-    );
-    command.set(
-        "BNDDIR",
-        target
-            .directories
-            .iter()
-            .map(|&at| context.qualified(&project.directories[at].name.to_uppercase())),
-    );
-    let allowed = [
-        (target.allow.duplicate_procedures, "*DUPPROC"),
-        (target.allow.duplicate_variables, "*DUPVAR"),
-        (target.allow.unresolved, "*UNRSLVREF"),
-    ];
-    command.set(
-        "OPTION",
-        allowed.into_iter().filter(|&(is_allowed, _)| is_allowed).map(|(_, word)| Item::word(word)),
-    );
-    if options.choices.ipa == Some(true) {
-        command.set_word("IPA", "*YES");
-        command
-            .set("IPACTLFILE", options.ipa_control().map(|file| Item::Quoted(file.value.clone())));
-    }
-    cl_options::apply(
-        &in_source
-            .into_iter()
-            .map(|parameter| cl_options::SpannedParameter { parameter, span: 0..0 })
-            .collect::<Vec<_>>(),
-        &mut command,
-    );
-    let is_carried = |stated: &&cl_options::SpannedParameter| {
-        CARRIED.contains(&stated.parameter.keyword.as_str())
-            && stated.parameter.first() != "*INHERIT"
-    };
-    cl_options::apply(
-        &options.for_modules.iter().filter(is_carried).cloned().collect::<Vec<_>>(),
-        &mut command,
-    );
-    cl_options::apply(&options.for_binds, &mut command);
-    for own in &target.options.for_binds {
-        TABLES
-            .check(&[verb], &own.parameter)
-            .map_err(|error| error.at(project.manifest.locate(own.span.clone())))?;
-    }
-    Ok(command)
 }

@@ -1,13 +1,15 @@
 //! The project as IBM i builds it: its objects, and the CL commands that create them.
 
 mod bind;
+mod context;
 mod module;
 mod objects;
 mod since;
 mod storage;
 pub mod tobi;
 
-pub use objects::{Objects, Settings};
+pub use context::Settings;
+pub use objects::Objects;
 pub use since::at_revision;
 
 use crate::base::wording::command_line;
@@ -22,11 +24,8 @@ pub struct Line {
 
 /// Plain CL has no way to ask whether an object exists, so it leaves such commands out.
 pub fn to_cl(lines: &[Line]) -> String {
-    lines
-        .iter()
-        .filter(|line| line.if_present.is_none())
-        .map(|line| format!("{}\n", line.command))
-        .collect()
+    let certain = lines.iter().filter(|line| line.if_present.is_none());
+    certain.map(|line| format!("{}\n", line.command)).collect()
 }
 
 pub fn to_shell(lines: &[Line]) -> String {

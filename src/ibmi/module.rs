@@ -1,11 +1,11 @@
 //! The command that creates a module on IBM i.
 
-use super::objects::{Context, checked};
+use super::context::{Context, checked};
 use super::storage;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::ile::Language;
-use crate::ile::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES, parse_parameters};
+use crate::ile::cl::{Command, Item, MODULE_COMMANDS, TABLES, parse_parameters};
 use crate::ile::scanner::{self, SourceScan};
 use crate::manifest::cl_options::{self, SpannedParameter};
 use crate::manifest::{INSTRUMENTED, List, Member, Optimize, Options, Word};
@@ -18,6 +18,7 @@ pub(super) struct HostModule {
     pub storage_model: String,
     /// The command before SQL's precompiler is put in front of it.
     plain: Command,
+    /// For a source with embedded SQL: what `cl` says.
     sql: Option<Vec<SpannedParameter>>,
 }
 
@@ -61,17 +62,9 @@ impl HostModule {
         let storage_model = storage::of_module(&command, scan.storage_model.as_deref())
             .map_err(|error| error.at(location()))?;
         let sql = path.to_lowercase().ends_with(".sqlrpgle").then(|| options.for_modules.clone());
-        let mut module = Self {
-            name,
-            language,
-            command: command.clone(),
-            scan,
-            storage_model,
-            plain: checked(command, path)?,
-            sql,
-        };
-        module.command = checked(module.precompiled(module.plain.clone(), "*MODULE"), path)?;
-        Ok(module)
+        let plain = checked(command, path)?;
+        let command = checked(precompiled(plain.clone(), sql.as_deref(), "*MODULE"), path)?;
+        Ok(Self { name, language, command, scan, storage_model, plain, sql })
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
@@ -81,72 +74,62 @@ impl HostModule {
     /// The command that makes a program straight from an RPG source, with what it takes of `bind`.
     pub fn as_program(&self, bind: &Command) -> Command {
         let mut command = Command::new("CRTBNDRPG");
-        for Parameter { keyword, items } in
-            bind.get("PGM").into_iter().chain(&self.plain.parameters).chain(&bind.parameters)
-        {
-            if TABLES.accepts(&command.name, &Parameter::new(keyword, items.clone()))
-                && keyword != "OPTION"
-            {
-                command.set(keyword, items.clone());
+        let all = bind.get("PGM").into_iter().chain(&self.plain.parameters).chain(&bind.parameters);
+        for parameter in all.filter(|parameter| parameter.keyword != "OPTION") {
+            if TABLES.accepts(&command.name, parameter) {
+                command.set(&parameter.keyword, parameter.items.clone());
             }
         }
-        command.set(
-            "OPTION",
-            self.plain.get("OPTION").into_iter().flat_map(|option| option.items.clone()),
-        );
+        // A bind's OPTION means something else than a compiler's.
+        let options = self.plain.get("OPTION").map(|option| option.items.clone());
+        command.set("OPTION", options.unwrap_or_default());
         if command.get("ACTGRP").or(command.get("BNDDIR")).is_some() {
             command.set_word("DFTACTGRP", "*NO");
         }
-        self.precompiled(command, "*PGM")
+        precompiled(command, self.sql.as_deref(), "*PGM")
     }
+}
 
-    /// For embedded SQL, the precompiler's command, which passes the rest on.
-    fn precompiled(&self, plain: Command, kind: &str) -> Command {
-        let Some(stated) = &self.sql else { return plain };
-        let mut command = Command::new("CRTSQLRPGI");
-        command.set("OBJ", plain.parameters[0].items.clone());
-        command.set_word("OBJTYPE", kind);
-        command.set_word("RPGPPOPT", "*LVL2");
-        let mut passed_on = Command::new("");
-        for parameter in &plain.parameters[1..] {
-            match parameter.keyword.as_str() {
-                "DBGVIEW" => command.set_word(
-                    "DBGVIEW",
-                    if parameter.first() == "*NONE" { "*NONE" } else { "*SOURCE" },
-                ),
-                keyword if TABLES.accepts(&command.name, parameter) => {
-                    command.set(keyword, parameter.items.clone())
-                }
-                _ => passed_on.parameters.push(parameter.clone()),
+/// For embedded SQL, the precompiler's command, which passes the rest on.
+fn precompiled(plain: Command, sql: Option<&[SpannedParameter]>, kind: &str) -> Command {
+    let Some(stated) = sql else { return plain };
+    let mut command = Command::new("CRTSQLRPGI");
+    command.set("OBJ", plain.parameters[0].items.clone());
+    command.set_word("OBJTYPE", kind);
+    command.set_word("RPGPPOPT", "*LVL2");
+    let mut passed_on = Command::new("");
+    for parameter in &plain.parameters[1..] {
+        match parameter.keyword.as_str() {
+            "DBGVIEW" => command.set_word(
+                "DBGVIEW",
+                if parameter.first() == "*NONE" { "*NONE" } else { "*SOURCE" },
+            ),
+            keyword if TABLES.accepts(&command.name, parameter) => {
+                command.set(keyword, parameter.items.clone())
             }
+            _ => passed_on.parameters.push(parameter.clone()),
         }
-        cl_options::apply(stated, &mut command);
-        let own = command
-            .value("COMPILEOPT")
-            .and_then(|text| parse_parameters(text).ok())
-            .unwrap_or_default();
-        own.into_iter().for_each(|parameter| passed_on.set(&parameter.keyword, parameter.items));
-        command.set(
-            "COMPILEOPT",
-            (!passed_on.parameters.is_empty())
-                .then(|| Item::Quoted(passed_on.to_string().trim().to_owned())),
-        );
-        command
     }
+    cl_options::apply(stated, &mut command);
+    let own = command.value("COMPILEOPT").and_then(|text| parse_parameters(text).ok());
+    for parameter in own.unwrap_or_default() {
+        passed_on.set(&parameter.keyword, parameter.items);
+    }
+    let text = Item::Quoted(passed_on.to_string().trim().to_owned());
+    command.set("COMPILEOPT", (!passed_on.parameters.is_empty()).then_some(text));
+    command
 }
 
 /// The manifest's own options, as the command's parameters.
 fn set_options(command: &mut Command, language: Language, options: &Options, is_stream_file: bool) {
     let has_levels = language.is_c_family() || language == Language::Cl;
-    command.set_word(
-        "OPTIMIZE",
-        match options.choices.optimize.unwrap_or(Optimize::O0) {
-            level if has_levels => level.word(),
-            Optimize::O0 => "*NONE",
-            Optimize::O1 => "*BASIC",
-            Optimize::O2 | Optimize::O3 => "*FULL",
-        },
-    );
+    let level = match options.choices.optimize.unwrap_or(Optimize::O0) {
+        level if has_levels => level.word(),
+        Optimize::O0 => "*NONE",
+        Optimize::O1 => "*BASIC",
+        Optimize::O2 | Optimize::O3 => "*FULL",
+    };
+    command.set_word("OPTIMIZE", level);
     if options.choices.debug != Some(true) {
         command.set_word("DBGVIEW", "*NONE");
     } else if command.value("DBGVIEW").is_none_or(|view| view == "*NONE") {
@@ -162,38 +145,36 @@ fn set_options(command: &mut Command, language: Language, options: &Options, is_
         _ => command.set("DEFINE", defines.map(|define| Item::Quoted(define.clone()))),
     }
     if is_stream_file {
-        let mut folders: Vec<_> = options
-            .list(List::Include)
-            .iter()
-            .map(|folder| Item::Quoted(folder.value.clone()))
-            .collect();
-        let stated = command.get("INCDIR").into_iter().flat_map(|stated| &stated.items);
-        folders.extend(
-            stated
-                .filter(|folder| folder.text().starts_with('/') && !folders.contains(folder))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        command.set("INCDIR", folders);
+        set_folders(command, options);
     }
-    if !language.is_c_family() {
-        return;
+    if language.is_c_family() {
+        set_c_options(command, options);
     }
+}
+
+/// The project's own folders, then those on the host that `cl` names.
+fn set_folders(command: &mut Command, options: &Options) {
+    let own = options.list(List::Include).iter().map(|folder| Item::Quoted(folder.value.clone()));
+    let own: Vec<_> = own.collect();
+    let stated = command.get("INCDIR").into_iter().flat_map(|stated| &stated.items);
+    let on_host = stated.filter(|folder| folder.text().starts_with('/') && !own.contains(folder));
+    let folders: Vec<_> = own.iter().chain(on_host).cloned().collect();
+    command.set("INCDIR", folders);
+}
+
+fn set_c_options(command: &mut Command, options: &Options) {
     let choices = &options.choices;
     for (keyword, word) in [
         ("DFTCHAR", choices.char_sign.map(Word::word)),
         ("ENUM", choices.enum_size.map(Word::word)),
         ("PACKSTRUCT", choices.pack.map(Word::word)),
     ] {
-        if let Some(value) = word {
-            command.set_word(
-                keyword,
-                if value.starts_with(char::is_numeric) {
-                    value.to_owned()
-                } else {
-                    format!("*{}", value.to_uppercase())
-                },
-            );
+        match word {
+            Some(number) if number.starts_with(char::is_numeric) => {
+                command.set_word(keyword, number)
+            }
+            Some(word) => command.set_word(keyword, format!("*{}", word.to_uppercase())),
+            None => {}
         }
     }
     if options.choices.ipa == Some(true) {

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::objects::{Objects, Settings};
+use super::context::Settings;
+use super::objects::Objects;
 use crate::abi::compat::Revision;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::manifest::{FILE_NAME, Project};

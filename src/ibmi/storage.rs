@@ -1,7 +1,5 @@
 //! IBM i's rules for storage models, from ILE Concepts and the C compiler's reference.
 
-use super::bind::Bind;
-use super::module::HostModule;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::ile::cl::Command;
 
@@ -19,11 +17,8 @@ pub(super) fn of_module(command: &Command, in_source: Option<&str>) -> Result<St
         in_source.or(command.value("STGMDL")).unwrap_or(if is_c { SINGLE_LEVEL } else { INHERIT });
     let needs_teraspace =
         [("STGMDL", model != SINGLE_LEVEL), ("DTAMDL", command.value("DTAMDL") == Some("*LLP64"))];
-    match needs_teraspace
-        .iter()
-        .find(|(_, needs_it)| *needs_it)
-        .and_then(|(keyword, _)| command.get(keyword))
-    {
+    let first = needs_teraspace.iter().find(|(_, needs_it)| *needs_it);
+    match first.and_then(|(keyword, _)| command.get(keyword)) {
         Some(parameter) if is_c && command.value("TERASPACE") != Some("*YES") => Err(refusal(
             format!("{} refuses {parameter} with TERASPACE(*NO), its default", command.name),
             "add TERASPACE(*YES) to `cl`",
@@ -32,50 +27,70 @@ pub(super) fn of_module(command: &Command, in_source: Option<&str>) -> Result<St
     }
 }
 
+/// Its storage model, and whether it runs in its caller's activation group.
 fn of_bind(command: &Command) -> (&str, bool) {
     let runs_in_caller =
         command.value("ACTGRP").map_or(command.name == "CRTSRVPGM", |group| group == "*CALLER");
     (command.value("STGMDL").unwrap_or(SINGLE_LEVEL), runs_in_caller)
 }
 
-pub(super) fn check_bind(
+/// Each module comes as its name and storage model, each service as its name and command.
+pub(super) fn check_bind<'a>(
     what: &str,
     command: &Command,
-    modules: &[&HostModule],
-    services: &[&Bind],
+    modules: impl IntoIterator<Item = (&'a str, &'a str)>,
+    services: impl IntoIterator<Item = (&'a str, &'a Command)>,
 ) -> Result<()> {
     let (model, runs_in_caller) = of_bind(command);
     if model == INHERIT && !runs_in_caller {
-        return Err(refusal(
-            format!("{what} has STGMDL(*INHERIT), which needs ACTGRP(*CALLER)"),
-            "add that to `bind-cl`",
-        ));
+        let cause = format!("{what} has STGMDL(*INHERIT), which needs ACTGRP(*CALLER)");
+        return Err(refusal(cause, "add that to `bind-cl`"));
     }
-    if let Some(module) = modules
-        .iter()
-        .find(|module| module.storage_model != INHERIT && module.storage_model != model)
-    {
-        let message = format!(
-            "{what} has STGMDL({model}), so it cannot bind module {}, which has {}",
-            module.name, module.storage_model
-        );
-        return Err(refusal(
-            message,
-            "give the module STGMDL(*INHERIT) in `cl`, or give both the same",
-        ));
+    let differs = |other: &str| other != model && other != INHERIT;
+    if let Some((name, its)) = modules.into_iter().find(|(_, its)| differs(its)) {
+        let cause =
+            format!("{what} has STGMDL({model}), so it cannot bind module {name}, which has {its}");
+        let help = "give the module STGMDL(*INHERIT) in `cl`, or give both the same";
+        return Err(refusal(cause, help));
     }
-    for service in services {
-        let (its_model, shares_group) = of_bind(&service.command);
-        if shares_group && ![model, INHERIT].contains(&its_model) && model != INHERIT {
-            let message = format!(
-                "{what} has STGMDL({model}), and service {} has {its_model} in the same activation group",
-                service.name
+    for (name, its_command) in services {
+        let (its, shares_group) = of_bind(its_command);
+        if shares_group && differs(its) && model != INHERIT {
+            let cause = format!(
+                "{what} has STGMDL({model}), and service {name} has {its} in the same activation group"
             );
-            return Err(refusal(
-                message,
-                "in the service's `bind-cl`, set STGMDL(*INHERIT) or name an ACTGRP of its own",
-            ));
+            let help =
+                "in the service's `bind-cl`, set STGMDL(*INHERIT) or name an ACTGRP of its own";
+            return Err(refusal(cause, help));
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn command(line: &str) -> Command {
+        crate::ile::cl::commands(line).remove(0)
+    }
+
+    #[test]
+    fn c_needs_teraspace_for_any_model_but_its_default() {
+        let model = |line| of_module(&command(line), None).ok();
+        assert_eq!(model("CRTCMOD MODULE(A)").unwrap(), SINGLE_LEVEL);
+        assert_eq!(model("CRTRPGMOD MODULE(A)").unwrap(), INHERIT);
+        assert_eq!(model("CRTCMOD STGMDL(*INHERIT)"), None);
+        assert_eq!(model("CRTCMOD STGMDL(*INHERIT) TERASPACE(*YES)").unwrap(), INHERIT);
+    }
+
+    #[test]
+    fn models_must_agree_within_a_program_and_its_activation_group() {
+        let program = command("CRTPGM PGM(P)");
+        assert!(check_bind("P", &program, [("A", INHERIT), ("B", SINGLE_LEVEL)], []).is_ok());
+        assert!(check_bind("P", &program, [("A", "*TERASPACE")], []).is_err());
+        let binds = |line| check_bind("P", &program, [], [("S", &command(line))]).is_ok();
+        assert!(!binds("CRTSRVPGM STGMDL(*TERASPACE)"));
+        assert!(binds("CRTSRVPGM STGMDL(*TERASPACE) ACTGRP(OWN)"));
+    }
 }

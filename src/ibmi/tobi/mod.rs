@@ -15,7 +15,7 @@ use crate::base::text::Text;
 use crate::base::{path, wording};
 use crate::engine::Listener;
 use crate::ile::Language;
-use crate::ile::cl::{self, Item, MODULE_COMMANDS, Parameter, TABLES};
+use crate::ile::cl::{self, Command, Item, MODULE_COMMANDS, Parameter, TABLES};
 use crate::ile::member::{PlainDisk, Search};
 use crate::ile::scanner::{self, Unit};
 
@@ -31,6 +31,20 @@ const TYPES: [(&str, &str); 4] = [
     ("PGM", "program"),
 ];
 
+/// Keys of the manifest tell these parameters of a bind, so they do not go into `bind-cl`.
+const TOLD_BY_KEYS: [&str; 10] = [
+    "PGM",
+    "SRVPGM",
+    "MODULE",
+    "BNDSRVPGM",
+    "BNDDIR",
+    "ENTMOD",
+    "EXPORT",
+    "SRCFILE",
+    "SRCMBR",
+    "SRCSTMF",
+];
+
 struct Importer<'a> {
     search: Search,
     disk: PlainDisk,
@@ -41,32 +55,15 @@ pub fn tables(listener: &dyn Listener) -> Result<String> {
     let settings = read_json(PROJECT_FILE)?;
     let rules = Rules::read()?;
     rules.warnings.iter().for_each(|warning| listener.diagnostic(warning));
-    let folders =
-        settings["includePath"].as_array().into_iter().flatten().filter_map(Value::as_str);
-    let (include, absent): (Vec<_>, Vec<_>) = folders
-        .map(|folder| path::tidy(folder).to_owned())
-        .partition(|folder| !folder.starts_with('/') && Path::new(folder).is_dir());
-    for folder in absent {
-        let warning = Diagnostic::warning(format!(
-            "the includePath {folder} is no folder of the project, so it is left out"
-        ));
-        listener.diagnostic(
-            &warning
-                .code("left-to-tobi")
-                .help("if the host has it, add INCDIR('/ITS/PATH') to `cl`"),
-        );
-    }
+    let include = include_folders(&settings, listener);
     for folder in &rules.folders {
         let path = path::join(folder, FOLDER_FILE);
         if Path::new(&path).is_file() && read_json(&path)?["build"]["objlib"].is_string() {
-            let warning = Diagnostic::warning(format!(
-                "{path}: objlib is not imported; a script creates all objects in one library"
-            ));
-            listener.diagnostic(&warning.code("left-to-tobi"));
+            let why = "a script creates all objects in one library";
+            listener.diagnostic(&left_to_tobi(format!("{path}: objlib is not imported; {why}")));
         }
     }
-    let search =
-        Search { include: include.clone(), libraries: rules.folders.clone(), ..Search::default() };
+    let search = Search { include, libraries: rules.folders.clone(), ..Search::default() };
     let importer = Importer { search, disk: PlainDisk::default(), listener };
 
     let mut imported = BTreeMap::new();
@@ -77,52 +74,72 @@ pub fn tables(listener: &dyn Listener) -> Result<String> {
             Err(cause) => _ = left.insert(target.as_str(), cause),
         }
     }
-    // Only a whole list of modules can be bound.
-    let lacks = |imported: &BTreeMap<&str, Table>, target: &str| {
-        let is_needed = |name: &&String| name.ends_with(".MODULE") && !target.ends_with(".BNDDIR");
-        imported[target]
-            .named
-            .iter()
-            .map(|(name, _)| name)
-            .filter(is_needed)
-            .find(|name| !imported.contains_key(name.as_str()))
-            .cloned()
-    };
-    while let Some((target, name)) =
-        imported.keys().find_map(|&target| Some((target, lacks(&imported, target)?)))
-    {
+    while let Some((target, name)) = first_incomplete(&imported) {
         imported.remove(target);
         left.insert(target, format!("it needs {name}, which is not imported"));
     }
     for (&target, cause) in &left {
-        let warning =
-            Diagnostic::warning(format!("{target} is left to TOBi: {cause}")).code("left-to-tobi");
+        let warning = left_to_tobi(format!("{target} is left to TOBi: {cause}"));
         listener.diagnostic(&warning.details(serde_json::json!({"object": target})));
     }
     if imported.is_empty() {
-        return Err(Diagnostic::error(
-            "the Rules.mk files have no module, program or service program to import",
-        )
-        .help("each needs a rule like `NAME.MODULE: NAME.rpgle`"));
+        let cause = "the Rules.mk files have no module, program or service program to import";
+        return Err(
+            Diagnostic::error(cause).help("each needs a rule like `NAME.MODULE: NAME.rpgle`")
+        );
     }
+    let mut text = write_tables(importer.search.include, &imported);
+    text.extend((!left.is_empty()).then_some("\n# Left to TOBi:\n"));
+    for target in left.keys() {
+        text += &format!("#   {}\n", target.replace(char::is_control, "?"));
+    }
+    Ok(text)
+}
 
+fn left_to_tobi(message: impl Into<String>) -> Diagnostic {
+    Diagnostic::warning(message).code("left-to-tobi")
+}
+
+fn include_folders(settings: &Value, listener: &dyn Listener) -> Vec<String> {
+    let folders =
+        settings["includePath"].as_array().into_iter().flatten().filter_map(Value::as_str);
+    let (present, absent): (Vec<_>, Vec<_>) = folders
+        .map(|folder| path::tidy(folder).to_owned())
+        .partition(|folder| !folder.starts_with('/') && Path::new(folder).is_dir());
+    for folder in absent {
+        let message =
+            format!("the includePath {folder} is no folder of the project, so it is left out");
+        let help = "if the host has it, add INCDIR('/ITS/PATH') to `cl`";
+        listener.diagnostic(&left_to_tobi(message).help(help));
+    }
+    present
+}
+
+/// An object and a module that it lacks. Only a whole list of modules can be bound.
+fn first_incomplete<'a>(imported: &BTreeMap<&'a str, Table>) -> Option<(&'a str, String)> {
+    let is_lacking =
+        |name: &&String| name.ends_with(".MODULE") && !imported.contains_key(name.as_str());
+    imported.iter().filter(|(target, _)| !target.ends_with(".BNDDIR")).find_map(
+        |(&target, table)| {
+            Some((target, table.named.iter().map(|(name, _)| name).find(is_lacking)?.clone()))
+        },
+    )
+}
+
+fn write_tables(include: Vec<String>, imported: &BTreeMap<&str, Table>) -> String {
     let mut text = String::from("[defaults]\ndialect = \"ile\"\n");
-    text.extend(
-        (!include.is_empty()).then(|| format!("include = {}\n", toml::Value::from(include))),
-    );
+    if !include.is_empty() {
+        text += &format!("include = {}\n", toml::Value::from(include));
+    }
     for (kind, section) in TYPES {
-        for (name, table) in imported.iter().filter_map(|(target, table)| {
-            Some((target.strip_suffix(kind)?.strip_suffix('.')?, table))
-        }) {
-            text += &format!("\n[{section}.{}]\n", wording::toml_key(name));
-            text.extend(table.lines(kind, &|name| imported.contains_key(name)));
+        for (target, table) in imported {
+            if let Some(name) = target.strip_suffix(&format!(".{kind}")) {
+                text += &format!("\n[{section}.{}]\n", wording::toml_key(name));
+                text.extend(table.lines(kind, &|name| imported.contains_key(name)));
+            }
         }
     }
-    text.extend((!left.is_empty()).then(|| "\n# Left to TOBi:\n".to_owned()));
-    text.extend(
-        left.keys().map(|target| format!("#   {}\n", target.replace(char::is_control, "?"))),
-    );
-    Ok(text)
+    text
 }
 
 fn read_json(path: &str) -> Result<Value> {
@@ -144,51 +161,33 @@ impl Importer<'_> {
         if !TYPES.iter().any(|&(known, _)| known == kind) {
             return Ok(Err(format!("bindery makes no *{kind} objects")));
         }
-        if rule.has_recipe || !cl::is_name(name) {
-            return Ok(Err(if rule.has_recipe {
-                "it has a recipe of its own"
-            } else {
-                "that is no name for an object"
-            }
-            .to_owned()));
+        if rule.has_recipe {
+            return Ok(Err("it has a recipe of its own".to_owned()));
+        }
+        if !cl::is_name(name) {
+            return Ok(Err("that is no name for an object".to_owned()));
         }
         let mut table = Table::default();
-        let mut files = Vec::new();
-        for word in &rule.prerequisites {
-            match word.to_uppercase().rsplit_once('.') {
-                Some((name, kind @ ("MODULE" | "SRVPGM" | "BNDDIR")))
-                    if format!("{name}.{kind}") != target =>
-                {
-                    table.name(&Item::word(name), kind)
-                }
-                Some((_, ending)) => match self.find(rule, word) {
-                    Some(path) => files.push(path),
-                    None if ending == "BND"
-                        || files.is_empty() && Language::of_member(word).is_some() =>
-                    {
-                        return Ok(Err(format!("its source {word} is not found")));
-                    }
-                    None => {}
-                },
-                None => {}
-            }
-        }
+        let files = match self.read_prerequisites(target, rule, &mut table) {
+            Ok(files) => files,
+            Err(cause) => return Ok(Err(cause)),
+        };
         let ending = |path: &str| path.rsplit('.').next().unwrap_or_default().to_lowercase();
         let with_ending =
             |endings: &[&str]| files.iter().find(|path| endings.contains(&ending(path).as_str()));
         let source = files.first().filter(|path| ending(path) != "clp").and_then(|path| {
             Some((path, Language::of_member(path).filter(|_| ending(path) != "mbr")?))
         });
-        let mut verbs: Vec<_> = [("SRVPGM", "CRTSRVPGM"), ("PGM", "CRTPGM")]
-            .into_iter()
-            .filter(|&(its, _)| its == kind)
-            .map(|(_, verb)| verb)
-            .collect();
+        let mut verbs = match kind {
+            "SRVPGM" => vec!["CRTSRVPGM"],
+            "PGM" => vec!["CRTPGM"],
+            _ => Vec::new(),
+        };
         if let Some(path) =
             with_ending(&["bnddir", "ilepgm", "ilesrvpgm"]).filter(|_| kind != "MODULE")
         {
             table.named.clear();
-            if let Err(cause) = self.read_commands(path, (name, rule), &mut table)? {
+            if let Err(cause) = self.read_commands(path, name, rule, &mut table)? {
                 return Ok(Err(cause));
             }
         } else if let Some((path, language)) = source.filter(|_| kind == "MODULE" || kind == "PGM")
@@ -200,12 +199,8 @@ impl Importer<'_> {
             });
             table.named.retain(|_| kind == "PGM");
             self.describe_source(path, language, &mut table)?;
-            verbs.extend(
-                MODULE_COMMANDS
-                    .iter()
-                    .filter(|(its, _)| *its == language)
-                    .flat_map(|(_, verbs)| *verbs),
-            );
+            let compilers = MODULE_COMMANDS.iter().filter(|(its, _)| *its == language);
+            verbs.extend(compilers.flat_map(|(_, verbs)| *verbs));
         } else if !kind.ends_with("PGM")
             || !table.named.iter().any(|(name, _)| name.ends_with(".MODULE"))
         {
@@ -213,24 +208,39 @@ impl Importer<'_> {
                 format!("{path} is no ILE source that bindery reads")
             })));
         } else if kind == "SRVPGM" {
-            table
-                .keys
-                .push(("exports", with_ending(&["bnd"]).map_or("all", String::as_str).into()));
+            let exports = with_ending(&["bnd"]).map_or("all", String::as_str);
+            table.keys.push(("exports", exports.into()));
         }
         self.add_overrides(target, rule, &verbs, &mut table);
         Ok(Ok(table))
     }
 
+    /// Names the objects among them in the table, and returns the paths of the files.
+    fn read_prerequisites(
+        &self,
+        target: &str,
+        rule: &Rule,
+        table: &mut Table,
+    ) -> Result<Vec<String>, String> {
+        let mut files = Vec::new();
+        for word in &rule.prerequisites {
+            let upper = word.to_uppercase();
+            let Some((name, ending)) = upper.rsplit_once('.') else { continue };
+            if ["MODULE", "SRVPGM", "BNDDIR"].contains(&ending) && upper != target {
+                table.name(&Item::word(name), ending);
+            } else if let Some(path) = self.find(rule, word) {
+                files.push(path);
+            } else if ending == "BND" || files.is_empty() && Language::of_member(word).is_some() {
+                return Err(format!("its source {word} is not found"));
+            }
+        }
+        Ok(files)
+    }
+
     fn find(&self, rule: &Rule, word: &str) -> Option<String> {
-        let found = self.search.find(
-            &self.disk,
-            &path::join(&rule.folder, "Rules.mk"),
-            word,
-            Language::Assembler,
-        );
-        found
-            .filter(|path| word.contains('.') && path.contains('.'))
-            .map(|path| path::normalize(&path))
+        let beside = path::join(&rule.folder, "Rules.mk");
+        let found = self.search.find(&self.disk, &beside, word, Language::Assembler)?;
+        (word.contains('.') && found.contains('.')).then(|| path::normalize(&found))
     }
 
     fn describe_source(&self, path: &str, language: Language, table: &mut Table) -> Result<()> {
@@ -259,17 +269,11 @@ impl Importer<'_> {
             table.for_modules.push(Parameter::new("COMMIT", [Item::word("*NONE")]));
         }
         table.for_modules.extend(self.description(path).map(|text| Parameter::new("TEXT", [text])));
-        for folder in Path::new(path)
-            .ancestors()
-            .skip(1)
-            .map(|folder| folder.join(FOLDER_FILE))
-            .filter(|file| file.is_file())
-        {
-            let ccsid = &read_json(&folder.to_string_lossy())?["build"]["tgtCcsid"];
-            let parameter = Parameter::new(
-                "TGTCCSID",
-                [Item::word(ccsid.to_string().trim_matches('"').to_uppercase())],
-            );
+        let files = Path::new(path).ancestors().skip(1).map(|folder| folder.join(FOLDER_FILE));
+        for file in files.filter(|file| file.is_file()) {
+            let ccsid = read_json(&file.to_string_lossy())?["build"]["tgtCcsid"].to_string();
+            let parameter =
+                Parameter::new("TGTCCSID", [Item::word(ccsid.trim_matches('"').to_uppercase())]);
             if TABLES.accepts("CRTRPGMOD", &parameter) {
                 table.for_modules.extend((language != Language::Cl).then_some(parameter));
                 break;
@@ -293,114 +297,72 @@ impl Importer<'_> {
     fn read_commands(
         &self,
         path: &str,
-        (name, rule): (&str, &Rule),
+        name: &str,
+        rule: &Rule,
         table: &mut Table,
     ) -> Result<Result<(), String>> {
         let warn = |what: String| {
-            self.listener.diagnostic(
-                &Diagnostic::warning(format!("{path}: {what} is not imported"))
-                    .code("left-to-tobi"),
-            )
+            self.listener.diagnostic(&left_to_tobi(format!("{path}: {what} is not imported")))
         };
-        let content = Text::read_code(path, self.search.text_format)?
-            .content
-            .replace("&O", "*LIBL")
-            .replace("&N", name);
-        for command in cl::commands(&content) {
-            let items = |keyword, position| {
-                command.argument(keyword, position).map_or(&[][..], |found| &found.items)
-            };
-            if command.name == "ADDBNDDIRE" {
-                for entry in items("OBJ", 1) {
-                    let is_module = matches!(entry, Item::List(parts) if parts.iter().any(|part| part.text() == "*MODULE"));
-                    if entry.to_string().contains("*DEFER") {
-                        warn(format!("*DEFER of {}", entry.object()));
+        let text = Text::read_code(path, self.search.text_format)?;
+        for command in cl::commands(&text.content.replace("&O", "*LIBL").replace("&N", name)) {
+            match command.name.as_str() {
+                "ADDBNDDIRE" => {
+                    for entry in command.argument("OBJ", 1).into_iter().flat_map(|one| &one.items) {
+                        let is_module = matches!(entry, Item::List(parts) if parts.iter().any(|part| part.text() == "*MODULE"));
+                        if entry.to_string().contains("*DEFER") {
+                            warn(format!("*DEFER of {}", entry.object()));
+                        }
+                        table.name(entry, if is_module { "MODULE" } else { "SRVPGM" });
                     }
-                    table.name(entry, if is_module { "MODULE" } else { "SRVPGM" });
                 }
-            } else if ["CRTPGM", "CRTSRVPGM"].contains(&command.name.as_str()) {
-                for (keyword, kind) in
-                    [("MODULE", "MODULE"), ("BNDSRVPGM", "SRVPGM"), ("BNDDIR", "BNDDIR")]
-                {
-                    items(keyword, usize::MAX)
-                        .iter()
-                        .filter(|item| !item.is_special())
-                        .for_each(|item| table.name(item, kind));
+                "CRTPGM" | "CRTSRVPGM" => {
+                    read_bind(&command, name, table);
+                    if command.name == "CRTSRVPGM" {
+                        let Some(source) = self.exports(&command, name, rule) else {
+                            return Ok(Err(format!(
+                                "the binder source that {path} names is not found"
+                            )));
+                        };
+                        table.keys.push(("exports", source.into()));
+                    }
+                    for module in items(&command, "MODULE") {
+                        if module.text().contains('/') && !module.text().starts_with('*') {
+                            warn(format!("the library of {module}"));
+                        }
+                    }
                 }
-                if items("MODULE", usize::MAX).iter().all(Item::is_special) {
-                    table.name(&Item::word(name), "MODULE");
-                }
-                items("ENTMOD", usize::MAX).iter().for_each(|module| table.set_entry(module, name));
-                if command.name == "CRTSRVPGM" {
-                    let member = command
-                        .value("SRCMBR")
-                        .filter(|member| !member.starts_with('*'))
-                        .unwrap_or(name);
-                    let in_file = || {
-                        self.find(
-                            rule,
-                            &format!(
-                                "{}/{member}.bnd",
-                                command.value("SRCFILE").unwrap_or("QSRVSRC")
-                            ),
-                        )
-                    };
-                    let source = match command.value("SRCSTMF") {
-                        _ if command.value("EXPORT") == Some("*ALL") => Some("all".to_owned()),
-                        Some(stream_file) => self.find(rule, stream_file),
-                        None => in_file().or_else(|| self.find(rule, &format!("{member}.bnd"))),
-                    };
-                    let Some(source) = source else {
-                        return Ok(Err(format!(
-                            "the binder source that {path} names is not found"
-                        )));
-                    };
-                    table.keys.push(("exports", source.into()));
-                }
-                let told = [
-                    "PGM",
-                    "SRVPGM",
-                    "MODULE",
-                    "BNDSRVPGM",
-                    "BNDDIR",
-                    "ENTMOD",
-                    "EXPORT",
-                    "SRCFILE",
-                    "SRCMBR",
-                    "SRCSTMF",
-                ];
-                let further = command.parameters.iter().filter(|parameter| {
-                    !told.contains(&parameter.keyword.as_str())
-                        && TABLES.accepts(&command.name, parameter)
-                });
-                table.for_bind.extend(further.cloned());
-                let is_elsewhere =
-                    |module: &&Item| module.text().contains('/') && !module.text().starts_with('*');
-                items("MODULE", usize::MAX)
-                    .iter()
-                    .filter(is_elsewhere)
-                    .for_each(|module| warn(format!("the library of {module}")));
-            } else if !["DLTOBJ", "CRTBNDDIR"].contains(&command.name.trim_start_matches('!'))
-                && !command.name.contains("DLT")
-            {
-                warn(format!("the command {}", command.name));
+                // A script makes and deletes the objects by itself.
+                verb if verb.contains("DLT") || verb.trim_start_matches('!') == "CRTBNDDIR" => {}
+                verb => warn(format!("the command {verb}")),
             }
         }
         Ok(Ok(()))
     }
 
+    /// The value of `exports` for a CRTSRVPGM.
+    fn exports(&self, command: &Command, name: &str, rule: &Rule) -> Option<String> {
+        let member =
+            command.value("SRCMBR").filter(|member| !member.starts_with('*')).unwrap_or(name);
+        let file = command.value("SRCFILE").unwrap_or("QSRVSRC");
+        match command.value("SRCSTMF") {
+            _ if command.value("EXPORT") == Some("*ALL") => Some("all".to_owned()),
+            Some(stream_file) => self.find(rule, stream_file),
+            None => self
+                .find(rule, &format!("{file}/{member}.bnd"))
+                .or_else(|| self.find(rule, &format!("{member}.bnd"))),
+        }
+    }
+
     /// `verbs` are the commands that make it, that of the bind first.
     fn add_overrides(&self, target: &str, rule: &Rule, verbs: &[&str], table: &mut Table) {
         for (key, value) in rule.overrides.iter().filter(|(_, value)| !value.is_empty()) {
-            let parameter =
-                match value.strip_prefix('\'').and_then(|inner| inner.strip_suffix('\'')) {
-                    None if key == "TEXT" => {
-                        Some(Parameter::new(key, [Item::description(&value.replace("''", "'"))]))
-                    }
-                    _ => cl::parse_parameters(&format!("{key}({value})"))
-                        .ok()
-                        .and_then(|mut one| one.pop()),
-                };
+            let is_quoted = value.strip_prefix('\'').is_some_and(|rest| rest.ends_with('\''));
+            let parameter = if key == "TEXT" && !is_quoted {
+                Some(Parameter::new(key, [Item::description(&value.replace("''", "'"))]))
+            } else {
+                cl::parse_parameters(&format!("{key}({value})")).ok().and_then(|mut one| one.pop())
+            };
             let takers = |parameter: &Parameter| {
                 verbs.iter().filter(|verb| TABLES.accepts(verb, parameter)).collect::<Vec<_>>()
             };
@@ -408,10 +370,10 @@ impl Importer<'_> {
                 !takers(parameter).is_empty()
                     && !["MODULE", "PGM", "SRCFILE", "SRCSTMF", "EXPORT"].contains(&key.as_str())
             }) else {
-                let warning = Diagnostic::warning(format!(
+                let warning = left_to_tobi(format!(
                     "{target}: `{key} = {value}` is not imported, as its commands do not take it"
                 ));
-                self.listener.diagnostic(&warning.code("left-to-tobi").at(rule.location.clone()));
+                self.listener.diagnostic(&warning.at(rule.location.clone()));
                 continue;
             };
             // `cl` carries these on to the bind.
@@ -434,4 +396,25 @@ impl Importer<'_> {
             }
         }
     }
+}
+
+fn items<'a>(command: &'a Command, keyword: &str) -> &'a [Item] {
+    command.get(keyword).map_or(&[], |found| &found.items)
+}
+
+/// What a CRTPGM or CRTSRVPGM says of the object of this name, but for its exports.
+fn read_bind(command: &Command, name: &str, table: &mut Table) {
+    for (keyword, kind) in [("MODULE", "MODULE"), ("BNDSRVPGM", "SRVPGM"), ("BNDDIR", "BNDDIR")] {
+        let objects = items(command, keyword).iter().filter(|item| !item.is_special());
+        objects.for_each(|item| table.name(item, kind));
+    }
+    if items(command, "MODULE").iter().all(Item::is_special) {
+        table.name(&Item::word(name), "MODULE");
+    }
+    items(command, "ENTMOD").iter().for_each(|module| table.set_entry(module, name));
+    let further = command.parameters.iter().filter(|parameter| {
+        !TOLD_BY_KEYS.contains(&parameter.keyword.as_str())
+            && TABLES.accepts(&command.name, parameter)
+    });
+    table.for_bind.extend(further.cloned());
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::left_to_tobi;
 use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk::{Disk, FolderListing, object_name};
 use crate::base::path;
@@ -57,31 +58,33 @@ impl Rules {
     }
 
     fn read_folder(&mut self, folder: &str, depth: usize) -> Result<()> {
-        let name = PlainDisk::default()
-            .namesakes(folder, "RULES")
-            .into_iter()
-            .find(|name| name.eq_ignore_ascii_case(FILE_NAME));
-        let text = Text::read(&path::join(folder, name.as_deref().unwrap_or(FILE_NAME))).map_err(
-            |error| match error.help {
-                None => error
-                    .help("TOBi needs a Rules.mk beside iproj.json, and in each folder of SUBDIRS"),
-                Some(_) => error,
-            },
-        )?;
+        let names = PlainDisk::default().namesakes(folder, "RULES");
+        let name = names.iter().find(|name| name.eq_ignore_ascii_case(FILE_NAME));
+        let help = "TOBi needs a Rules.mk beside iproj.json, and in each folder of SUBDIRS";
+        let text = Text::read(&path::join(folder, name.map_or(FILE_NAME, String::as_str)))
+            .map_err(|error| if error.help.is_none() { error.help(help) } else { error })?;
         self.folders.push(folder.to_owned());
         self.variables
             .extend([("d".to_owned(), folder.to_owned()), ("SUBDIRS".to_owned(), String::new())]);
+        self.read_text(&text, folder)?;
+        for name in self.variables["SUBDIRS"].clone().split_whitespace() {
+            let below = path::normalize(&path::join(folder, name));
+            if depth < MAX_DEPTH && !below.is_empty() && !self.folders.contains(&below) {
+                self.read_folder(&below, depth + 1)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read_text(&mut self, text: &Text, folder: &str) -> Result<()> {
         let mut lines = text.content.lines().zip(1..);
         let mut last_targets = Vec::<String>::new();
         let mut conditions = 0_usize;
         while let Some((first, number)) = lines.next() {
             let mut line = first.to_owned();
             while let Some(start) = line.trim_end().strip_suffix('\\') {
-                line = format!(
-                    "{} {}",
-                    start.trim_end(),
-                    lines.next().map_or("", |(next, _)| next.trim_start())
-                );
+                let next = lines.next().map_or("", |(next, _)| next.trim_start());
+                line = format!("{} {next}", start.trim_end());
             }
             if first.starts_with('\t') && !line.trim().is_empty() && !last_targets.is_empty() {
                 last_targets.iter().for_each(|target| {
@@ -89,36 +92,22 @@ impl Rules {
                 });
                 continue;
             }
-            // A name may hold `#`.
-            let comment = line
-                .match_indices('#')
-                .map(|(at, _)| at)
-                .find(|&at| line[..at].chars().next_back().is_none_or(char::is_whitespace));
-            let written = line[..comment.unwrap_or(line.len())].trim();
+            let written = without_comment(&line).trim();
             let location = || text.locate_in_line(number, "");
             self.warnings.extend(text.warn_of_unknown_characters(written, number));
             let first_word = written.split([' ', '(']).next().unwrap_or_default();
             let opens = ["ifeq", "ifneq", "ifdef", "ifndef", "define"].contains(&first_word);
             if opens || conditions > 0 {
-                let warning =
-                    Diagnostic::warning("this and the lines up to its end are not imported")
-                        .code("left-to-tobi")
-                        .at(location());
-                self.warnings.extend(
-                    (conditions == 0).then(|| warning.help("add what they do to build.toml")),
-                );
+                if conditions == 0 {
+                    let warning = left_to_tobi("this and the lines up to its end are not imported");
+                    self.warnings
+                        .push(warning.at(location()).help("add what they do to build.toml"));
+                }
                 conditions = conditions + usize::from(opens)
                     - usize::from(["endif", "endef"].contains(&first_word));
                 continue;
             }
-            // With a plain `=`, an override's variables have the values of the end.
-            let late = written
-                .split_once('=')
-                .filter(|(left, _)| left.contains(':') && !left.ends_with(':'));
-            let line = late.map_or_else(
-                || self.expand(written),
-                |(left, right)| format!("{}={right}", self.expand(left)),
-            );
+            let line = self.expand_now(written);
             if line.len() > MAX_LINE {
                 return Err(Diagnostic::error("this line grows beyond 1 MiB")
                     .at(location())
@@ -126,20 +115,12 @@ impl Rules {
             }
             if !line.is_empty() {
                 last_targets = self.read_line(&line, folder, location()).unwrap_or_else(|| {
-                    let warning = Diagnostic::warning("this line is not imported")
-                        .code("left-to-tobi")
-                        .at(location());
-                    self.warnings.push(warning.help(
-                        "only variables, rules and overrides are; add what it does to build.toml",
-                    ));
+                    let help =
+                        "only variables, rules and overrides are; add what it does to build.toml";
+                    self.warnings
+                        .push(left_to_tobi("this line is not imported").at(location()).help(help));
                     Vec::new()
                 });
-            }
-        }
-        for name in self.variables["SUBDIRS"].clone().split_whitespace() {
-            let below = path::normalize(&path::join(folder, name));
-            if depth < MAX_DEPTH && !below.is_empty() && !self.folders.contains(&below) {
-                self.read_folder(&below, depth + 1)?;
             }
         }
         Ok(())
@@ -179,25 +160,12 @@ impl Rules {
         let prerequisites: Vec<_> = rest.split_whitespace().filter(|word| *word != "|").collect();
         let mut all = Vec::new();
         for target in &targets {
-            let Some(kind) = target.strip_prefix('%') else {
-                all.push((
+            match target.strip_prefix('%') {
+                Some(kind) => all.extend(pattern_rules(folder, kind, &prerequisites)?),
+                None => all.push((
                     target.clone(),
-                    prerequisites.iter().map(|&word| word.to_owned()).collect(),
-                ));
-                continue;
-            };
-            let ending = prerequisites.first()?.rsplit_once('%')?.1.to_uppercase();
-            for (name, files) in FolderListing::of(folder).objects() {
-                let is_match = |file: &&String| {
-                    file.find('.').is_some_and(|dot| file[dot..].to_uppercase() == ending)
-                };
-                let others = prerequisites[1..].iter().map(|word| word.replace('%', name));
-                all.extend(files.iter().find(is_match).map(|file| {
-                    (
-                        object_name(file) + kind,
-                        [file.clone()].into_iter().chain(others).collect::<Vec<_>>(),
-                    )
-                }));
+                    prerequisites.iter().map(|&word| word.into()).collect(),
+                )),
             }
         }
         for (target, prerequisites) in &all {
@@ -210,6 +178,14 @@ impl Rules {
         Some(all.into_iter().map(|(target, _)| target).collect())
     }
 
+    /// With a plain `=`, an override's variables have the values of the end, so they stay for now.
+    fn expand_now(&self, line: &str) -> String {
+        match line.split_once('=').filter(|(left, _)| left.contains(':') && !left.ends_with(':')) {
+            Some((left, right)) => format!("{}={right}", self.expand(left)),
+            None => self.expand(line),
+        }
+    }
+
     /// Only `$(NAME)` and `${NAME}`: a lone `$` is more likely a letter of an object's name.
     fn expand(&self, line: &str) -> String {
         let mut expanded = String::new();
@@ -217,21 +193,42 @@ impl Rules {
         while let Some(at) = rest.find('$').filter(|_| expanded.len() <= MAX_LINE) {
             expanded += &rest[..at];
             let after = &rest[at + 1..];
-            rest =
-                match after.strip_prefix(['(', '{']).and_then(|inner| inner.split_once([')', '}']))
-                {
-                    Some((name, rest)) => {
-                        expanded += self.variables.get(name).map_or("", String::as_str);
-                        rest
-                    }
-                    None => {
-                        expanded.push('$');
-                        after.strip_prefix('$').unwrap_or(after)
-                    }
-                };
+            let reference =
+                after.strip_prefix(['(', '{']).and_then(|all| all.split_once([')', '}']));
+            if let Some((name, further)) = reference {
+                expanded += self.variables.get(name).map_or("", String::as_str);
+                rest = further;
+            } else {
+                expanded.push('$');
+                rest = after.strip_prefix('$').unwrap_or(after);
+            }
         }
         (expanded + rest).replace("\\#", "#")
     }
+}
+
+/// A name may hold `#`, so a comment starts only after a blank.
+fn without_comment(line: &str) -> &str {
+    let mut heads = line.match_indices('#').map(|(at, _)| &line[..at]);
+    heads.find(|head| head.chars().next_back().is_none_or(char::is_whitespace)).unwrap_or(line)
+}
+
+/// The targets that `%KIND: %.ENDING ...` stands for, each with its prerequisites.
+fn pattern_rules(
+    folder: &str,
+    kind: &str,
+    prerequisites: &[&str],
+) -> Option<Vec<(String, Vec<String>)>> {
+    let ending = prerequisites.first()?.rsplit_once('%')?.1.to_uppercase();
+    let is_match =
+        |file: &&String| file.find('.').is_some_and(|dot| file[dot..].to_uppercase() == ending);
+    let mut rules = Vec::new();
+    for (name, files) in FolderListing::of(folder).objects() {
+        let Some(file) = files.iter().find(is_match) else { continue };
+        let others = prerequisites[1..].iter().map(|word| word.replace('%', name));
+        rules.push((object_name(file) + kind, [file.clone()].into_iter().chain(others).collect()));
+    }
+    Some(rules)
 }
 
 struct Assignment<'a> {
@@ -259,5 +256,31 @@ impl<'a> Assignment<'a> {
             _ => self.value.to_owned(),
         };
         variables.insert(self.name.to_owned(), value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(content: &str) -> Rules {
+        let mut rules = Rules::default();
+        rules.read_text(&Text::decode(FILE_NAME, content.as_bytes()).unwrap(), ".").unwrap();
+        rules
+    }
+
+    #[test]
+    fn a_rule_may_go_on_and_hold_variables_and_odd_names() {
+        let rules = read("X := b\nX += c\na#1.pgm: $a.c \\\n $(X) # why\n\tcc\n");
+        let rule = &rules.targets["A#1.PGM"];
+        assert_eq!(rule.prerequisites, ["$a.c", "b", "c"]);
+        assert!(rule.has_recipe);
+    }
+
+    #[test]
+    fn nested_conditions_are_skipped_with_one_warning() {
+        let rules = read("ifdef A\nifdef B\nendif\nA.PGM: a.c\nendif\nB.PGM: b.c\n");
+        assert!(rules.targets.keys().eq(["B.PGM"]));
+        assert_eq!(rules.warnings.len(), 1);
     }
 }

@@ -42,14 +42,9 @@ impl Table {
             keys.extend((!own.is_empty()).then(|| (key, own.into())));
             for_bind.set(keyword, foreign);
         }
-        for (key, parameters) in [("cl", &self.for_modules), ("bind-cl", &for_bind.parameters)]
-            .into_iter()
-            .filter(|(_, parameters)| !parameters.is_empty())
-        {
-            keys.push((
-                key,
-                parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(" ").into(),
-            ));
+        for (key, parameters) in [("cl", &self.for_modules), ("bind-cl", &for_bind.parameters)] {
+            let written: Vec<_> = parameters.iter().map(Parameter::to_string).collect();
+            keys.extend((!written.is_empty()).then(|| (key, written.join(" ").into())));
         }
         keys.iter().map(|(key, value)| format!("{key} = {value}\n")).collect()
     }
@@ -64,5 +59,19 @@ impl Table {
         let is_told = self.keys.iter().any(|(key, _)| ["sources", "entry"].contains(key));
         let entry = module.object().replace("*PGM", program).replace("*ONLY", "only");
         self.keys.extend((!is_told && entry != "*FIRST").then(|| ("entry", entry.into())));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_service_that_is_not_imported_is_bound_through_cl() {
+        let mut table = Table::default();
+        table.name(&Item::word("OWN"), "SRVPGM");
+        table.name(&Item::word("LIB/OTHER"), "SRVPGM");
+        let lines = table.lines("PGM", &|name| name == "OWN.SRVPGM");
+        assert_eq!(lines, ["uses = [\"OWN\"]\n", "bind-cl = \"BNDSRVPGM(LIB/OTHER)\"\n"]);
     }
 }
