@@ -29,34 +29,16 @@ pub fn within_margins(text: &Text) -> Result<String> {
                 .collect();
             kept += code.trim_end();
         }
-        if ["margins", "sequence"].iter().any(|name| kept[start..].contains(name))
-            && kept[start..].contains("pragma")
-        {
-            // From the top, as the line may lie in a comment.
-            let all = tokens(&kept);
-            let words = all
-                .last()
-                .filter(|last| last.kind == Kind::Directive && last.span.end > start)
-                .map(|last| last.words())
-                .unwrap_or_default();
+        let code = &kept[start..];
+        if code.contains("pragma") && (code.contains("margins") || code.contains("sequence")) {
             let columns = |name: &str, rest: &[&str]| {
-                let column = |word: &str| {
-                    word.parse().ok().filter(|column| (1..=LAST_COLUMN).contains(column))
-                };
-                let range = match *rest {
-                    ["(", left, ",", "*", ")", ..] => column(left).map(|left| left..=usize::MAX),
-                    ["(", left, ",", right, ")", ..] => {
-                        column(left).zip(column(right)).map(|(left, right)| left..=right)
-                    }
-                    _ => None,
-                };
-                range.filter(|range| !range.is_empty()).ok_or_else(|| {
-                    Diagnostic::error(format!("#pragma {name} does not name two columns"))
-                        .at(text.locate_in_line(number, name))
-                        .help(format!("write #pragma {name}(LEFT, RIGHT), with columns from 1 to {LAST_COLUMN} or `*` for the last"))
-                })
+                columns(rest).ok_or_else(|| {
+let help = format!("write #pragma {name}(LEFT, RIGHT), with columns from 1 to {LAST_COLUMN} or `*` for the last");
+let error = Diagnostic::error(format!("#pragma {name} does not name two columns"));
+error.at(text.locate_in_line(number, name)).help(help)
+})
             };
-            match &words.iter().map(|word| word.text).collect::<Vec<_>>()[..] {
+            match &last_directive(&kept, start)[..] {
                 ["pragma", "margins", rest @ ..] => margins = Some(columns("margins", rest)?),
                 ["pragma", "sequence", rest @ ..] => sequence = Some(columns("sequence", rest)?),
                 ["pragma", "nomargins", ..] => margins = None,
@@ -67,4 +49,41 @@ pub fn within_margins(text: &Text) -> Result<String> {
         kept.push('\n');
     }
     Ok(kept)
+}
+
+/// The words of the directive that ends the text, if it reaches beyond `start`. The text is read
+/// from the top, as its last line may lie in a comment.
+fn last_directive(text: &str, start: usize) -> Vec<&str> {
+    let last =
+        tokens(text).pop().filter(|last| last.kind == Kind::Directive && last.span.end > start);
+    last.iter().flat_map(|last| last.words()).map(|word| word.text).collect()
+}
+
+fn columns(words: &[&str]) -> Option<RangeInclusive<usize>> {
+    let column = |word: &str| word.parse().ok().filter(|column| (1..=LAST_COLUMN).contains(column));
+    let ["(", left, ",", right, ")", ..] = *words else { return None };
+    let range = column(left)?..=if right == "*" { usize::MAX } else { column(right)? };
+    (!range.is_empty()).then_some(range)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kept(content: &str) -> Option<String> {
+        within_margins(&Text::decode("a.c", content.as_bytes()).unwrap()).ok()
+    }
+
+    #[test]
+    fn margins_blank_the_other_columns_from_the_next_line_on() {
+        assert_eq!(kept("#pragma margins(2,3)\nabcd\n").unwrap(), "#pragma margins(2,3)\n bc\n");
+        assert_eq!(kept("#pragma sequence(3,*)\nabcd\n").unwrap(), "#pragma sequence(3,*)\nab\n");
+        assert_eq!(kept("#pragma margins(3,2)\n"), None);
+    }
+
+    #[test]
+    fn a_pragma_in_a_comment_does_not_count() {
+        let content = "/*\n#pragma margins(2,3)\n*/ abcd\n";
+        assert_eq!(kept(content).unwrap(), content);
+    }
 }

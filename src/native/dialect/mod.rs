@@ -134,12 +134,8 @@ pub fn with_macro_bodies<'a>(tokens: &[Token<'a>]) -> Vec<Token<'a>> {
 /// Puts the attribute that an `inline` or `noinline` pragma asks for on each procedure's definition.
 pub fn mark_inlining(tokens: &[Token], wanted: &BTreeMap<String, bool>, edits: &mut Edits) {
     for (at, name) in tokens.iter().enumerate() {
-        let Some(&is_inlined) = wanted
-            .get(name.text)
-            .filter(|_| tokens.get(at + 1).is_some_and(|next| next.text == "("))
-        else {
-            continue;
-        };
+        let has_parameters = tokens.get(at + 1).is_some_and(|next| next.text == "(");
+        let Some(&is_inlined) = wanted.get(name.text).filter(|_| has_parameters) else { continue };
         let body = after_group(tokens, at + 1);
         if tokens.get(body).is_none_or(|open| open.text != "{") {
             continue;
@@ -189,14 +185,24 @@ pub fn declare_mapped(
                 edits.insert(code[next - 1].span.end, " }");
             }
             if is_mapped && is_body {
-                edits.insert(
-                    code[start].span.start,
-                    &(code[start..at].iter().map(|token| token.text).collect::<Vec<_>>().join(" ")
-                        + "; "),
-                );
+                let head: Vec<_> = code[start..at].iter().map(|token| token.text).collect();
+                edits.insert(code[start].span.start, &(head.join(" ") + "; "));
             }
-            (start, is_mapped) = (next, false);
+            start = next;
+            is_mapped = false;
         }
         at = next;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_edit_keeps_the_line_ends_that_it_replaces() {
+        let mut edits = Edits::default();
+        edits.replace(1..4, "X");
+        assert_eq!(edits.apply("ab\ncd"), "aX\nd");
     }
 }

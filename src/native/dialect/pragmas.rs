@@ -133,10 +133,8 @@ impl Pragmas {
                     is_at_start = false;
                 }
             }
-            edits.insert(
-                first_code.last().copied().flatten().unwrap_or(token.span.start),
-                &std::mem::take(&mut self.early),
-            );
+            let place = first_code.last().copied().flatten().unwrap_or(token.span.start);
+            edits.insert(place, &std::mem::take(&mut self.early));
         }
     }
 
@@ -145,11 +143,8 @@ impl Pragmas {
             && operator.text == "_Pragma"
             && literal.kind == Kind::Literal
         {
-            let text = literal
-                .text
-                .get(1..literal.text.len() - 1)
-                .unwrap_or_default()
-                .replace("\\\"", "\"");
+            let quoted = literal.text.get(1..literal.text.len() - 1).unwrap_or_default();
+            let text = quoted.replace("\\\"", "\"");
             if let Some(new) = self.translate(&tokens(&text), false, false) {
                 edits.replace(operator.span.start..close.span.end, new);
             }
@@ -165,23 +160,16 @@ impl Pragmas {
     ) -> Option<String> {
         let mut new = None::<String>;
         while let [name, rest @ ..] = words {
-            let length = if rest.first().is_some_and(|open| open.text == "(") {
-                after_group(rest, 0)
-            } else {
-                0
-            };
+            let has_arguments = rest.first().is_some_and(|open| open.text == "(");
+            let length = if has_arguments { after_group(rest, 0) } else { 0 };
             let arguments: Vec<_> = rest[..length]
                 .iter()
                 .filter(|word| word.kind != Kind::Mark)
                 .map(Token::unquoted)
                 .collect();
             words = &rest[length..];
-            match self.one(
-                name.text,
-                &arguments,
-                is_at_start,
-                is_line && new.is_none() && words.is_empty(),
-            ) {
+            let is_alone = is_line && new.is_none() && words.is_empty();
+            match self.translate_one(name.text, &arguments, is_at_start, is_alone) {
                 Some(text) => new.get_or_insert_default().push_str(&text),
                 None if new.is_none() => return None,
                 None if name.kind == Kind::Word && length > 0 => new
@@ -193,7 +181,7 @@ impl Pragmas {
         new
     }
 
-    fn one(
+    fn translate_one(
         &mut self,
         name: &str,
         arguments: &[&str],
@@ -203,7 +191,8 @@ impl Pragmas {
         let lower: Vec<_> = arguments.iter().map(|word| word.to_ascii_lowercase()).collect();
         let is_identifier =
             |word: &str| word.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '$');
-        Some(match (name, &lower.iter().map(String::as_str).collect::<Vec<_>>()[..]) {
+        let lower: Vec<_> = lower.iter().map(String::as_str).collect();
+        Some(match (name, &lower[..]) {
             _ if HARMLESS.contains(&name) => String::new(),
             ("strings", ["readonly"])
             | ("datamodel", ["llp64" | "pop"])
@@ -258,4 +247,29 @@ fn refusal(name: &str, why: &str) -> String {
     error(&format!(
         "#pragma {name} cannot be honoured: {why}; guard it with #ifdef __OS400__, or set host = true"
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rewritten(source: &str) -> String {
+        let mut edits = Edits::default();
+        Pragmas::default().rewrite(&tokens(source), true, &mut edits);
+        edits.apply(source).trim().to_owned()
+    }
+
+    #[test]
+    fn ibms_pragmas_are_translated_dropped_or_refused_and_others_stay() {
+        assert_eq!(rewritten("#pragma pack(2)\n"), "_Pragma(\"pack(push, 2)\")");
+        assert_eq!(rewritten("#pragma title(\"T\")\n"), "");
+        assert!(rewritten("#pragma pointer(p, SYSPTR)\n").contains("Linux has no system pointers"));
+        assert_eq!(rewritten("#pragma once\n"), "#pragma once");
+    }
+
+    #[test]
+    fn chars_counts_only_before_all_code() {
+        assert_eq!(rewritten("#pragma chars(signed)\nint a;"), "int a;");
+        assert!(rewritten("int a;\n#pragma chars(signed)\n").contains("must come before all code"));
+    }
 }

@@ -64,20 +64,13 @@ impl Control {
         let mut tokens = tokenize(&text)?.into_iter().peekable();
         let mut directives = Vec::new();
         while let Some(head) = tokens.next() {
-            let keyword = KEYWORDS
-                .into_iter()
-                .find(|keyword| head.value.eq_ignore_ascii_case(keyword))
-                .ok_or_else(|| {
-                    text.error(
-                        head.span.clone(),
-                        format!("`{}` is not an IPA directive", head.value),
-                    )
-                    .help(wording::suggestion(
-                        &head.value,
-                        "directives",
-                        KEYWORDS,
-                    ))
-                })?;
+            let Some(keyword) =
+                KEYWORDS.into_iter().find(|one| head.value.eq_ignore_ascii_case(one))
+            else {
+                let cause = format!("`{}` is not an IPA directive", head.value);
+                let help = wording::suggestion(&head.value, "directives", KEYWORDS);
+                return Err(text.error(head.span, cause).help(help));
+            };
             let incomplete = || {
                 text.error(head.span.clone(), format!("`{keyword}` lacks a value"))
                     .help(format!("write `{keyword}=VALUE`, with commas between names"))
@@ -90,11 +83,8 @@ impl Control {
             {
                 let mut list = Vec::new();
                 while list.is_empty() || tokens.next_if(|token| token.value == ",").is_some() {
-                    list.push(
-                        tokens
-                            .next_if(|token| token.value != "," && token.value != "=")
-                            .ok_or_else(incomplete)?,
-                    );
+                    let value = tokens.next_if(|token| token.value != "," && token.value != "=");
+                    list.push(value.ok_or_else(incomplete)?);
                 }
                 lists.push(list);
             }
@@ -102,11 +92,8 @@ impl Control {
             if tokens.peek().is_some_and(|token| token.value == "=") {
                 return Err(incomplete());
             }
-            directives.push(Directive {
-                keyword,
-                effect: effect(keyword, &lists, &text)?,
-                span: head.span,
-            });
+            let effect = effect(keyword, &lists, &text)?;
+            directives.push(Directive { keyword, effect, span: head.span });
         }
         Ok(Self { text, directives })
     }
@@ -121,10 +108,8 @@ fn effect(keyword: &'static str, lists: &[Vec<Setting>], text: &Text) -> Result<
             .help(format!("write {expected}"))
     };
     let relative_to = |default: f64, expected| {
-        Ok(Effect::Setting(
-            keyword,
-            f64::from(word.parse::<u32>().map_err(|_| invalid(expected))?) / default,
-        ))
+        let number: u32 = word.parse().map_err(|_| invalid(expected))?;
+        Ok(Effect::Setting(keyword, f64::from(number) / default))
     };
     match (keyword, word.as_str()) {
         ("inline" | "noinline", _) if lists.len() > 1 => Ok(Effect::Impossible(
@@ -213,10 +198,7 @@ mod tests {
         let names = control.directives.iter().map(|directive| {
             directive.names().iter().map(|name| name.value.as_str()).collect::<Vec<_>>()
         });
-        assert_eq!(
-            names.into_iter().collect::<Vec<_>>(),
-            [vec!["a", "k::f(int, char)", "g h"], vec!["p"]]
-        );
+        assert_eq!(names.collect::<Vec<_>>(), [vec!["a", "k::f(int, char)", "g h"], vec!["p"]]);
     }
 
     proptest! {

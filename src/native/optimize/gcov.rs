@@ -68,10 +68,27 @@ pub fn names(gcno: &[u8]) -> Option<BTreeMap<u32, String>> {
         let number = content.word()?;
         let _line_checksum = content.word()?;
         let _graph_checksum = content.word()?;
-        Some((
-            number,
-            String::from_utf8_lossy(content.block()?.rest).trim_end_matches('\0').to_owned(),
-        ))
+        let symbol = String::from_utf8_lossy(content.block()?.rest);
+        Some((number, symbol.trim_end_matches('\0').to_owned()))
     };
     Some(cursor.records().filter(|(tag, _)| *tag == FUNCTION).filter_map(name).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_are_read_before_and_after_gcc_12() {
+        let word = |text: &[u8; 4]| u32::from_be_bytes(*text);
+        let file = |head: &[u32], unit: u32| {
+            let records = [FUNCTION, unit, 7, ARC_COUNTS, 4 * unit, 5, 0, 0, 1];
+            let words = [&[word(b"gcda")], head, &records].concat();
+            words.iter().flat_map(|word| word.to_ne_bytes()).collect::<Vec<_>>()
+        };
+        let expected = Some(BTreeMap::from([(7, 1 << 32)]));
+        assert_eq!(counts(&file(&[word(b"B13*"), 0], 1)), expected);
+        assert_eq!(counts(&file(&[word(b"B22*"), 0, 0], 4)), expected);
+        assert_eq!(counts(b"no counts at all"), None);
+    }
 }

@@ -12,3 +12,14 @@ pub fn counts(text: &str) -> Vec<(String, u64)> {
     };
     text.split("\n\n").filter_map(read).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_record_gives_its_symbol_and_highest_count() {
+        let text = ":ir\na.c;f\n# Func Hash:\n99\n# Num Counters:\n2\n3\n8\n50\n\nmain\n99\n1\n1\n";
+        assert_eq!(counts(text), [("f".to_owned(), 8), ("main".to_owned(), 1)]);
+    }
+}

@@ -61,10 +61,8 @@ pub fn has_data(compiler: &str) -> bool {
 
 /// The compiler releases that there is data of.
 pub fn compilers() -> Vec<String> {
-    let names = tracked::entries(FOLDER, false)
-        .into_iter()
-        .flatten()
-        .filter_map(|entry| entry.name.into_string().ok());
+    let entries = tracked::entries(FOLDER, false).into_iter().flatten();
+    let names = entries.filter_map(|entry| entry.name.into_string().ok());
     names.filter(|name| has_data(name)).collect()
 }
 
@@ -76,19 +74,15 @@ impl Description {
     pub fn read(folder: &str) -> Result<Self> {
         let text = Text::read(&format!("{folder}/{DESCRIPTION}"))?;
         let table: Option<toml::Table> = text.content.parse().ok();
-        if table
-            .and_then(|table| table.get("format")?.as_integer())
-            .is_some_and(|format| format != i64::from(FORMAT))
-        {
+        let format = table.and_then(|table| table.get("format")?.as_integer());
+        if format.is_some_and(|format| format != i64::from(FORMAT)) {
             return Err(Diagnostic::error(format!("{} was written by a later bindery", text.name))
                 .help("upgrade bindery"));
         }
         toml::from_str(&text.content).map_err(|error| {
-            let damaged = text.error(
-                error.span().unwrap_or(0..0),
-                format!("{} is damaged: {}", text.name, error.message()),
-            );
-            damaged.help("restore the folder from version control, or run `bindery pgo clear`")
+            let cause = format!("{} is damaged: {}", text.name, error.message());
+            let help = "restore the folder from version control, or run `bindery pgo clear`";
+            text.error(error.span().unwrap_or(0..0), cause).help(help)
         })
     }
 
