@@ -32,11 +32,7 @@ pub fn within_margins(text: &Text) -> Result<String> {
         let code = &kept[start..];
         if code.contains("pragma") && (code.contains("margins") || code.contains("sequence")) {
             let columns = |name: &str, rest: &[&str]| {
-                columns(rest).ok_or_else(|| {
-let help = format!("write #pragma {name}(LEFT, RIGHT), with columns from 1 to {LAST_COLUMN} or `*` for the last");
-let error = Diagnostic::error(format!("#pragma {name} does not name two columns"));
-error.at(text.locate_in_line(number, name)).help(help)
-})
+                columns(rest).ok_or_else(|| no_columns(name).at(text.locate_in_line(number, name)))
             };
             match &last_directive(&kept, start)[..] {
                 ["pragma", "margins", rest @ ..] => margins = Some(columns("margins", rest)?),
@@ -64,6 +60,13 @@ fn columns(words: &[&str]) -> Option<RangeInclusive<usize>> {
     let ["(", left, ",", right, ")", ..] = *words else { return None };
     let range = column(left)?..=if right == "*" { usize::MAX } else { column(right)? };
     (!range.is_empty()).then_some(range)
+}
+
+fn no_columns(pragma: &str) -> Diagnostic {
+    Diagnostic::error(format!("#pragma {pragma} does not name two columns")).help(format!(
+        "write #pragma {pragma}(LEFT, RIGHT), with columns from 1 to {LAST_COLUMN} \
+         or `*` for the last"
+    ))
 }
 
 #[cfg(test)]

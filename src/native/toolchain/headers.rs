@@ -136,7 +136,7 @@ pub(super) fn look_up(
     files.search(folders, name)
 }
 
-/// `headers` and all that they may include, as far as `is_followed` admits. Each comes with its text.
+/// `headers` and all that they may include, where `is_followed` holds. Each comes with its text.
 pub fn included_by(
     files: &Files,
     (headers, text_format): (&[String], TextFormat),
