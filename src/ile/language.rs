@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use crate::base::path;
-use crate::ile::member::host_name;
+use crate::ile::host_name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -55,24 +55,19 @@ impl Language {
     /// By its extension, or if it has none of its own, by the name of its source file.
     pub fn of_member(path: &str) -> Option<Self> {
         let (folder, name) = path::split(path);
+        let extension = name.rsplit_once('.').map(|(_, ending)| ending.to_ascii_lowercase());
         let found =
-            match name.rsplit_once('.').filter(|(_, ending)| !ending.eq_ignore_ascii_case("mbr")) {
-                Some((_, ending)) => HOST_LANGUAGES.iter().find(|(_, known, _)| {
-                    known.iter().any(|known| known.eq_ignore_ascii_case(ending))
-                }),
-                None => HOST_LANGUAGES
-                    .iter()
-                    .find(|(.., files)| files.contains(&host_name(path::split(folder).1).as_str())),
-            };
+            HOST_LANGUAGES.iter().find(|(_, extensions, files)| match extension.as_deref() {
+                None | Some("mbr") => files.contains(&host_name(path::split(folder).1).as_str()),
+                Some(extension) => extensions.contains(&extension),
+            });
         found.map(|&(language, ..)| language)
     }
 
     /// Where an include that names only a member is looked for.
     pub fn source_files(self) -> &'static [&'static str] {
-        HOST_LANGUAGES
-            .iter()
-            .find(|(language, ..)| *language == self)
-            .map_or(&[], |(.., files)| files)
+        let row = HOST_LANGUAGES.iter().find(|(language, ..)| *language == self);
+        row.map_or(&[], |(.., files)| files)
     }
 
     /// The extensions of the files that it includes, in capitals.
@@ -96,5 +91,24 @@ impl Language {
     /// GCC and Clang take it as it is.
     pub fn suits_c_compiler(self) -> bool {
         self.is_c_family() || self.is_assembler()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_capital_c_is_c_only_for_a_member() {
+        assert_eq!(Language::of_file("A.C"), None);
+        assert_eq!(Language::of_member("A.C"), Some(Language::C));
+        assert_eq!(Language::of_file("a.S"), Some(Language::AssemblerWithCpp));
+    }
+
+    #[test]
+    fn a_member_without_an_extension_has_the_language_of_its_source_file() {
+        assert_eq!(Language::of_member("APP.LIB/QRPGLESRC.FILE/PAY.MBR"), Some(Language::Rpg));
+        assert_eq!(Language::of_member("qcsrc/pay"), Some(Language::C));
+        assert_eq!(Language::of_member("qcsrc/pay.txt"), None);
     }
 }

@@ -12,9 +12,7 @@ use crate::base::disk::{Disk, FolderListing, object_name, tracked};
 use crate::base::path::{join, normalize, split};
 use crate::base::text::{Text, TextFormat};
 use crate::ile::Language;
-
-/// Endings of a folder or file that tell only its type on the host.
-const HOST_TYPES: [&str; 3] = [".LIB", ".FILE", ".MBR"];
+pub use crate::ile::host_name;
 
 /// For all but a build's actions.
 #[derive(Default)]
@@ -22,11 +20,9 @@ pub struct PlainDisk(RefCell<FxHashMap<String, Rc<FolderListing>>>);
 
 impl PlainDisk {
     fn listing(&self, folder: &str) -> Rc<FolderListing> {
-        self.0
-            .borrow_mut()
-            .entry(folder.to_owned())
-            .or_insert_with(|| Rc::new(FolderListing::of(folder)))
-            .clone()
+        let mut listings = self.0.borrow_mut();
+        let read = || Rc::new(FolderListing::of(folder));
+        listings.entry(folder.to_owned()).or_insert_with(read).clone()
     }
 
     /// For each name in the source files of this name, its files in each library that has any.
@@ -57,12 +53,6 @@ impl Disk for PlainDisk {
     fn read(&self, path: &str, text_format: TextFormat) -> Result<Text> {
         Text::read_code(path, text_format)
     }
-}
-
-/// In capitals, and without an ending that only tells the type.
-pub fn host_name(entry: &str) -> String {
-    let upper = entry.trim_end_matches('/').to_uppercase();
-    HOST_TYPES.iter().find_map(|ending| upper.strip_suffix(ending)).unwrap_or(&upper).to_owned()
 }
 
 fn subfolder(disk: &dyn Disk, parent: &str, name: &str) -> Option<String> {
@@ -105,14 +95,16 @@ impl Search {
         language: Language,
     ) -> Option<String> {
         // A program is often named as its copybook is.
-        let find = |avoided| self.find_but(disk, (includer, written, language), avoided);
+        let find = |avoided| self.find_but(disk, includer, written, language, avoided);
         find(Some(includer)).or_else(|| find(None))
     }
 
     fn find_but(
         &self,
         disk: &dyn Disk,
-        (includer, written, language): (&str, &str, Language),
+        includer: &str,
+        written: &str,
+        language: Language,
         avoided: Option<&str>,
     ) -> Option<String> {
         if written.starts_with('/') && disk.is_file(written) {
@@ -126,13 +118,8 @@ impl Search {
         let own = split(includer).0;
         let own_library =
             Some(normalize(&join(own, ".."))).filter(|parent| own != "." && !parent.is_empty());
-        let libraries: Vec<_> = self
-            .libraries
-            .iter()
-            .map(String::as_str)
-            .chain(own_library.as_deref())
-            .chain(["."])
-            .collect();
+        let listed = self.libraries.iter().map(String::as_str);
+        let libraries: Vec<_> = listed.chain(own_library.as_deref()).chain(["."]).collect();
         let near = std::iter::once(own).chain(self.include.iter().map(String::as_str));
         let within = |root: &str, folders: &[&str], member: &str| {
             let folder = folders
@@ -144,19 +131,14 @@ impl Search {
         let in_libraries = |file: &str, member: &str| {
             libraries.iter().find_map(|root| within(root, &[file], member))
         };
-        let as_path = || {
-            near.clone()
-                .chain(libraries.iter().copied())
-                .find_map(|root| within(root, &folders, member))
-        };
+        let roots = near.chain(libraries.iter().copied());
+        let as_path = || roots.clone().find_map(|root| within(root, &folders, member));
+        let as_dotted =
+            || member.rsplit_once('.').and_then(|(member, file)| in_libraries(file, member));
+        let as_member =
+            || language.source_files().iter().find_map(|file| in_libraries(file, member));
         match folders[..] {
-            [] => as_path()
-                .or_else(|| {
-                    member.rsplit_once('.').and_then(|(member, file)| in_libraries(file, member))
-                })
-                .or_else(|| {
-                    language.source_files().iter().find_map(|file| in_libraries(file, member))
-                }),
+            [] => as_path().or_else(as_dotted).or_else(as_member),
             // A project that holds one library often leaves that level out.
             [library, file] => match library_folder(disk, library) {
                 Some(folder) => within(&folder, &[file], member).or_else(as_path),
@@ -194,4 +176,26 @@ fn file_in(disk: &dyn Disk, folder: &str, written: &str, language: Language) -> 
     let entries = disk.namesakes(folder, &object_name(written));
     let (_, best) = entries.iter().filter_map(|entry| Some((rank(entry)?, entry))).min()?;
     Some(join(folder, best))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_include_is_found_however_its_member_is_written() {
+        let scratch = tempfile::tempdir().unwrap();
+        let library = scratch.path().to_str().unwrap();
+        let folder = format!("{library}/QRPGLESRC.FILE");
+        std::fs::create_dir(&folder).unwrap();
+        for name in ["rate.rpgle", "rate.rpgleinc"] {
+            std::fs::write(format!("{folder}/{name}"), "").unwrap();
+        }
+        let search = Search { libraries: vec![library.to_owned()], ..Search::default() };
+        let find = |written| search.find(&PlainDisk::default(), "a.rpgle", written, Language::Rpg);
+        for written in ["RATE", "qrpglesrc,rate", "*LIBL/QRPGLESRC(RATE)"] {
+            assert_eq!(find(written), Some(format!("{folder}/rate.rpgleinc")), "{written}");
+        }
+        assert_eq!(find("OTHER"), None);
+    }
 }
