@@ -1,7 +1,8 @@
-//! Test results, and their JUnit XML form.
+//! Test results, and their JUnit XML.
 
 use std::time::Duration;
 
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde::Serialize;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -24,42 +25,69 @@ pub struct TestResult<'a> {
     pub output: &'a str,
 }
 
-pub fn to_xml(suite: &str, results: &[TestResult]) -> String {
-    let count = |verdict| results.iter().filter(|result| result.verdict == verdict).count();
-    let suite = escape(suite);
-    let seconds = results.iter().map(|result| result.time).sum::<Duration>().as_secs_f64();
-    let mut xml = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n  <testsuite name=\"{suite}\" tests=\"{}\" failures=\"{}\" errors=\"{}\" skipped=\"{}\" time=\"{seconds:.3}\">\n",
-        results.len(),
-        count(Verdict::Failed),
-        count(Verdict::NotRun),
-        count(Verdict::Unchanged),
-    );
-    for TestResult { name, verdict, time, cause, output } in results {
-        let output = escape(&anstream::adapter::strip_str(output).to_string());
-        let inside = match verdict {
-            Verdict::Passed => format!("<system-out>{output}</system-out>"),
-            Verdict::Unchanged => {
-                "<skipped message=\"it passed before with the same inputs\"/>".to_owned()
-            }
-            Verdict::Failed => format!("<failure message=\"{}\">{output}</failure>", escape(cause)),
-            Verdict::NotRun => "<error message=\"the build did not get to it\"/>".to_owned(),
-        };
-        xml += &format!(
-            "    <testcase classname=\"{suite}\" name=\"{}\" time=\"{:.3}\">{inside}</testcase>\n",
-            escape(name),
-            time.as_secs_f64()
-        );
+pub fn to_xml(project: &str, results: &[TestResult]) -> String {
+    let mut suite = TestSuite::new(printable(project));
+    suite.set_time(results.iter().map(|result| result.time).sum());
+    for result in results {
+        let mut case = TestCase::new(printable(result.name), status(result));
+        case.set_classname(printable(project)).set_time(result.time);
+        if result.verdict == Verdict::Passed {
+            case.set_system_out(printable(result.output));
+        }
+        suite.add_test_case(case);
     }
-    xml + "  </testsuite>\n</testsuites>\n"
+    let mut report = Report::unnamed();
+    report.add_test_suite(suite).to_string().expect("writing to memory cannot fail")
 }
 
-fn escape(text: &str) -> String {
-    let escape = |c: char| match c {
-        '&' | '<' | '>' | '"' => format!("&#{};", c as u32),
-        '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'.. => c.to_string(),
-        // XML has no way at all to hold these.
-        _ => "\u{fffd}".to_owned(),
+fn status(result: &TestResult) -> TestCaseStatus {
+    let (mut status, message) = match result.verdict {
+        Verdict::Passed => return TestCaseStatus::success(),
+        Verdict::Unchanged => (TestCaseStatus::skipped(), "it passed before with the same inputs"),
+        Verdict::Failed => (TestCaseStatus::non_success(NonSuccessKind::Failure), result.cause),
+        Verdict::NotRun => {
+            (TestCaseStatus::non_success(NonSuccessKind::Error), "the build did not get to it")
+        }
     };
-    text.chars().map(escape).collect()
+    status.set_message(printable(message));
+    if result.verdict == Verdict::Failed {
+        status.set_description(printable(result.output));
+    }
+    status
+}
+
+/// quick-junit drops colours and control characters, tabs among them. It keeps these two
+/// characters, which XML cannot hold.
+fn printable(text: &str) -> String {
+    text.replace('\t', "    ").replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn xml_of(verdict: Verdict, output: &str) -> String {
+        let time = Duration::from_millis(1500);
+        to_xml("bank", &[TestResult { name: "t", verdict, time, cause: "status 1", output }])
+    }
+
+    #[test]
+    fn each_verdict_has_its_element_and_its_count() {
+        for (verdict, element, count) in [
+            (Verdict::Passed, "<system-out>said</system-out>", r#"tests="1""#),
+            (Verdict::Failed, r#"<failure message="status 1">said</failure>"#, r#"failures="1""#),
+            (Verdict::Unchanged, r#"<skipped message="it passed before"#, r#"skipped="1""#),
+            (Verdict::NotRun, r#"<error message="the build did not"#, r#"errors="1""#),
+        ] {
+            let xml = xml_of(verdict, "said");
+            let suite = xml.lines().find(|line| line.contains("<testsuite ")).unwrap();
+            assert!(xml.contains(element) && suite.contains(count), "{xml}");
+        }
+    }
+
+    #[test]
+    fn any_output_becomes_well_formed_text() {
+        let xml = xml_of(Verdict::Failed, "<a> & ]]> \x01\x1b[31mred\x1b[0m\tx\u{ffff}");
+        assert!(xml.contains(">&lt;a&gt; &amp; ]]&gt; red    x\u{fffd}</failure>"), "{xml}");
+    }
 }
