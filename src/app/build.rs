@@ -4,15 +4,16 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Instant;
 
+use tracing::debug;
+
 use crate::abi::compat::Lockfile;
 use crate::app::report::trace;
 use crate::app::{explain, folder, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Status;
 use crate::base::disk::tracked::PlanInputs;
-use crate::engine;
 use crate::engine::{
-    ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Event, Files, History, Limits,
+    self, ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Event, Files, History, Limits,
     Listener, Pending, Remotes, Runner, SharedCache, Summary,
 };
 use crate::manifest::{Project, Selected};
@@ -67,10 +68,8 @@ impl<'a> Session<'a> {
         request: &Request,
         listener: &dyn Listener,
     ) -> Result<Option<BuildLock>, Failure> {
-        (!request.is_dry_run)
-            .then(|| folder::lock(listener))
-            .transpose()
-            .map_err(Diagnostic::failed)
+        let lock = (!request.is_dry_run).then(|| folder::lock(listener));
+        lock.transpose().map_err(Diagnostic::failed)
     }
 
     pub fn open_in(
@@ -123,7 +122,8 @@ impl<'a> Session<'a> {
     /// Takes the folder for another build. `false` if another command has built in it meanwhile.
     pub fn resume(&mut self, history: Status) -> Result<bool, Failure> {
         self.folder = Some(folder::lock(self.listener).map_err(Diagnostic::failed)?);
-        (self.summary, self.opened) = (Summary::default(), Instant::now());
+        self.summary = Summary::default();
+        self.opened = Instant::now();
         Ok(Status::of(&self.layout.history) == history)
     }
 
@@ -155,6 +155,7 @@ impl<'a> Session<'a> {
             Plan::new(&self.project, profile, released, &self.installation, &self.history)
         });
         let plan = plan.map_err(Diagnostic::usage)?;
+        debug!(actions = plan.graph.ids().count(), "planned");
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
         Ok(plan)
     }
@@ -166,13 +167,9 @@ impl<'a> Session<'a> {
     }
 
     pub fn pending(&self, plan: &Plan, wanted: &[ActionId]) -> Vec<(ActionId, Pending)> {
-        let suspects = self.suspects.as_ref().map(|suspects| {
-            suspects
-                .iter()
-                .copied()
-                .filter(|id| wanted.binary_search(id).is_ok())
-                .collect::<Vec<_>>()
-        });
+        let is_wanted = |id: &ActionId| wanted.binary_search(id).is_ok();
+        let suspects: Option<Vec<_>> =
+            self.suspects.as_ref().map(|all| all.iter().copied().filter(is_wanted).collect());
         engine::pending(&plan.graph, &self.history, suspects.as_deref().unwrap_or(wanted))
     }
 
@@ -180,10 +177,10 @@ impl<'a> Session<'a> {
         &self,
         plan: &Plan,
         reads_cache: bool,
-        job: impl FnOnce(&Runner) -> T,
+        work: impl FnOnce(&Runner) -> T,
     ) -> T {
         let cache = SharedCache::new(self.request.cache.as_ref(), self.listener);
-        job(&Runner {
+        work(&Runner {
             graph: &plan.graph,
             history: &self.history,
             cache: &cache,
@@ -214,12 +211,10 @@ impl<'a> Session<'a> {
         let files = &self.history.files;
         if self.request.is_dry_run {
             for (id, state) in self.pending(plan, wanted) {
-                if state != Pending::Waiting && graph[id].command().is_some() {
-                    self.listener.on(Event::WouldRun {
-                        action: &graph[id],
-                        files,
-                        is_certain: state == Pending::Stale,
-                    });
+                let action = &graph[id];
+                if state != Pending::Waiting && action.command().is_some() {
+                    let is_certain = state == Pending::Stale;
+                    self.listener.on(Event::WouldRun { action, files, is_certain });
                 }
             }
             return Ok(false);
@@ -243,9 +238,10 @@ impl<'a> Session<'a> {
         (self.done, self.is_outdated) = done;
         self.summary.remote.add(tally);
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
+        debug!(wanted = wanted.len(), ended = self.done.len(), failed = self.summary.failed, "ran");
         self.history
             .save()
-            .and_then(|()| explain::remember(&self.layout, (graph, files), &self.done))
+            .and_then(|()| explain::remember(&self.layout, graph, files, &self.done))
             .map_err(Diagnostic::failed)?;
         if let Some(path) = &self.request.trace {
             let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();
@@ -265,5 +261,6 @@ fn load(profile: &str) -> Result<(Project, Layout, History), Failure> {
     let project = Project::load(profile).map_err(Diagnostic::usage)?;
     let layout = Layout::new(&project.profile(profile).map_err(Diagnostic::usage)?.name);
     let history = History::load(layout.history.clone());
+    debug!(profile, targets = project.targets.len(), "loaded");
     Ok((project, layout, history))
 }

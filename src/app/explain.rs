@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk;
+use crate::base::{disk, wording};
 use crate::engine::{ActionId, Done, Files, Graph, Kind, Outcome, Pending, Runner};
 use crate::native::plan::layout::Layout;
 
@@ -23,7 +23,8 @@ fn log_path(layout: &Layout) -> String {
 }
 
 fn explanation(
-    (graph, files): (&Graph, &Files),
+    graph: &Graph,
+    files: &Files,
     id: ActionId,
     outcome: Option<Outcome>,
     reasons: Vec<String>,
@@ -39,15 +40,12 @@ fn explanation(
 }
 
 /// Keeps the reasons of the run that has just ended, unless it found nothing to do.
-pub fn remember(layout: &Layout, (graph, files): (&Graph, &Files), done: &[Done]) -> Result<()> {
+pub fn remember(layout: &Layout, graph: &Graph, files: &Files, done: &[Done]) -> Result<()> {
     let mut worked: Vec<_> = done.iter().filter(|done| done.outcome != Outcome::UpToDate).collect();
     worked.sort_by_key(|done| done.id);
-    let log: Vec<_> = worked
-        .iter()
-        .filter_map(|done| {
-            explanation((graph, files), done.id, Some(done.outcome), done.reasons.clone())
-        })
-        .collect();
+    let explain =
+        |done: &Done| explanation(graph, files, done.id, Some(done.outcome), done.reasons.clone());
+    let log: Vec<_> = worked.into_iter().filter_map(explain).collect();
     if log.is_empty() {
         return Ok(());
     }
@@ -59,19 +57,15 @@ pub fn remember(layout: &Layout, (graph, files): (&Graph, &Files), done: &[Done]
 /// What the last build that did any work did, for those of `wanted` or else for all.
 pub fn last_build(
     layout: &Layout,
-    (graph, files): (&Graph, &Files),
+    graph: &Graph,
+    files: &Files,
     wanted: Option<&[ActionId]>,
 ) -> Vec<Explanation> {
-    let mut log: Vec<Explanation> = std::fs::read(log_path(layout))
-        .ok()
-        .and_then(|json| serde_json::from_slice(&json).ok())
-        .unwrap_or_default();
+    let json = std::fs::read(log_path(layout)).unwrap_or_default();
+    let mut log: Vec<Explanation> = serde_json::from_slice(&json).unwrap_or_default();
     if let Some(wanted) = wanted {
-        log.retain(|past| {
-            graph
-                .producer(files.name(&past.output))
-                .is_some_and(|id| wanted.binary_search(&id).is_ok())
-        });
+        let is_wanted = |id| wanted.binary_search(&id).is_ok();
+        log.retain(|past| graph.producer(files.name(&past.output)).is_some_and(is_wanted));
     }
     log
 }
@@ -91,9 +85,9 @@ pub fn next_build(runner: &Runner, mut pending: Vec<(ActionId, Pending)>) -> Vec
             runner.forecast(id, earlier.is_empty())
         } else {
             let labels = earlier.iter().map(|&earlier| graph[earlier].label(files));
-            vec![format!("only if this changes its input: {}", crate::base::wording::list(labels))]
+            vec![format!("only if this changes its input: {}", wording::list(labels))]
         };
-        explanation((graph, files), id, None, reasons)
+        explanation(graph, files, id, None, reasons)
     };
     pending.iter().filter_map(explain).collect()
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::glob;
+use crate::base::{disk::glob, os};
 use crate::engine::{BuildLock, INPUT_COPIES, Listener};
 use crate::manifest::FILE_NAME;
 use crate::native::plan::layout::{
@@ -28,11 +28,8 @@ pub fn enter() -> Result<()> {
             Some(near) => format!("rename {near} to {FILE_NAME}"),
             None => "`bindery init` writes one; or name the project's folder with -C".to_owned(),
         };
-        return Err(Diagnostic::error(format!(
-            "there is no {FILE_NAME} in {} or above it",
-            start.display()
-        ))
-        .help(help));
+        let message = format!("there is no {FILE_NAME} in {} or above it", start.display());
+        return Err(Diagnostic::error(message).help(help));
     };
     std::env::set_current_dir(root).map_err(Diagnostic::io("enter", &root.to_string_lossy()))
 }
@@ -56,16 +53,13 @@ pub fn lock(listener: &dyn Listener) -> Result<BuildLock> {
 }
 
 fn built_profiles() -> impl Iterator<Item = String> {
-    fs::read_dir(HISTORIES)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().into_string().ok())
+    let entries = fs::read_dir(HISTORIES).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().into_string().ok())
 }
 
 /// Leaves a file of that name alone: it is not ours.
 pub fn link_compile_commands() {
-    let _ = std::os::unix::fs::symlink(COMPILE_COMMANDS, COMPILE_COMMANDS_LINK);
+    let _ = os::symlink(COMPILE_COMMANDS, COMPILE_COMMANDS_LINK);
 }
 
 /// Removes what bindery made for one profile, or for all. Other tools may use `out/` too, so it
@@ -77,36 +71,36 @@ pub fn clean(profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
     let lock = BuildLock::acquire(OUT, listener)?;
     for name in built_profiles().filter(|name| profile.is_none_or(|only| only == name)) {
         let layout = Layout::new(&name);
-        remove(&layout.root, |path| fs::remove_dir_all(path))?;
-        remove(&layout.notes, |path| fs::remove_dir_all(path))?;
-        remove(&layout.history, |path| fs::remove_file(path))?;
+        remove(&layout.root, fs::remove_dir_all)?;
+        remove(&layout.notes, fs::remove_dir_all)?;
+        remove(&layout.history, fs::remove_file)?;
     }
     if profile.is_some() {
         return Ok(());
     }
-    remove(INPUT_COPIES, |path| fs::remove_dir_all(path))?;
-    remove(CONTROLS, |path| fs::remove_dir_all(path))?;
+    remove(INPUT_COPIES, fs::remove_dir_all)?;
+    remove(CONTROLS, fs::remove_dir_all)?;
     if Path::new(PACKAGES).join(PACKAGES_MARK).exists() {
-        remove(PACKAGES, |path| fs::remove_dir_all(path))?;
+        remove(PACKAGES, fs::remove_dir_all)?;
     }
     let _ = fs::remove_dir(NOTES);
     if fs::remove_dir(HISTORIES).is_ok() {
-        remove(COMPILE_COMMANDS, |path| fs::remove_file(path))?;
+        remove(COMPILE_COMMANDS, fs::remove_file)?;
     }
     if fs::read_link(COMPILE_COMMANDS_LINK)
         .is_ok_and(|target| target == Path::new(COMPILE_COMMANDS))
     {
-        remove(COMPILE_COMMANDS_LINK, |path| fs::remove_file(path))?;
+        remove(COMPILE_COMMANDS_LINK, fs::remove_file)?;
     }
     if fs::read(IGNORE_FILE).is_ok_and(|content| content == IGNORE_ALL.as_bytes()) {
-        remove(IGNORE_FILE, |path| fs::remove_file(path))?;
+        remove(IGNORE_FILE, fs::remove_file)?;
     }
     lock.dissolve();
     let _ = fs::remove_dir(OUT);
     Ok(())
 }
 
-fn remove(path: &str, how: impl Fn(&str) -> std::io::Result<()>) -> Result<()> {
+fn remove<'a>(path: &'a str, how: impl Fn(&'a str) -> std::io::Result<()>) -> Result<()> {
     match how(path) {
         Err(error) if error.kind() != ErrorKind::NotFound => {
             Err(Diagnostic::io("remove", path)(error))

@@ -8,13 +8,14 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use bindery_cache::Digest;
+use crc_fast::CrcAlgorithm;
 use serde::{Deserialize, Serialize};
 
-use crate::app::build::Session;
+use crate::app::{build::Session, log};
 use crate::base::disk::tracked::Observation;
 use crate::base::disk::{self, OpenFolder, Status};
-use crate::base::path;
 use crate::base::wording::matches_pattern;
+use crate::base::{os, path};
 use crate::engine::ActionId;
 use crate::native::plan::Plan;
 use crate::native::plan::layout::Layout;
@@ -49,43 +50,12 @@ impl SnapshotFile {
     /// The answer that was stored with it, if there is nothing to do.
     pub fn check(&self) -> Option<String> {
         let bytes = std::fs::read(&self.0).ok()?;
-        let (checksum, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
-        let snapshot: Snapshot = postcard::from_bytes(body)
-            .ok()
-            .filter(|_| crc32fast::hash(body) == u32::from_le_bytes(*checksum))?;
-        if surroundings(&snapshot.variables) != snapshot.surroundings {
-            return None;
-        }
-        let next = AtomicUsize::new(0);
-        let has_changed = AtomicBool::new(false);
-        let work = || {
-            while let Some((folder, names)) = snapshot
-                .parts
-                .get(next.fetch_add(1, Relaxed))
-                .filter(|_| !has_changed.load(Relaxed))
-            {
-                let open = OpenFolder::new(folder);
-                let holds = |&(name, seen): &(&str, Observation)| {
-                    let status = open.status(name);
-                    seen == Observation::Exactly(status)
-                        || seen.holds(&format!("{folder}{name}"), status)
-                };
-                has_changed.fetch_or(
-                    !postcard::from_bytes::<Vec<_>>(names)
-                        .is_ok_and(|names| names.iter().all(holds)),
-                    Relaxed,
-                );
-            }
-        };
-        let processors =
-            rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize);
-        std::thread::scope(|scope| {
-            for _ in 1..processors.min(1 + body.len() / BYTES_PER_THREAD) {
-                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
-            }
-            work();
-        });
-        (!has_changed.into_inner()).then(|| snapshot.answer.to_owned())
+        let (stored, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
+        let snapshot: Snapshot =
+            postcard::from_bytes(body).ok().filter(|_| checksum(body) == *stored)?;
+        let holds = surroundings(&snapshot.variables) == snapshot.surroundings
+            && all_hold(&snapshot.parts, 1 + body.len() / BYTES_PER_THREAD);
+        holds.then(|| snapshot.answer.to_owned())
     }
 
     /// After a good build. Without a snapshot the next build is only slower, so nothing is an error.
@@ -99,55 +69,103 @@ impl SnapshotFile {
             let _ = std::fs::remove_file(&self.0);
             return;
         };
-        let history = &session.layout.history;
+        let history = session.layout.history.as_str();
+        let history = (history, Observation::Exactly(Status::of(history)));
         let planned = plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
         let examined =
             examined.into_iter().map(|(path, status)| (path, Observation::Exactly(status)));
         let mut folders: BTreeMap<&str, Vec<(&str, Observation)>> = BTreeMap::new();
-        for (path, seen) in planned
-            .chain(examined)
-            .chain([(history.as_str(), Observation::Exactly(Status::of(history)))])
-        {
+        for (path, seen) in planned.chain(examined).chain([history]) {
             let (folder, name) = OpenFolder::split(path);
             folders.entry(folder).or_default().push((name, seen));
         }
-        let encode = |names| postcard::to_stdvec(names).expect("a snapshot holds only plain data");
         let mut parts: Vec<_> = folders
             .iter()
-            .flat_map(|(&folder, names)| names.chunks(PART).map(move |part| (folder, encode(part))))
+            .flat_map(|(&folder, names)| {
+                names.chunks(PART).map(move |part| (folder, encode(&part)))
+            })
             .collect();
         // Sources change more often than outputs, and the first change ends a check.
         parts.sort_by_key(|(folder, _)| path::is_within_out(folder));
         let of_actions = session.history.variables_read();
-        let variables: Vec<_> = plan_inputs
-            .variables
-            .iter()
-            .map(String::as_str)
-            .chain(of_actions)
-            .chain(["BINDERY_*"])
-            .collect();
+        let variables: Vec<_> =
+            plan_inputs.variables.iter().map(String::as_str).chain(of_actions).collect();
         let parts = parts.iter().map(|(folder, names)| (*folder, names.as_slice())).collect();
-        let snapshot =
-            Snapshot { surroundings: surroundings(&variables), variables, answer, parts };
-        let body = postcard::to_stdvec(&snapshot).expect("a snapshot holds only plain data");
-        let _ = disk::replace_file(
-            &self.0,
-            &[HEADER, &crc32fast::hash(&body).to_le_bytes(), &body].concat(),
-        );
+        let surroundings = surroundings(&variables);
+        let body = encode(&Snapshot { surroundings, variables, answer, parts });
+        let _ = disk::replace_file(&self.0, &[HEADER, &checksum(&body), &body].concat());
     }
 }
 
+/// Whether every path is as it was seen. The first change stops all threads.
+fn all_hold(parts: &[(&str, &[u8])], most_threads: usize) -> bool {
+    let next = AtomicUsize::new(0);
+    let has_changed = AtomicBool::new(false);
+    let work = || {
+        while !has_changed.load(Relaxed)
+            && let Some((folder, names)) = parts.get(next.fetch_add(1, Relaxed))
+        {
+            has_changed.fetch_or(!part_holds(folder, names), Relaxed);
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..os::processor_count().min(most_threads) {
+            let _ = std::thread::Builder::new().spawn_scoped(scope, work);
+        }
+        work();
+    });
+    !has_changed.into_inner()
+}
+
+fn part_holds(folder: &str, names: &[u8]) -> bool {
+    let open = OpenFolder::new(folder);
+    let holds = |&(name, seen): &(&str, Observation)| {
+        let status = open.status(name);
+        // The usual case comes first, as it needs no whole path.
+        seen == Observation::Exactly(status) || seen.holds(&format!("{folder}{name}"), status)
+    };
+    postcard::from_bytes::<Vec<_>>(names).is_ok_and(|names| names.iter().all(holds))
+}
+
+fn encode(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("a snapshot holds only plain data")
+}
+
+fn checksum(body: &[u8]) -> [u8; 4] {
+    (crc_fast::checksum(CrcAlgorithm::Crc32IsoHdlc, body) as u32).to_le_bytes()
+}
+
 fn surroundings(patterns: &[&str]) -> Digest {
-    let is_read = |name: &str| patterns.iter().any(|pattern| matches_pattern(pattern, name));
+    // Turning the log on must not change the build that it is to show.
+    let is_setting = |name: &str| name.starts_with("BINDERY_") && name != log::VARIABLE;
+    let is_read = |name: &str| {
+        is_setting(name) || patterns.iter().any(|pattern| matches_pattern(pattern, name))
+    };
     let mut variables: Vec<_> =
         std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_read)).collect();
     variables.sort();
-    Digest::of(
-        format!(
-            "{variables:?}{:?}{:?}",
-            std::env::current_dir().ok(),
-            Status::of("/proc/self/exe")
-        )
-        .as_bytes(),
-    )
+    // Unlike a path, an `OsString` can be encoded whatever its bytes are.
+    let folder = std::env::current_dir().unwrap_or_default().into_os_string();
+    Digest::of(&encode(&(variables, folder, Status::of("/proc/self/exe"))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_checksum_is_the_crc_32_of_zlib() {
+        assert_eq!(checksum(b"123456789"), 0xCBF4_3926_u32.to_le_bytes());
+    }
+
+    #[test]
+    fn a_part_holds_until_one_of_its_paths_changes() {
+        let scratch = tempfile::tempdir().unwrap();
+        let folder = format!("{}/", scratch.path().display());
+        let names = encode(&vec![("new.h", Observation::Exactly(Status::Absent))]);
+        assert!(all_hold(&[(&folder, &names)], 2));
+        assert!(!all_hold(&[(&folder, &names[..3])], 2));
+        std::fs::write(scratch.path().join("new.h"), "").unwrap();
+        assert!(!all_hold(&[(&folder, &names)], 2));
+    }
 }

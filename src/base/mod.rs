@@ -1,7 +1,9 @@
-//! What every other folder builds on: diagnostics, paths, the view of files, and decoded text.
+//! What every other folder builds on: diagnostics, paths, the view of files, decoded text, and
+//! Unix calls.
 
 pub mod diagnostic;
 pub mod disk;
+pub mod os;
 pub mod path;
 pub mod text;
 pub mod wording;

@@ -183,3 +183,22 @@ fn a_terminal_shows_the_running_jobs_in_colour() {
         .succeeds();
     screen.prints(" 0/2 ").prints("s compile main.c").prints("\x1b[01;35m\x1b[Kwarning");
 }
+
+#[test]
+fn the_log_tells_the_phases_of_a_build_only_when_asked() {
+    let project = Project::program("", MAIN);
+    let with_log = |filter| project.with("BINDERY_LOG", filter).bindery(&["build"]);
+    let first = with_log("bindery=debug").succeeds();
+    assert_eq!(first.stdout, "");
+    first.says("snapshot miss").says("loaded").says("planned").says("ran wanted=");
+
+    project.bindery(&["build"]).succeeds().never_says("DEBUG");
+    with_log("warn").succeeds().never_says("DEBUG");
+    // A snapshot is stored only once no file is as new as the clock's tick.
+    crate::support::wait_until("a snapshot hit", || {
+        with_log("debug").stderr.contains("snapshot hit")
+    });
+
+    with_log("verbose").exits(2).says("BINDERY_LOG is `verbose`");
+    with_log("bindery=loud").exits(2).says("not a log filter");
+}

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use bytesize::ByteSize;
 use clap::Args;
+use tracing::debug;
 
 use super::{Context, Exit, ProfileChoice};
 use crate::app::audit::audit;
@@ -13,8 +14,7 @@ use crate::app::folder;
 use crate::app::report::{Ending, Reporter};
 use crate::app::snapshot::SnapshotFile;
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
-use crate::engine;
-use crate::engine::{Inherited, Limits, Listener, Summary};
+use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::manifest::Selected;
 
 #[derive(Args)]
@@ -65,10 +65,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     if !arguments.dry_run && !arguments.audit {
         let request: Vec<_> =
             ["build"].into_iter().chain(arguments.targets.iter().map(String::as_str)).collect();
-        return Ok(options
-            .build(context, &request, |session| Ok((select(session)?, String::new())))
-            .err()
-            .unwrap_or(0));
+        let choose = |session: &Session| Ok((select(session)?, String::new()));
+        return Ok(options.build(context, &request, choose).err().unwrap_or(0));
     }
     Ok(options.session(context, &context.reporter, arguments.dry_run, |session| {
         let selected = select(session)?;
@@ -82,22 +80,20 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 impl Options {
     /// For a subcommand that chooses the profile itself.
     pub fn in_profile(&self, name: &str) -> Result<Self, Failure> {
-        match self.profile.named() {
-            None | Some("release") => Ok(Self {
-                profile: ProfileChoice { profile: Some(name.to_owned()), release: false },
-                ..self.clone()
-            }),
-            Some(other) => Err(Diagnostic::error(format!(
-                "this works on the release profile, not on `{other}`"
-            ))
-            .help("leave --profile out")
-            .usage()),
+        if let Some(other) = self.profile.named().filter(|&named| named != "release") {
+            let message = format!("this works on the release profile, not on `{other}`");
+            return Err(Diagnostic::error(message).help("leave --profile out").usage());
         }
+        Ok(self.with_profile(name))
     }
 
     /// For a subcommand whose profile is the release unless another is named.
     pub fn released(&self) -> Self {
-        let profile = Some(self.profile.named().unwrap_or("release").to_owned());
+        self.with_profile(self.profile.named().unwrap_or("release"))
+    }
+
+    fn with_profile(&self, name: &str) -> Self {
+        let profile = Some(name.to_owned());
         Self { profile: ProfileChoice { profile, release: false }, ..self.clone() }
     }
 
@@ -109,44 +105,38 @@ impl Options {
         let (jobserver, makes_jobs) = match &context.make {
             Inherited::Offered(client, jobs) => (client.clone(), *jobs),
             Inherited::Withheld => {
-                let warning = Diagnostic::warning(
-                    "make has not passed on its jobserver, so one command runs at a time",
-                )
-                .code("jobserver");
-                self.jobs.is_none().then(|| {
-                    reporter.diagnostic(&warning.help("start the recipe's line with `+`"))
-                });
+                let message = "make has not passed on its jobserver, so one command runs at a time";
+                let warning = Diagnostic::warning(message).code("jobserver");
+                if self.jobs.is_none() {
+                    reporter.diagnostic(&warning.help("start the recipe's line with `+`"));
+                }
                 (None, Some(NonZeroUsize::MIN))
             }
         };
-        let jobs = self
-            .jobs
-            .or(makes_jobs)
-            .or_else(|| std::thread::available_parallelism().ok())
-            .unwrap_or(NonZeroUsize::MIN);
+        let processors = || std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         Limits {
-            jobs,
+            jobs: self.jobs.or(makes_jobs).unwrap_or_else(processors),
             jobserver,
             megabytes: self.max_memory.map(|size| size.as_u64() >> 20),
             keep_going: self.keep_going,
         }
     }
 
-    /// Runs `job` on the project and reports, up to the `finished` line, whatever goes wrong.
+    /// Runs `work` on the project and reports, up to the `finished` line, whatever goes wrong.
     /// Returns the exit status.
     pub fn session(
         &self,
         context: &Context,
         reporter: &Reporter,
         is_dry_run: bool,
-        job: impl FnOnce(&mut Session) -> Result<(), Failure>,
+        work: impl FnOnce(&mut Session) -> Result<(), Failure>,
     ) -> u8 {
         let began = Instant::now();
         let mut summary = Summary::default();
         let attempt = || {
             let request = Request { is_dry_run, ..self.enter(context, reporter, || ())? };
             let mut session = Session::open(&request, reporter)?;
-            let result = job(&mut session);
+            let result = work(&mut session);
             summary = session.summary;
             result.map(|()| if is_dry_run { Ending::DryRun } else { Ending::Succeeded })
         };
@@ -171,16 +161,19 @@ impl Options {
             let request = self.enter(context, reporter, || ())?;
             let folder = Session::take_folder(&request, reporter)?;
             if let Some(stored) = request.trace.is_none().then(|| snapshot.check()).flatten() {
+                debug!("snapshot hit: nothing to do");
                 folder::link_compile_commands();
                 answer = stored;
                 return Ok(Ending::Succeeded);
             }
+            debug!("snapshot miss");
             let mut session = Session::open_in(folder, &request, reporter)?;
             let (selected, chosen) = choose(&session)?;
             let plan = session.plan()?;
             let wanted = plan.actions_for(&selected);
             let result = session.run(&plan, &wanted);
-            (summary, answer) = (session.summary, chosen);
+            summary = session.summary;
+            answer = chosen;
             if result? {
                 snapshot.store(&session, &plan, &wanted, &answer);
             }
@@ -220,12 +213,13 @@ impl Options {
     pub fn answer<T>(
         &self,
         context: &Context,
-        job: impl FnOnce(&mut Session) -> Result<Option<T>, Failure>,
+        work: impl FnOnce(&mut Session) -> Result<Option<T>, Failure>,
     ) -> Result<T, u8> {
         let reporter = Reporter::new(context.is_verbose, false);
         let mut answer = None;
-        let status = self
-            .session(context, &reporter, false, |session| job(session).map(|found| answer = found));
+        let status = self.session(context, &reporter, false, |session| {
+            work(session).map(|found| answer = found)
+        });
         answer.filter(|_| status == 0).ok_or(status)
     }
 }

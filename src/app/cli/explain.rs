@@ -25,41 +25,27 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
         let plan = session.plan()?;
         let wanted = plan.actions_for(&selected);
-        let next = if arguments.last {
-            Vec::new()
-        } else {
-            session.with_runner(&plan, true, |runner| {
+        let mut explanations = Vec::new();
+        if !arguments.last {
+            explanations = session.with_runner(&plan, true, |runner| {
                 next_build(runner, session.pending(&plan, &wanted))
-            })
-        };
-        let (heading, explanations) = if next.is_empty() {
-            let last = last_build(
-                &session.layout,
-                (&plan.graph, session.files()),
-                (!selected.is_empty()).then_some(&wanted),
-            );
+            });
+        }
+        let mut heading = "The next build:".to_owned();
+        if explanations.is_empty() {
+            let only = (!selected.is_empty()).then_some(wanted.as_slice());
+            explanations = last_build(&session.layout, &plan.graph, session.files(), only);
             let now = if arguments.last { "" } else { "Everything is up to date. " };
-            (
-                format!(
-                    "{now}{}",
-                    if last.is_empty() {
-                        "The last build did no work on this."
-                    } else {
-                        "The last build that did work:"
-                    }
-                ),
-                last,
-            )
-        } else {
-            ("The next build:".to_owned(), next)
-        };
+            heading = match explanations[..] {
+                [] => format!("{now}The last build did no work on this."),
+                _ => format!("{now}The last build that did work:"),
+            };
+        }
         if context.is_json {
             explanations.iter().for_each(print_json);
         } else {
-            print(&format!(
-                "{heading}\n{}",
-                explanations.iter().map(paragraph).collect::<String>()
-            ));
+            let paragraphs: String = explanations.iter().map(paragraph).collect();
+            print(&format!("{heading}\n{paragraphs}"));
         }
         Ok(())
     }))
@@ -71,8 +57,6 @@ fn paragraph(Explanation { kind, name, outcome, reasons, .. }: &Explanation) -> 
         Some(Outcome::Interrupted) => " (interrupted)",
         other => other.map_or("", Outcome::source),
     };
-    format!(
-        "{kind} {name}{ending}\n{}",
-        reasons.iter().map(|reason| format!("  {reason}\n")).collect::<String>()
-    )
+    let reasons: String = reasons.iter().map(|reason| format!("  {reason}\n")).collect();
+    format!("{kind} {name}{ending}\n{reasons}")
 }

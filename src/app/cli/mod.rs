@@ -30,9 +30,11 @@ use std::process::ExitCode;
 use clap::{Args, FromArgMatches, Parser, Subcommand};
 
 use crate::app::report::Reporter;
+use crate::app::{folder, log, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::text::{Ccsid, TextFormat};
 use crate::engine::{CacheSettings, Inherited, Listener};
+use crate::manifest::Project;
 
 const DEFAULT_PROFILE: &str = "dev";
 
@@ -156,7 +158,7 @@ struct Context {
     directory: Option<PathBuf>,
     /// Read before any change of folder, and an error only to those who need it.
     cache: Result<CacheSettings>,
-    remote: crate::app::remote::Variables,
+    remote: remote::Variables,
     make: Inherited,
 }
 
@@ -171,10 +173,8 @@ impl Context {
     /// A path from the command line, fixed before the project's folder is entered.
     fn absolute(&self, path: &str) -> Result<String, Failure> {
         let whole = std::path::absolute(self.directory.clone().unwrap_or_default().join(path));
-        Ok(whole
-            .map_err(|error| Diagnostic::io("find", path)(error).usage())?
-            .to_string_lossy()
-            .into_owned())
+        let whole = whole.map_err(|error| Diagnostic::io("find", path)(error).usage())?;
+        Ok(whole.to_string_lossy().into_owned())
     }
 
     /// Where a program starts: where the user is, so that its arguments mean what they seem to.
@@ -184,7 +184,7 @@ impl Context {
 
     fn enter_project(&self) -> Result<(), Failure> {
         self.enter_directory()?;
-        crate::app::folder::enter().map_err(Diagnostic::usage)
+        folder::enter().map_err(Diagnostic::usage)
     }
 
     /// Whether a word that may name a target or a file means the file. A target's name holds no `/`.
@@ -193,9 +193,7 @@ impl Context {
         let here = std::env::current_dir()
             .map_err(|error| Diagnostic::io("find", "the current folder")(error).usage())?;
         let is_file = word.contains('/')
-            || match crate::app::folder::enter()
-                .and_then(|()| crate::manifest::Project::load(DEFAULT_PROFILE))
-            {
+            || match folder::enter().and_then(|()| Project::load(DEFAULT_PROFILE)) {
                 Ok(project) => project.select(word).is_err() && here.join(word).exists(),
                 Err(_) => here.join(word).is_file() || word.contains('.'),
             };
@@ -221,40 +219,42 @@ pub fn main() -> ExitCode {
         reporter: Reporter::new(global.verbose, global.json),
         is_json: global.json,
         is_verbose: global.verbose,
-        directory: global
-            .directory
-            .map(|directory| std::path::absolute(&directory).unwrap_or(directory)),
+        directory: global.directory.map(|path| std::path::absolute(&path).unwrap_or(path)),
         cache: CacheSettings::from_environment(),
-        remote: crate::app::remote::Variables::read(),
+        remote: remote::Variables::read(),
         make,
     };
-    let exit = match command {
-        Command::Build(arguments) => build::run(&context, &arguments),
-        Command::Run(arguments) => run::run(&context, &arguments),
-        Command::Test(arguments) => test::run(&context, &arguments),
-        Command::Explain(arguments) => explain::run(&context, &arguments),
-        Command::Graph(arguments) => graph::run(&context, &arguments),
-        Command::Clean(arguments) => clean::run(&context, &arguments),
-        Command::Show(arguments) => show::run(&context, &arguments),
-        Command::Exports(arguments) => exports::run(&context, &arguments),
-        Command::Freeze(arguments) => freeze::run(&context, &arguments),
-        Command::Diff(arguments) => diff::run(&context, &arguments),
-        Command::Check(arguments) => check::run(&context, &arguments),
-        Command::Signature(arguments) => signature::run(&context, &arguments),
-        Command::Script(arguments) => script::run(&context, &arguments),
-        Command::Pgo(arguments) => pgo::run(&context, &arguments),
-        Command::Init => init::run(&context),
-        Command::Watch(arguments) => watch::run(&context, &arguments),
-        Command::Package(arguments) => package::run(&context, &arguments),
-        Command::Verify(arguments) => verify::run(&context, &arguments),
-        Command::Install(arguments) => install::run(&context, &arguments),
-        Command::Completions { shell } => help::completions(shell),
-        Command::Man { folder } => help::write_manual(&context, &folder),
-        Command::Schema => help::schema(),
-        Command::Cache(command) => cache::run(&context, &command),
-    };
+    let exit = log::start().map_err(Diagnostic::usage).and_then(|()| dispatch(&context, command));
     ExitCode::from(exit.unwrap_or_else(|failure| {
         context.reporter.diagnostic(&failure.diagnostic);
         failure.status
     }))
+}
+
+fn dispatch(context: &Context, command: Command) -> Exit {
+    match command {
+        Command::Build(arguments) => build::run(context, &arguments),
+        Command::Run(arguments) => run::run(context, &arguments),
+        Command::Test(arguments) => test::run(context, &arguments),
+        Command::Explain(arguments) => explain::run(context, &arguments),
+        Command::Graph(arguments) => graph::run(context, &arguments),
+        Command::Clean(arguments) => clean::run(context, &arguments),
+        Command::Show(arguments) => show::run(context, &arguments),
+        Command::Exports(arguments) => exports::run(context, &arguments),
+        Command::Freeze(arguments) => freeze::run(context, &arguments),
+        Command::Diff(arguments) => diff::run(context, &arguments),
+        Command::Check(arguments) => check::run(context, &arguments),
+        Command::Signature(arguments) => signature::run(context, &arguments),
+        Command::Script(arguments) => script::run(context, &arguments),
+        Command::Pgo(arguments) => pgo::run(context, &arguments),
+        Command::Init => init::run(context),
+        Command::Watch(arguments) => watch::run(context, &arguments),
+        Command::Package(arguments) => package::run(context, &arguments),
+        Command::Verify(arguments) => verify::run(context, &arguments),
+        Command::Install(arguments) => install::run(context, &arguments),
+        Command::Completions { shell } => help::completions(shell),
+        Command::Man { folder } => help::write_manual(context, &folder),
+        Command::Schema => help::schema(),
+        Command::Cache(command) => cache::run(context, &command),
+    }
 }

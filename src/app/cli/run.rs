@@ -1,13 +1,13 @@
 //! `bindery run`
 
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
+use std::process::Command;
 
 use clap::Args;
 
 use super::{Context, Exit, build};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::wording;
+use crate::base::{os, wording};
 use crate::manifest::{Project, Selected, TargetId};
 
 #[derive(Args)]
@@ -33,8 +33,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             .map_err(|error| Diagnostic::io("find", &product)(error).failed())?,
         Err(status) => return Ok(status),
     };
-    let error =
-        std::process::Command::new(&path).args(&arguments.arguments).current_dir(start).exec();
+    let error = os::exec(Command::new(&path).args(&arguments.arguments).current_dir(start));
     Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
 }
 

@@ -11,11 +11,12 @@ mod terminal;
 pub mod trace;
 
 use std::io::Write;
-use std::sync::Mutex;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED, Failure};
-use crate::engine::{Event, Listener, Summary, caught_signal, locked};
+use crate::engine::{Event, Listener, Summary, caught_signal};
 #[cfg(fuzzing)]
 pub use diagnostic::render;
 pub use includes::includes;
@@ -48,7 +49,7 @@ impl Reporter {
 
     /// All that it has shown so far.
     pub fn take_diagnostics(&self) -> Vec<Diagnostic> {
-        std::mem::take(&mut locked(&self.diagnostics))
+        std::mem::take(&mut self.diagnostics.lock())
     }
 
     /// Reports the end of a build, and returns the exit status. A failed action or a signal
@@ -88,9 +89,9 @@ impl Reporter {
 impl Listener for Reporter {
     fn on(&self, event: Event) {
         match event {
-            Event::Diagnostic(diagnostic) => locked(&self.diagnostics).push(diagnostic.clone()),
+            Event::Diagnostic(diagnostic) => self.diagnostics.lock().push(diagnostic.clone()),
             Event::Ended { done, .. } => {
-                locked(&self.diagnostics).extend_from_slice(&done.diagnostics)
+                self.diagnostics.lock().extend_from_slice(&done.diagnostics)
             }
             _ => {}
         }
@@ -105,8 +106,8 @@ impl Listener for Reporter {
 pub fn print(text: &str) {
     let mut stdout = std::io::stdout().lock();
     let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
-    if let Some(error) =
-        written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe)
+    if let Err(error) = written
+        && error.kind() != std::io::ErrorKind::BrokenPipe
     {
         let _ = writeln!(std::io::stderr(), "error: cannot write to standard output: {error}");
         std::process::exit(EXIT_FAILED.into());

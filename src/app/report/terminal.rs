@@ -1,18 +1,18 @@
 //! A build for people: a live display on a terminal, plain lines anywhere else.
 
 use std::io::{IsTerminal, Write};
-use std::sync::Mutex;
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use bindery_cache::remote::Tally;
 use bytesize::ByteSize;
+use parking_lot::Mutex;
 
 use super::Ending;
 use super::diagnostic::render;
 use super::progress::Progress;
 use crate::base::wording;
-use crate::engine::{Done, Event, Kind, Outcome, Summary, locked};
+use crate::engine::{Action, Done, Event, Files, Kind, Outcome, Summary};
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -47,28 +47,19 @@ impl Terminal {
     }
 
     pub fn show(&self, event: &Event) {
-        let mut state = locked(&self.state);
+        let mut state = self.state.lock();
         match *event {
             Event::Began { commands } => {
                 let is_live = std::io::stderr().is_terminal()
                     && std::env::var("TERM").is_ok_and(|term| term != "dumb");
-                *state = State {
-                    progress: (is_live && commands > 0).then(|| Progress::new(commands)),
-                    done: 0,
-                    total: commands,
-                };
+                let progress = (is_live && commands > 0).then(|| Progress::new(commands));
+                *state = State { progress, done: 0, total: commands };
             }
             Event::WouldRun { action, files, is_certain } => {
-                let arguments = action
-                    .command()
-                    .map(|command| command.arguments(action, files, 1))
-                    .unwrap_or_default();
+                let arguments = action.command().map(|command| command.arguments(action, files, 1));
+                let command = self.command_line(&arguments.unwrap_or_default());
                 let mood = if is_certain { "would" } else { "might" };
-                state.write(&format!(
-                    "{mood} {}\n{}",
-                    action.label(files),
-                    self.command_line(&arguments)
-                ));
+                state.write(&format!("{mood} {}\n{command}", action.label(files)));
             }
             Event::Started { action, files, arguments } => {
                 state.write(&self.command_line(arguments));
@@ -76,43 +67,41 @@ impl Terminal {
                     progress.start(action.id(), action.label(files));
                 }
             }
-            Event::Ended { action, files, done: Done { outcome, messages, diagnostics, .. } } => {
-                let is_quiet = matches!(action.kind, Kind::Test | Kind::Train)
-                    && *outcome != Outcome::Failed
-                    && !self.is_verbose;
-                let outcome = *outcome;
-                let messages = if is_quiet { "" } else { messages };
+            Event::Ended { action, files, done } => {
                 let mut text = String::new();
                 if action.command().is_some() {
                     state.done += 1;
                     state.progress.iter_mut().for_each(|progress| progress.end(action.id()));
-                    let is_listed = match outcome {
-                        Outcome::Ran | Outcome::Failed => {
-                            state.progress.is_none() || self.is_verbose
-                        }
-                        Outcome::Restored | Outcome::Downloaded => self.is_verbose,
-                        Outcome::UpToDate | Outcome::Interrupted => false,
-                    };
-                    if is_listed || !messages.is_empty() {
-                        let source = outcome.source();
-                        text = format!(
-                            "[{}/{}] {}{source}\n{messages}",
-                            state.done,
-                            state.total,
-                            action.label(files)
-                        );
-                        text.extend((!text.ends_with('\n')).then_some('\n'));
-                    }
+                    text = self.ended_command(&state, action, files, done);
                 }
-                text.extend(diagnostics.iter().map(render));
+                text.extend(done.diagnostics.iter().map(render));
                 state.write(&text);
             }
             Event::Diagnostic(diagnostic) => state.write(&render(diagnostic)),
         }
     }
 
+    /// The numbered line of a command with its messages; empty if neither is worth showing.
+    fn ended_command(&self, state: &State, action: &Action, files: &Files, done: &Done) -> String {
+        let is_quiet = matches!(action.kind, Kind::Test | Kind::Train)
+            && done.outcome != Outcome::Failed
+            && !self.is_verbose;
+        let messages = if is_quiet { "" } else { &done.messages };
+        let is_listed = match done.outcome {
+            Outcome::Ran | Outcome::Failed => state.progress.is_none() || self.is_verbose,
+            Outcome::Restored | Outcome::Downloaded => self.is_verbose,
+            Outcome::UpToDate | Outcome::Interrupted => false,
+        };
+        if !is_listed && messages.is_empty() {
+            return String::new();
+        }
+        let label = action.label(files) + done.outcome.source();
+        let text = format!("[{}/{}] {label}\n{messages}", state.done, state.total);
+        if text.ends_with('\n') { text } else { text + "\n" }
+    }
+
     pub fn tell(&self, text: &str) {
-        locked(&self.state).write(&format!("{text}\n"));
+        self.state.lock().write(&format!("{text}\n"));
     }
 
     fn command_line(&self, arguments: &[String]) -> String {
@@ -120,7 +109,7 @@ impl Terminal {
     }
 
     pub fn finished(&self, profile: &str, ending: Ending, summary: Summary, time: Duration) {
-        let mut state = locked(&self.state);
+        let mut state = self.state.lock();
         state.progress = None;
         let (style, word) = match ending {
             Ending::Succeeded => (GOOD, "Finished"),
@@ -140,23 +129,18 @@ impl Terminal {
             (restored, "restored"),
             (downloaded, "downloaded"),
         ];
-        let mut work: Vec<_> = counts
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, what)| format!("{count} {what}"))
-            .collect();
-        if work.is_empty() {
-            work.push(
-                if ending == Ending::Succeeded { "up to date" } else { "nothing was built" }
-                    .to_owned(),
-            );
-        }
-        state.write(&format!(
-            "{style}{word}{style:#} {profile} in {:.2}s: {}{}\n",
-            time.as_secs_f64(),
-            work.join(", "),
-            remote_use(remote, false).map_or(String::new(), |text| format!("; remote: {text}"))
-        ));
+        let counts = counts.iter().filter(|(count, _)| *count > 0);
+        let counts: Vec<_> = counts.map(|(count, what)| format!("{count} {what}")).collect();
+        let work = match ending {
+            _ if !counts.is_empty() => &counts.join(", "),
+            Ending::Succeeded => "up to date",
+            _ => "nothing was built",
+        };
+        let seconds = time.as_secs_f64();
+        let remote =
+            remote_use(remote, false).map_or(String::new(), |text| format!("; remote: {text}"));
+        state
+            .write(&format!("{style}{word}{style:#} {profile} in {seconds:.2}s: {work}{remote}\n"));
     }
 }
 
@@ -169,10 +153,25 @@ pub fn remote_use(tally: Tally, with_hits: bool) -> Option<String> {
         (tally.uploads, "upload", "uploads"),
         (tally.executed, "compile", "compiles"),
     ];
-    let counts = counts.into_iter().filter(|&(count, ..)| count > 0);
-    let counts = counts
-        .map(|(count, one, many)| format!("{count} {}, ", if count == 1 { one } else { many }));
-    let [received, sent] = [tally.bytes_received, tally.bytes_sent].map(ByteSize);
-    (tally != Tally::default())
-        .then(|| format!("{}{received} in, {sent} out", counts.into_iter().collect::<String>()))
+    let counts: String = counts
+        .into_iter()
+        .filter(|&(count, ..)| count > 0)
+        .map(|(count, one, many)| format!("{count} {}, ", if count == 1 { one } else { many }))
+        .collect();
+    let received = ByteSize(tally.bytes_received);
+    let sent = ByteSize(tally.bytes_sent);
+    (tally != Tally::default()).then(|| format!("{counts}{received} in, {sent} out"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn remote_use_names_only_what_happened() {
+        let tally = Tally { hits: 2, misses: 1, bytes_sent: 5, ..Tally::default() };
+        assert_eq!(remote_use(tally, true).unwrap(), "2 hits, 1 miss, 0 B in, 5 B out");
+        assert_eq!(remote_use(tally, false).unwrap(), "1 miss, 0 B in, 5 B out");
+        assert_eq!(remote_use(Tally::default(), true), None);
+    }
 }

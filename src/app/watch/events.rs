@@ -2,19 +2,20 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
 use notify::{
     Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
 };
+use parking_lot::Mutex;
 use walkdir::WalkDir;
 
 use crate::base::diagnostic::Diagnostic;
 use crate::base::disk::glob::OUT;
 use crate::base::path;
-use crate::engine::{ChangeSignal, Files, Listener, locked};
+use crate::engine::{ChangeSignal, Files, Listener};
 
 /// A save is often several events.
 const QUIET: Duration = Duration::from_millis(20);
@@ -64,8 +65,9 @@ impl Hints {
             return true;
         };
         let is_closed = event.kind == EventKind::Access(AccessKind::Close(AccessMode::Write));
+        let is_renamed = |mode| event.kind == EventKind::Modify(ModifyKind::Name(mode));
         // Each half of a rename has an event of its own too.
-        if event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both)) {
+        if is_renamed(RenameMode::Both) {
             return false;
         }
         // A build's own writes start nothing, but after anyone's, the outputs need a look.
@@ -75,13 +77,9 @@ impl Hints {
             self.touch_outputs = true;
             return false;
         }
-        let is_renamed = |mode| event.kind == EventKind::Modify(ModifyKind::Name(mode));
         self.are_complete = is_closed || is_renamed(RenameMode::To);
-        for path in event
-            .paths
-            .iter()
-            .map(|path| path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned())
-        {
+        for path in &event.paths {
+            let path = path.strip_prefix(here).unwrap_or(path).to_string_lossy().into_owned();
             if (event.kind.is_remove() || is_renamed(RenameMode::From)) && self.new.remove(&path) {
                 self.paths.remove(&path);
                 self.passing.insert(path);
@@ -119,7 +117,7 @@ impl<'a> Events<'a> {
         let hints = events.hints.clone();
         let here = std::env::current_dir().unwrap_or_default();
         let on_event = move |event| {
-            if locked(&hints).add(event, &here) {
+            if hints.lock().add(event, &here) {
                 change_signal.wake();
             }
         };
@@ -158,13 +156,13 @@ impl<'a> Events<'a> {
     /// Each is asked for again, since one that was moved or replaced has lost its watch.
     pub fn follow(&mut self, files: Option<&Files>) {
         let Some(watcher) = &mut self.watcher else { return };
-        let mut is_full = None;
-        let mut watch = |folder: &Path| {
+        // Other errors are of folders that have gone, which their parents' watches tell of.
+        let mut hit_limit = |folder: &Path| {
             let error = watcher.watch(folder, RecursiveMode::NonRecursive).err();
-            is_full = is_full
-                .take()
-                .or(error.filter(|error| matches!(error.kind, ErrorKind::MaxFilesWatch)));
+            error.filter(|error| matches!(error.kind, ErrorKind::MaxFilesWatch))
         };
+        let mut limit_error = None;
+        let mut watch = |folder: &Path| limit_error = limit_error.take().or(hit_limit(folder));
         let here = std::env::current_dir().unwrap_or_default();
         let mut outside = BTreeSet::new();
         let mut outputs = BTreeSet::new();
@@ -175,28 +173,22 @@ impl<'a> Events<'a> {
                 continue;
             }
             outside.insert(folder.to_owned());
-            outside.extend(
-                link_targets(Path::new(path))
-                    .filter_map(|target| Some(target.parent()?.to_str()?.to_owned())),
-            );
+            let targets = link_targets(Path::new(path));
+            outside
+                .extend(targets.filter_map(|target| Some(target.parent()?.to_str()?.to_owned())));
         }
         let existing = outside.iter().filter_map(|folder| {
             Path::new(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
         });
-        existing.into_iter().collect::<BTreeSet<_>>().iter().for_each(|folder| watch(folder));
+        existing.collect::<BTreeSet<_>>().iter().for_each(|folder| watch(folder));
         watch_tree(&here, &here.join(OUT), &mut watch);
-        if let Some(error) = is_full {
+        if let Some(error) = limit_error {
             return self.fall_back(&error);
         }
-        let mut is_refused = |folder: &&str| {
-            watcher
-                .watch(&here.join(folder), RecursiveMode::NonRecursive)
-                .is_err_and(|error| matches!(error.kind, ErrorKind::MaxFilesWatch))
-        };
-        self.sees_outputs =
-            outputs.len() <= MAX_OUTPUT_FOLDERS && !outputs.iter().any(&mut is_refused);
+        self.sees_outputs = outputs.len() <= MAX_OUTPUT_FOLDERS
+            && outputs.iter().all(|folder| hit_limit(&here.join(folder)).is_none());
         // The look that follows covers the last round's writes, whose events may have come late.
-        locked(&self.hints).touch_outputs = false;
+        self.hints.lock().touch_outputs = false;
     }
 
     /// Waits for the end of a burst. Returns the count of hints that a look now covers, and the paths
@@ -213,12 +205,12 @@ impl<'a> Events<'a> {
         while self.change_signal.count() != self.settled && began.elapsed() < LONGEST_BURST {
             self.settled = self.change_signal.count();
             let now = self.change_signal.wait(self.settled, quiet);
-            if now == self.settled && quiet < QUIET && !is_saved(&locked(&self.hints)) {
+            if now == self.settled && quiet < QUIET && !is_saved(&self.hints.lock()) {
                 quiet = QUIET;
                 self.change_signal.wait(now, quiet);
             }
         }
-        let hints = std::mem::take(&mut *locked(&self.hints));
+        let hints = std::mem::take(&mut *self.hints.lock());
         let tell_all = !hints.are_vague
             && !hints.touch_outputs
             && !hints.passing.iter().any(|path| is_read(path))
@@ -247,4 +239,36 @@ fn watch_tree(folder: &Path, out: &Path, watch: &mut impl FnMut(&Path)) {
 fn link_targets(path: &Path) -> impl Iterator<Item = PathBuf> {
     let next = |link: &Path| Some(link.parent()?.join(link.read_link().ok()?));
     std::iter::successors(next(path), move |link| next(link)).take(8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hints_of(events: &[(EventKind, &str)]) -> Hints {
+        let mut hints = Hints::default();
+        for (kind, path) in events {
+            hints.add(Ok(Event::new(*kind).add_path(path.into())), Path::new("/p"));
+        }
+        hints
+    }
+
+    #[test]
+    fn a_save_by_renaming_names_only_the_saved_file() {
+        let renamed = |mode| EventKind::Modify(ModifyKind::Name(mode));
+        let hints = hints_of(&[
+            (EventKind::Create(notify::event::CreateKind::File), "/p/a.tmp"),
+            (renamed(RenameMode::From), "/p/a.tmp"),
+            (renamed(RenameMode::To), "/p/a.c"),
+        ]);
+        assert_eq!(hints.paths, ["a.c".to_owned()].into());
+        assert_eq!(hints.passing, ["a.tmp".to_owned()].into());
+        assert!(hints.are_complete);
+    }
+
+    #[test]
+    fn a_write_in_out_is_noted_but_names_no_path() {
+        let hints = hints_of(&[(EventKind::Modify(ModifyKind::Any), "/p/out/a.o")]);
+        assert!(hints.touch_outputs && hints.paths.is_empty());
+    }
 }

@@ -1,0 +1,71 @@
+//! The few Unix calls that the folders below `engine` need, so that they make none of their own.
+
+use std::io;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command};
+
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+
+/// Makes `link` a symbolic link to `target`.
+pub fn symlink(target: impl AsRef<Path>, link: impl AsRef<Path>) -> io::Result<()> {
+    std::os::unix::fs::symlink(target, link)
+}
+
+/// Replaces this process with the command, so it returns only if that fails.
+pub fn exec(command: &mut Command) -> io::Error {
+    command.exec()
+}
+
+/// The processors that this thread may run on. `available_parallelism` reads the cgroup's files
+/// too, which a build with nothing to do has no time for.
+pub fn processor_count() -> usize {
+    rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize)
+}
+
+/// A child and all that it starts. Dropping it kills them.
+pub struct ProcessGroup(Child);
+
+impl ProcessGroup {
+    pub fn spawn(command: &mut Command) -> io::Result<Self> {
+        command.process_group(0).spawn().map(Self)
+    }
+
+    /// A function for another thread, which waits for the child's status: 128 + N for signal N.
+    pub fn waiter(&self) -> impl FnOnce() -> Option<i32> + use<> {
+        let id = Pid::from_child(&self.0);
+        // The child is not reaped here, so its id stays ours to signal.
+        let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+        move || {
+            let status = rustix::io::retry_on_intr(|| waitid(WaitId::Pid(id), options)).ok()??;
+            status.exit_status().or(status.terminating_signal().map(|signal| 128 + signal))
+        }
+    }
+
+    /// Asks them all to end.
+    pub fn terminate(&self) {
+        let _ = kill_process_group(Pid::from_child(&self.0), Signal::TERM);
+    }
+}
+
+impl Drop for ProcessGroup {
+    fn drop(&mut self) {
+        let _ = kill_process_group(Pid::from_child(&self.0), Signal::KILL);
+        let _ = self.0.wait();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_waiter_gives_the_status_as_a_shell_does() {
+        let exiting = ProcessGroup::spawn(Command::new("sh").args(["-c", "exit 7"])).unwrap();
+        assert_eq!(exiting.waiter()(), Some(7));
+
+        let sleeping = ProcessGroup::spawn(Command::new("sleep").arg("60")).unwrap();
+        sleeping.terminate();
+        assert_eq!(sleeping.waiter()(), Some(128 + 15));
+    }
+}
