@@ -25,20 +25,16 @@ pub fn audit(
     for folder in [&aside, &session.layout.optimizer_cache()] {
         let _ = fs::remove_dir_all(folder);
     }
+    let files = session.files();
+    let root = format!("{}/", session.layout.root);
     let mut earlier = Vec::new();
     for &id in wanted.iter().filter(|&&id| plan.graph[id].kind != Kind::Write) {
         for output in plan.graph[id].outputs.iter().map(|output| output.path()) {
-            let files = session.files();
-            let path = session.files().text(output);
-            let kept = format!(
-                "{aside}/{}",
-                path.strip_prefix(&format!("{}/", session.layout.root)).unwrap_or(path)
-            );
+            let path = files.text(output);
+            let kept = format!("{aside}/{}", path.strip_prefix(&root).unwrap_or(path));
             let content = files.content(output);
             if content.is_some() {
-                let moved =
-                    fs::create_dir_all(path::split(&kept).0).and_then(|()| fs::rename(path, &kept));
-                moved.map_err(|error| Diagnostic::io("move", path)(error).failed())?;
+                move_file(path, &kept).map_err(Diagnostic::failed)?;
                 files.refresh(output);
             }
             earlier.push((id, output, content, kept));
@@ -58,24 +54,24 @@ pub fn audit(
         differing += 1;
         let output = files.text(*output);
         let error =
-            Diagnostic::error(format!("{output} differs from what a build from nothing makes"))
-                .code("audit");
-        let note = format!(
-            "it comes from `{}`; the earlier file is kept as {kept}",
-            plan.graph[*id].label(files)
-        );
-        listener.diagnostic(&error.note(note).details(json!({"output": output})));
+            Diagnostic::error(format!("{output} differs from what a build from nothing makes"));
+        let label = plan.graph[*id].label(files);
+        let note = format!("it comes from `{label}`; the earlier file is kept as {kept}");
+        listener.diagnostic(&error.code("audit").note(note).details(json!({"output": output})));
     }
+    let outputs = count(earlier.len(), "output");
     if differing > 0 {
-        return Err(Diagnostic::error(format!(
-            "the audit found a difference in {differing} of {}",
-            count(earlier.len(), "output")
-        ))
-        .help("the earliest such action reads the clock, or a file that it does not declare")
-        .failed());
+        let message = format!("the audit found a difference in {differing} of {outputs}");
+        let help = "the earliest such action reads the clock, or a file that it does not declare";
+        return Err(Diagnostic::error(message).help(help).failed());
     }
     let _ = fs::remove_dir_all(&aside);
-    let verdict = format!("a build from nothing gives the same {}", count(earlier.len(), "output"));
+    let verdict = format!("a build from nothing gives the same {outputs}");
     listener.diagnostic(&Diagnostic::new(Severity::Info, verdict).code("audit"));
     Ok(())
+}
+
+fn move_file(from: &str, to: &str) -> Result<()> {
+    let moved = fs::create_dir_all(path::split(to).0).and_then(|()| fs::rename(from, to));
+    moved.map_err(Diagnostic::io("move", from))
 }

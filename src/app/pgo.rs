@@ -33,12 +33,13 @@ pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
         let own: Vec<_> = read
             .filter(|path| !path.starts_with('/') && path::within_out(path).is_none())
             .collect();
-        description.files.extend(
-            own.iter()
-                .filter(|&&path| !description.files.contains_key(path))
-                .filter_map(|&path| Some((path.to_owned(), store::text_hash(path)?)))
-                .collect::<Vec<_>>(),
-        );
+        for &path in &own {
+            if !description.files.contains_key(path) {
+                description
+                    .files
+                    .extend(store::text_hash(path).map(|hash| (path.to_owned(), hash)));
+            }
+        }
         let key = Profiler::module_key(files.text(module.object)).to_owned();
         description.macros.insert(key.clone(), module.macros.to_string());
         description.modules.insert(key, own.into_iter().map(String::from).collect());
@@ -66,6 +67,30 @@ fn profiler(plan: &Plan) -> Result<&Profiler> {
 /// Merges the counts in `folders` into `pgo/`. The old data stays unless all goes well.
 pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Result<Description> {
     let profiler = profiler(plan)?;
+    let mut description = common_description(profiler, folders)?;
+    let staged = format!("{}/.new", store::FOLDER);
+    let _ = fs::remove_dir_all(&staged);
+    let mut merge_and_store = || {
+        fs::create_dir_all(&staged).map_err(Diagnostic::io("create", &staged))?;
+        let counts = if profiler.is_per_module() {
+            merge_gcov(session, plan, folders, &staged)?
+        } else {
+            merge_llvm(profiler, folders, &staged)?
+        };
+        summarize(counts, &mut description)?;
+        description.list_data(&staged);
+        description.write(&staged)?;
+        store::replace(&profiler.compiler, &staged)
+            .map_err(Diagnostic::io("replace", &store::folder_of(&profiler.compiler)))
+    };
+    merge_and_store().inspect_err(|_| {
+        _ = fs::remove_dir_all(&staged).and_then(|()| fs::remove_dir(store::FOLDER))
+    })?;
+    Ok(description)
+}
+
+/// What was instrumented. Counts can be merged only if all folders agree on it.
+fn common_description(profiler: &Profiler, folders: &[String]) -> Result<Description> {
     let describe = |folder: &String| {
         if Path::new(folder).join(store::DESCRIPTION).is_file() {
             return Description::read(folder);
@@ -89,61 +114,40 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
         );
         return Err(Diagnostic::error(message).help("set CC as it was for `bindery pgo collect`"));
     }
-    let no_counts = |cause: &str| {
-        Diagnostic::error(format!("the profile is empty: {cause}"))
-            .code("pgo-empty")
-            .note("the stored data is unchanged")
-    };
-    let mut description = descriptions.remove(0);
+    let description = descriptions.remove(0);
     let differs = |other: &Description| {
         (&other.files, &other.macros) != (&description.files, &description.macros)
     };
     if let Some(at) = descriptions.iter().position(differs) {
-        let message = format!(
-            "the counts in {} and {} come from different sources",
-            folders[0],
-            folders[at + 1]
-        );
+        let first = &folders[0];
+        let other = &folders[at + 1];
+        let message = format!("the counts in {first} and {other} come from different sources");
         return Err(Diagnostic::error(message).help("leave the older ones out"));
     }
-
-    let staged = format!("{}/.new", store::FOLDER);
-    let _ = fs::remove_dir_all(&staged);
-    let mut merge_and_store = || {
-        fs::create_dir_all(&staged).map_err(Diagnostic::io("create", &staged))?;
-        let mut counts = if profiler.is_per_module() {
-            merge_gcov(session, plan, folders, &staged)?
-        } else {
-            merge_llvm(profiler, folders, &staged)?
-        };
-        counts.sort_by(|one, other| (other.1, &one.0).cmp(&(one.1, &other.0)));
-        description.procedures = counts.len();
-        counts.retain(|&(_, count)| count > 0);
-        if counts.is_empty() {
-            let help = format!(
-                "run the programs in {}/bin; one that ends by a signal or by _exit writes no counts",
-                Layout::new(INSTRUMENTED).root
-            );
-            return Err(no_counts("no instrumented code has run").help(help));
-        }
-        description.procedures_run = counts.len();
-        description.hottest = counts
-            .iter()
-            .take(HOTTEST)
-            .map(|(name, count)| Procedure {
-                name: readable(name).into_owned(),
-                count: (*count).min(i64::MAX as u64),
-            })
-            .collect();
-        description.list_data(&staged);
-        description.write(&staged)?;
-        store::replace(&profiler.compiler, &staged)
-            .map_err(Diagnostic::io("replace", &store::folder_of(&profiler.compiler)))
-    };
-    merge_and_store().inspect_err(|_| {
-        _ = fs::remove_dir_all(&staged).and_then(|()| fs::remove_dir(store::FOLDER))
-    })?;
     Ok(description)
+}
+
+/// Notes the coverage and the hottest procedures. It is an error if nothing has run.
+fn summarize(mut counts: Vec<(String, u64)>, description: &mut Description) -> Result<()> {
+    counts.sort_by(|one, other| (other.1, &one.0).cmp(&(one.1, &other.0)));
+    description.procedures = counts.len();
+    counts.retain(|&(_, count)| count > 0);
+    if counts.is_empty() {
+        let help = format!(
+            "run the programs in {}/bin; one that ends by a signal or by _exit writes no counts",
+            Layout::new(INSTRUMENTED).root
+        );
+        let error = Diagnostic::error("the profile is empty: no instrumented code has run");
+        return Err(error.code("pgo-empty").note("the stored data is unchanged").help(help));
+    }
+    description.procedures_run = counts.len();
+    let procedure = |(name, count): &(String, u64)| Procedure {
+        name: readable(name).into_owned(),
+        // TOML has no larger integer.
+        count: (*count).min(i64::MAX as u64),
+    };
+    description.hottest = counts.iter().take(HOTTEST).map(procedure).collect();
+    Ok(())
 }
 
 /// Each run has already added its counts to those in its folder.
@@ -165,10 +169,8 @@ fn merge_gcov(
     }
     let mut all = Vec::new();
     for object in plan.profiled.iter().map(|module| files.text(module.object)) {
-        let names = fs::read(Path::new(object).with_extension("gcno"))
-            .ok()
-            .and_then(|notes| gcov::names(&notes))
-            .unwrap_or_default();
+        let notes = fs::read(Path::new(object).with_extension("gcno")).ok();
+        let names = notes.and_then(|notes| gcov::names(&notes)).unwrap_or_default();
         let [from, to] = [merged.as_str(), staged]
             .map(|folder| format!("{folder}/{}.gcda", Profiler::module_key(object)));
         let mut counts = Default::default();
@@ -178,12 +180,8 @@ fn merge_gcov(
             })?;
             disk::replace_file(&to, &bytes).map_err(Diagnostic::io("write", &to))?;
         }
-        all.extend(
-            names
-                .iter()
-                .filter(|(number, _)| !counts.contains_key(number))
-                .map(|(_, name)| (name.clone(), 0)),
-        );
+        let never_run = names.iter().filter(|(number, _)| !counts.contains_key(number));
+        all.extend(never_run.map(|(_, name)| (name.clone(), 0)));
         all.extend(counts.into_iter().map(|(number, count)| {
             (names.get(&number).map_or("(unknown)", String::as_str).to_owned(), count)
         }));
@@ -203,10 +201,9 @@ fn merge_llvm(profiler: &Profiler, folders: &[String], staged: &str) -> Result<V
     }
     let merged = path::join(staged, Profiler::MERGED_FILE);
     run_merge_tool(profiler, &[&["merge", "-o", &merged].map(String::from)[..], &raw].concat())?;
-    Ok(llvm::counts(&run_merge_tool(
-        profiler,
-        &["merge", "--text", "-o", "-", &merged].map(String::from),
-    )?))
+    let text =
+        run_merge_tool(profiler, &["merge", "--text", "-o", "-", &merged].map(String::from))?;
+    Ok(llvm::counts(&text))
 }
 
 fn run_merge_tool(profiler: &Profiler, arguments: &[String]) -> Result<String> {
@@ -236,4 +233,23 @@ pub fn clear() -> Result<Vec<String>> {
     }
     let _ = fs::remove_dir(store::FOLDER);
     Ok(compilers)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_summary_lists_what_has_run_by_count_and_then_by_name() {
+        let counts =
+            [("b", 3), ("idle", 0), ("a", 3), ("hot", 9)].map(|(name, n)| (name.to_owned(), n));
+        let mut description = Description::new("gcc-14");
+        summarize(counts.into(), &mut description).unwrap();
+        let hottest: Vec<_> = description.hottest.iter().map(|found| &found.name).collect();
+        assert_eq!(hottest, ["hot", "a", "b"]);
+        assert_eq!((description.procedures_run, description.procedures), (3, 4));
+
+        let error = summarize(vec![("idle".to_owned(), 0)], &mut description).unwrap_err();
+        assert_eq!(error.code, Some("pgo-empty"));
+    }
 }

@@ -58,10 +58,8 @@ fn read_pem(path: &str, named_by: &str) -> Result<Vec<u8>> {
 fn credentials() -> Result<Credentials> {
     let pem = |ending| variable(ending).map(|(name, path)| read_pem(&path, &name)).transpose();
     let half = |one, other| {
-        Diagnostic::error(format!(
-            "only one of BINDERY_REMOTE_{one} and BINDERY_REMOTE_{other} is set"
-        ))
-        .help("set both")
+        let message = format!("only one of BINDERY_REMOTE_{one} and BINDERY_REMOTE_{other} is set");
+        Diagnostic::error(message).help("set both")
     };
     let login = match (secret("TOKEN")?, variable("USER"), secret("PASSWORD")?) {
         (None, None, None) => None,
@@ -92,17 +90,16 @@ impl Variables {
             return Err(Diagnostic::error("BINDERY_REMOTE_EXEC names no gRPC server")
                 .help("start it with grpc:// or grpcs://"));
         }
-        let uploads =
-            match variable("UPLOAD").map(|(_, value)| value.trim().to_ascii_lowercase()).as_deref()
-            {
-                None => table.upload,
-                Some("1" | "true") => true,
-                Some("0" | "false") => false,
-                Some(other) => {
-                    return Err(Diagnostic::error(format!("BINDERY_REMOTE_UPLOAD is `{other}`"))
-                        .help("write 1 or 0"));
-                }
-            };
+        let upload = variable("UPLOAD").map(|(_, value)| value.trim().to_ascii_lowercase());
+        let uploads = match upload.as_deref() {
+            None => table.upload,
+            Some("1" | "true") => true,
+            Some("0" | "false") => false,
+            Some(other) => {
+                return Err(Diagnostic::error(format!("BINDERY_REMOTE_UPLOAD is `{other}`"))
+                    .help("write 1 or 0"));
+            }
+        };
         Ok(RemoteSettings {
             cache: self.server("CACHE", &table.remote, table)?,
             uploads,
@@ -136,11 +133,7 @@ impl Variables {
             credentials.authority = Some(read_pem(path, "`ca` in [cache]")?);
         }
         let timeout = table.timeout.unwrap_or(TIMEOUT);
-        Ok(Some(Settings {
-            address,
-            credentials,
-            timeout,
-            is_cancelled: || caught_signal().is_some(),
-        }))
+        let is_cancelled = || caught_signal().is_some();
+        Ok(Some(Settings { address, credentials, timeout, is_cancelled }))
     }
 }

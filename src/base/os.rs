@@ -1,4 +1,4 @@
-//! The few Unix calls that the folders below `engine` need, so that they make none of their own.
+//! The few Unix calls that folders other than `engine` need, so that they make none of their own.
 
 use std::io;
 use std::os::unix::process::CommandExt;

@@ -24,21 +24,30 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     Ok(arguments.options.keeping_going().session(context, &context.reporter, false, |session| {
-        let freezing = Freezing { services: &arguments.services, allows_break: arguments.allow_break };
-        let Some((frozen, lockfile)) = freeze(session, &freezing, &context.reporter)? else { return Ok(()) };
+        let freezing =
+            Freezing { services: &arguments.services, allows_break: arguments.allow_break };
+        let Some((frozen, lockfile)) = freeze(session, &freezing, &context.reporter)? else {
+            return Ok(());
+        };
         let has_changed = lockfile.save().map_err(Diagnostic::failed)?;
         for abi in frozen {
             let service = abi.service();
             let exports = abi.export_count();
             if context.is_json {
-                print_json(&json!({"event": "frozen", "service": service, "signature": abi.signature(), "soname": abi.soname(), "exports": exports}));
+                print_json(&json!({
+                    "event": "frozen", "service": service, "signature": abi.signature(),
+                    "soname": abi.soname(), "exports": exports,
+                }));
             } else {
                 let label = abi.signature().map_or(abi.soname(), |signature| signature.to_string());
                 print(&format!("{label}  {service}, {}\n", count(exports, "export")));
             }
         }
         if !context.is_json {
-            print(&format!("{LOCK_FILE} {}\n", if has_changed { "is written; commit it" } else { "is unchanged" }));
+            print(&format!(
+                "{LOCK_FILE} {}\n",
+                if has_changed { "is written; commit it" } else { "is unchanged" }
+            ));
         }
         Ok(())
     }))

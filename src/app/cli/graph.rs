@@ -35,11 +35,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     context.enter_project()?;
     let shows_files = arguments.files || reach.is_some();
     let project = Project::load(DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
-    let mut picture = Picture::new(
-        &project,
-        &project.select_all(&arguments.targets).map_err(Diagnostic::usage)?,
-        shows_files,
-    );
+    let roots = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+    let mut picture = Picture::new(&project, &roots, shows_files);
     if shows_files {
         picture.add_includes(&includes(&project, &context.reporter));
     }

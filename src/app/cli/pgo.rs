@@ -10,7 +10,7 @@ use crate::app::report::{Reporter, print, print_json};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::wording;
 use crate::manifest::INSTRUMENTED;
-use crate::native::optimize::store::{self, Description};
+use crate::native::optimize::store::{self, Description, Procedure};
 use crate::native::plan::{Freshness, Plan};
 
 #[derive(Args)]
@@ -42,8 +42,8 @@ enum Step {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let session =
-        |options: &build::Options, profile, job: &dyn Fn(&mut Session) -> Result<(), Failure>| {
-            Ok(options.in_profile(profile)?.session(context, &context.reporter, false, job))
+        |options: &build::Options, profile, work: &dyn Fn(&mut Session) -> Result<(), Failure>| {
+            Ok(options.in_profile(profile)?.session(context, &context.reporter, false, work))
         };
     match &arguments.step {
         None => {
@@ -51,18 +51,14 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         }
         Some(Step::Collect(options)) => session(options, INSTRUMENTED, &|session| {
             if pgo::collect(session)?.is_some() && !context.is_json {
-                print(&format!(
-                    "run the programs in {}/bin, then `bindery pgo apply`\n",
-                    session.layout.root
-                ));
+                let root = &session.layout.root;
+                print(&format!("run the programs in {root}/bin, then `bindery pgo apply`\n"));
             }
             Ok(())
         }),
         Some(Step::Apply { folders, options }) => {
-            let mut folders = folders
-                .iter()
-                .map(|folder| existing_folder(context, folder))
-                .collect::<Result<Vec<_>, _>>()?;
+            let folders = folders.iter().map(|folder| existing_folder(context, folder));
+            let mut folders: Vec<_> = folders.collect::<Result<_, _>>()?;
             folders.sort();
             folders.dedup();
             folders.extend(folders.is_empty().then(pgo::counts_folder));
@@ -74,26 +70,21 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             })
         }
         Some(Step::Clear) => clear(context),
-        Some(Step::Status(options)) => Ok(options.in_profile("release")?.session(
-            context,
-            &Reporter::new(false, false),
-            true,
-            |session| status(context, session),
-        )),
+        Some(Step::Status(options)) => {
+            let options = options.in_profile("release")?;
+            let reporter = Reporter::new(false, false);
+            Ok(options.session(context, &reporter, true, |session| status(context, session)))
+        }
     }
 }
 
 fn existing_folder(context: &Context, written: &str) -> Result<String, Failure> {
-    let missing = || {
-        Diagnostic::error(format!("there is no folder {written}"))
+    match std::fs::canonicalize(context.absolute(written)?) {
+        Ok(folder) if folder.is_dir() => Ok(folder.to_string_lossy().into_owned()),
+        _ => Err(Diagnostic::error(format!("there is no folder {written}"))
             .help("name a `counts` folder")
-            .usage()
-    };
-    std::fs::canonicalize(context.absolute(written)?)
-        .ok()
-        .filter(|folder| folder.is_dir())
-        .map(|folder| folder.to_string_lossy().into_owned())
-        .ok_or_else(missing)
+            .usage()),
+    }
 }
 
 fn train_and_apply(context: &Context, session: &mut Session) -> Result<(), Failure> {
@@ -120,11 +111,8 @@ fn apply(
     let description =
         pgo::store_counts(session, instrumented, folders).map_err(Diagnostic::failed)?;
     if !context.is_json {
-        print(&format!(
-            "stored in {}: {}; commit it\n",
-            store::folder_of(&description.compiler),
-            coverage(&description)
-        ));
+        let folder = store::folder_of(&description.compiler);
+        print(&format!("stored in {folder}: {}; commit it\n", coverage(&description)));
     }
     session.switch_to("release")?;
     session.build(&[]).map(drop)
@@ -157,18 +145,18 @@ fn status(context: &Context, session: &Session) -> Result<(), Failure> {
         print("there is no profile data; `bindery pgo` makes it\n");
     }
     for compiler in compilers {
-        let description =
-            Description::read(&store::folder_of(&compiler)).map_err(Diagnostic::usage)?;
+        let folder = store::folder_of(&compiler);
+        let description = Description::read(&folder).map_err(Diagnostic::usage)?;
         let modules: Vec<_> =
             plan.profiled.iter().filter(|module| module.profiler.compiler == compiler).collect();
-        let [current, stale, missing] = [Freshness::Current, Freshness::Stale, Freshness::Unknown]
-            .map(|wanted| {
-                modules
-                    .iter()
-                    .filter(|module| module.freshness(&description, files) == wanted)
-                    .map(|module| files.text(module.source))
-                    .collect::<Vec<_>>()
-            });
+        let sources = |wanted| -> Vec<_> {
+            let found =
+                modules.iter().filter(|module| module.freshness(&description, files) == wanted);
+            found.map(|module| files.text(module.source)).collect()
+        };
+        let current = sources(Freshness::Current);
+        let stale = sources(Freshness::Stale);
+        let missing = sources(Freshness::Unknown);
         if context.is_json {
             print_json(&json!({
                 "event": "pgo-status", "compiler": compiler, "applied": !modules.is_empty(),
@@ -187,15 +175,11 @@ fn status(context: &Context, session: &Session) -> Result<(), Failure> {
                 missing.len()
             ),
         };
-        let hottest = description
-            .hottest
-            .iter()
-            .map(|procedure| format!("  {:>14}  {}\n", procedure.count, procedure.name));
-        let folder = store::folder_of(&compiler);
+        let line = |hot: &Procedure| format!("  {:>14}  {}\n", hot.count, hot.name);
+        let hottest: String = description.hottest.iter().map(line).collect();
         let coverage = coverage(&description);
         print(&format!(
-            "{folder}\ncoverage: {coverage}\n{use_of_it}\nhottest procedures, by the count of their busiest block:\n{}",
-            hottest.into_iter().collect::<String>()
+            "{folder}\ncoverage: {coverage}\n{use_of_it}\nhottest procedures, by the count of their busiest block:\n{hottest}"
         ));
     }
     Ok(())

@@ -7,8 +7,7 @@ use super::{Context, Exit, ProfileChoice};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::engine::Listener;
-use crate::ibmi;
-use crate::ibmi::{Objects, Settings};
+use crate::ibmi::{self, Objects, Settings};
 use crate::ile::cl::is_name;
 use crate::manifest::Project;
 
@@ -57,9 +56,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     };
     let profile = arguments.profile.name();
     let reporter = &context.reporter;
-    let project = Project::load(profile)
-        .and_then(|project| project.profile(profile).map(drop).map(|()| project))
-        .map_err(Diagnostic::usage)?;
+    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    project.profile(profile).map_err(Diagnostic::usage)?;
     let objects = Objects::of(&project, profile, &settings).map_err(Diagnostic::failed)?;
     objects.warnings.iter().for_each(|warning| reporter.diagnostic(warning));
     let mut old = None;

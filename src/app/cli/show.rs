@@ -25,10 +25,9 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let listings = if context.means_file(&arguments.subject)? {
-        vec![
-            Listing::of_file(&arguments.subject, arguments.text_format.get(), arguments.detail)
-                .map_err(Diagnostic::usage)?,
-        ]
+        let listing =
+            Listing::of_file(&arguments.subject, arguments.text_format.get(), arguments.detail);
+        vec![listing.map_err(Diagnostic::usage)?]
     } else {
         match arguments.options.answer(context, |session| of_targets(session, arguments)) {
             Ok(listings) => listings,
@@ -47,45 +46,26 @@ fn of_targets(
     session: &mut Session,
     arguments: &Arguments,
 ) -> Result<Option<Vec<Listing>>, Failure> {
-    let mut selected = session.project.select(&arguments.subject).map_err(Diagnostic::usage)?;
+    let subject = &arguments.subject;
+    let mut selected = session.project.select(subject).map_err(Diagnostic::usage)?;
     selected.retain(|one| matches!(one, Selected::Target(_) | Selected::Module(_)));
     if selected.is_empty() {
-        return Err(Diagnostic::error(format!(
-            "`{}` is not bound or compiled, so it has no listing",
-            arguments.subject
-        ))
-        .help("try `bindery explain`")
-        .usage());
+        let message = format!("`{subject}` is not bound or compiled, so it has no listing");
+        return Err(Diagnostic::error(message).help("try `bindery explain`").usage());
     }
     let Some(plan) = session.build(&selected)? else { return Ok(None) };
     let files = session.files();
     let detail = arguments.detail;
-    let list = |&selected: &Selected| match selected {
-        Selected::Target(id) => {
-            let listing = Listing::of_target(
-                files.text(plan.product_of(selected)),
-                &plan.specs[&id],
-                files,
-                detail,
-            )?;
-            let ipa = if detail == Detail::Full {
-                Ipa::of(&plan, id, files, &session.layout)?
-            } else {
-                None
-            };
-            Ok(Listing { ipa, ..listing })
-        }
-        other => {
-            let listing = Listing::of_file(
-                files.text(plan.product_of(other)),
-                arguments.text_format.get(),
-                detail,
-            )?;
-            Ok(Listing {
-                name: arguments.subject.trim_start_matches("module:").to_owned(),
-                ..listing
-            })
-        }
+    let list = |&selected: &Selected| {
+        let product = files.text(plan.product_of(selected));
+        let Selected::Target(id) = selected else {
+            let name = subject.trim_start_matches("module:").to_owned();
+            let listing = Listing::of_file(product, arguments.text_format.get(), detail)?;
+            return Ok(Listing { name, ..listing });
+        };
+        let listing = Listing::of_target(product, &plan.specs[&id], files, detail)?;
+        let ipa = (detail == Detail::Full).then(|| Ipa::of(&plan, id, files, &session.layout));
+        Ok(Listing { ipa: ipa.transpose()?.flatten(), ..listing })
     };
     selected.iter().map(list).collect::<Result<_, _>>().map(Some).map_err(Diagnostic::failed)
 }

@@ -69,11 +69,8 @@ fn choose(project: &Project, names: &[String]) -> Result<Vec<Selected>> {
         return Err(Diagnostic::error(format!("there is no test `{unknown}`"))
             .help(wording::suggestion(unknown, "tests", known())));
     }
-    Ok(known()
-        .zip(0..)
-        .filter(|(name, _)| names.is_empty() || names.contains(name))
-        .map(|(_, at)| Selected::Test(at))
-        .collect())
+    let chosen = known().enumerate().filter(|(_, name)| names.is_empty() || names.contains(name));
+    Ok(chosen.map(|(at, _)| Selected::Test(at)).collect())
 }
 
 pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<TestResult<'a>> {
@@ -111,15 +108,11 @@ pub fn show(context: &Context, results: &[TestResult]) {
     ];
     let mut totals = Vec::new();
     for (verdict, word) in words {
-        let names: Vec<_> = results
-            .iter()
-            .filter(|result| result.verdict == verdict)
-            .map(|result| format!("{word:9}  {}\n", result.name))
-            .collect();
-        totals.extend(
-            (!names.is_empty()).then(|| format!("{} {}", names.len(), word.to_lowercase())),
-        );
-        print(&names.concat());
+        let found: Vec<_> = results.iter().filter(|result| result.verdict == verdict).collect();
+        found.iter().for_each(|result| print(&format!("{word:9}  {}\n", result.name)));
+        if !found.is_empty() {
+            totals.push(format!("{} {}", found.len(), word.to_lowercase()));
+        }
     }
     if !results.is_empty() {
         print(&format!("{}: {}\n", wording::count(results.len(), "test"), totals.join(", ")));

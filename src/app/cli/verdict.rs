@@ -42,8 +42,10 @@ impl FormatChoice {
     ) -> u8 {
         let reporter = self.reporter(context);
         findings.iter().for_each(|finding| reporter.diagnostic(finding));
-        let [errors, warnings] = [Severity::Error, Severity::Warning]
-            .map(|severity| findings.iter().filter(|found| found.severity == severity).count());
+        let number_of =
+            |severity| findings.iter().filter(|found| found.severity == severity).count();
+        let errors = number_of(Severity::Error);
+        let warnings = number_of(Severity::Warning);
         match self.get(context) {
             Format::Text if errors == 0 && warnings > 0 => print(&format!(
                 "no break found, but see {}: {subject}\n",

@@ -31,10 +31,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
                 &json!({"event": "verified", "name": name, "version": version, "ok": errors.is_empty(), "errors": errors.len()}),
             );
         } else if errors.is_empty() {
-            print(&format!(
-                "{name} {version} is sound: {}, and every signature is served\n",
-                count(package.files.len(), "file")
-            ));
+            let files = count(package.files.len(), "file");
+            print(&format!("{name} {version} is sound: {files}, and every signature is served\n"));
         } else {
             print(&format!("{name} {version} is not sound: {}\n", count(errors.len(), "error")));
         }

@@ -81,8 +81,8 @@ impl Round for Rounds<'_> {
         let program_goal = program.map(|id| plan.goal(Selected::Target(id)));
         // A round with suspects has the plan of the last one.
         if session.suspects.is_none() {
-            let mut wanted = plan
-                .actions_for(&project.select_all(&arguments.targets).map_err(Diagnostic::usage)?);
+            let selected = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+            let mut wanted = plan.actions_for(&selected);
             wanted.extend(tests.iter().chain(&program_goal));
             self.wanted = plan.graph.closure(&wanted);
         }
@@ -95,9 +95,8 @@ impl Round for Rounds<'_> {
         let made = its_actions
             .filter(|action| matches!(action.kind, Kind::Bind | Kind::Publish | Kind::Task))
             .flat_map(|action| &action.outputs);
-        self.built = path.zip(Some(Digest::of_parts(
-            made.filter_map(|output| session.files().digest(output.path())),
-        )));
+        let digests = made.filter_map(|output| session.files().digest(output.path()));
+        self.built = path.zip(Some(Digest::of_parts(digests)));
         Ok(())
     }
 
@@ -105,21 +104,15 @@ impl Round for Rounds<'_> {
         let is_new = |(_, now): &(PathBuf, Digest)| {
             self.running.as_ref().is_none_or(|(_, then)| then != now)
         };
-        let Some(((path, hash), name)) =
-            self.built.take().filter(is_new).zip(self.arguments.run.clone())
-        else {
-            return;
-        };
+        let Some((path, hash)) = self.built.take().filter(is_new) else { return };
+        let Some(name) = self.arguments.run.clone() else { return };
         self.running = None;
-        self.context
-            .reporter
-            .tell(&format!("Running {name}"), &json!({"event": "running", "name": name}));
+        let event = json!({"event": "running", "name": name});
+        self.context.reporter.tell(&format!("Running {name}"), &event);
         let reporter = Reporter::new(false, self.context.is_json);
         let on_exit = move |status| {
-            reporter.tell(
-                &format!("{name} has ended with status {status}"),
-                &json!({"event": "exited", "name": name, "status": status}),
-            );
+            let event = json!({"event": "exited", "name": name, "status": status});
+            reporter.tell(&format!("{name} has ended with status {status}"), &event);
         };
         let mut command = Command::new(&path);
         command.args(&self.arguments.arguments).current_dir(&self.start_folder);

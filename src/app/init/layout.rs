@@ -8,6 +8,7 @@ use super::survey::Survey;
 use super::trial::{Trial, Tried};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
+use crate::ile::binder::Strength;
 
 /// A `main` in one of these is a client of the project, not the project.
 const SIDE_FOLDERS: [&str; 9] =
@@ -28,13 +29,9 @@ fn key(name: &str, items: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 }
 
 pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Result<String> {
-    let (mains, others): (Vec<&Tried>, Vec<&Tried>) =
-        trial.modules.iter().partition(|tried| tried.has_main());
     if trial.modules.is_empty() {
-        let error = Diagnostic::error("none of the sources compiles and links as it is");
-        return Err(
-            error.help("give the macros and folders that they need in CPPFLAGS, and try again")
-        );
+        let help = "give the macros and folders that they need in CPPFLAGS, and try again";
+        return Err(Diagnostic::error("none of the sources compiles and links as it is").help(help));
     }
     let defaults = key("include", &survey.include)
         + &key("define", &trial.macros)
@@ -42,23 +39,16 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Result<String> {
     let mut text = if defaults.is_empty() { defaults } else { format!("[defaults]\n{defaults}\n") };
     let sources = |modules: &[&Tried]| key("sources", patterns(modules, survey));
 
-    let core =
-        with_needs(others.iter().copied().filter(|tried| !is_aside(tried)).collect(), &others, &[]);
+    let (mains, others): (Vec<&Tried>, Vec<&Tried>) =
+        trial.modules.iter().partition(|tried| tried.has_main());
+    let own = others.iter().copied().filter(|tried| !is_aside(tried)).collect();
+    let core = with_needs(own, &others, &[]);
     let core = if core.is_empty() && mains.is_empty() { others.clone() } else { core };
     let is_one_program = mains.len() == 1 && !is_aside(mains[0]);
-    let is_closed = |modules: &[&Tried]| !needs_any(modules, &mains);
     let has_service = !is_one_program
-        && is_closed(&core)
+        && !needs_any(&core, &mains)
         && core.iter().any(|tried| tried.module.definitions.iter().any(|found| !found.is_hidden));
-    let service = name
-        .strip_prefix("lib")
-        .filter(|rest| rest.starts_with(char::is_alphanumeric))
-        .unwrap_or(name);
-    let service = &if trial.libraries.contains(&service) {
-        format!("{service}-own")
-    } else {
-        service.to_owned()
-    };
+    let service = &service_name(name, &trial.libraries);
     if has_service {
         let advice = format!(
             "# `bindery exports {service}` prints a binder source, which keeps the interface stable."
@@ -67,12 +57,7 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Result<String> {
     }
     let mut taken = BTreeSet::new();
     for &main in &mains {
-        let mut program =
-            match Path::new(main.path()).file_stem().map(|stem| stem.to_string_lossy()) {
-                Some(stem) if stem != "main" => plain_name(&stem),
-                _ if mains.len() == 1 => name.to_owned(),
-                _ => plain_name(path::split(path::split(main.path()).0).1),
-            };
+        let mut program = program_name(main.path(), (mains.len() == 1).then_some(name));
         while !taken.insert(program.clone()) {
             program += "-2";
         }
@@ -83,25 +68,34 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Result<String> {
             () if is_one_program && !clashes(&[main], &core) => [&[main][..], &core].concat(),
             () => with_needs(vec![main], &others, &[]),
         };
-        let uses = is_client && needs_any(&modules, &core);
-        text += &format!(
-            "[program.{program}]\n{}{}\n",
-            sources(&modules),
-            key("uses", uses.then_some(service))
-        );
+        let uses = key("uses", (is_client && needs_any(&modules, &core)).then_some(service));
+        text += &format!("[program.{program}]\n{}{uses}\n", sources(&modules));
     }
-    let notes = trial.left_out.iter().map(|(path, cause)| {
-        format!("# {path} is left out: {}\n", cause.replace(char::is_control, " "))
-    });
-    Ok((text + &notes.into_iter().collect::<String>()).trim_end().to_owned() + "\n")
+    for (path, cause) in &trial.left_out {
+        text += &format!("# {path} is left out: {}\n", cause.replace(char::is_control, " "));
+    }
+    Ok(text.trim_end().to_owned() + "\n")
+}
+
+/// The file gets `lib` in front anyway, and must not hide a library of the system that it needs.
+fn service_name(project: &str, libraries: &[&str]) -> String {
+    let short = project.strip_prefix("lib").filter(|rest| rest.starts_with(char::is_alphanumeric));
+    let name = short.unwrap_or(project);
+    if libraries.contains(&name) { format!("{name}-own") } else { name.to_owned() }
+}
+
+/// That of its source. A `main.c` takes that of its folder, or `project` if it is the only one.
+fn program_name(source: &str, project: Option<&str>) -> String {
+    match (Path::new(source).file_stem(), project) {
+        (Some(stem), _) if stem != "main" => plain_name(&stem.to_string_lossy()),
+        (_, Some(project)) => project.to_owned(),
+        _ => plain_name(path::split(path::split(source).0).1),
+    }
 }
 
 fn defined<'a>(modules: &[&'a Tried]) -> BTreeSet<&'a String> {
-    modules
-        .iter()
-        .flat_map(|tried| &tried.module.definitions)
-        .map(|found| &found.symbol.name)
-        .collect()
+    let definitions = modules.iter().flat_map(|tried| &tried.module.definitions);
+    definitions.map(|found| &found.symbol.name).collect()
 }
 
 fn unmet<'a>(modules: &[&'a Tried]) -> BTreeSet<&'a String> {
@@ -125,7 +119,7 @@ fn can_use(modules: &[&Tried], core: &[&Tried]) -> bool {
     let mut definitions = core.iter().flat_map(|tried| &tried.module.definitions);
     !clashes(modules, core)
         && !definitions.any(|found| {
-            (found.is_hidden || found.strength == crate::ile::binder::Strength::Merged)
+            (found.is_hidden || found.strength == Strength::Merged)
                 && wanted.contains(&found.symbol.name)
         })
 }
@@ -152,28 +146,23 @@ fn with_needs<'a>(
 /// A wildcard for each folder that gives most of its files, so that new ones are found too.
 fn patterns(modules: &[&Tried], survey: &Survey) -> Vec<String> {
     let group = |path: &str| {
-        path::join(
-            path::split(path).0,
-            &format!("*.{}", path.rsplit('.').next().unwrap_or_default()),
-        )
+        let extension = path.rsplit('.').next().unwrap_or_default();
+        path::join(path::split(path).0, &format!("*.{extension}"))
     };
     let mut groups: BTreeMap<String, BTreeSet<&str>> = BTreeMap::new();
-    modules
-        .iter()
-        .for_each(|tried| _ = groups.entry(group(tried.path())).or_default().insert(tried.path()));
+    for tried in modules {
+        groups.entry(group(tried.path())).or_default().insert(tried.path());
+    }
     let mut patterns = Vec::new();
     for (wildcard, chosen) in groups {
-        let rest: Vec<_> = survey
-            .sources
-            .iter()
-            .filter(|path| group(path) == wildcard && !chosen.contains(path.as_str()))
-            .collect();
+        let is_left = |path: &&String| group(path) == wildcard && !chosen.contains(path.as_str());
+        let rest: Vec<_> = survey.sources.iter().filter(is_left).collect();
         let has_plain_folder =
             !path::split(&wildcard).0.contains(['*', '?', '[', ']', '{', '}', '\\'])
                 && !wildcard.starts_with('!');
         if has_plain_folder && rest.len() + 1 < chosen.len() {
-            patterns
-                .extend([wildcard].into_iter().chain(rest.iter().map(|path| format!("!{path}"))));
+            patterns.push(wildcard);
+            patterns.extend(rest.iter().map(|path| format!("!{path}")));
         } else {
             patterns.extend(chosen.iter().map(|path| {
                 if path.starts_with('!') { format!("./{path}") } else { (*path).to_owned() }
@@ -181,4 +170,23 @@ fn patterns(modules: &[&Tried], survey: &Survey) -> Vec<String> {
         }
     }
     patterns
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_service_is_named_without_lib_and_unlike_the_libraries_that_it_needs() {
+        assert_eq!(service_name("libpng", &["z"]), "png");
+        assert_eq!(service_name("lib-x", &[]), "lib-x");
+        assert_eq!(service_name("libz", &["z"]), "z-own");
+    }
+
+    #[test]
+    fn a_program_is_named_for_its_source_unless_that_is_main() {
+        assert_eq!(program_name("src/my tool.c", Some("bank")), "my-tool");
+        assert_eq!(program_name("src/main.c", Some("bank")), "bank");
+        assert_eq!(program_name("tools/dump/main.c", None), "dump");
+    }
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::Listener;
-use crate::ibmi::tobi::{self};
+use crate::ibmi::tobi;
 use crate::manifest::FILE_NAME;
 use survey::Survey;
 use trial::Trial;
@@ -42,18 +42,16 @@ pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
     if let Some(survey) = survey.as_ref().filter(|survey| !survey.sources.is_empty()) {
         let trial = Trial::run(survey)?;
         for (path, cause) in &trial.left_out {
-            listener.diagnostic(
-                &Diagnostic::warning(format!("{path} is left out: {cause}")).code("left-out"),
-            );
+            let warning = Diagnostic::warning(format!("{path} is left out: {cause}"));
+            listener.diagnostic(&warning.code("left-out"));
         }
         files.push((FILE_NAME, head + &layout::tables(&name, survey, &trial)?));
     } else if survey.is_some() {
         files.push((FILE_NAME, head + include_str!("starter/build.toml.in")));
         files.extend(STARTER.map(|(path, text)| (path, text.to_owned())));
-        files.extend(
-            (!is_there(IGNORE_FILE))
-                .then(|| (IGNORE_FILE, "/out\n/compile_commands.json\n".to_owned())),
-        );
+        if !is_there(IGNORE_FILE) {
+            files.push((IGNORE_FILE, "/out\n/compile_commands.json\n".to_owned()));
+        }
     } else {
         files.push((FILE_NAME, head + &tobi::tables(listener)?));
     }
@@ -70,15 +68,9 @@ pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
 
 /// A name that serves as a bare key, a file and a package.
 fn plain_name(text: &str) -> String {
-    let words = text
-        .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
-        .map(|word| word.trim_start_matches('_'));
-    let name: String = words
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("-")
-        .chars()
-        .take(64)
-        .collect();
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
+    let words: Vec<_> =
+        words.map(|word| word.trim_start_matches('_')).filter(|word| !word.is_empty()).collect();
+    let name: String = words.join("-").chars().take(64).collect();
     if name.is_empty() { "project".to_owned() } else { name }
 }

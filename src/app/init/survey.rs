@@ -35,12 +35,8 @@ fn is_others_work(entry: &DirEntry) -> bool {
 
 impl Survey {
     pub fn take() -> Result<Self> {
-        let entries = WalkDir::new(".")
-            .follow_links(true)
-            .min_depth(1)
-            .into_iter()
-            .filter_entry(|entry| !is_others_work(entry))
-            .flatten();
+        let walk = WalkDir::new(".").follow_links(true).min_depth(1);
+        let entries = walk.into_iter().filter_entry(|entry| !is_others_work(entry)).flatten();
         let paths = entries
             .filter(|entry| entry.path().is_file())
             .filter_map(|entry| Some(path::tidy(entry.path().to_str()?).to_owned()));
@@ -54,12 +50,10 @@ impl Survey {
                 headers.push(path);
             }
             if sources.len() > MOST_SOURCES {
-                let error = Diagnostic::error(format!(
-                    "there are more than {MOST_SOURCES} sources below this folder"
-                ));
-                return Err(
-                    error.help("start in the project's own folder, or write build.toml yourself")
-                );
+                let message =
+                    format!("there are more than {MOST_SOURCES} sources below this folder");
+                let help = "start in the project's own folder, or write build.toml yourself";
+                return Err(Diagnostic::error(message).help(help));
             }
         }
         for paths in [&mut sources, &mut headers] {
@@ -70,12 +64,10 @@ impl Survey {
         for path in sources.iter().chain(&headers) {
             for header in scan(&std::fs::read(path).unwrap_or_default()).included {
                 let beside = path::join(path::split(path).0, &header.name);
+                let has_it = |folder: &String| Path::new(folder).join(&header.name).is_file();
                 if header.is_quoted && Path::new(&beside).is_file() {
                     included.extend(Language::of_file(&beside).map(|_| path::normalize(&beside)));
-                } else if !include
-                    .iter()
-                    .any(|folder: &String| Path::new(folder).join(&header.name).is_file())
-                {
+                } else if !include.iter().any(has_it) {
                     include.extend(folder_of(&header.name, header.is_quoted, &headers));
                 }
             }
@@ -85,9 +77,9 @@ impl Survey {
 }
 
 /// A name in angle brackets that the system has is taken from the project only in its usual
-/// places: elsewhere it is a stand-in for some other system, as in `win32/unistd.h`.
+/// places: elsewhere it is a substitute for some other system, as in `win32/unistd.h`.
 fn folder_of(name: &str, is_quoted: bool, headers: &[String]) -> Option<String> {
-    let folders = headers.iter().filter_map(|path| {
+    let mut folders = headers.iter().filter_map(|path| {
         if path == name { Some(".") } else { path.strip_suffix(name)?.strip_suffix('/') }
     });
     let is_anywhere = is_quoted
@@ -95,7 +87,6 @@ fn folder_of(name: &str, is_quoted: bool, headers: &[String]) -> Option<String> 
             .iter()
             .any(|system| Path::new(system).join(name).exists());
     folders
-        .filter(|folder| is_anywhere || [".", "include", "inc", "src"].contains(folder))
+        .find(|folder| is_anywhere || [".", "include", "inc", "src"].contains(folder))
         .map(String::from)
-        .next()
 }

@@ -10,7 +10,7 @@ use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::ile::Language;
-use crate::ile::binder::{Module, ModuleName, Strength};
+use crate::ile::binder::{Module, ModuleName, Strength, demangle};
 use crate::native::toolchain::Bare;
 
 const USUAL_LIBRARIES: [&str; 14] = [
@@ -40,15 +40,19 @@ impl Tried {
     }
 
     pub fn strong_names(&self) -> impl Iterator<Item = &String> {
-        self.module
-            .definitions
-            .iter()
-            .filter(|found| found.strength == Strength::Strong)
-            .map(|found| &found.symbol.name)
+        let strong =
+            self.module.definitions.iter().filter(|found| found.strength == Strength::Strong);
+        strong.map(|found| &found.symbol.name)
     }
 
     pub fn has_main(&self) -> bool {
         self.strong_names().any(|name| name == "main")
+    }
+
+    /// What other modules can link to. A module with a `main` goes into no other program.
+    fn shared_names(&self) -> impl Iterator<Item = &String> {
+        let is_shared = !self.has_main();
+        self.strong_names().filter(move |_| is_shared)
     }
 }
 
@@ -78,15 +82,14 @@ fn compile(
     let messages = String::from_utf8_lossy(&output.stderr);
     let complaint = messages.lines().find_map(|line| Some(line.split_once("rror: ")?.1));
     if !output.status.success() {
-        return Ok(Err(format!(
-            "it does not compile here ({})",
-            complaint.unwrap_or("no cause is given")
-        )));
+        let cause = complaint.unwrap_or("no cause is given");
+        return Ok(Err(format!("it does not compile here ({cause})")));
     }
     let module = Module {
         name: ModuleName::new(None, path),
         ..elf::read_module_file(&object.to_string_lossy())?
     };
+    // A missing declaration counts as a failure, so that the usual macros are tried.
     Ok(if messages.contains("implicit declaration") && macros.is_empty() {
         Err(String::new())
     } else {
@@ -101,25 +104,15 @@ impl Trial {
         let tools = Bare::new()?;
         let compile_each = |sources: &[String], macros: &[&str]| {
             let compile = |(at, path): (usize, &String)| {
-                compile(
-                    &tools,
-                    path,
-                    &scratch.path().join(format!("{at}-{}.o", macros.len())),
-                    survey,
-                    macros,
-                )
+                let object = scratch.path().join(format!("{at}-{}.o", macros.len()));
+                compile(&tools, path, &object, survey, macros)
             };
             sources.par_iter().enumerate().map(compile).collect::<Result<Vec<_>>>()
         };
         let mut results = compile_each(&survey.sources, &[])?;
         let mut macros = Vec::new();
-        let failed: Vec<_> = survey
-            .sources
-            .iter()
-            .zip(&results)
-            .filter(|(_, result)| result.is_err())
-            .map(|(path, _)| path.clone())
-            .collect();
+        let failed = survey.sources.iter().zip(&results).filter(|(_, result)| result.is_err());
+        let failed: Vec<_> = failed.map(|(path, _)| path.clone()).collect();
         if compile_each(&failed, &USUAL_MACROS)?.iter().any(Result::is_ok) {
             macros.extend(USUAL_MACROS);
             results = compile_each(&survey.sources, &macros)?;
@@ -127,40 +120,35 @@ impl Trial {
 
         let mut trial =
             Self { modules: Vec::new(), libraries: Vec::new(), macros, left_out: BTreeMap::new() };
+        trial.choose_modules(survey, results);
+        trial.settle_imports(&tools, scratch.path());
+        Ok(trial)
+    }
+
+    /// Takes each source that has compiled, unless it defines what one taken earlier does.
+    fn choose_modules(&mut self, survey: &Survey, results: Vec<Result<Tried, String>>) {
         let mut results: Vec<_> = survey.sources.iter().zip(results).collect();
         // Of a source and one that includes it, the one with less in it has the first claim.
         results.sort_by_key(|(path, result)| {
-            (
-                path.matches('/').count(),
-                result.as_ref().map_or(0, |tried| tried.strong_names().count()),
-            )
+            let size = result.as_ref().map_or(0, |tried| tried.strong_names().count());
+            (path.matches('/').count(), size)
         });
         let mut definers: BTreeMap<String, &String> = BTreeMap::new();
         for (path, result) in results {
-            let rival = |tried: &Tried| {
-                tried.strong_names().find_map(|name| {
-                    Some(format!("it defines `{name}`, as {} does", definers.get(name)?))
-                })
+            let clash = |name: &String| {
+                Some(format!("it defines `{name}`, as {} does", definers.get(name)?))
             };
-            match result.and_then(|tried| {
-                rival(&tried).filter(|_| !tried.has_main()).map_or(Ok(tried), Err)
-            }) {
+            let cause = result.as_ref().ok().and_then(|tried| tried.shared_names().find_map(clash));
+            match cause.map_or(result, Err) {
                 Ok(tried) => {
-                    definers.extend(
-                        tried
-                            .strong_names()
-                            .filter(|_| !tried.has_main())
-                            .map(|name| (name.clone(), path)),
-                    );
-                    trial.modules.push(tried);
+                    definers.extend(tried.shared_names().map(|name| (name.clone(), path)));
+                    self.modules.push(tried);
                 }
                 Err(_) if survey.included.contains(path) => {}
-                Err(cause) => _ = trial.left_out.insert(path.clone(), cause),
+                Err(cause) => _ = self.left_out.insert(path.clone(), cause),
             }
         }
-        trial.modules.sort_by(|one, other| one.path().cmp(other.path()));
-        trial.settle_imports(&tools, scratch.path());
-        Ok(trial)
+        self.modules.sort_by(|one, other| one.path().cmp(other.path()));
     }
 
     /// Finds the system's libraries, and drops the modules that need what nothing defines.
@@ -178,12 +166,8 @@ impl Trial {
         }
         loop {
             let lacks = |tried: &Tried| {
-                tried
-                    .module
-                    .imports
-                    .iter()
-                    .find(|import| unresolved.contains(&import.name))
-                    .map(|import| import.name.clone())
+                let mut names = tried.module.imports.iter().map(|import| &import.name);
+                names.find(|&name| unresolved.contains(name)).cloned()
             };
             let Some((at, name)) =
                 self.modules.iter().enumerate().find_map(|(at, tried)| Some((at, lacks(tried)?)))
@@ -191,44 +175,26 @@ impl Trial {
                 return;
             };
             let tried = self.modules.remove(at);
-            unresolved.extend(tried.strong_names().filter(|_| !tried.has_main()).cloned());
-            let name = crate::ile::binder::demangle::readable(&name);
-            self.left_out.insert(
-                tried.path().to_owned(),
-                format!("it needs `{name}`, which no other source or usual library defines"),
-            );
+            unresolved.extend(tried.shared_names().cloned());
+            let name = demangle::readable(&name);
+            let cause =
+                format!("it needs `{name}`, which no other source or usual library defines");
+            self.left_out.insert(tried.path().to_owned(), cause);
         }
     }
 
     /// `None` if the link fails for another cause, such as a library that is not installed.
     fn unresolved(&self, tools: &Bare, scratch: &Path) -> Option<BTreeSet<String>> {
-        let mut command = tools
-            .command(
-                if self.modules.iter().any(|tried| tried.is_cxx) {
-                    Language::Cxx
-                } else {
-                    Language::C
-                },
-                &["LDFLAGS"],
-            )
-            .ok()?;
-        command
-            .args([
-                "-shared",
-                "-Wl,-z,defs,--warn-unresolved-symbols,--allow-multiple-definition,--no-demangle",
-                "-o",
-            ])
-            .arg(scratch.join("all.so"));
-        command
-            .args(self.modules.iter().map(|tried| &tried.object))
-            .args(self.libraries.iter().map(|name| format!("-l{name}")));
+        let has_cxx = self.modules.iter().any(|tried| tried.is_cxx);
+        let language = if has_cxx { Language::Cxx } else { Language::C };
+        let mut command = tools.command(language, &["LDFLAGS"]).ok()?;
+        let lenient =
+            "-Wl,-z,defs,--warn-unresolved-symbols,--allow-multiple-definition,--no-demangle";
+        command.args(["-shared", lenient, "-o"]).arg(scratch.join("all.so"));
+        command.args(self.modules.iter().map(|tried| &tried.object));
+        command.args(self.libraries.iter().map(|name| format!("-l{name}")));
         let output = command.output().ok().filter(|output| output.status.success())?;
-        Some(
-            tools
-                .unresolved(&String::from_utf8_lossy(&output.stderr))
-                .into_iter()
-                .map(String::from)
-                .collect(),
-        )
+        let messages = String::from_utf8_lossy(&output.stderr);
+        Some(tools.unresolved(&messages).into_iter().map(String::from).collect())
     }
 }

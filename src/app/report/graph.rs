@@ -1,6 +1,6 @@
 //! A project's things and their dependencies, as DOT or Mermaid.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -42,7 +42,7 @@ impl Picture {
             .named()
             .map(|(selected, kind, name)| (selected, Node { kind, name: name.to_owned() }))
             .collect();
-        let mut waiting: std::collections::VecDeque<_> = project
+        let mut waiting: VecDeque<_> = project
             .named()
             .map(|(selected, ..)| selected)
             .filter(|one| roots.is_empty() || roots.contains(one))
@@ -97,28 +97,18 @@ impl Picture {
 
     /// Only the file and what depends on it; `None` if the picture lacks it.
     pub fn reached_from(self, file: &str) -> Option<Self> {
-        let start = self
-            .nodes
-            .iter()
-            .position(|node| node.kind == "file" && normalize(&node.name) == normalize(file))?;
+        let is_start =
+            |node: &Node| node.kind == "file" && normalize(&node.name) == normalize(file);
+        let start = self.nodes.iter().position(is_start)?;
         let mut reached = BTreeSet::from([start]);
         let mut waiting = vec![start];
         while let Some(to) = waiting.pop() {
-            waiting.extend(
-                self.edges
-                    .iter()
-                    .filter(|edge| edge.to == to)
-                    .map(|edge| edge.from)
-                    .filter(|&from| reached.insert(from)),
-            );
+            let users = self.edges.iter().filter(|edge| edge.to == to).map(|edge| edge.from);
+            waiting.extend(users.filter(|&from| reached.insert(from)));
         }
         let places: FxHashMap<_, _> = reached.iter().zip(0..).collect();
         let renumber = |edge: &Edge| {
-            Some(Edge {
-                from: *places.get(&edge.from)?,
-                to: *places.get(&edge.to)?,
-                relation: edge.relation,
-            })
+            Some(Edge { from: *places.get(&edge.from)?, to: *places.get(&edge.to)?, ..*edge })
         };
         Some(Self {
             nodes: reached.iter().map(|&at| self.nodes[at].clone()).collect(),
@@ -130,10 +120,8 @@ impl Picture {
         let nodes = self.nodes.iter().enumerate().map(|(at, node)| {
             let label =
                 node.label().replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
-            format!(
-                "  n{at} [label=\"{label}\", shape={}];\n",
-                if node.kind == "file" { "plaintext" } else { "box" }
-            )
+            let shape = if node.kind == "file" { "plaintext" } else { "box" };
+            format!("  n{at} [label=\"{label}\", shape={shape}];\n")
         });
         let edges = self.edges.iter().map(|Edge { from, to, relation }| {
             format!("  n{from} -> n{to} [label=\"{relation}\"];\n")
@@ -167,35 +155,26 @@ impl Node {
 }
 
 fn dependencies(project: &Project, selected: Selected) -> Vec<(End, &'static str)> {
-    let needed = |needs: &[(Need, Span)]| {
-        needs.iter().map(|&(need, _)| (End::Named(need.into()), "needs")).collect::<Vec<_>>()
+    let needed = |needs: &[(Need, Span)]| -> Vec<_> {
+        needs.iter().map(|&(need, _)| (End::Named(need.into()), "needs")).collect()
     };
     let of_task = |task: &Task| {
-        needed(&task.needs)
-            .into_iter()
-            .chain(task.inputs.iter().map(|path| (End::File(path.clone()), "reads")))
-            .collect()
+        let inputs = task.inputs.iter().map(|path| (End::File(path.clone()), "reads"));
+        needed(&task.needs).into_iter().chain(inputs).collect()
     };
     match selected {
         Selected::Task(id) => of_task(&project.tasks[id.0]),
         Selected::Test(at) => of_task(&project.tests[at]),
         Selected::Module(id) => {
             let module = project.module(id);
-            needed(&module.needs)
-                .into_iter()
-                .chain([(End::File(module.source.value.clone()), "compiles")])
-                .collect()
+            let source = (End::File(module.source.value.clone()), "compiles");
+            needed(&module.needs).into_iter().chain([source]).collect()
         }
         Selected::Target(id) => {
             let target = project.target(id);
-            let members = target.members.iter().map(|member| {
-                (
-                    member.module.map_or_else(
-                        || End::File(member.source.value.clone()),
-                        |id| End::Named(Selected::Module(id)),
-                    ),
-                    "binds",
-                )
+            let members = target.members.iter().map(|member| match member.module {
+                Some(id) => (End::Named(Selected::Module(id)), "binds"),
+                None => (End::File(member.source.value.clone()), "binds"),
             });
             let uses =
                 target.uses.iter().map(|&(used, _)| (End::Named(Selected::Target(used)), "uses"));

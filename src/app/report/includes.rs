@@ -14,11 +14,11 @@ pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String,
     let defaults = &project.profiles[0].options;
     let disk = PlainDisk::default();
     let mut all = BTreeSet::new();
-    let targets = project
+    let mut groups: Vec<_> = project
         .targets
         .iter()
-        .map(|target| (defaults.overlaid(&target.options), project.candidate_modules(target)));
-    let mut groups: Vec<_> = targets.into_iter().collect();
+        .map(|target| (defaults.overlaid(&target.options), project.candidate_modules(target)))
+        .collect();
     let bound = project.bound_modules();
     let unbound = (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id));
     groups.push((defaults.clone(), unbound.map(|id| project.module(id).as_member(id)).collect()));
@@ -26,10 +26,8 @@ pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String,
         for member in members.iter().filter(|member| !is_within_out(&member.source.value)) {
             let options = project.options_of(outer, member);
             let Some(language) = options.language_of(member) else { continue };
-            match scanner::of(
-                &disk,
-                &options.unit(&member.source.value, language, &project.libraries),
-            ) {
+            let unit = options.unit(&member.source.value, language, &project.libraries);
+            match scanner::of(&disk, &unit) {
                 Ok(scan) => all.extend(scan.includes),
                 Err(error) => {
                     listener.diagnostic(&Diagnostic { severity: Severity::Warning, ..error })

@@ -44,18 +44,12 @@ pub fn show(event: &Event) {
     match *event {
         Event::Began { .. } => {}
         Event::WouldRun { action, files, is_certain } => {
-            print_json(&Line::WouldRun {
-                kind: action.kind,
-                name: files.text(action.title),
-                certain: is_certain,
-            });
+            let name = files.text(action.title);
+            print_json(&Line::WouldRun { kind: action.kind, name, certain: is_certain });
         }
         Event::Started { action, files, arguments } => {
-            print_json(&Line::Started {
-                kind: action.kind,
-                name: files.text(action.title),
-                command: arguments,
-            });
+            let name = files.text(action.title);
+            print_json(&Line::Started { kind: action.kind, name, command: arguments });
         }
         Event::Ended { action, files, done } => {
             if action.command().is_some() && done.outcome != Outcome::UpToDate {

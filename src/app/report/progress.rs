@@ -1,4 +1,4 @@
-//! The live display on a terminal: a bar for the build, and a line for each running job.
+//! The live display on a terminal: a bar for the build, and a line for each running command.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ const REDRAW_EVERY: Duration = Duration::from_millis(100);
 pub struct Progress {
     display: MultiProgress,
     total: ProgressBar,
-    jobs: FxHashMap<Name, ProgressBar>,
+    running: FxHashMap<Name, ProgressBar>,
 }
 
 fn style(template: &str) -> ProgressStyle {
@@ -22,26 +22,22 @@ fn style(template: &str) -> ProgressStyle {
 impl Progress {
     pub fn new(commands: usize) -> Self {
         let display = MultiProgress::new();
-        let total = display.add(
-            ProgressBar::new(commands as u64)
-                .with_style(style("[{bar:30.cyan}] {pos}/{len}  {elapsed}")),
-        );
+        let bar = style("[{bar:30.cyan}] {pos}/{len}  {elapsed}");
+        let total = display.add(ProgressBar::new(commands as u64).with_style(bar));
         total.enable_steady_tick(REDRAW_EVERY);
-        Self { display, total, jobs: FxHashMap::default() }
+        Self { display, total, running: FxHashMap::default() }
     }
 
-    pub fn start(&mut self, job: Name, label: String) {
-        let line = self.display.add(
-            ProgressBar::new_spinner()
-                .with_style(style("  {spinner} {elapsed:>4} {wide_msg}"))
-                .with_message(label),
-        );
+    pub fn start(&mut self, action: Name, label: String) {
+        let spinner = ProgressBar::new_spinner().with_message(label);
+        let line =
+            self.display.add(spinner.with_style(style("  {spinner} {elapsed:>4} {wide_msg}")));
         line.enable_steady_tick(REDRAW_EVERY);
-        self.jobs.insert(job, line);
+        self.running.insert(action, line);
     }
 
-    pub fn end(&mut self, job: Name) {
-        if let Some(line) = self.jobs.remove(&job) {
+    pub fn end(&mut self, action: Name) {
+        if let Some(line) = self.running.remove(&action) {
             line.finish_and_clear();
             self.display.remove(&line);
         }

@@ -30,16 +30,10 @@ pub fn log(diagnostics: &[Diagnostic], fallback: Option<&str>) -> Value {
 
 fn result(diagnostic: &Diagnostic, fallback: Option<&str>) -> Value {
     let fix = diagnostic.help.iter().map(|help| format!("Fix: {help}"));
-    let lines: Vec<_> = [diagnostic.message.to_string()]
-        .into_iter()
-        .chain(diagnostic.notes.clone())
-        .chain(fix)
-        .collect();
-    let place = diagnostic
-        .location
-        .as_ref()
-        .map(|at| (at.file.as_str(), at.line, at.column))
-        .or(fallback.map(|file| (file, 1, 1)));
+    let mut lines = vec![diagnostic.message.to_string()];
+    lines.extend(diagnostic.notes.iter().cloned().chain(fix));
+    let place = diagnostic.location.as_ref().map(|at| (at.file.as_str(), at.line, at.column));
+    let place = place.or(fallback.map(|file| (file, 1, 1)));
     let location = place.map(|(file, line, column)| {
         json!({"physicalLocation": {"artifactLocation": {"uri": uri(file)}, "region": {"startLine": line, "startColumn": column}}})
     });
@@ -52,7 +46,7 @@ fn result(diagnostic: &Diagnostic, fallback: Option<&str>) -> Value {
         },
         // In a message, brackets would make a link.
         "message": {"text": lines.join("\n").replace('[', "\\[").replace(']', "\\]")},
-        "locations": location.into_iter().collect::<Vec<_>>(),
+        "locations": location.as_slice(),
         "properties": diagnostic.details.as_deref().unwrap_or(&json!({})),
     })
 }
@@ -64,9 +58,20 @@ fn uri(path: &str) -> String {
         }
         _ => format!("%{byte:02X}"),
     };
-    format!(
-        "{}{}",
-        if path.starts_with('/') { "file://" } else { "" },
-        path.bytes().map(encode).collect::<String>()
-    )
+    let encoded: String = path.bytes().map(encode).collect();
+    if path.starts_with('/') { format!("file://{encoded}") } else { encoded }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_finding_with_no_place_is_blamed_on_the_fallback() {
+        let found = result(&Diagnostic::error("a[0] is gone").help("keep it"), Some("/my dir/x"));
+        assert_eq!(found["message"]["text"], "a\\[0\\] is gone\nFix: keep it");
+        let place = &found["locations"][0]["physicalLocation"];
+        assert_eq!(place["artifactLocation"]["uri"], "file:///my%20dir/x");
+        assert_eq!(result(&Diagnostic::error("x"), None)["locations"], json!([]));
+    }
 }

@@ -15,7 +15,8 @@ pub fn to_json(graph: &Graph, files: &Files, done: &[Done], start: Instant) -> V
     let slice = |track: usize,
                  name: &str,
                  category: &str,
-                 (began, time): (Instant, Duration),
+                 began: Instant,
+                 time: Duration,
                  details: Value| {
         json!({"ph": "X", "pid": 1, "tid": track, "name": name, "cat": category,
                "ts": began.duration_since(start).as_micros() as u64, "dur": time.as_micros() as u64, "args": details})
@@ -25,20 +26,15 @@ pub fn to_json(graph: &Graph, files: &Files, done: &[Done], start: Instant) -> V
     let mut events = vec![track_name(CRITICAL_TRACK, "critical path".to_owned())];
     events.extend((1..=lanes).map(|lane| track_name(CRITICAL_TRACK + lane, format!("job {lane}"))));
     let planned = done.iter().map(|done| done.began).min().unwrap_or_else(Instant::now);
-    events.push(slice(CRITICAL_TRACK + 1, "plan", "plan", (start, planned - start), json!({})));
+    events.push(slice(CRITICAL_TRACK + 1, "plan", "plan", start, planned - start, json!({})));
     for done in done.iter().filter(|done| done.outcome != Outcome::UpToDate) {
         let action = &graph[done.id];
         let is_critical = critical.contains(&done.id);
         let details = json!({"outcome": done.outcome, "critical": is_critical, "reasons": done.reasons.join("; ")});
         let tracks = [Some(CRITICAL_TRACK + 1 + done.lane), is_critical.then_some(CRITICAL_TRACK)];
+        let label = action.label(files);
         events.extend(tracks.into_iter().flatten().map(|track| {
-            slice(
-                track,
-                &action.label(files),
-                action.kind.verb(),
-                (done.began, done.time),
-                details.clone(),
-            )
+            slice(track, &label, action.kind.verb(), done.began, done.time, details.clone())
         }));
     }
     json!({"traceEvents": events, "displayTimeUnit": "ms"})
@@ -54,10 +50,8 @@ fn critical_path(graph: &Graph, done: &[Done]) -> Vec<ActionId> {
             .dependencies(done.id)
             .filter_map(|earlier| Some((longest.get(&earlier)?.0, earlier)))
             .max();
-        longest.insert(
-            done.id,
-            (done.time + before.map_or(Duration::ZERO, |(time, _)| time), before.map(|(_, id)| id)),
-        );
+        let time = done.time + before.map_or(Duration::ZERO, |(time, _)| time);
+        longest.insert(done.id, (time, before.map(|(_, id)| id)));
     }
     let last = longest.iter().max_by_key(|(_, (time, _))| *time).map(|(&id, _)| id);
     std::iter::successors(last, |id| longest[id].1).collect()

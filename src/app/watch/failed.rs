@@ -14,12 +14,8 @@ pub fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> 
     let is_compile = |done: &&Done| {
         matches!(plan.graph[done.id].kind, Kind::Compile | Kind::Describe | Kind::Translate)
     };
-    let failed: Vec<_> = session
-        .done
-        .iter()
-        .filter(|done| done.outcome == Outcome::Failed)
-        .filter(is_compile)
-        .collect();
+    let failed = session.done.iter().filter(|done| done.outcome == Outcome::Failed);
+    let failed: Vec<_> = failed.filter(is_compile).collect();
     if failed.is_empty() {
         return false;
     }
@@ -40,11 +36,7 @@ pub fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> 
     searches.into_iter().for_each(|folders| {
         drop(included_by(files, (&read, Default::default()), folders, |_| true, &mut Vec::new()))
     });
-    let mut new = files.examined().into_iter().filter(|path| !known.contains(path));
-    new.any(|path| {
-        files
-            .status(path)
-            .stamp()
-            .is_some_and(|stamp| !stamp.is_before(began) && !stamp.is_from_the_future())
-    })
+    let new = files.examined().into_iter().filter(|path| !known.contains(path));
+    let mut stamps = new.filter_map(|path| files.status(path).stamp());
+    stamps.any(|stamp| !stamp.is_before(began) && !stamp.is_from_the_future())
 }

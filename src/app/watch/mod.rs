@@ -50,9 +50,8 @@ pub fn watch(
         let result = state.build(reporter, round);
         let summary = state.pause().unwrap_or_default();
         let is_outdated = matches!(result, Ok(Ending::Outdated));
-        if reporter.conclude(&request.profile, result, summary, began.elapsed()) == 0
-            && !is_outdated
-        {
+        let status = reporter.conclude(&request.profile, result, summary, began.elapsed());
+        if status == 0 && !is_outdated {
             round.succeeded();
         }
         reporter.take_diagnostics();

@@ -38,7 +38,7 @@ pub struct WatchState<'a> {
 }
 
 /// Stands for the manifest with what its patterns match, or else its error; the lock; and whose
-/// profile data there is. A new file that no pattern matches changes the sightings, but not the digest.
+/// profile data there is. A new file that no pattern matches changes `plan_inputs`, but not the digest.
 struct ProjectDigest {
     digest: Digest,
     plan_inputs: PlanInputs,
@@ -50,28 +50,24 @@ impl ProjectDigest {
         let mut plan_inputs = PlanInputs::default();
         let (project, compilers, lock) =
             plan_inputs.during(|| (Project::load(profile), store::compilers(), Lockfile::text()));
-        let is_refused = project.is_err();
-        Self {
-            digest: Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes()),
-            plan_inputs,
-            is_refused,
-        }
+        // `Debug` serves here because the digest is compared only within this process, and never stored.
+        let digest = Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes());
+        Self { digest, plan_inputs, is_refused: project.is_err() }
     }
 }
 
 impl<'a> WatchState<'a> {
     pub fn new(request: &'a Request) -> Self {
-        let (session, plan, history, rounds, leftover, readers, aliases) = Default::default();
         Self {
             request,
-            session,
-            plan,
-            history,
-            rounds,
+            session: None,
+            plan: None,
+            history: None,
+            rounds: 0,
             project_digest: ProjectDigest::of(&request.profile),
-            leftover,
-            readers,
-            aliases,
+            leftover: Vec::new(),
+            readers: Readers::default(),
+            aliases: FxHashMap::default(),
         }
     }
 
@@ -92,7 +88,10 @@ impl<'a> WatchState<'a> {
             _ => false,
         };
         if !is_usable {
-            (self.session, self.plan, self.rounds) = (None, None, 0);
+            // The old session goes first, since it may hold the folder.
+            self.session = None;
+            self.plan = None;
+            self.rounds = 0;
             let session = self.session.insert(Session::open(self.request, reporter)?);
             let named = session.project.named_paths().chain([FILE_NAME]);
             named.for_each(|path| _ = session.files().status(session.files().name(path)));
@@ -132,14 +131,9 @@ impl<'a> WatchState<'a> {
     pub fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
         let files = self.files()?;
         let aliases = |file| {
-            files
-                .status(file)
-                .stamp()
-                .and_then(|stamp| self.aliases.get(&stamp.inode))
-                .into_iter()
-                .flatten()
-                .copied()
-                .chain([file])
+            let others =
+                files.status(file).stamp().and_then(|stamp| self.aliases.get(&stamp.inode));
+            others.into_iter().flatten().copied().chain([file])
         };
         let edited: BTreeSet<_> = self.edited(paths)?.into_iter().flat_map(aliases).collect();
         let (session, plan) = self.session.as_mut().zip(self.plan.as_ref())?;
@@ -158,28 +152,22 @@ impl<'a> WatchState<'a> {
     /// Looks at everything. Returns the changed paths if a round is due, and drops the plan unless
     /// it is sure to stand.
     pub fn look_again(&mut self) -> Option<Vec<String>> {
-        let mut has_new_outline = false;
+        let mut has_new_project = false;
         if self.project_digest.is_refused || !self.project_digest.plan_inputs.hold() {
-            has_new_outline = std::mem::replace(
-                &mut self.project_digest,
-                ProjectDigest::of(&self.request.profile),
-            )
-            .digest
-                != self.project_digest.digest;
+            let now = ProjectDigest::of(&self.request.profile);
+            has_new_project = now.digest != self.project_digest.digest;
+            self.project_digest = now;
         }
-        let Some(session) = &mut self.session else { return has_new_outline.then(Vec::new) };
+        let Some(session) = &mut self.session else { return has_new_project.then(Vec::new) };
         session.suspects = None;
         let changes = session.files().look_again();
-        self.readers = self
-            .plan
-            .as_ref()
-            .map(|plan| Readers::new(&plan.graph, &session.history))
-            .unwrap_or_default();
+        let readers = self.plan.as_ref().map(|plan| Readers::new(&plan.graph, &session.history));
+        self.readers = readers.unwrap_or_default();
         self.plan.take_if(|plan| {
-            has_new_outline
+            has_new_project
                 || !changes.is_empty() && !stands(plan, session, &self.readers, &changes)
         });
-        if has_new_outline || !changes.is_empty() {
+        if has_new_project || !changes.is_empty() {
             return Some(paths_of(session, &changes));
         }
         self.aliases.clear();
@@ -188,10 +176,8 @@ impl<'a> WatchState<'a> {
                 self.aliases.entry(stamp.inode).or_default().push(file);
             }
         }
-        let pending = self
-            .plan
-            .iter()
-            .flat_map(|plan| session.pending(plan, &plan.graph.ids().collect::<Vec<_>>()));
+        let all: Vec<_> = self.plan.iter().flat_map(|plan| plan.graph.ids()).collect();
+        let pending = self.plan.iter().flat_map(|plan| session.pending(plan, &all));
         self.leftover = pending.map(|(id, _)| id).collect();
         None
     }
@@ -199,11 +185,8 @@ impl<'a> WatchState<'a> {
 
 fn paths_of(session: &Session, changes: &[Change]) -> Vec<String> {
     let paths = changes.iter().map(|change| session.files().text(change.path));
-    paths
-        .map(|path| Status::folder_of(path).unwrap_or(path).to_owned())
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect()
+    let paths: BTreeSet<_> = paths.map(|path| Status::folder_of(path).unwrap_or(path)).collect();
+    paths.into_iter().map(String::from).collect()
 }
 
 /// Edits of the project's sources, headers and binder sources change no command.
@@ -211,10 +194,9 @@ fn stands(plan: &Plan, session: &Session, readers: &Readers, changes: &[Change])
     let is_text = |&Change { path, is_edit }: &Change| {
         // A further input is one that a flag names, which may change what the compiler says of itself.
         let is_read_as_text = |&id: &ActionId| {
-            matches!(
-                plan.graph[id].kind,
-                Kind::Compile | Kind::Translate | Kind::Scan | Kind::Check
-            ) && !plan.graph[id].inputs.iter().skip(1).any(|&input| input == path)
+            let action = &plan.graph[id];
+            matches!(action.kind, Kind::Compile | Kind::Translate | Kind::Scan | Kind::Check)
+                && !action.inputs.iter().skip(1).any(|&input| input == path)
         };
         let name = session.files().text(path);
         is_edit

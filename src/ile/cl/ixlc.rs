@@ -41,11 +41,8 @@ fn translate(flag: &str) -> Result<String> {
         let special = |word: &str| {
             let starred = format!("*{}", word.to_uppercase());
             let is_special = row.takes.split([' ', '|', '!']).any(|choice| choice == starred);
-            TABLES.ixlc_words.get(word).cloned().unwrap_or(if is_special {
-                starred
-            } else {
-                word.to_owned()
-            })
+            let plain = if is_special { starred } else { word.to_owned() };
+            TABLES.ixlc_words.get(word).cloned().unwrap_or(plain)
         };
         let value = match value.rsplit_once('{')? {
             (head, "'}") => format!("{head}{}", Item::Quoted(rest.to_owned())),
@@ -66,4 +63,21 @@ fn translate(flag: &str) -> Result<String> {
             }),
         )
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_flag_becomes_its_parameter() {
+        let found = parameters("-c -D A=1 '-qtext=my text' -qflag=10").unwrap();
+        let found: Vec<_> = found.iter().map(Parameter::to_string).collect();
+        assert_eq!(found, ["DEFINE('A=1')", "TEXT('my text')", "FLAG(10)"]);
+    }
+
+    #[test]
+    fn an_unknown_flag_is_named() {
+        assert_eq!(&*parameters("-Wall").unwrap_err().message, "`-Wall` is not an option of ixlc");
+    }
 }

@@ -207,3 +207,25 @@ impl Iterator for Lexer<'_> {
 fn is_blank(c: char) -> bool {
     c != '\n' && c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kinds(content: &str) -> Vec<Kind> {
+        Lexer::new(content).map(|token| token.kind).collect()
+    }
+
+    #[test]
+    fn a_plus_drops_the_next_indentation_and_a_minus_keeps_it() {
+        let quoted = |text: &str, name: &str| Kind::Quoted { text: text.into(), name: name.into() };
+        assert_eq!(kinds("'a +\n  b'"), [quoted("a b", "ab")]);
+        assert_eq!(kinds("'a-\n  b'"), [quoted("a  b", "a  b")]);
+    }
+
+    #[test]
+    fn all_objects_of_a_library_start_no_comment() {
+        assert_eq!(kinds("lib/*all)"), [Kind::Word("LIB/*ALL".into()), Kind::Close]);
+        assert_eq!(kinds("lib/*x*/"), [Kind::Word("LIB".into()), Kind::Comment("x".into())]);
+    }
+}

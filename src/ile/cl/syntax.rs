@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::lexer::{Kind, Lexer};
-use crate::base::text;
+use super::lexer::{Kind, Lexer, Token};
 
 /// Expressions and embedded commands nest, but not without end.
 const MAX_DEPTH: usize = 32;
@@ -129,20 +128,19 @@ impl fmt::Display for Command {
 
 /// Each statement of a CL source that can be read, without its label.
 pub fn commands(source: &str) -> Vec<Command> {
-    let tokens: Vec<_> = Lexer::new(source).map(|token| (token.kind, token.span)).collect();
+    let tokens: Vec<_> = Lexer::new(source).collect();
     let command = |statement| {
         let mut parameters = read(statement).ok()?;
         let is_name = |word: &Parameter| word.keyword.is_empty() && !word.first().ends_with(':');
         let name = parameters.drain(..=parameters.iter().position(is_name)?).next_back()?;
         Some(Command { name: name.items.first()?.object().to_owned(), parameters })
     };
-    tokens.split(|(kind, _)| *kind == Kind::EndOfLine).filter_map(command).collect()
+    tokens.split(|token| token.kind == Kind::EndOfLine).filter_map(command).collect()
 }
 
 /// `KEYWORD(VALUE ...) ...`, on any number of lines.
 pub fn parse_parameters(text: &str) -> Result<Vec<Parameter>, String> {
-    let parameters =
-        read(&Lexer::new(text).map(|token| (token.kind, token.span)).collect::<Vec<_>>())?;
+    let parameters = read(&Lexer::new(text).collect::<Vec<_>>())?;
     for (at, parameter) in parameters.iter().enumerate() {
         if parameter.keyword.is_empty() {
             return Err(format!("`{}` has no keyword", spaced(&parameter.items)));
@@ -154,13 +152,12 @@ pub fn parse_parameters(text: &str) -> Result<Vec<Parameter>, String> {
     Ok(parameters)
 }
 
-fn read(tokens: &[(Kind, text::Span)]) -> Result<Vec<Parameter>, String> {
-    let mut parameters = Vec::<Parameter>::new();
-    let mut open = Vec::<Vec<Item>>::new();
+fn read(tokens: &[Token]) -> Result<Vec<Parameter>, String> {
+    let mut parameters = Vec::new();
+    let mut open: Vec<Vec<Item>> = Vec::new();
     let mut keyword = String::new();
-    for (at, (kind, span)) in tokens.iter().enumerate() {
-        let opens_here =
-            |(next, its): &(Kind, text::Span)| *next == Kind::Open && its.start == span.end;
+    for (at, Token { kind, span }) in tokens.iter().enumerate() {
+        let opens_here = |next: &Token| next.kind == Kind::Open && next.span.start == span.end;
         let item = match kind {
             Kind::Word(word) if open.is_empty() && tokens.get(at + 1).is_some_and(opens_here) => {
                 keyword.clone_from(word);

@@ -75,12 +75,8 @@ impl Tables {
                 C_COMMANDS.contains(&command)
                     && (row.only.is_empty() || row.only.iter().any(|name| name == command))
             };
-            return self
-                .c
-                .iter()
-                .filter(|(_, row)| has(row))
-                .map(|(keyword, row)| (&**keyword, &*row.takes))
-                .collect();
+            let rows = self.c.iter().filter(|(_, row)| has(row));
+            return rows.map(|(keyword, row)| (&**keyword, &*row.takes)).collect();
         };
         let mut all = other.like.as_deref().map(|like| self.parameters(like)).unwrap_or_default();
         all.retain(|keyword, _| !other.without.iter().any(|left_out| left_out == keyword));
@@ -122,11 +118,8 @@ impl Tables {
                 commands.iter().flat_map(|command| self.parameters(command).into_keys()).collect();
             known.sort_unstable();
             known.dedup();
-            Err(Diagnostic::error(format!(
-                "{keyword} is not a parameter of {}",
-                commands.join(" or ")
-            ))
-            .help(wording::suggestion(keyword, "parameters", known)))
+            let message = format!("{keyword} is not a parameter of {}", commands.join(" or "));
+            Err(Diagnostic::error(message).help(wording::suggestion(keyword, "parameters", known)))
         })
     }
 
@@ -140,13 +133,8 @@ impl Tables {
         parameter: &'a Parameter,
         column: fn(&CParameter) -> &BTreeMap<String, T>,
     ) -> Vec<(&'a Item, &'a T)> {
-        let Some(row) = self
-            .c
-            .get(&parameter.keyword)
-            .filter(|row| check_items(&row.takes, &parameter.items).is_ok())
-        else {
-            return Vec::new();
-        };
+        let takes_it = |row: &&CParameter| check_items(&row.takes, &parameter.items).is_ok();
+        let Some(row) = self.c.get(&parameter.keyword).filter(takes_it) else { return Vec::new() };
         let repeats = split_syntax(&row.takes).1.is_some();
         let entry = |(at, item): (usize, &'a Item)| {
             let own = column(row).get(item.text()).filter(|_| matches!(item, Item::Word(_)));
@@ -187,10 +175,8 @@ fn split_syntax(syntax: &str) -> (Vec<&str>, Option<usize>) {
 fn check_items(syntax: &str, items: &[Item]) -> Result<(), (String, String)> {
     let (elements, most) = split_syntax(syntax);
     let too_many = |count: usize, most: usize| {
-        (
-            format!("it has {}, and takes 1 to {most}", wording::count(count, "value")),
-            "mend the list".to_owned(),
-        )
+        let cause = format!("it has {}, and takes 1 to {most}", wording::count(count, "value"));
+        (cause, "mend the list".to_owned())
     };
     let check_elements = |items: &[Item]| match items.len() {
         count if count == 0 || count > elements.len() => Err(too_many(count, elements.len())),
@@ -268,5 +254,30 @@ fn fits(choice: &str, item: &Item) -> bool {
             .strip_prefix("text")
             .and_then(|most| most.parse().ok())
             .is_some_and(|most| length <= most),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_starts_with_a_letter_and_has_at_most_ten_characters() {
+        assert_eq!(
+            ["$PAY_1.A", "1PAY", "pay", "ABCDEFGHIJK"].map(is_name),
+            [true, false, false, false]
+        );
+    }
+
+    #[test]
+    fn values_are_checked_against_their_range_and_count() {
+        let cause = |words: &[&str]| {
+            let items: Vec<_> = words.iter().copied().map(Item::word).collect();
+            check_items("!*NONE|1-9 x2", &items).err().map(|(cause, _)| cause)
+        };
+        assert_eq!(cause(&["1", "9"]), None);
+        assert_eq!(cause(&["10"]).unwrap(), "10 is not a value that it takes");
+        assert_eq!(cause(&["1", "2", "3"]).unwrap(), "it has 3 values, and takes 1 to 2");
+        assert_eq!(cause(&["1", "*NONE"]).unwrap(), "*NONE must stand alone");
     }
 }

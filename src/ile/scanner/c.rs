@@ -1,4 +1,4 @@
-//! The outline of a C or C++ module that is left to the host. Macros are not expanded, and of the
+//! Scans a C or C++ module that is left to the host. Macros are not expanded, and of the
 //! conditions only `#if 0` counts.
 
 use std::collections::BTreeMap;
@@ -43,10 +43,8 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
     let scan = &mut reader.scan;
     let external = |name: String| mapped.get(&name).cloned().unwrap_or(name);
     scan.exports.remove("main");
-    scan.exports = std::mem::take(&mut scan.exports)
-        .into_iter()
-        .map(|(name, kind)| (external(name), kind))
-        .collect();
+    let exports = std::mem::take(&mut scan.exports);
+    scan.exports = exports.into_iter().map(|(name, kind)| (external(name), kind)).collect();
     scan.imports = std::mem::take(&mut scan.imports).into_iter().map(external).collect();
     Ok(())
 }
@@ -55,7 +53,7 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
 fn read_declarations(code: &[Token], has_c_linkage: bool, scan: &mut SourceScan) {
     // `head` is the declaration so far, each group standing as its opening bracket.
     let mut at = 0;
-    let mut head = Vec::<&Token>::new();
+    let mut head: Vec<&Token> = Vec::new();
     let mut old_style = None;
     let mut linkage_ends = 0;
     while let Some(token) = code.get(at) {
@@ -78,7 +76,9 @@ fn read_declarations(code: &[Token], has_c_linkage: bool, scan: &mut SourceScan)
         }
         match token.text {
             "{" if head.last().is_some_and(|last| last.text == "\"C\"") => {
-                (linkage_ends, next) = (linkage_ends.max(next), at + 1);
+                // The declarations in `extern "C" { }` are read, not stepped over.
+                linkage_ends = linkage_ends.max(next);
+                next = at + 1;
                 head.clear();
             }
             "{" if procedure.is_some() || head.is_empty() || has("namespace") => {
@@ -88,7 +88,8 @@ fn read_declarations(code: &[Token], has_c_linkage: bool, scan: &mut SourceScan)
                     procedure.filter(|_| is_public && !has("inline"))
                 };
                 scan.exports.extend(name.map(|name| (name.to_owned(), Exported::Procedure)));
-                (head, old_style) = (Vec::new(), None);
+                head.clear();
+                old_style = None;
             }
             ";" if procedure.is_some() => {
                 // In the old style, the parameters are declared between `)` and `{`.
@@ -121,4 +122,24 @@ fn variables<'a>(head: &[&Token<'a>]) -> impl Iterator<Item = &'a str> {
             [] => None,
         }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ile::Language;
+    use crate::ile::scanner::tests::{names, scan};
+
+    #[test]
+    fn only_live_definitions_with_external_linkage_are_exports() {
+        let source = "#pragma map(add, \"ADD\")\nint count = 1; extern int other; int declared(void);\n\
+            static int hidden(void) { return 0; }\nint add(int a) { return a; }\n\
+            #if 0\nint dead(void) {}\n#endif";
+        assert_eq!(names(scan(Language::C, source).exports.keys()), ["ADD", "count"]);
+    }
+
+    #[test]
+    fn cxx_exports_only_what_has_c_linkage() {
+        let source = "int mangled() {} extern \"C\" { int plain() {} } int later() {}";
+        assert_eq!(names(scan(Language::Cxx, source).exports.keys()), ["plain"]);
+    }
 }

@@ -2,6 +2,9 @@
 
 use crate::base::text::Span;
 
+/// `#`, with its digraph and its trigraph.
+const DIRECTIVE_MARKS: [&str; 3] = ["#", "%:", "??="];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// A whole line that starts with `#`, with those that continue it.
@@ -21,10 +24,8 @@ pub struct Token<'a> {
 impl<'a> Token<'a> {
     /// The tokens of a directive after its `#`, with their places in the file.
     pub fn words(&self) -> Vec<Token<'a>> {
-        let skipped = ["#", "%:", "??="]
-            .iter()
-            .find(|mark| self.text.starts_with(**mark))
-            .map_or(0, |mark| mark.len());
+        let mark = DIRECTIVE_MARKS.iter().find(|mark| self.text.starts_with(**mark));
+        let skipped = mark.map_or(0, |mark| mark.len());
         let offset = self.span.start + skipped;
         let moved = |token: Token<'a>| Token {
             span: token.span.start + offset..token.span.end + offset,
@@ -65,7 +66,8 @@ fn split(content: &str, has_directives: bool) -> impl Iterator<Item = Token<'_>>
             if !content[at..].starts_with('\n') {
                 break;
             }
-            (at, starts_line) = (at + 1, true);
+            at += 1;
+            starts_line = true;
         }
         let start = at;
         let rest = &content[at..];
@@ -73,7 +75,7 @@ fn split(content: &str, has_directives: bool) -> impl Iterator<Item = Token<'_>>
         at += length;
         if has_directives
             && starts_line
-            && ["#", "%:", "??="].iter().any(|mark| rest.starts_with(mark))
+            && DIRECTIVE_MARKS.iter().any(|mark| rest.starts_with(mark))
         {
             kind = Kind::Directive;
             loop {
@@ -169,4 +171,26 @@ pub fn without_trigraphs(content: &str) -> String {
         rest = &rest[at + if meant.is_some() { 3 } else { 1 }..];
     }
     plain + rest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn comments_are_gaps_and_a_directive_is_one_token() {
+        let found = tokens("#define A \\\n 1\nx /* y */ = \"a\\\"b\"; // z");
+        let texts: Vec<_> = found.iter().map(|token| token.text).collect();
+        assert_eq!(texts, ["#define A \\\n 1", "x", "=", "\"a\\\"b\"", ";"]);
+    }
+
+    #[test]
+    fn an_include_gives_its_name_and_place() {
+        assert_eq!(tokens("# include <a/b.h>")[0].included(), Some(("a/b.h", 10..17)));
+    }
+
+    #[test]
+    fn only_true_trigraphs_are_replaced() {
+        assert_eq!(without_trigraphs("a??(1??) ???= ??x"), "a[1] ?# ??x");
+    }
 }

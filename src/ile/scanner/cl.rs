@@ -1,4 +1,4 @@
-//! The outline of a CL module: one procedure, with the module's name.
+//! Scans a CL module, which is one procedure, with the module's name.
 
 use std::collections::BTreeSet;
 
@@ -12,21 +12,15 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
         let mut named = Vec::new();
         for command in commands(&text.content) {
             let objects = |keyword| {
-                command
-                    .get(keyword)
-                    .into_iter()
-                    .flat_map(|parameter| &parameter.items)
-                    .map(Item::object)
+                command.get(keyword).into_iter().flat_map(|found| &found.items).map(Item::object)
             };
             match command.name.as_str() {
                 "INCLUDE" => named.extend(included(&command)),
                 "DCLPRCOPT" => {
                     scan.binding_directories.extend(objects("BNDDIR").map(String::from));
-                    scan.for_program.extend(
-                        ["ACTGRP", "USRPRF", "BNDSRVPGM"]
-                            .iter()
-                            .filter_map(|keyword| command.get(keyword).cloned()),
-                    );
+                    let stated =
+                        ["ACTGRP", "USRPRF", "BNDSRVPGM"].map(|keyword| command.get(keyword));
+                    scan.for_program.extend(stated.into_iter().flatten().cloned());
                     scan.storage_model = objects("STGMDL").next().map(String::from);
                 }
                 "CALLPRC" => scan
@@ -62,5 +56,17 @@ fn add_embedded_calls(items: &[Item], imports: &mut BTreeSet<String>) {
         if let Item::List(inner) = item {
             add_embedded_calls(inner, imports);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ile::Language;
+    use crate::ile::scanner::tests::{names, scan};
+
+    #[test]
+    fn a_call_is_found_inside_another_command_too() {
+        let found = scan(Language::Cl, "CALLPRC 'first'\nIF COND(&A) THEN(CALLPRC PRC(second))");
+        assert_eq!(names(&found.imports), ["SECOND", "first"]);
     }
 }

@@ -1,4 +1,4 @@
-//! The outline of a COBOL module, and the statements that name other files and procedures.
+//! Scans a COBOL module, and finds the statements that name other files and procedures.
 
 use super::{Exported, Reader};
 use crate::base::diagnostic::Result;
@@ -36,12 +36,8 @@ pub fn words(content: &str, mut is_free_form: bool) -> Vec<Word<'_>> {
         } else if is_free_form {
             add_words(content, start..start + line.len(), true, &mut words);
         } else if !line[at_column(line, INDICATOR)..].starts_with(['*', '/']) {
-            add_words(
-                content,
-                start + at_column(line, INDICATOR + 1)..start + line.len(),
-                false,
-                &mut words,
-            );
+            let code = start + at_column(line, INDICATOR + 1)..start + line.len();
+            add_words(content, code, false, &mut words);
         }
         start += line.len();
     }
@@ -73,12 +69,8 @@ fn add_words<'a>(content: &'a str, code: Span, is_free_form: bool, words: &mut V
             ),
         };
         let text = if is_literal { text } else { text.trim_end_matches('.') };
-        words.push(Word {
-            text,
-            is_literal,
-            is_free_form,
-            span: start..start + if is_literal { rest.len() - after.len() } else { text.len() },
-        });
+        let length = if is_literal { rest.len() - after.len() } else { text.len() };
+        words.push(Word { text, is_literal, is_free_form, span: start..start + length });
         rest = after;
     }
 }
@@ -170,13 +162,28 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
         }
         let is_found =
             |written: &String| unit.search.find(disk, &text.name, written, unit.language).is_some();
-        copies(&words)
-            .into_iter()
-            .map(
-                |Copy { spellings: [first, second], .. }| {
-                    if is_found(&second) { second } else { first }
-                },
-            )
-            .collect()
+        let choose = |[first, second]: [String; 2]| if is_found(&second) { second } else { first };
+        copies(&words).into_iter().map(|copy| choose(copy.spellings)).collect()
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ile::Language;
+    use crate::ile::scanner::tests::{names, scan};
+
+    #[test]
+    fn nested_programs_and_comments_give_no_symbols() {
+        let source = "       PROGRAM-ID. outer.\n      * CALL \"old\".\n           \
+            CALL PROCEDURE \"rate\".\n       PROGRAM-ID. inner.";
+        let found = scan(Language::Cobol, source);
+        assert_eq!(names(found.exports.keys()), ["OUTER"]);
+        assert_eq!(names(&found.imports), ["RATE"]);
+    }
+
+    #[test]
+    fn a_copybook_in_a_library_has_both_spellings() {
+        let words = super::words("COPY rec OF app-qcpy.", true);
+        assert_eq!(super::copies(&words)[0].spellings, ["app-qcpy/rec", "app/qcpy/rec"]);
+    }
 }

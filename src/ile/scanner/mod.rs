@@ -77,23 +77,14 @@ impl SourceScan {
         let main = (self.exports_own_name && !self.exports.contains_key(own_name))
             .then_some((own_name, Exported::Procedure));
         let exports = self.exports.iter().map(|(name, &kind)| (name.as_str(), kind)).chain(main);
-        let definition = |(name, kind)| {
-            Definition::strong(
-                name,
-                if kind == Exported::Data {
-                    SymbolKind::Data { size: 0 }
-                } else {
-                    SymbolKind::Procedure
-                },
-            )
+        let definition = |(name, kind)| match kind {
+            Exported::Data => Definition::strong(name, SymbolKind::Data { size: 0 }),
+            Exported::Procedure => Definition::strong(name, SymbolKind::Procedure),
         };
+        let import = |name: &String| Import { name: name.clone(), is_weak: false };
         Module {
             definitions: exports.map(definition).collect(),
-            imports: self
-                .imports
-                .iter()
-                .map(|name| Import { name: name.clone(), is_weak: false })
-                .collect(),
+            imports: self.imports.iter().map(import).collect(),
             ..Module::default()
         }
     }
@@ -125,12 +116,10 @@ impl Reader<'_> {
         if !name.to_uppercase().contains("QSYSINC") {
             let warning = Diagnostic::warning(format!("the project has no copybook `{name}`"))
                 .code("copybook-missing")
-                .at(location);
-            let warning = warning
-                .note("what it declares is unknown here, and a change to it reaches nothing");
-            self.scan.warnings.push(
-                warning.help("add its folder to `include`, or its library to `library-list`"),
-            );
+                .at(location)
+                .note("what it declares is unknown here, and a change to it reaches nothing")
+                .help("add its folder to `include`, or its library to `library-list`");
+            self.scan.warnings.push(warning);
         }
     }
 
@@ -157,32 +146,54 @@ impl Reader<'_> {
 }
 
 #[cfg(test)]
-proptest::proptest! {
-    #![proptest_config(crate::seeded(400))]
+mod tests {
+    use super::*;
 
-    #[test]
-    fn no_text_upsets_a_reader(
-        words in proptest::collection::vec(proptest::sample::select(&[
-            "\n", "\n     D", "\n     P", "\n     H", "\n      /", "**free\n", " ", "       ", "é", "'", "\"", "(", ")", ";",
-            "{", "}", ".", "...", "+", "-", ":", "/*", "*/", "//", "#", "\\", "copy ", "if defined", "else", "endif", "x",
-            "dcl-proc ", "dcl-pi ", "extproc", "export", "*dclcase", "pragma map", "include ", "call ", "program-id", "of ",
-        ]), 0..40),
-    ) {
-        struct One(String);
-        impl Disk for One {
-            fn namesakes(&self, _: &str, _: &str) -> Vec<String> {
-                Vec::new()
-            }
-            fn is_file(&self, _: &str) -> bool {
-                false
-            }
-            fn read(&self, path: &str, _: crate::base::text::TextFormat) -> Result<Text> {
-                Text::decode(path, format!("{}\n\n", self.0).as_bytes())
-            }
+    /// A disk with one source, which can include nothing.
+    struct One(String);
+
+    impl Disk for One {
+        fn namesakes(&self, _: &str, _: &str) -> Vec<String> {
+            Vec::new()
         }
-        for language in [Language::C, Language::Cobol, Language::Rpg, Language::Cl] {
-            let unit = Unit { path: "x".into(), language, search: Search::default(), defines: Vec::new(), is_free_form: false };
-            assert_eq!(of(&One(words.concat()), &unit).map(|scan| scan.texts.len()), Ok(1));
+        fn is_file(&self, _: &str) -> bool {
+            false
+        }
+        fn read(&self, path: &str, _: crate::base::text::TextFormat) -> Result<Text> {
+            Text::decode(path, format!("{}\n\n", self.0).as_bytes())
+        }
+    }
+
+    pub fn scan(language: Language, source: &str) -> SourceScan {
+        let unit = Unit {
+            path: "x".into(),
+            language,
+            search: Search::default(),
+            defines: Vec::new(),
+            is_free_form: false,
+        };
+        of(&One(source.to_owned()), &unit).unwrap()
+    }
+
+    pub fn names<'a>(names: impl IntoIterator<Item = &'a String>) -> Vec<&'a str> {
+        names.into_iter().map(String::as_str).collect()
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::seeded(400))]
+
+        #[test]
+        fn no_text_upsets_a_reader(
+            words in proptest::collection::vec(proptest::sample::select(&[
+                "\n", "\n     D", "\n     P", "\n     H", "\n      /", "**free\n", " ", "       ", "é", "'", "\"", "(", ")", ";",
+                "{", "}", ".", "...", "+", "-", ":", "/*", "*/", "//", "#", "\\", "copy ", "if defined", "else", "endif", "x",
+                "dcl-proc ", "dcl-pi ", "extproc", "export", "*dclcase", "pragma map", "include ", "call ", "program-id", "of ",
+            ]), 0..40),
+        ) {
+            for language in [Language::C, Language::Cobol, Language::Rpg, Language::Cl] {
+                let unit = Unit { path: "x".into(), language, search: Search::default(), defines: Vec::new(), is_free_form: false };
+                assert_eq!(of(&One(words.concat()), &unit).map(|scan| scan.texts.len()), Ok(1));
+            }
         }
     }
 }

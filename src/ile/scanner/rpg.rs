@@ -1,8 +1,8 @@
-//! The outline of an RPG module: the external names that its declarations give.
+//! Scans an RPG module for the external names that its declarations give.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Exported, Reader, rpg_statements};
+use super::{Exported, Reader, SourceScan, rpg_statements};
 use crate::base::diagnostic::Result;
 use crate::ile::cl::{Item, Parameter};
 
@@ -43,75 +43,9 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
     let statements: Vec<_> =
         rpg_statements::read(reader)?.iter().map(|statement| tokens(statement)).collect();
     let all = Declarations::of(&statements);
-    let scan = &mut reader.scan;
-
-    let option = |keyword| {
-        arguments(&all.options, keyword)
-            .map(|tokens| tokens.iter().filter_map(Token::text).collect::<Vec<_>>())
-    };
-    let main = option("MAIN").and_then(|names| Some(names.first()?.to_uppercase()));
-    scan.exports_own_name = main.is_none() && option("NOMAIN").is_none();
-    scan.storage_model = option("STGMDL").and_then(|values| Some(values.first()?.to_uppercase()));
-    for keyword in PROGRAM_KEYWORDS {
-        let values = option(keyword).map(|values| {
-            values.into_iter().map(|value| Item::word(value.to_uppercase())).collect::<Vec<_>>()
-        });
-        scan.for_program.extend(values.map(|values| Parameter::new(keyword, values)));
-    }
-    for at in (0..all.options.len()).filter(|&at| all.options[at].is("BNDDIR")) {
-        let names = arguments(&all.options[at..], "BNDDIR")
-            .unwrap_or_default()
-            .iter()
-            .filter_map(Token::text);
-        scan.binding_directories
-            .extend(names.filter_map(|name| Some(name.rsplit('/').next()?.to_uppercase())));
-    }
-
-    for Procedure { declared, interface } in &all.procedures {
-        let upper = declared.name.to_uppercase();
-        if arguments(declared.keywords, "EXPORT").is_some() || main.as_ref() == Some(&upper) {
-            let by_interface = interface.as_ref().and_then(|interface| {
-                let name = if interface.name.eq_ignore_ascii_case("*n") {
-                    declared.name
-                } else {
-                    interface.name
-                };
-                all.external(&Declared { name, keywords: interface.keywords }, "EXTPROC")
-            });
-            let by_prototype =
-                all.prototypes.get(&upper).and_then(|prototype| all.external(prototype, "EXTPROC"));
-            scan.exports
-                .insert(by_prototype.or(by_interface).unwrap_or(upper), Exported::Procedure);
-        }
-    }
-    for data in &all.data {
-        let name = |keyword| {
-            arguments(data.keywords, keyword)
-                .map(|_| all.external(data, keyword).unwrap_or(data.name.to_uppercase()))
-        };
-        scan.exports.extend(name("EXPORT").map(|name| (name, Exported::Data)));
-        scan.imports.extend(name("IMPORT"));
-    }
-    let own: BTreeSet<_> =
-        all.procedures.iter().map(|procedure| procedure.declared.name.to_uppercase()).collect();
-    for (upper, prototype) in &all.prototypes {
-        if all.used.contains(upper)
-            && !own.contains(upper)
-            && arguments(prototype.keywords, "EXTPGM").is_none()
-        {
-            scan.imports.insert(all.external(prototype, "EXTPROC").unwrap_or(upper.clone()));
-        }
-    }
-    for statement in statements
-        .iter()
-        .filter(|statement| statement.iter().any(|token| token.is("CALLB") || token.is("%PADDR")))
-    {
-        let named = statement.iter().filter_map(|token| match token {
-            Token::Word(name) => all.constants.get(&name.to_uppercase()).copied(),
-            other => other.text(),
-        });
-        scan.imports.extend(named.map(String::from));
-    }
+    all.add_options(&mut reader.scan);
+    all.add_exports(&mut reader.scan);
+    all.add_imports(&statements, &mut reader.scan);
     Ok(())
 }
 
@@ -134,11 +68,9 @@ impl<'a> Declarations<'a> {
                     _ = all.prototypes.entry(declared.name.to_uppercase()).or_insert(declared)
                 }
                 "dcl-c" => {
-                    let value = declared
-                        .keywords
-                        .iter()
-                        .find(|token| matches!(token, Token::Literal(_)))
-                        .and_then(Token::text);
+                    let literal =
+                        declared.keywords.iter().find(|token| matches!(token, Token::Literal(_)));
+                    let value = literal.and_then(Token::text);
                     all.constants.extend(value.map(|value| (declared.name.to_uppercase(), value)));
                 }
                 "dcl-proc" => {
@@ -158,6 +90,80 @@ impl<'a> Declarations<'a> {
             }
         }
         all
+    }
+
+    /// The values of a control option, in capitals.
+    fn option(&self, keyword: &str) -> Option<impl Iterator<Item = String>> {
+        Some(
+            arguments(&self.options, keyword)?
+                .iter()
+                .filter_map(Token::text)
+                .map(str::to_uppercase),
+        )
+    }
+
+    fn main_procedure(&self) -> Option<String> {
+        self.option("MAIN")?.next()
+    }
+
+    fn add_options(&self, scan: &mut SourceScan) {
+        scan.exports_own_name = self.main_procedure().is_none() && self.option("NOMAIN").is_none();
+        scan.storage_model = self.option("STGMDL").and_then(|mut values| values.next());
+        for keyword in PROGRAM_KEYWORDS {
+            let values = self.option(keyword);
+            scan.for_program
+                .extend(values.map(|values| Parameter::new(keyword, values.map(Item::word))));
+        }
+        // Unlike the others, BNDDIR may come several times.
+        for at in (0..self.options.len()).filter(|&at| self.options[at].is("BNDDIR")) {
+            let values = arguments(&self.options[at..], "BNDDIR").unwrap_or_default();
+            let names = values.iter().filter_map(|value| value.text()?.rsplit('/').next());
+            scan.binding_directories.extend(names.map(str::to_uppercase));
+        }
+    }
+
+    fn add_exports(&self, scan: &mut SourceScan) {
+        let main = self.main_procedure();
+        for Procedure { declared, interface } in &self.procedures {
+            let upper = declared.name.to_uppercase();
+            if arguments(declared.keywords, "EXPORT").is_some() || main.as_ref() == Some(&upper) {
+                let by_interface = interface.as_ref().and_then(|&Declared { name, keywords }| {
+                    let name = if name.eq_ignore_ascii_case("*n") { declared.name } else { name };
+                    self.external(&Declared { name, keywords }, "EXTPROC")
+                });
+                let prototype = self.prototypes.get(&upper);
+                let by_prototype = prototype.and_then(|found| self.external(found, "EXTPROC"));
+                let name = by_prototype.or(by_interface).unwrap_or(upper);
+                scan.exports.insert(name, Exported::Procedure);
+            }
+        }
+        scan.exports.extend(self.data_with("EXPORT").map(|name| (name, Exported::Data)));
+    }
+
+    fn add_imports(&self, statements: &[Vec<Token>], scan: &mut SourceScan) {
+        scan.imports.extend(self.data_with("IMPORT"));
+        let own: BTreeSet<_> =
+            self.procedures.iter().map(|own| own.declared.name.to_uppercase()).collect();
+        for (upper, prototype) in &self.prototypes {
+            let is_program = arguments(prototype.keywords, "EXTPGM").is_some();
+            if self.used.contains(upper) && !own.contains(upper) && !is_program {
+                scan.imports.insert(self.external(prototype, "EXTPROC").unwrap_or(upper.clone()));
+            }
+        }
+        // These name a procedure by a literal or a constant, with no prototype.
+        let is_call = |token: &Token| token.is("CALLB") || token.is("%PADDR");
+        let calls = statements.iter().filter(|statement| statement.iter().any(is_call));
+        let named = calls.flatten().filter_map(|token| match token {
+            Token::Word(name) => self.constants.get(&name.to_uppercase()).copied(),
+            other => other.text(),
+        });
+        scan.imports.extend(named.map(String::from));
+    }
+
+    /// The external names of the global data that has EXPORT, or IMPORT.
+    fn data_with(&self, keyword: &str) -> impl Iterator<Item = String> {
+        let found = self.data.iter().filter(|data| arguments(data.keywords, keyword).is_some());
+        found.map(|data| self.external(data, keyword).unwrap_or(data.name.to_uppercase()))
     }
 
     /// The name that EXTPROC, EXPORT or IMPORT states, if it does.
@@ -240,4 +246,24 @@ fn tokens(statement: &str) -> Vec<Token> {
         }
     }
     tokens
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ile::Language;
+    use crate::ile::scanner::tests::{names, scan};
+
+    #[test]
+    fn external_names_are_in_capitals_unless_a_keyword_spells_them() {
+        let source = "**free\nctl-opt nomain bnddir('LIB/one') bnddir('two');\n\
+            dcl-pr round extproc('roundTo'); end-pr;\ndcl-pr unused; end-pr;\n\
+            dcl-s rate int(10) export;\ndcl-s limit int(10) import;\n\
+            dcl-proc plain export; round(); end-proc;\n\
+            dcl-proc Mixed export; dcl-pi *n extproc(*dclcase); end-pi; end-proc;";
+        let found = scan(Language::Rpg, source);
+        assert_eq!(names(found.exports.keys()), ["Mixed", "PLAIN", "RATE"]);
+        assert_eq!(names(&found.imports), ["LIMIT", "roundTo"]);
+        assert_eq!(found.binding_directories, ["ONE", "TWO"]);
+        assert!(!found.exports_own_name);
+    }
 }

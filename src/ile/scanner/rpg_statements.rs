@@ -49,6 +49,16 @@ fn columns(line: &str, first: usize, last: usize) -> &str {
     &line[at(first - 1)..at(last)]
 }
 
+/// The word of a directive, and its first operand without quotes.
+fn split_directive(directive: &str) -> (&str, &str) {
+    let (word, rest) = directive.split_once([' ', '\t']).unwrap_or((directive, ""));
+    let operand = match rest.trim_start().strip_prefix(['\'', '"']) {
+        Some(quoted) => quoted.split(['\'', '"']).next(),
+        None => rest.split_whitespace().next(),
+    };
+    (word, operand.unwrap_or_default())
+}
+
 impl Statements {
     fn read_file(&mut self, reader: &mut Reader, text: &Text, depth: usize) -> Result<()> {
         let is_free =
@@ -64,17 +74,10 @@ impl Statements {
             }
             let code = if is_free { line } else { columns(line, 7, LAST_COLUMN) };
             let is_active = branches.iter().all(|&branch| branch == Branch::Taken);
-            let directive = code
-                .trim_start()
-                .strip_prefix('/')
-                .filter(|_| !self.is_in_literal())
-                .unwrap_or_default();
-            let (word, operand) = directive.split_once([' ', '\t']).unwrap_or((directive, ""));
-            let operand = match operand.trim_start().strip_prefix(['\'', '"']) {
-                Some(quoted) => quoted.split(['\'', '"']).next(),
-                None => operand.split_whitespace().next(),
-            };
-            match (word.to_ascii_uppercase().as_str(), operand.unwrap_or_default()) {
+            let directive = code.trim_start().strip_prefix('/');
+            let directive = directive.filter(|_| !self.is_in_literal()).unwrap_or_default();
+            let (word, operand) = split_directive(directive);
+            match (word.to_ascii_uppercase().as_str(), operand) {
                 ("IF", _) => branches.push(self.branch(directive)),
                 (word @ ("ELSEIF" | "ELSE"), _) => {
                     let next = if word == "ELSE" { Branch::Taken } else { self.branch(directive) };
@@ -92,7 +95,7 @@ impl Statements {
                 _ if !is_free && code.starts_with('+') => self.add_free(&code[1..]),
                 ("DEFINE", name) => _ = self.defined.insert(name.to_uppercase()),
                 ("UNDEFINE", name) => _ = self.defined.remove(&name.to_uppercase()),
-                ("COPY" | "INCLUDE", name) => self.copy(reader, (text, number), name, depth)?,
+                ("COPY" | "INCLUDE", name) => self.copy(reader, text, number, name, depth)?,
                 (
                     "FREE" | "END-FREE" | "TITLE" | "EJECT" | "SPACE" | "SET" | "RESTORE"
                     | "CHARCOUNT" | "OVERLOAD",
@@ -106,7 +109,7 @@ impl Statements {
                 },
             }
             if let Some(name) = self.take_sql_include() {
-                self.copy(reader, (text, number), &name, depth)?;
+                self.copy(reader, text, number, &name, depth)?;
             }
         }
         Ok(())
@@ -128,7 +131,8 @@ impl Statements {
     fn copy(
         &mut self,
         reader: &mut Reader,
-        (text, line): (&Text, usize),
+        text: &Text,
+        line: usize,
         name: &str,
         depth: usize,
     ) -> Result<()> {
@@ -242,5 +246,24 @@ impl Statements {
             true => format!("{word} {} {keywords}", if name.is_empty() { "*n" } else { &name }),
             false => format!("{word} {}", code.trim_end()),
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::ile::Language;
+    use crate::ile::scanner::tests::{names, scan};
+
+    #[test]
+    fn only_the_branch_whose_condition_holds_is_read() {
+        let source = "**free\n/define B\n/if defined(A)\ndcl-s a ind export;\n\
+            /elseif defined(B)\ndcl-s b ind export;\n/else\ndcl-s c ind export;\n/endif";
+        assert_eq!(names(scan(Language::Rpg, source).exports.keys()), ["B"]);
+    }
+
+    #[test]
+    fn a_fixed_form_name_goes_on_after_three_dots() {
+        let source = format!("     PLong...\n     P{:<17}{:<20}EXPORT", "Name", "B");
+        assert_eq!(names(scan(Language::Rpg, &source).exports.keys()), ["LONGNAME"]);
     }
 }
