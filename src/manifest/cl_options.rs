@@ -19,9 +19,10 @@ pub struct SpannedParameter {
 }
 
 /// The parameters for modules, and those for binds.
-pub fn read(table: &Table) -> Result<[Vec<SpannedParameter>; 2]> {
+pub fn read(table: &Table) -> Result<(Vec<SpannedParameter>, Vec<SpannedParameter>)> {
     let text = table.whole.text;
-    let [mut for_modules, mut for_binds] = [Vec::new(), Vec::new()];
+    let mut for_modules = Vec::new();
+    let mut for_binds = Vec::new();
     for key in KEYS {
         let Some(line) = table.get(key).map(|value| value.word()).transpose()? else { continue };
         let parsed = match key {
@@ -62,7 +63,7 @@ pub fn read(table: &Table) -> Result<[Vec<SpannedParameter>; 2]> {
             }
         }
     }
-    Ok([for_modules, for_binds])
+    Ok((for_modules, for_binds))
 }
 
 impl SpannedParameter {

@@ -5,8 +5,7 @@ use std::borrow::Cow;
 use rustc_hash::FxHashSet;
 
 use super::options::Options;
-use super::profile::Profile;
-use super::project::{Member, ModuleId, Project, Target};
+use super::project::{Member, ModuleId, Profile, Project, Target};
 use crate::base::diagnostic::Result;
 use crate::base::disk::object_name;
 use crate::base::path::split;
@@ -88,5 +87,23 @@ impl Project {
     /// How a target's binder source is saved.
     pub fn text_format_of(&self, target: &Target, profile: &Profile) -> TextFormat {
         profile.options.overlaid(&target.options).text_format()
+    }
+}
+
+impl Options {
+    /// `language` chooses between C and C++, and tells what a file with no known extension is.
+    pub fn language_of(&self, member: &Member) -> Option<Language> {
+        let path = &member.source.value;
+        let own = Language::of_file(path)
+            .or_else(|| member.membership.as_ref().and_then(|_| Language::of_member(path)));
+        match (own, self.choices.language) {
+            (Some(own), Some(stated))
+                if !(own.is_c_family() && stated.is_c_family())
+                    && Language::of_file(path).is_some() =>
+            {
+                Some(own)
+            }
+            (own, stated) => stated.or(own),
+        }
     }
 }

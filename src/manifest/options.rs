@@ -4,13 +4,10 @@ use std::collections::BTreeMap;
 
 use super::choices::{CharSign, Choices, Optimize, Warnings};
 use super::cl_options::{self, SpannedParameter};
-use super::items::{check_item, language_of_standard, macro_name, read_list};
-use super::project::Member;
-use super::reader::{Setting, Table};
-use crate::base::diagnostic::Result;
-use crate::base::disk::tracked;
+use super::path::ProjectPath;
+use super::reader::Setting;
 use crate::base::path;
-use crate::base::text::{MAX_RECORD_LENGTH, Text, TextFormat};
+use crate::base::text::TextFormat;
 use crate::ile::Language;
 use crate::ile::cl::{Command, TABLES};
 use crate::ile::member::Search;
@@ -34,11 +31,11 @@ pub enum List {
     PreprocessFlags,
 }
 
-const RECORD_LENGTH: &str = "record-length";
+pub const RECORD_LENGTH: &str = "record-length";
 /// Only IBM's parameters set these.
 const WITHOUT_KEY: [&str; 4] = ["listing", "preprocessed", "depfile", "preprocess-flags"];
 
-const LISTS: [(List, &str); 13] = [
+pub const LISTS: [(List, &str); 13] = [
     (List::Std, "std"),
     (List::Define, "define"),
     (List::Include, "include"),
@@ -63,8 +60,8 @@ impl List {
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub choices: Choices,
-    lists: BTreeMap<List, Vec<Setting>>,
-    record_length: Option<usize>,
+    pub(super) lists: BTreeMap<List, Vec<Setting>>,
+    pub(super) record_length: Option<usize>,
     /// From `cl` and `ixlc`. Their native effects are among the choices and lists too.
     pub for_modules: Vec<SpannedParameter>,
     /// From `bind-cl`.
@@ -80,73 +77,8 @@ impl Options {
         own.iter().copied().chain(options).chain([RECORD_LENGTH]).chain(cl_options::KEYS).collect()
     }
 
-    pub(super) fn read(table: &Table) -> Result<Self> {
-        let [for_modules, for_binds] = cl_options::read(table)?;
-        let record_length =
-            table.get(RECORD_LENGTH).map(|value| value.count(MAX_RECORD_LENGTH)).transpose()?;
-        let mut options =
-            Self { record_length: record_length.map(usize::from), for_binds, ..Self::default() };
-        for stated in for_modules {
-            options.add_effects(&stated, table.whole.text)?;
-            options.for_modules.push(stated);
-        }
-        options.drop_replaced_effects();
-        options.read_choices(table)?;
-        for (list, key) in LISTS {
-            if let Some(value) = table.get(key) {
-                let mut items = read_list(list, value)?;
-                items.iter_mut().try_for_each(|item| check_item(list, item, value.text))?;
-                options.lists.entry(list).or_default().extend(items);
-            }
-        }
-        Ok(options)
-    }
-
-    fn read_choices(&mut self, table: &Table) -> Result<()> {
-        for &key in Choices::KEYS {
-            // `warnings` is a level, or a list of single warnings.
-            let Some(value) = table.get(key).filter(|value| key != "warnings" || !value.is_list())
-            else {
-                continue;
-            };
-            let word = value.choice(&Choices::allowed(key)).map_err(|error| match key {
-                "optimize" => error
-                    .note("these are IBM's levels: 10 is -O0, 20 is -O1, 30 is -O2 and 40 is -O3"),
-                _ => error,
-            })?;
-            if self.choices.words().any(|(other, earlier)| other == key && earlier != word) {
-                let error =
-                    value.error(format!("`{key}` contradicts `cl` or `ixlc` in the same table"));
-                return Err(error.help("keep one of the two"));
-            }
-            self.choices.set(key, word);
-        }
-        Ok(())
-    }
-
-    fn add_effects(
-        &mut self,
-        SpannedParameter { parameter, span }: &SpannedParameter,
-        text: &Text,
-    ) -> Result<()> {
-        for (key, value) in TABLES.native_effects(parameter) {
-            if let Some(&(list, _)) = LISTS.iter().find(|(_, its)| *its == key) {
-                // Such a folder is the host's.
-                if list == List::Include && value.starts_with('/') && !tracked::is_folder(&value) {
-                    continue;
-                }
-                let mut item = Setting { value, span: span.clone() };
-                check_item(list, &mut item, text)?;
-                self.lists.entry(list).or_default().push(item);
-            } else {
-                self.choices.set(key, &value);
-            }
-        }
-        Ok(())
-    }
-
     /// Lists add up, but a parameter that a later one replaces must leave nothing in them.
-    fn drop_replaced_effects(&mut self) {
+    pub(super) fn drop_replaced_effects(&mut self) {
         if self.for_modules.is_empty() {
             return;
         }
@@ -157,11 +89,15 @@ impl Options {
             .iter()
             .flat_map(|parameter| TABLES.native_effects(parameter))
             .collect();
+        let is_same = |list: List, one: &str, other: &str| match list {
+            List::Include => ProjectPath::new(one) == ProjectPath::new(other),
+            _ => path::tidy(one) == path::tidy(other),
+        };
         let stands = |list: List, item: &Setting| {
             self.for_modules.iter().all(|stated| stated.span != item.span)
-                || standing.iter().any(|(key, value)| {
-                    *key == list.key() && path::tidy(value) == path::tidy(&item.value)
-                })
+                || standing
+                    .iter()
+                    .any(|(key, value)| *key == list.key() && is_same(list, value, &item.value))
         };
         self.lists.iter_mut().for_each(|(&list, items)| items.retain(|item| stands(list, item)));
     }
@@ -209,7 +145,7 @@ impl Options {
         }
     }
 
-    /// For `scan::of`.
+    /// For `scanner::of`.
     pub fn unit(&self, path: &str, language: Language, libraries: &[String]) -> Unit {
         let defines = self.defines().map(|define| define.value.clone()).collect();
         let is_free_form = self
@@ -241,7 +177,7 @@ impl Options {
     }
 
     /// Whether one of IBM's parameters has set it.
-    fn is_effect(&self, setting: &Setting) -> bool {
+    pub(super) fn is_effect(&self, setting: &Setting) -> bool {
         self.for_modules.iter().any(|stated| stated.span == setting.span)
     }
 
@@ -289,22 +225,6 @@ impl Options {
             .rfind(|standard| language_of_standard(&standard.value) == language)
     }
 
-    /// `language` chooses between C and C++, and tells what a file with no known extension is.
-    pub fn language_of(&self, member: &Member) -> Option<Language> {
-        let path = &member.source.value;
-        let own = Language::of_file(path)
-            .or_else(|| member.membership.as_ref().and_then(|_| Language::of_member(path)));
-        match (own, self.choices.language) {
-            (Some(own), Some(stated))
-                if !(own.is_c_family() && stated.is_c_family())
-                    && Language::of_file(path).is_some() =>
-            {
-                Some(own)
-            }
-            (own, stated) => stated.or(own),
-        }
-    }
-
     /// The settings that only modules of one language heed.
     pub fn language_bound(&self) -> impl Iterator<Item = (Language, &Setting)> {
         let standards = self
@@ -321,4 +241,12 @@ impl Options {
                 .filter_map(|(language, list)| Some((language, self.written(list).next()?))),
         )
     }
+}
+
+pub fn macro_name(definition: &str) -> &str {
+    definition.split(['=', '(']).next().unwrap_or(definition)
+}
+
+fn language_of_standard(standard: &str) -> Language {
+    if standard.contains("++") { Language::Cxx } else { Language::C }
 }

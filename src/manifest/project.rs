@@ -1,48 +1,28 @@
-//! The validated manifest.
+//! The resolved manifest, which the rest of the program reads.
 
-use super::members::{Members, Membership};
+use std::time::Duration;
+
+use super::FILE_NAME;
 use super::options::Options;
-use super::package::PackageTable;
-use super::profile::{self, Profile};
-use super::reader::{Document, Setting};
-use super::remote::RemoteTable;
-use super::service::{Exports, Service};
-use super::targets::Described;
-use super::tasks::{Pgo, Task};
-use super::{FILE_NAME, files, order, targets};
+use super::parse::RemoteTable;
+use super::reader::Setting;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::text::{Span, Text};
 use crate::base::wording;
-use crate::ile::binder::{Allow, Entry, Order, Provider};
+use crate::ile::binder::{Allow, Entry, LibraryNames, Order, Provider};
 use crate::ile::cl::Item;
 
-pub const PROJECT_KEYS: [&str; 4] = ["name", "version", "rules", "library-list"];
-pub const SECTIONS: [&str; 12] = [
-    "project",
-    "defaults",
-    "profile",
-    "service",
-    "program",
-    "module",
-    "binding-directory",
-    "task",
-    "test",
-    "pgo",
-    "cache",
-    "package",
-];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TargetId(pub usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ModuleId(pub usize);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TaskId(pub usize);
 
 /// Something that another thing can wait for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Need {
     Target(TargetId),
     Task(TaskId),
@@ -63,7 +43,7 @@ pub struct Project {
     pub tests: Vec<Task>,
     pub pgo: Pgo,
     pub remote: RemoteTable,
-    pub package: PackageTable,
+    pub package: Package,
     /// Each after all that it uses or needs.
     pub build_order: Vec<Need>,
     pub modules: Vec<Module>,
@@ -142,6 +122,110 @@ pub struct Module {
     pub membership: Option<Membership>,
     pub needs: Vec<(Need, Span)>,
     pub options: Options,
+}
+
+/// Where a member lies on the host.
+#[derive(Clone, Debug)]
+pub struct Membership {
+    /// `None` for one that the library list leads to.
+    pub library: Option<String>,
+    pub file: String,
+}
+
+#[derive(Debug)]
+pub struct Service {
+    pub exports: Exports,
+    /// Set if the binder source was named as a source member.
+    pub exports_member: Option<Membership>,
+    pub headers: Vec<String>,
+    pub has_archive: bool,
+    pub names: LibraryNames,
+    pub pkg_config_name: String,
+    /// Below the package's folder for headers.
+    pub header_folder: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Exports {
+    All,
+    BinderSource(String),
+    Visible,
+    VersionScript(String),
+}
+
+impl Exports {
+    /// Its clients bind by name and version, and not by signature and slot.
+    pub fn is_by_name(&self) -> bool {
+        matches!(self, Self::Visible | Self::VersionScript(_))
+    }
+
+    pub fn file(&self) -> Option<&str> {
+        match self {
+            Self::BinderSource(path) | Self::VersionScript(path) => Some(path),
+            Self::All | Self::Visible => None,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Profile {
+    pub name: String,
+    /// The built-in values, then `[defaults]`, then the profile's tables.
+    pub options: Options,
+}
+
+#[derive(Debug)]
+pub struct Task {
+    pub name: String,
+    pub runner: Runner,
+    /// With their places filled in.
+    pub arguments: Vec<String>,
+    pub inputs: Vec<String>,
+    pub needs: Vec<(Need, Span)>,
+    /// Its own, emptied before each run.
+    pub folder: String,
+    pub outputs: Vec<Generated>,
+    pub stdout: Option<String>,
+    pub depfile: Option<String>,
+    pub variables: Vec<(String, String)>,
+    pub passed_variables: Vec<String>,
+    pub timeout: Option<Duration>,
+    pub runs_always: bool,
+}
+
+/// What the first word of `run` stands for.
+#[derive(Debug)]
+pub enum Runner {
+    Program(TargetId),
+    /// A path, or a name to find on `PATH`.
+    Tool(Setting),
+}
+
+/// An output of a task.
+#[derive(Clone, Debug)]
+pub struct Generated {
+    /// As the task's `outputs` has it, which is how other keys name it too.
+    pub name: String,
+    pub path: String,
+}
+
+/// The `[pgo]` table.
+#[derive(Debug)]
+pub struct Pgo {
+    pub training: Vec<Task>,
+    /// IBM's *APYBLKORD: procedures keep their order.
+    pub orders_blocks_only: bool,
+}
+
+#[derive(Debug)]
+pub struct Package {
+    pub description: Option<String>,
+    pub license: Option<Setting>,
+    pub maintainer: Option<String>,
+    pub depends: Vec<Setting>,
+    pub excluded: Vec<TargetId>,
+    /// Each further file's place in the package, and its path.
+    pub files: Vec<(String, String)>,
 }
 
 /// Something that can be named on the command line.
@@ -224,57 +308,6 @@ impl Target {
 }
 
 impl Project {
-    /// Reads the manifest of the current folder. The profile tells where generated files lie.
-    pub fn load(profile: &str) -> Result<Self> {
-        let manifest = Text::read(FILE_NAME)?;
-        let document = Document::parse(&manifest)?;
-        let root = document.root().table(&SECTIONS)?;
-        let about = root.require("project", "a line `[project]`, and below it `name = \"...\"`")?;
-        let about = about.table(&PROJECT_KEYS)?;
-        let name = about.require("name", "`name = \"...\"`")?.string()?.value;
-        let version = about.text("version")?;
-        let rule_files =
-            about.strings("rules")?.into_iter().map(|file| files::existing_file(&manifest, file));
-        let rule_files = rule_files.collect::<Result<_>>()?;
-        let defaults = match root.get("defaults") {
-            Some(table) => Options::read(&table.table(&Options::keys_with(&[]))?)?,
-            None => Options::default(),
-        };
-        let profiles = profile::read(&root.named_tables("profile")?, &defaults)?;
-        let mut warnings = Vec::new();
-        let members = Members::new(&manifest, &about.strings("library-list")?)?;
-        let base = profiles
-            .iter()
-            .find(|known| known.name == profile)
-            .map_or(&defaults, |found| &found.options);
-        let Described { mut targets, modules, directories, tasks, tests, pgo, package } =
-            targets::read(&root, (profile, base), &members, &mut warnings)?;
-        let build_order = order::build_order(&manifest, &mut targets, &modules, &tasks)?;
-        let libraries = members.libraries;
-        let remote = root.get("cache").map(RemoteTable::read).transpose()?.unwrap_or_default();
-        drop(document);
-        let project = Self {
-            libraries,
-            directories,
-            manifest,
-            name,
-            version,
-            rule_files,
-            profiles,
-            targets,
-            tasks,
-            tests,
-            pgo,
-            remote,
-            package,
-            build_order,
-            modules,
-            warnings,
-        };
-        project.check_parameters()?;
-        Ok(project)
-    }
-
     pub fn target(&self, id: TargetId) -> &Target {
         &self.targets[id.0]
     }

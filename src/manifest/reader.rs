@@ -11,7 +11,7 @@ use crate::base::text::{Span, Text};
 use crate::base::wording;
 
 /// A string, and where it was written.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Setting {
     pub value: String,
     pub span: Span,
@@ -65,6 +65,11 @@ pub struct Value<'a> {
 impl<'a> Value<'a> {
     pub fn error(&self, message: impl Into<String>) -> Diagnostic {
         self.text.error(self.value.span(), message)
+    }
+
+    /// The key, which for `[kind.NAME]` is the name.
+    pub fn name(&self) -> Setting {
+        Setting { value: self.key.to_owned(), span: self.key_span.clone() }
     }
 
     pub fn key_error(&self, message: impl Into<String>) -> Diagnostic {
@@ -179,13 +184,12 @@ impl<'a> Value<'a> {
         allowed.iter().copied().find(|&choice| choice == written).ok_or_else(|| {
             let is_bare =
                 |choice: &str| choice.parse::<u32>().is_ok() || choice.parse::<bool>().is_ok();
-            let shown = allowed.iter().map(|&choice| {
+            let show = |&choice: &&str| {
                 if is_bare(choice) { choice.to_owned() } else { format!("\"{choice}\"") }
-            });
-            self.error(format!("this is not a value of `{}`", self.key)).help(format!(
-                "write one of {}",
-                wording::full_list(&shown.into_iter().collect::<Vec<_>>())
-            ))
+            };
+            let shown: Vec<_> = allowed.iter().map(show).collect();
+            self.error(format!("this is not a value of `{}`", self.key))
+                .help(format!("write one of {}", wording::full_list(&shown)))
         })
     }
 
@@ -279,10 +283,19 @@ impl<'a> Table<'a> {
     }
 
     pub fn strings(&self, key: &str) -> Result<Vec<Setting>> {
-        self.get(key).map_or(Ok(Vec::new()), Value::strings)
+        self.or_default(key, Value::strings)
+    }
+
+    /// What `read` makes of the key's value, or the default if the key is missing.
+    pub fn or_default<T: Default>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Value<'a>) -> Result<T>,
+    ) -> Result<T> {
+        self.get(key).map_or_else(|| Ok(T::default()), read)
     }
 
     pub fn named_tables(&self, key: &str) -> Result<Vec<Value<'a>>> {
-        self.get(key).map_or(Ok(Vec::new()), Value::named_tables)
+        self.or_default(key, Value::named_tables)
     }
 }

@@ -151,3 +151,62 @@ fn flags_with_untracked_files_are_never_trusted() {
     writing.build().did([0, 0, 0]);
     writing.checkout("second").build().did([0, 1, 1]);
 }
+
+#[test]
+fn every_spelling_of_a_path_means_the_same_file() {
+    let project = Project::new(
+        "",
+        &[
+            ("main.c", "int f(void); int main(void) { return f(); }"),
+            ("src/f.c", "#include <f.h>\nint f(void) { return 0; }"),
+            ("src/m.c", "int m;"),
+            ("src/broken.c", "#error excluded"),
+            ("src/f.bnd", "STRPGMEXP\nEXPORT SYMBOL('f')\nENDPGMEXP\n"),
+            ("src/include/f.h", "int f(void);"),
+        ],
+    );
+    let manifest = |src: &str| {
+        project.manifest(&format!(
+            r#"
+            [module.m]
+            source = "{src}m.c"
+            [service.f]
+            sources = ["src/f.c", "{src}f.c", "{src}*.c", "src/*.c", "!{src}broken.c"]
+            modules = ["m"]
+            exports = "{src}f.bnd"
+            headers = ["{src}include/f.h", "src/include/*.h"]
+            include = ["{src}include"]
+            [task.list]
+            run = ["echo", "{{inputs}}"]
+            inputs = ["{src}f.c", "src/f.c"]
+            stdout = "list.txt"
+            [program.app]
+            sources = ["main.c"]
+            uses = ["f"]
+            needs = ["list"]
+            "#
+        ));
+    };
+    manifest("src/");
+    project.build().did([3, 2, 0]);
+    let absolute = format!("{}/", project.path("src").canonicalize().unwrap().display());
+    for src in ["src//", "./src/", "src/./", &absolute] {
+        manifest(src);
+        project.build().did([0, 0, 0]);
+        assert_eq!(project.read("out/dev/task/list/list.txt"), "src/f.c\n");
+    }
+}
+
+#[test]
+fn a_spelling_with_dot_dot_after_a_link_is_another_file() {
+    let project = Project::new(
+        "[program.app]\nsources = [\"main.c\", \"link/../main.c\"]",
+        &[
+            ("main.c", "int f(void); int main(void) { return f(); }"),
+            ("far/main.c", "int f(void) { return 7; }"),
+            ("far/below/empty", ""),
+        ],
+    );
+    project.run("ln", &["-s", "far/below", "link"]).succeeds();
+    project.bindery(&["run"]).exits(7);
+}

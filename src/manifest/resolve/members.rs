@@ -1,20 +1,16 @@
 //! The source members that a manifest names: `[LIBRARY/]FILE/MEMBER`, with generic names.
 
-use super::reader::Setting;
+use rustc_hash::FxHashSet;
+
 use crate::base::diagnostic::Result;
 use crate::base::disk::{glob, object_name};
 use crate::base::text::Text;
 use crate::base::{path, wording};
 use crate::ile::Language;
 use crate::ile::member::{PlainDisk, host_name, library_folder};
-
-/// Where a member lies on the host.
-#[derive(Clone, Debug)]
-pub struct Membership {
-    /// `None` for one that the library list leads to.
-    pub library: Option<String>,
-    pub file: String,
-}
+use crate::manifest::path::ProjectPath;
+use crate::manifest::project::Membership;
+use crate::manifest::reader::Setting;
 
 pub struct Members<'a> {
     text: &'a Text,
@@ -55,28 +51,20 @@ impl<'a> Members<'a> {
             let (paths, membership) =
                 self.find(excluded.unwrap_or(&pattern.value), pattern, is_wanted)?;
             let before = all.len();
-            let found: rustc_hash::FxHashSet<_> = paths.iter().collect();
+            let found: FxHashSet<_> = paths.iter().collect();
             if excluded.is_some() {
                 all.retain(|(file, _)| !found.contains(&file.value));
                 if all.len() == before {
-                    return Err(self
-                        .text
-                        .error(
-                            pattern.span.clone(),
-                            format!("`{}` excludes nothing", pattern.value),
-                        )
-                        .help("put it after the name that it narrows, or remove it"));
+                    let message = format!("`{}` excludes nothing", pattern.value);
+                    let error = self.text.error(pattern.span.clone(), message);
+                    return Err(error.help("put it after the name that it narrows, or remove it"));
                 }
                 continue;
             }
-            let known: rustc_hash::FxHashSet<_> =
-                all.iter().map(|(file, _)| file.value.clone()).collect();
+            let known: FxHashSet<_> = all.iter().map(|(file, _)| file.value.clone()).collect();
             let new = paths.into_iter().filter(|path| !known.contains(path));
-            all.extend(
-                new.map(|value| {
-                    (Setting { value, span: pattern.span.clone() }, membership.clone())
-                }),
-            );
+            let new = new.map(|value| Setting { value, span: pattern.span.clone() });
+            all.extend(new.map(|file| (file, membership.clone())));
         }
         Ok(all)
     }
@@ -103,53 +91,37 @@ impl<'a> Members<'a> {
         is_wanted: &dyn Fn(&str) -> bool,
     ) -> Result<(Vec<String>, Membership)> {
         let refuse = |message: String| self.text.error(setting.span.clone(), message);
-        let (library, file, member) =
-            match written.trim_end_matches(')').split(['/', '(']).collect::<Vec<_>>()[..] {
-                [file, member] => (None, file, member),
-                [library, file, member] => {
-                    (Some(library).filter(|library| !library.starts_with('*')), file, member)
-                }
-                _ => {
-                    return Err(refuse(format!("`{written}` is not a member's name")).help(
-                        "write \"FILE/MEMBER\" or \"LIBRARY/FILE/MEMBER\"; paths go in `sources`",
-                    ));
-                }
-            };
+        let Some((library, file, member)) = split_name(written) else {
+            let help = "write \"FILE/MEMBER\" or \"LIBRARY/FILE/MEMBER\"; paths go in `sources`";
+            return Err(refuse(format!("`{written}` is not a member's name")).help(help));
+        };
         let libraries = match library {
             Some(library) => vec![self.library(library, setting)?],
             None => [&self.libraries[..], &[".".to_owned()]].concat(),
         };
         let members = self.disk.members(&libraries, file);
-        let generic = if member.eq_ignore_ascii_case("*ALL") {
-            Some(String::new())
-        } else {
-            member.strip_suffix('*').map(str::to_uppercase)
+        let generic = generic_prefix(member);
+        let is_meant = |name: &String| match &generic {
+            Some(start) => name.starts_with(start),
+            None => *name == object_name(member),
         };
         let mut paths = Vec::new();
-        for (name, by_library) in &members {
-            if !generic
-                .as_ref()
-                .map_or(*name == object_name(member), |start| name.starts_with(start))
-            {
-                continue;
-            }
+        for (name, by_library) in members.iter().filter(|(name, _)| is_meant(name)) {
             let is_named = |path: &&String| path::split(path).1.eq_ignore_ascii_case(member);
             let counts =
                 |files: &&Vec<String>| files.iter().any(|path| is_wanted(path) || is_named(&path));
             let files = by_library.iter().find(counts).unwrap_or(&by_library[0]);
             let wanted: Vec<_> = files.iter().filter(|path| is_wanted(path)).collect();
-            match (files.iter().find(is_named), &wanted[..]) {
-                (Some(only), _) | (None, &[only]) => paths.push(only.clone()),
-                (None, []) if generic.is_none() => paths.push(files[0].clone()),
-                (None, []) => {}
+            let path = match (files.iter().find(is_named), &wanted[..]) {
+                (Some(only), _) | (None, &[only]) => only,
+                (None, []) if generic.is_none() => &files[0],
+                (None, []) => continue,
                 _ => {
-                    return Err(refuse(format!(
-                        "{} are each member {name}",
-                        wording::list(wanted)
-                    ))
-                    .help("rename or remove all but one"));
+                    let error = refuse(format!("{} are each member {name}", wording::list(wanted)));
+                    return Err(error.help("rename or remove all but one"));
                 }
-            }
+            };
+            paths.push(ProjectPath::new(path).into_string());
         }
         if paths.is_empty() {
             let help = match members.is_empty() {
@@ -170,7 +142,39 @@ impl<'a> Members<'a> {
     }
 }
 
+/// The library, file and member. A library like `*LIBL` counts as none.
+fn split_name(written: &str) -> Option<(Option<&str>, &str, &str)> {
+    let parts: Vec<_> = written.trim_end_matches(')').split(['/', '(']).collect();
+    match parts[..] {
+        [file, member] => Some((None, file, member)),
+        [library, file, member] if library.starts_with('*') => Some((None, file, member)),
+        [library, file, member] => Some((Some(library), file, member)),
+        _ => None,
+    }
+}
+
+/// What the members of a generic name start with.
+fn generic_prefix(member: &str) -> Option<String> {
+    let start = if member.eq_ignore_ascii_case("*ALL") { "" } else { member.strip_suffix('*')? };
+    Some(start.to_uppercase())
+}
+
 /// What a generic name takes: sources, and not the headers and copybooks beside them.
 pub fn is_module_source(path: &str) -> bool {
     Language::of_member(path).is_some() || !host_name(path::split(path).1).contains('.')
+}
+
+#[test]
+fn a_member_is_named_with_or_without_its_library() {
+    assert_eq!(split_name("QCSRC/MAIN"), Some((None, "QCSRC", "MAIN")));
+    assert_eq!(split_name("APP/QCSRC(MAIN)"), Some((Some("APP"), "QCSRC", "MAIN")));
+    assert_eq!(split_name("*LIBL/QCSRC/MAIN"), Some((None, "QCSRC", "MAIN")));
+    assert_eq!(split_name("MAIN"), None);
+}
+
+#[test]
+fn a_generic_name_gives_its_start_in_capitals() {
+    assert_eq!(generic_prefix("ord*").as_deref(), Some("ORD"));
+    assert_eq!(generic_prefix("*all").as_deref(), Some(""));
+    assert_eq!(generic_prefix("ORDER"), None);
 }

@@ -2,10 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use super::choices::Choices;
-use super::options::Options;
-use super::project::{PROJECT_KEYS, SECTIONS};
-use super::{package, remote, service, targets, tasks};
+use super::{PROJECT_KEYS, SECTIONS, package, remote, service, targets, tasks};
+use crate::manifest::choices::Choices;
+use crate::manifest::options::Options;
 
 pub fn schema() -> Value {
     let sections: Map<_, _> =

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use bindery_cache::remote::{Address, Protocol};
 
-use super::reader::Value;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::manifest::reader::Value;
 
 pub const KEYS: [&str; 8] =
     ["remote", "upload", "execute", "execute-jobs", "platform", "timeout", "ca", "token-header"];
@@ -27,7 +27,7 @@ pub struct RemoteTable {
 impl RemoteTable {
     pub(super) fn read(value: &Value) -> Result<Self> {
         let table = value.table(&KEYS)?;
-        let properties = table.get("platform").map_or(Ok(Vec::new()), Value::entries)?;
+        let properties = table.or_default("platform", Value::entries)?;
         let property = |entry: &Value| Ok((entry.key.to_owned(), entry.word()?.value));
         Ok(Self {
             remote: table.get("remote").map(address).transpose()?,

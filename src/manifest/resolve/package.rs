@@ -1,0 +1,61 @@
+//! The targets and files that `[package]` names.
+
+use super::each;
+use super::scope::Scope;
+use crate::base::diagnostic::Result;
+use crate::base::{path, wording};
+use crate::manifest::parse::package::PackageTable;
+use crate::manifest::path::ProjectPath;
+use crate::manifest::project::{Need, Package, TargetId, TaskId};
+use crate::manifest::reader::Setting;
+
+pub fn resolve(scope: &Scope, table: &PackageTable) -> Result<Package> {
+    let excluded = each(&table.exclude, |name| targets_called(scope, name))?.concat();
+    // A package may take the outputs of any task.
+    let tasks: Vec<_> = (0..scope.outputs.len()).map(|at| (Need::Task(TaskId(at)), 0..0)).collect();
+    let mut files = Vec::new();
+    for (folder, patterns) in &table.files {
+        for file in scope.files(patterns, &tasks, Vec::new())? {
+            let pattern = patterns.iter().find(|pattern| pattern.span == file.span);
+            let name = name_in_package(&file.value, pattern.map_or("", |pattern| &pattern.value));
+            files.push((path::normalize(&path::join(folder, name)), file.value));
+        }
+    }
+    Ok(Package {
+        description: table.description.clone(),
+        license: table.license.clone(),
+        maintainer: table.maintainer.clone(),
+        depends: table.depends.clone(),
+        excluded,
+        files,
+    })
+}
+
+fn targets_called(scope: &Scope, Setting { value, span }: &Setting) -> Result<Vec<TargetId>> {
+    let named = scope
+        .targets()
+        .filter(|(kind, name, _)| name == value || format!("{kind}:{name}") == *value);
+    let named: Vec<_> = named.map(|(.., id)| id).collect();
+    if named.is_empty() {
+        let error = scope.text.error(span.clone(), format!("there is no target `{value}`"));
+        let names = scope.targets().map(|(_, name, _)| name);
+        return Err(error.help(wording::suggestion(value, "targets", names)));
+    }
+    Ok(named)
+}
+
+/// What a wildcard matches keeps its folders.
+fn name_in_package<'a>(file: &'a str, pattern: &str) -> &'a str {
+    let pattern = ProjectPath::pattern(pattern);
+    let plain = pattern.split(['*', '?', '[', '{']).next().unwrap_or_default();
+    let fixed = plain.rfind('/').map_or("", |slash| &plain[..=slash]);
+    let below = file.strip_prefix(fixed).filter(|_| path::within_out(file).is_none());
+    below.unwrap_or(path::split(file).1)
+}
+
+#[test]
+fn a_file_keeps_the_folders_that_a_wildcard_matches() {
+    assert_eq!(name_in_package("docs/api/a.md", "./docs//**/*.md"), "api/a.md");
+    assert_eq!(name_in_package("docs/api/a.md", "docs/api/a.md"), "a.md");
+    assert_eq!(name_in_package("out/dev/task/t/a.md", "*.md"), "a.md");
+}

@@ -1,0 +1,57 @@
+//! What a service exports, and its headers.
+
+use super::scope::Scope;
+use crate::base::diagnostic::Result;
+use crate::base::disk::tracked;
+use crate::base::path;
+use crate::base::text::{Span, Text, TextFormat};
+use crate::ile::{Language, binder};
+use crate::manifest::parse::service::ServiceKeys;
+use crate::manifest::project::{Exports, Need, Service};
+
+pub fn resolve(
+    scope: &Scope,
+    keys: &ServiceKeys,
+    needs: &[(Need, Span)],
+    text_format: TextFormat,
+) -> Result<Service> {
+    let written = &keys.exports;
+    let is_member_name = |name: &str| name.contains(['/', '(']) && !name.contains('.');
+    let mut exports_member = None;
+    let exports = match written.value.to_ascii_lowercase().as_str() {
+        "all" | "*all" => Exports::All,
+        "visible" if !tracked::is_file(&written.value) => Exports::Visible,
+        _ => match scope.file(written, needs) {
+            Err(_) if is_member_name(&written.value) => {
+                let (file, membership) =
+                    scope.members.one(written, &|path| Language::of_file(path).is_none())?;
+                exports_member = Some(membership);
+                Exports::BinderSource(file.value)
+            }
+            file => exports_of_file(file?.value, text_format),
+        },
+    };
+    Ok(Service {
+        exports,
+        exports_member,
+        headers: scope.paths(&keys.headers, needs)?,
+        has_archive: keys.has_archive,
+        names: keys.names.clone(),
+        pkg_config_name: keys.pkg_config_name.clone(),
+        header_folder: keys.header_folder.clone(),
+    })
+}
+
+/// The content tells the format, or else the name. A file that cannot be read is left for the
+/// build to report.
+fn exports_of_file(path: String, text_format: TextFormat) -> Exports {
+    let text = (!path::is_within_out(&path)).then(|| Text::read_as(&path, text_format));
+    let is_script = match text {
+        // `bindery exports S > S.map` empties the file before we start.
+        Some(Ok(text)) if !text.content.trim().is_empty() => {
+            binder::looks_like_version_script(&text.content)
+        }
+        _ => binder::is_named_like_version_script(&path),
+    };
+    if is_script { Exports::VersionScript(path) } else { Exports::BinderSource(path) }
+}

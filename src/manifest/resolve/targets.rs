@@ -1,0 +1,222 @@
+//! Services, programs, modules and binding directories, and the references among them.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::members::is_module_source;
+use super::scope::{DIRECTORY, Scope};
+use super::{each, options, service};
+use crate::base::diagnostic::Result;
+use crate::base::text::Span;
+use crate::base::{path, wording};
+use crate::ile::binder::{Entry, ModuleName};
+use crate::ile::member::PlainDisk;
+use crate::ile::{Language, scanner};
+use crate::manifest::options::Options;
+use crate::manifest::parse::targets::{
+    DirectoryEntry, DirectoryTable, ModuleSource, ModuleTable, TargetTable,
+};
+use crate::manifest::path::ProjectPath;
+use crate::manifest::project::{
+    Candidate, Directory, Listed, Member, Module, ModuleId, Need, Role, Target, TargetId,
+};
+use crate::manifest::reader::Setting;
+
+pub fn module(scope: &Scope, table: &ModuleTable) -> Result<Module> {
+    let needs = scope.needs(&table.needs, "module", &table.name)?;
+    let (source, membership) = match &table.source {
+        ModuleSource::File(file) => (scope.file(file, &needs)?, None),
+        ModuleSource::Member(member) => {
+            let (source, membership) = scope.members.one(member, &is_module_source)?;
+            (source, Some(membership))
+        }
+    };
+    let options = options::resolve(&table.options, scope.text)?;
+    Ok(Module { name: table.name.clone(), source, membership, needs, options })
+}
+
+pub fn directory(scope: &Scope, table: &DirectoryTable) -> Result<Directory> {
+    let module = |at| Listed::Own(Candidate::Module(ModuleId(at)));
+    let service = |at| Listed::Own(Candidate::Service(TargetId(at)));
+    let entries = each(&table.entries, |entry| match entry {
+        DirectoryEntry::Module(name) => scope.find("module", name).map(module),
+        DirectoryEntry::Service(name) => scope.find("service", name).map(service),
+        DirectoryEntry::Host(item) => Ok(Listed::Host(item.clone())),
+    })?;
+    Ok(Directory { name: table.name.value.clone(), entries })
+}
+
+/// Resolves targets, once the modules and binding directories are known.
+pub struct Resolver<'a> {
+    scope: &'a Scope<'a>,
+    modules: &'a [Module],
+    directories: &'a [Directory],
+    /// Those of the profile.
+    base: &'a Options,
+    /// `None` where several modules are made from one file.
+    module_of_source: FxHashMap<&'a str, Option<ModuleId>>,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(
+        scope: &'a Scope,
+        modules: &'a [Module],
+        directories: &'a [Directory],
+        base: &'a Options,
+    ) -> Self {
+        let mut module_of_source = FxHashMap::default();
+        for (at, module) in modules.iter().enumerate() {
+            let entry = module_of_source.entry(module.source.value.as_str());
+            entry.and_modify(|only| *only = None).or_insert(Some(ModuleId(at)));
+        }
+        Self { scope, modules, directories, base, module_of_source }
+    }
+
+    pub fn target(&self, table: &TargetTable) -> Result<Target> {
+        let scope = self.scope;
+        let kind = table.kind;
+        let name = table.name.value.as_str();
+        let needs = scope.needs(&table.needs, kind, name)?;
+        let mut members = self.members(table, &needs)?;
+        let prebuilt = members.extract_if(.., |member| path::is_prebuilt(&member.source.value));
+        let prebuilt: Vec<_> = prebuilt.map(|member| member.source.value).collect();
+        let used = scope.references("service", &table.uses)?.into_iter().map(TargetId);
+        let uses: Vec<_> = used.zip(table.uses.iter().map(|used| used.span.clone())).collect();
+        let options = options::resolve(&table.options, scope.text)?;
+        let mut directories = scope.references(DIRECTORY, &table.directories)?;
+        self.add_named_in_rpg(&members, &options, &mut directories);
+
+        let modules = members.iter().filter_map(|member| member.module).map(Candidate::Module);
+        let services = uses.iter().map(|&(id, _)| id).chain([TargetId(scope.names[&(kind, name)])]);
+        let known = modules.chain(services.map(Candidate::Service)).collect();
+        let searched = self.searched(&directories, known);
+        let searches_module =
+            searched.iter().any(|(entry, _)| matches!(entry, Candidate::Module(_)));
+        if members.is_empty() && prebuilt.is_empty() && !searches_module {
+            let error = scope
+                .text
+                .error(table.name.span.clone(), format!("{kind} `{name}` has no modules"));
+            return Err(error.help("add `sources = [\"src/*.c\"]`"));
+        }
+        let role = if let Some(keys) = &table.service {
+            let text_format = self.base.overlaid(&options).text_format();
+            Role::Service(service::resolve(scope, keys, &needs, text_format)?.into())
+        } else {
+            Role::Program { entry: self.entry(table, &members)? }
+        };
+        let name = name.to_owned();
+        let allow = table.allow;
+        Ok(Target {
+            name,
+            role,
+            members,
+            prebuilt,
+            uses,
+            searched,
+            needs,
+            directories,
+            allow,
+            options,
+        })
+    }
+
+    /// The entries of the directories that are not `known` yet, each with its directory's name.
+    fn searched(
+        &self,
+        directories: &[usize],
+        mut known: FxHashSet<Candidate>,
+    ) -> Vec<(Candidate, String)> {
+        let mut searched = Vec::new();
+        for directory in directories.iter().map(|&at| &self.directories[at]) {
+            let new = directory.candidates().filter(|&entry| known.insert(entry));
+            searched.extend(new.map(|entry| (entry, directory.name.clone())));
+        }
+        searched
+    }
+
+    /// IBM's binder also searches the directories in a module's BNDDIR keyword. One that is not the
+    /// project's is the host's own. What is wrong with a source is for its scan to tell.
+    fn add_named_in_rpg(&self, members: &[Member], own: &Options, directories: &mut Vec<usize>) {
+        if self.directories.is_empty() {
+            return;
+        }
+        let outer = self.base.overlaid(own);
+        let disk = PlainDisk::default();
+        for member in members {
+            let options = member.module.map(|id| outer.overlaid(&self.modules[id.0].options));
+            let options = options.as_ref().unwrap_or(&outer);
+            if options.language_of(member) != Some(Language::Rpg) {
+                continue;
+            }
+            let unit =
+                options.unit(&member.source.value, Language::Rpg, &self.scope.members.libraries);
+            let stated =
+                options.for_modules.iter().filter(|stated| stated.parameter.keyword == "BNDDIR");
+            let stated = stated
+                .flat_map(|stated| &stated.parameter.items)
+                .map(|item| item.object().to_owned());
+            let scanned = scanner::of(&disk, &unit).into_iter();
+            for name in scanned.flat_map(|scan| scan.binding_directories).chain(stated) {
+                let is_named = |known: &Directory| known.name.eq_ignore_ascii_case(&name);
+                let place = self.directories.iter().position(is_named);
+                directories.extend(place.filter(|at| !directories.contains(at)));
+            }
+        }
+    }
+
+    /// A module is named by its table, by its source, or by its file's name without the extension.
+    fn entry(&self, table: &TargetTable, members: &[Member]) -> Result<Entry> {
+        let Some(Setting { value, span }) = &table.entry else { return Ok(Entry::Unstated) };
+        let name_of = |member: &Member| {
+            let table_name = member.module.map(|id| self.modules[id.0].name.as_str());
+            ModuleName::new(table_name, &member.source.value)
+        };
+        let names: Vec<_> = members.iter().map(name_of).collect();
+        let wanted = value.strip_prefix("module:").unwrap_or(value);
+        let source = ProjectPath::new(wanted);
+        let matching: Vec<_> = (0..names.len())
+            .filter(|&at| names[at].name == wanted || names[at].source == source.as_str())
+            .collect();
+        let refuse = |message: String| self.scope.text.error(span.clone(), message);
+        match (value.as_str(), matching.as_slice()) {
+            ("first", _) => Ok(Entry::First),
+            ("only", _) => Ok(Entry::Only),
+            (_, [only]) => Ok(Entry::Module(*only)),
+            (_, []) => {
+                let known = ["first", "only"]
+                    .into_iter()
+                    .chain(names.iter().map(|module| module.name.as_str()));
+                Err(refuse(format!("`{wanted}` is not among the program's modules"))
+                    .help(wording::suggestion(wanted, "choices", known)))
+            }
+            (_, several) => {
+                let sources = wording::list(several.iter().map(|&at| &names[at].source));
+                Err(refuse(format!("several modules are called `{wanted}`"))
+                    .help(format!("write one of {sources}")))
+            }
+        }
+    }
+
+    /// The files of `sources`, then `members`, then `modules`. A file that is both is bound once, as the module.
+    fn members(&self, table: &TargetTable, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
+        let named = self.scope.references("module", &table.modules)?.into_iter();
+        let named: Vec<_> = named.map(|at| self.modules[at].as_member(ModuleId(at))).collect();
+        let taken: FxHashSet<&str> =
+            named.iter().map(|member| member.source.value.as_str()).collect();
+        let generated = self.scope.generated_sources(needs, &table.sources);
+        let files = self.scope.files(&table.sources, needs, generated)?;
+        let mut in_libraries = self.scope.members.expand(&table.members, &is_module_source)?;
+        in_libraries.retain(|(source, _)| files.iter().all(|file| file.value != source.value));
+        let found = (files.into_iter().map(|source| (source, None)))
+            .chain(in_libraries.into_iter().map(|(source, membership)| (source, Some(membership))));
+        let mut members: Vec<_> = found
+            .filter(|(source, _)| !taken.contains(source.value.as_str()))
+            .map(|(source, membership)| Member {
+                module: self.module_of_source.get(source.value.as_str()).copied().flatten(),
+                source,
+                membership,
+            })
+            .collect();
+        members.extend(named);
+        Ok(members)
+    }
+}
