@@ -33,28 +33,19 @@ pub fn read(table: &Table) -> Result<(Vec<SpannedParameter>, Vec<SpannedParamete
             }),
         };
         for parameter in parsed.map_err(|error| error.at(text.locate(line.span.clone())))? {
-            let place = find_word(
-                &text.content[line.span.clone()].to_ascii_uppercase(),
-                &parameter.keyword,
-            );
-            let span = place.filter(|_| key != "ixlc").map_or(line.span.clone(), |at| {
-                line.span.start + at..line.span.start + at + parameter.keyword.len()
-            });
-            let stated = SpannedParameter { parameter, span };
-            if OWN.contains(&stated.parameter.keyword.as_str())
-                || stated.parameter.keyword == "SRCMBR"
-                    && !stated.parameter.first().starts_with('*')
-            {
-                let why = TABLES
-                    .impossible(&stated.parameter)
-                    .map_or("the manifest's own keys tell it", |(_, why)| why);
-                return Err(text
-                    .error(
-                        stated.span,
-                        format!("{} cannot be set here: {why}", stated.parameter.keyword),
-                    )
-                    .help("remove it"));
+            let keyword = &parameter.keyword;
+            let written = text.content[line.span.clone()].to_ascii_uppercase();
+            let place = find_word(&written, keyword).filter(|_| key != "ixlc");
+            let start = place.map(|at| line.span.start + at);
+            let span = start.map_or(line.span.clone(), |start| start..start + keyword.len());
+            let names_member = keyword == "SRCMBR" && !parameter.first().starts_with('*');
+            if OWN.contains(&keyword.as_str()) || names_member {
+                let impossible = TABLES.impossible(&parameter);
+                let why = impossible.map_or("the manifest's own keys tell it", |(_, why)| why);
+                let error = text.error(span, format!("{keyword} cannot be set here: {why}"));
+                return Err(error.help("remove it"));
             }
+            let stated = SpannedParameter { parameter, span };
             if key == "bind-cl" {
                 stated.check(&BIND_COMMANDS, text)?;
                 for_binds.push(stated);
@@ -74,8 +65,8 @@ impl SpannedParameter {
     }
 
     /// A parameter must suit one of the modules that it applies to; the others pass over it.
-    pub fn check_for(&self, has: impl Fn(Language) -> bool, text: &Text) -> Result<()> {
-        let present = MODULE_COMMANDS.iter().filter(|(language, _)| has(*language));
+    pub fn check_for(&self, languages: &[Language], text: &Text) -> Result<()> {
+        let present = MODULE_COMMANDS.iter().filter(|(language, _)| languages.contains(language));
         let mut commands: Vec<_> = present.flat_map(|(_, commands)| *commands).copied().collect();
         if commands.is_empty() {
             commands.extend(MODULE_COMMANDS[0].1);
@@ -103,13 +94,12 @@ pub fn apply(stated: &[SpannedParameter], command: &mut Command) {
         if !TABLES.accepts(&command.name, parameter) {
             continue;
         }
-        let earlier = command
-            .get(&parameter.keyword)
-            .filter(|_| TABLES.repeats(&command.name, &parameter.keyword));
+        let repeats = TABLES.repeats(&command.name, &parameter.keyword);
+        let earlier = command.get(&parameter.keyword).filter(|_| repeats);
         let mut items = earlier.map(|earlier| earlier.items.clone()).unwrap_or_default();
         let stands_alone = |item: &Item| ["*NONE", "*DFT"].contains(&item.text());
         for item in &parameter.items {
-            if TABLES.repeats(&command.name, &parameter.keyword) {
+            if repeats {
                 items.retain(|old| {
                     sense(old) != sense(item) && !stands_alone(old) && !stands_alone(item)
                 });
@@ -126,13 +116,8 @@ pub fn refuse_impossible(
     language: Language,
     text: &Text,
 ) -> Result<()> {
-    let Some((_, commands)) = MODULE_COMMANDS[..2]
-        .iter()
-        .find(|(its, _)| *its == language)
-        .filter(|_| !stated.is_empty())
-    else {
-        return Ok(());
-    };
+    let native = MODULE_COMMANDS[..2].iter().find(|(its, _)| *its == language);
+    let Some((_, commands)) = native.filter(|_| !stated.is_empty()) else { return Ok(()) };
     let mut command = Command::new(commands[0]);
     apply(stated, &mut command);
     for parameter in &command.parameters {

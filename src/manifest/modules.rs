@@ -13,47 +13,45 @@ use crate::base::text::TextFormat;
 use crate::ile::Language;
 
 impl Project {
+    /// Each of IBM's parameters must suit one of the modules that its table applies to.
     pub(super) fn check_parameters(&self) -> Result<()> {
-        let check = |options: &Options, members: &dyn Fn() -> Vec<(Options, Member)>| {
-            if options.for_modules.is_empty() {
-                return Ok(());
-            }
-            let languages: Vec<_> = members()
-                .iter()
-                .filter_map(|(outer, member)| self.options_of(outer, member).language_of(member))
-                .collect();
-            options.for_modules.iter().try_for_each(|stated| {
-                stated.check_for(|language| languages.contains(&language), &self.manifest)
-            })
-        };
         let defaults = &self.profiles[0].options;
+        let language =
+            |outer: &Options, member| self.options_of(outer, &member).language_of(&member);
         let of_target = |target: &Target| {
-            self.candidate_modules(target)
-                .into_iter()
-                .map(|member| (defaults.overlaid(&target.options), member))
-                .collect::<Vec<_>>()
+            let outer = defaults.overlaid(&target.options);
+            let members = self.candidate_modules(target).into_iter();
+            members.filter_map(move |member| language(&outer, member))
         };
-        let named = |at: usize| (defaults.clone(), self.modules[at].as_member(ModuleId(at)));
-        let all = || {
-            self.targets
-                .iter()
-                .flat_map(of_target)
-                .chain((0..self.modules.len()).map(named))
-                .collect()
-        };
-        self.profiles.iter().try_for_each(|profile| check(&profile.options, &all))?;
-        self.targets.iter().try_for_each(|target| check(&target.options, &|| of_target(target)))?;
-        (0..self.modules.len())
-            .try_for_each(|at| check(&self.modules[at].options, &|| vec![named(at)]))
+        let of_module = |at: usize| language(defaults, self.modules[at].as_member(ModuleId(at)));
+        for profile in &self.profiles {
+            let named = (0..self.modules.len()).filter_map(of_module);
+            self.check_for(&profile.options, || {
+                self.targets.iter().flat_map(of_target).chain(named).collect()
+            })?;
+        }
+        for target in &self.targets {
+            self.check_for(&target.options, || of_target(target).collect())?;
+        }
+        for (at, module) in self.modules.iter().enumerate() {
+            self.check_for(&module.options, || of_module(at).into_iter().collect())?;
+        }
+        Ok(())
+    }
+
+    /// Most tables have no parameters, so the languages are found only on demand.
+    fn check_for(&self, options: &Options, find: impl FnOnce() -> Vec<Language>) -> Result<()> {
+        let languages = if options.for_modules.is_empty() { Vec::new() } else { find() };
+        options
+            .for_modules
+            .iter()
+            .try_for_each(|stated| stated.check_for(&languages, &self.manifest))
     }
 
     /// The named modules that a target lists or searches.
     pub fn bound_modules(&self) -> FxHashSet<ModuleId> {
-        self.targets
-            .iter()
-            .flat_map(|target| self.candidate_modules(target))
-            .filter_map(|member| member.module)
-            .collect()
+        let members = self.targets.iter().flat_map(|target| self.candidate_modules(target));
+        members.filter_map(|member| member.module).collect()
     }
 
     /// A module's options, where those of its profile and target are `outer`.
@@ -94,16 +92,11 @@ impl Options {
     /// `language` chooses between C and C++, and tells what a file with no known extension is.
     pub fn language_of(&self, member: &Member) -> Option<Language> {
         let path = &member.source.value;
-        let own = Language::of_file(path)
-            .or_else(|| member.membership.as_ref().and_then(|_| Language::of_member(path)));
-        match (own, self.choices.language) {
-            (Some(own), Some(stated))
-                if !(own.is_c_family() && stated.is_c_family())
-                    && Language::of_file(path).is_some() =>
-            {
-                Some(own)
-            }
-            (own, stated) => stated.or(own),
+        let stated = self.choices.language;
+        match Language::of_file(path) {
+            Some(own) if own.is_c_family() => stated.filter(|it| it.is_c_family()).or(Some(own)),
+            Some(own) => Some(own),
+            None => stated.or_else(|| member.membership.as_ref().and(Language::of_member(path))),
         }
     }
 }

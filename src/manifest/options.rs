@@ -84,11 +84,8 @@ impl Options {
         }
         let mut command = Command::new("CRTCPPMOD");
         cl_options::apply(&self.for_modules, &mut command);
-        let standing: Vec<_> = command
-            .parameters
-            .iter()
-            .flat_map(|parameter| TABLES.native_effects(parameter))
-            .collect();
+        let parameters = command.parameters.iter();
+        let standing: Vec<_> = parameters.flat_map(|it| TABLES.native_effects(it)).collect();
         let is_same = |list: List, one: &str, other: &str| match list {
             List::Include => ProjectPath::new(one) == ProjectPath::new(other),
             _ => path::tidy(one) == path::tidy(other),
@@ -109,10 +106,8 @@ impl Options {
 
     /// With items that no manifest has.
     pub fn adding(mut self, list: List, values: impl IntoIterator<Item = String>) -> Self {
-        self.lists
-            .entry(list)
-            .or_default()
-            .extend(values.into_iter().map(|value| Setting { value, span: 0..0 }));
+        let items = values.into_iter().map(|value| Setting { value, span: 0..0 });
+        self.lists.entry(list).or_default().extend(items);
         self
     }
 
@@ -137,28 +132,17 @@ impl Options {
     }
 
     pub fn search(&self, libraries: &[String]) -> Search {
-        let include = self.list(List::Include).iter().map(|folder| folder.value.clone());
-        Search {
-            text_format: self.text_format(),
-            include: include.collect(),
-            libraries: libraries.to_vec(),
-        }
+        let include = self.list(List::Include).iter().map(|folder| folder.value.clone()).collect();
+        Search { text_format: self.text_format(), include, libraries: libraries.to_vec() }
     }
 
     /// For `scanner::of`.
     pub fn unit(&self, path: &str, language: Language, libraries: &[String]) -> Unit {
         let defines = self.defines().map(|define| define.value.clone()).collect();
-        let is_free_form = self
-            .list(List::CobolFlags)
-            .iter()
-            .any(|flag| ["-free", "--free", "-F"].contains(&flag.value.as_str()));
-        Unit {
-            path: path.to_owned(),
-            language,
-            search: self.search(libraries),
-            defines,
-            is_free_form,
-        }
+        let frees = |flag: &Setting| ["-free", "--free", "-F"].contains(&flag.value.as_str());
+        let is_free_form = self.list(List::CobolFlags).iter().any(frees);
+        let search = self.search(libraries);
+        Unit { path: path.to_owned(), language, search, defines, is_free_form }
     }
 
     /// Those that still count for C which a tool has written.
@@ -227,19 +211,14 @@ impl Options {
 
     /// The settings that only modules of one language heed.
     pub fn language_bound(&self) -> impl Iterator<Item = (Language, &Setting)> {
-        let standards = self
-            .written(List::Std)
-            .map(|standard| (language_of_standard(&standard.value), standard));
+        let standards = self.written(List::Std).map(|it| (language_of_standard(&it.value), it));
         let flags = [
             (Language::C, List::CFlags),
             (Language::Cxx, List::CxxFlags),
             (Language::Cobol, List::CobolFlags),
         ];
-        standards.chain(
-            flags
-                .into_iter()
-                .filter_map(|(language, list)| Some((language, self.written(list).next()?))),
-        )
+        let first = |(language, list)| Some((language, self.written(list).next()?));
+        standards.chain(flags.into_iter().filter_map(first))
     }
 }
 
@@ -249,4 +228,13 @@ pub fn macro_name(definition: &str) -> &str {
 
 fn language_of_standard(standard: &str) -> Language {
     if standard.contains("++") { Language::Cxx } else { Language::C }
+}
+
+#[test]
+fn a_later_layer_replaces_a_macro_of_the_same_name() {
+    let layer =
+        |defines: [&str; 2]| Options::default().adding(List::Define, defines.map(String::from));
+    let merged = layer(["A=1", "F(x)=x"]).overlaid(&layer(["B", "A=2"]));
+    let defines: Vec<_> = merged.defines().map(|define| &define.value).collect();
+    assert_eq!(defines, ["F(x)=x", "B", "A=2"]);
 }

@@ -258,6 +258,14 @@ impl Module {
 }
 
 impl Target {
+    /// The modules of its binding directories.
+    pub fn searched_modules(&self) -> impl Iterator<Item = ModuleId> {
+        self.searched.iter().filter_map(|&(candidate, _)| match candidate {
+            Candidate::Module(id) => Some(id),
+            Candidate::Service(_) => None,
+        })
+    }
+
     /// The services that it may come to be bound to: `uses`, then those of its binding directories.
     pub fn services(&self) -> impl Iterator<Item = TargetId> {
         let searched = self.searched.iter().filter_map(|(candidate, _)| match candidate {
@@ -339,10 +347,7 @@ impl Project {
 
     /// The modules that a target may come to bind: its members, then those of its binding directories.
     pub fn candidate_modules(&self, target: &Target) -> Vec<Member> {
-        let searched = target.searched.iter().filter_map(|&(candidate, _)| match candidate {
-            Candidate::Module(id) => Some(self.module(id).as_member(id)),
-            Candidate::Service(_) => None,
-        });
+        let searched = target.searched_modules().map(|id| self.module(id).as_member(id));
         target.members.iter().cloned().chain(searched).collect()
     }
 
@@ -371,28 +376,15 @@ impl Project {
 
     /// Everything with a name, and its kind.
     pub fn named(&self) -> impl Iterator<Item = (Selected, &'static str, &str)> {
-        let targets = self
-            .targets
-            .iter()
-            .zip(0..)
-            .map(|(target, at)| (Selected::Target(TargetId(at)), target.kind(), &target.name));
-        let modules = self
-            .modules
-            .iter()
-            .zip(0..)
-            .map(|(module, at)| (Selected::Module(ModuleId(at)), "module", &module.name));
-        let tasks = self
-            .tasks
-            .iter()
-            .zip(0..)
-            .map(|(task, at)| (Selected::Task(TaskId(at)), "task", &task.name));
-        let tests =
-            self.tests.iter().zip(0..).map(|(test, at)| (Selected::Test(at), "test", &test.name));
+        let targets = self.targets.iter().zip(0..);
+        let modules = self.modules.iter().zip(0..);
+        let tasks = self.tasks.iter().zip(0..);
+        let tests = self.tests.iter().zip(0..);
         targets
-            .chain(modules)
-            .chain(tasks)
-            .chain(tests)
-            .map(|(selected, kind, name)| (selected, kind, name.as_str()))
+            .map(|(target, at)| (Selected::Target(TargetId(at)), target.kind(), &*target.name))
+            .chain(modules.map(|(it, at)| (Selected::Module(ModuleId(at)), "module", &*it.name)))
+            .chain(tasks.map(|(it, at)| (Selected::Task(TaskId(at)), "task", &*it.name)))
+            .chain(tests.map(|(it, at)| (Selected::Test(at), "test", &*it.name)))
     }
 
     pub fn select_all(&self, written: &[String]) -> Result<Vec<Selected>> {
@@ -413,9 +405,8 @@ impl Project {
         let selected = if others.is_empty() { tests } else { others };
         if selected.is_empty() {
             let help = wording::suggestion(name, "targets", self.named().map(|(.., name)| name));
-            return Err(
-                Diagnostic::error(format!("{FILE_NAME} has no target `{written}`")).help(help)
-            );
+            let error = Diagnostic::error(format!("{FILE_NAME} has no target `{written}`"));
+            return Err(error.help(help));
         }
         Ok(selected)
     }

@@ -76,6 +76,10 @@ impl<'a> Value<'a> {
         self.text.error(self.key_span.clone(), message)
     }
 
+    fn written(&self) -> &str {
+        &self.text.content[self.value.span()]
+    }
+
     fn mismatch(&self, wanted: &str, example: &str) -> Diagnostic {
         let found = self.value.get_ref().type_str();
         let article = if found.starts_with(['a', 'i']) { "an" } else { "a" };
@@ -90,8 +94,8 @@ impl<'a> Value<'a> {
                 self.text.content[items[0].span()].to_owned()
             }
             DeValue::Array(_) | DeValue::Table(_) => "\"...\"".to_owned(),
-            DeValue::String(_) => self.text.content[self.value.span()].to_owned(),
-            _ => format!("\"{}\"", &self.text.content[self.value.span()]),
+            DeValue::String(_) => self.written().to_owned(),
+            _ => format!("\"{}\"", self.written()),
         }
     }
 
@@ -122,10 +126,7 @@ impl<'a> Value<'a> {
         if !self.value.get_ref().is_integer() {
             return self.string();
         }
-        Ok(Setting {
-            value: self.text.content[self.value.span()].to_owned(),
-            span: self.value.span(),
-        })
+        Ok(Setting { value: self.written().to_owned(), span: self.value.span() })
     }
 
     pub fn items(&self) -> Result<Vec<Value<'a>>> {
@@ -157,7 +158,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn seconds(&self) -> Result<Duration> {
-        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        let number = self.written().replace('_', "").parse().ok();
         let time = number
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
             .filter(|time| !time.is_zero());
@@ -168,7 +169,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn count(&self, most: usize) -> Result<NonZeroUsize> {
-        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        let number = self.written().replace('_', "").parse().ok();
         number.filter(|number: &NonZeroUsize| number.get() <= most).ok_or_else(|| {
             self.error(format!("`{}` takes a whole number from 1 to {most}", self.key))
                 .help("write one, without quotes")
@@ -177,10 +178,7 @@ impl<'a> Value<'a> {
 
     /// One of a fixed set of words, numbers or truth values.
     pub fn choice(&self, allowed: &[&'static str]) -> Result<&'static str> {
-        let written = match self.value.get_ref() {
-            DeValue::String(word) => word.as_ref(),
-            _ => &self.text.content[self.value.span()],
-        };
+        let written = self.value.get_ref().as_str().unwrap_or(self.written());
         allowed.iter().copied().find(|&choice| choice == written).ok_or_else(|| {
             let is_bare =
                 |choice: &str| choice.parse::<u32>().is_ok() || choice.parse::<bool>().is_ok();
@@ -203,12 +201,7 @@ impl<'a> Value<'a> {
         let mut entries = Vec::new();
         for (key, value) in table {
             self.text.require_known_characters(key.span())?;
-            entries.push(Value {
-                text: self.text,
-                key: key.get_ref(),
-                key_span: key.span(),
-                value,
-            });
+            entries.push(Value { key: key.get_ref(), key_span: key.span(), value, ..*self });
         }
         entries.sort_by_key(|entry| entry.key_span.start);
         Ok(entries)

@@ -87,3 +87,51 @@ pub fn parse(text: Text) -> Result<Manifest> {
 fn each<T>(root: &Table, kind: &str, read: fn(&Value) -> Result<T>) -> Result<Vec<T>> {
     root.named_tables(kind)?.iter().map(read).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(tables: &str) -> Result<Manifest> {
+        let content = format!("[project]\nname = 'demo'\n{tables}");
+        parse(Text::decode("build.toml", content.as_bytes())?)
+    }
+
+    #[test]
+    fn names_and_paths_stay_as_written_and_need_not_exist() {
+        let tables = "[program.app]\nsources = ['./no//*.c']\nuses = ['none']\ninclude = ['no']";
+        let manifest = parsed(tables).unwrap();
+        let app = &manifest.targets[0];
+        assert_eq!(app.uses[0].value, "none");
+        assert_eq!(app.sources[0].value, "./no//*.c");
+        assert_eq!(&manifest.text.content[app.sources[0].span.clone()], "'./no//*.c'");
+    }
+
+    #[test]
+    fn targets_keep_the_order_written() {
+        let manifest = parsed("[program.b]\n[service.c]\nexports = 'all'\n[program.a]").unwrap();
+        let names: Vec<_> = manifest.targets.iter().map(|table| &table.name.value).collect();
+        assert_eq!(names, ["b", "c", "a"]);
+    }
+
+    #[test]
+    fn standard_output_is_one_of_the_outputs() {
+        let manifest = parsed("[task.t]\nrun = ['x']\noutputs = ['./a', 'a']\nstdout = 'b'");
+        assert_eq!(manifest.unwrap().tasks[0].outputs, ["a", "b"]);
+    }
+
+    #[test]
+    fn faulty_values_are_refused() {
+        for (tables, message) in [
+            ("[defaults]\ndefine = ['-DX']", "`define` takes names, not compiler flags"),
+            ("[profile.pgo]", "out/pgo is not for a profile"),
+            ("[task.t]\nstdout = '../a'", "a task writes only into its own folder under out/"),
+            ("[binding-directory.d]\nentries = ['a']", "an entry must say what it is"),
+            ("[service.s]\nexports = 'all'\nsoversion = 'x'", "`x` is not a soversion"),
+            ("[package]\nfiles = { '/etc' = [] }", "this folder is not within the package"),
+            ("[cache]\nexecute = 'http://localhost'", "only a gRPC server can execute"),
+        ] {
+            assert_eq!(&*parsed(tables).err().unwrap().message, message);
+        }
+    }
+}

@@ -47,11 +47,8 @@ fn address(value: &Value) -> Result<Address> {
     let error = |message: String| {
         // The usual excerpt would print a key in the query.
         if written.value.contains('?') {
-            Diagnostic::error(format!(
-                "{}:{}: {message}",
-                value.text.name,
-                value.text.line_of(written.span.start)
-            ))
+            let line = value.text.line_of(written.span.start);
+            Diagnostic::error(format!("{}:{line}: {message}", value.text.name))
         } else {
             value.error(message)
         }

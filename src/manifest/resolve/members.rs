@@ -22,10 +22,7 @@ pub struct Members<'a> {
 impl<'a> Members<'a> {
     pub fn new(text: &'a Text, library_list: &[Setting]) -> Result<Self> {
         let mut members = Self { text, disk: PlainDisk::default(), libraries: Vec::new() };
-        members.libraries = library_list
-            .iter()
-            .map(|library| members.library(&library.value, library))
-            .collect::<Result<_>>()?;
+        members.libraries = super::each(library_list, |it| members.library(&it.value, it))?;
         Ok(members)
     }
 
@@ -75,12 +72,10 @@ impl<'a> Members<'a> {
         is_wanted: &dyn Fn(&str) -> bool,
     ) -> Result<(Setting, Membership)> {
         let mut found = self.expand(std::slice::from_ref(name), is_wanted)?;
+        let message = format!("`{}` names several members", name.value);
         match found.pop() {
             Some(only) if found.is_empty() => Ok(only),
-            _ => Err(self
-                .text
-                .error(name.span.clone(), format!("`{}` names several members", name.value))
-                .help("name one")),
+            _ => Err(self.text.error(name.span.clone(), message).help("name one")),
         }
     }
 

@@ -72,12 +72,8 @@ fn written_needs(targets: &[Target], modules: &[Module], tasks: &[Task]) -> Grap
 
 /// What it uses, what it needs, and what the modules that it may bind need.
 fn needs_of(target: &Target, modules: &[Module]) -> Vec<(Need, Span)> {
-    let searched = target.searched.iter().filter_map(|&(entry, _)| match entry {
-        Candidate::Module(id) => Some(id),
-        Candidate::Service(_) => None,
-    });
-    let named = target.members.iter().filter_map(|member| member.module).chain(searched);
-    let of_modules = named.flat_map(|id| &modules[id.0].needs);
+    let listed = target.members.iter().filter_map(|member| member.module);
+    let of_modules = listed.chain(target.searched_modules()).flat_map(|id| &modules[id.0].needs);
     let uses = target.uses.iter().map(|(used, span)| (Need::Target(*used), span.clone()));
     uses.chain(target.needs.iter().chain(of_modules).cloned()).collect()
 }
