@@ -11,7 +11,7 @@ use crate::base::text::{Span, Text};
 use crate::base::wording;
 
 /// A string, and where it was written.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Setting {
     pub value: String,
     pub span: Span,
@@ -67,8 +67,17 @@ impl<'a> Value<'a> {
         self.text.error(self.value.span(), message)
     }
 
+    /// The key, which for `[kind.NAME]` is the name.
+    pub fn name(&self) -> Setting {
+        Setting { value: self.key.to_owned(), span: self.key_span.clone() }
+    }
+
     pub fn key_error(&self, message: impl Into<String>) -> Diagnostic {
         self.text.error(self.key_span.clone(), message)
+    }
+
+    fn written(&self) -> &str {
+        &self.text.content[self.value.span()]
     }
 
     fn mismatch(&self, wanted: &str, example: &str) -> Diagnostic {
@@ -85,8 +94,8 @@ impl<'a> Value<'a> {
                 self.text.content[items[0].span()].to_owned()
             }
             DeValue::Array(_) | DeValue::Table(_) => "\"...\"".to_owned(),
-            DeValue::String(_) => self.text.content[self.value.span()].to_owned(),
-            _ => format!("\"{}\"", &self.text.content[self.value.span()]),
+            DeValue::String(_) => self.written().to_owned(),
+            _ => format!("\"{}\"", self.written()),
         }
     }
 
@@ -117,10 +126,7 @@ impl<'a> Value<'a> {
         if !self.value.get_ref().is_integer() {
             return self.string();
         }
-        Ok(Setting {
-            value: self.text.content[self.value.span()].to_owned(),
-            span: self.value.span(),
-        })
+        Ok(Setting { value: self.written().to_owned(), span: self.value.span() })
     }
 
     pub fn items(&self) -> Result<Vec<Value<'a>>> {
@@ -152,7 +158,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn seconds(&self) -> Result<Duration> {
-        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        let number = self.written().replace('_', "").parse().ok();
         let time = number
             .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
             .filter(|time| !time.is_zero());
@@ -163,7 +169,7 @@ impl<'a> Value<'a> {
     }
 
     pub fn count(&self, most: usize) -> Result<NonZeroUsize> {
-        let number = self.text.content[self.value.span()].replace('_', "").parse().ok();
+        let number = self.written().replace('_', "").parse().ok();
         number.filter(|number: &NonZeroUsize| number.get() <= most).ok_or_else(|| {
             self.error(format!("`{}` takes a whole number from 1 to {most}", self.key))
                 .help("write one, without quotes")
@@ -172,20 +178,16 @@ impl<'a> Value<'a> {
 
     /// One of a fixed set of words, numbers or truth values.
     pub fn choice(&self, allowed: &[&'static str]) -> Result<&'static str> {
-        let written = match self.value.get_ref() {
-            DeValue::String(word) => word.as_ref(),
-            _ => &self.text.content[self.value.span()],
-        };
+        let written = self.value.get_ref().as_str().unwrap_or(self.written());
         allowed.iter().copied().find(|&choice| choice == written).ok_or_else(|| {
             let is_bare =
                 |choice: &str| choice.parse::<u32>().is_ok() || choice.parse::<bool>().is_ok();
-            let shown = allowed.iter().map(|&choice| {
+            let show = |&choice: &&str| {
                 if is_bare(choice) { choice.to_owned() } else { format!("\"{choice}\"") }
-            });
-            self.error(format!("this is not a value of `{}`", self.key)).help(format!(
-                "write one of {}",
-                wording::full_list(&shown.into_iter().collect::<Vec<_>>())
-            ))
+            };
+            let shown: Vec<_> = allowed.iter().map(show).collect();
+            self.error(format!("this is not a value of `{}`", self.key))
+                .help(format!("write one of {}", wording::full_list(&shown)))
         })
     }
 
@@ -199,12 +201,7 @@ impl<'a> Value<'a> {
         let mut entries = Vec::new();
         for (key, value) in table {
             self.text.require_known_characters(key.span())?;
-            entries.push(Value {
-                text: self.text,
-                key: key.get_ref(),
-                key_span: key.span(),
-                value,
-            });
+            entries.push(Value { key: key.get_ref(), key_span: key.span(), value, ..*self });
         }
         entries.sort_by_key(|entry| entry.key_span.start);
         Ok(entries)
@@ -279,10 +276,19 @@ impl<'a> Table<'a> {
     }
 
     pub fn strings(&self, key: &str) -> Result<Vec<Setting>> {
-        self.get(key).map_or(Ok(Vec::new()), Value::strings)
+        self.or_default(key, Value::strings)
+    }
+
+    /// What `read` makes of the key's value, or the default if the key is missing.
+    pub fn or_default<T: Default>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Value<'a>) -> Result<T>,
+    ) -> Result<T> {
+        self.get(key).map_or_else(|| Ok(T::default()), read)
     }
 
     pub fn named_tables(&self, key: &str) -> Result<Vec<Value<'a>>> {
-        self.get(key).map_or(Ok(Vec::new()), Value::named_tables)
+        self.or_default(key, Value::named_tables)
     }
 }
