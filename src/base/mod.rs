@@ -3,6 +3,7 @@
 
 pub mod diagnostic;
 pub mod disk;
+pub mod hash;
 pub mod os;
 pub mod path;
 pub mod text;

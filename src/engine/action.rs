@@ -1,5 +1,6 @@
 //! Actions: the units of work, as data.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use bindery_cache::Digest;
@@ -11,6 +12,7 @@ use super::input_copies::InputCopies;
 use super::recipe::{Environment, Piece, Recipe, RunOptions, Word};
 use super::record::Cost;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::hash;
 use crate::base::path::as_argument;
 
 /// Part of every key. Raise it when the same recipe and facts no longer promise the same bytes,
@@ -114,8 +116,9 @@ pub enum Work {
 
 impl Work {
     /// `settings` must tell all that the step's result depends on, besides its inputs.
-    pub fn step(files: &Files, settings: &str, step: Arc<dyn Step>) -> Self {
-        Self::Step { recipe: Recipe::of_step(files, settings), step }
+    /// `settings` is all that decides its outputs, besides its inputs.
+    pub fn step(files: &Files, settings: impl Hash, step: Arc<dyn Step>) -> Self {
+        Self::Step { recipe: Recipe::of_step(files, hash::digest_of(settings)), step }
     }
 }
 

@@ -58,6 +58,8 @@ pub struct RunOptions {
     pub shares_jobserver: bool,
     /// What else decides how a run is judged, each with its name.
     pub settings: Vec<(&'static str, String)>,
+    /// The file in which it lists what it has read.
+    pub depfile: Option<String>,
     pub portable: Option<Portable>,
 }
 
@@ -82,9 +84,9 @@ impl Recipe {
         Self { digest: Digest::of(text.as_bytes()), text: files.name(text) }
     }
 
-    pub(super) fn of_step(files: &Files, settings: &str) -> Self {
+    pub(super) fn of_step(files: &Files, settings: Digest) -> Self {
         let bindery = Digest::of(files.own_stamp().as_bytes());
-        Self::new(files, &format!("tool bindery {bindery}\0{}", setting("description", settings)))
+        Self::new(files, &format!("tool bindery {bindery}\0setting description {settings}\0"))
     }
 
     pub(super) fn of_command(
@@ -102,9 +104,8 @@ impl Recipe {
         }
         text.extend(options.timeout.map(|limit| setting("timeout", &timeout_text(limit))));
         text.extend(options.stdout.as_deref().map(|path| setting("stdout", &path_text(path))));
-        // `None` is how a setting says that it is not set.
-        let settings = options.settings.iter().filter(|(_, value)| value != "None");
-        text.extend(settings.map(|(name, value)| setting(name, value)));
+        text.extend(options.depfile.as_deref().map(|path| setting("depfile", &path_text(path))));
+        text.extend(options.settings.iter().map(|(name, value)| setting(name, value)));
         for word in words {
             text += &format!("argument {}\0", word.iter().map(piece_text).collect::<String>());
         }

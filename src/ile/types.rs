@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// A type as C spells it, with typedefs resolved and each struct, union, class or enum in
 /// backquotes: ``int (const `point` *)``.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Type(pub String);
 
 /// A type's use of a named one.
@@ -79,7 +79,7 @@ impl fmt::Display for Type {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Types {
     pub symbols: BTreeMap<String, Type>,
     /// A named type that is not here is opaque.

@@ -145,7 +145,7 @@ pub struct Service {
     pub header_folder: Option<String>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub enum Exports {
     All,
     BinderSource(String),

@@ -1,11 +1,10 @@
 //! The git repository that the current folder lies in.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::os;
 
 pub struct Revision {
     /// The top of the work tree.
@@ -17,7 +16,7 @@ impl Revision {
     pub fn find(name: &str) -> Result<Self> {
         let top = git(Path::new("."), &["rev-parse", "--show-toplevel"])
             .map_err(|error| error.help("run it inside a git repository"))?;
-        let top = PathBuf::from(OsStr::from_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
+        let top = PathBuf::from(os::path_of_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
         let tree =
             git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])
                 .map_err(|_| {

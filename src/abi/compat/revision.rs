@@ -1,8 +1,6 @@
 //! Compares the binder sources of a git work tree with those of an earlier revision. It needs no
 //! manifest and no compiler.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use rustc_hash::FxHashSet;
@@ -13,6 +11,7 @@ use super::git::{Revision, git};
 use super::report::{Sources, report_findings};
 use super::symbols::Held;
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
+use crate::base::os;
 use crate::base::path;
 use crate::base::text::{MAX_BYTES, Text, TextFormat};
 use crate::ile::binder::{self, BinderSource, Interface};
@@ -80,7 +79,7 @@ impl Changes {
         text_format: TextFormat,
     ) -> Result<()> {
         let name = String::from_utf8_lossy(path);
-        let file = top.join(OsStr::from_bytes(path));
+        let file = top.join(os::path_of_bytes(path));
         let is_readable = file.metadata().is_ok_and(|metadata| {
             metadata.is_file() && (metadata.len() <= MAX_BYTES || has_extension(&name))
         });

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::base::path;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum SymbolKind {
     Procedure,
@@ -13,7 +13,7 @@ pub enum SymbolKind {
     ThreadData { size: u64 },
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Symbol {
     /// As in the object file: mangled, for C++.
     pub name: String,
@@ -25,7 +25,7 @@ pub struct Symbol {
 
 /// What a client that copies exported data must keep. It may vary with the compiler, so it is
 /// neither stored nor compared.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Placement {
     pub alignment: u64,
     pub is_read_only: bool,
@@ -62,7 +62,7 @@ pub struct Import {
     pub is_weak: bool,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ModuleName {
     /// That of its `[module.*]` table, or else its file's without the extension.
     pub name: String,

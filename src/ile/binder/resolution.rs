@@ -48,7 +48,7 @@ pub enum Provider {
 }
 
 /// Which module's `main` starts a program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Entry {
     /// Like `First`, with a warning if there is a choice.
     Unstated,
@@ -57,7 +57,7 @@ pub enum Entry {
     Module(usize),
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Hash)]
 pub struct Allow {
     pub duplicate_procedures: bool,
     pub duplicate_variables: bool,
@@ -65,7 +65,7 @@ pub struct Allow {
 }
 
 /// How a target wants its candidates bound.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Order {
     /// These are bound in any case.
     pub listed: Vec<Provider>,

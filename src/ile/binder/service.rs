@@ -15,7 +15,7 @@ use crate::ile::types::Types;
 const ANCHOR_PREFIX: &str = "__bindery_";
 
 /// Stored in each library's note, so fields may be added but not changed.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Interface {
     pub service: String,
     /// `None` for `libSERVICE.so`.
@@ -41,7 +41,7 @@ pub struct Interface {
     pub ignores_versions: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Slot {
     /// As the binder source has it.
     pub name: String,
@@ -52,14 +52,14 @@ pub struct Slot {
     pub was: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct PreviousBlock {
     pub signature: Signature,
     pub exports: Vec<String>,
 }
 
 /// A name under which old clients reach a current procedure.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Alias {
     pub name: String,
     pub signature: Signature,

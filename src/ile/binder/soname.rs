@@ -1,6 +1,6 @@
 //! The names of a shared library: its file, its soname, and the links between them.
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct LibraryNames {
     /// What `-lNAME` looks for: `libz.so`.
     plain: String,

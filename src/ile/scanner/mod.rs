@@ -21,7 +21,7 @@ use crate::ile::cl::Parameter;
 use crate::ile::member::Search;
 
 /// A module's source, with all that decides how to read it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub struct Unit {
     pub path: String,
     pub language: Language,

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{self, tracked};
+use crate::base::os;
 use crate::base::text::Text;
 
 pub const FOLDER: &str = "pgo";
@@ -110,8 +111,7 @@ pub fn replace(compiler: &str, finished: &str) -> std::io::Result<()> {
     fs::write(format!("{finished}/.gitattributes"), "*.gcda binary\n*.profdata binary\n")?;
     fs::write(format!("{finished}/.gitignore"), "!*.gcda\n!*.profdata\n")?;
     let place = folder_of(compiler);
-    let mode = rustix::fs::RenameFlags::EXCHANGE;
-    if rustix::fs::renameat_with(rustix::fs::CWD, finished, rustix::fs::CWD, &place, mode).is_ok() {
+    if os::exchange(finished.as_ref(), place.as_ref()).is_ok() {
         return fs::remove_dir_all(finished);
     }
     let _ = fs::remove_dir_all(&place);

@@ -1,9 +1,8 @@
 //! Puts a package below a prefix.
 
 use std::cmp::Reverse;
-use std::fs::{self, Permissions};
+use std::fs;
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use tempfile::{NamedTempFile, TempPath};
@@ -12,6 +11,7 @@ use super::check::{fault, verify};
 use super::read::read_file;
 use super::{File, Package};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::os;
 
 /// Why it must not be installed there: it is damaged, or it is an update to something else.
 pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
@@ -75,16 +75,15 @@ fn stage(place: &Path, file: &File) -> io::Result<TempPath> {
     let absent = folder.ancestors().take_while(|folder| !folder.exists());
     for new in absent.into_iter().collect::<Vec<_>>().into_iter().rev() {
         fs::create_dir_all(new)?;
-        fs::set_permissions(new, Permissions::from_mode(0o755))?;
+        os::set_mode(new, 0o755)?;
     }
     if let File::Link(target) = file {
-        let link = tempfile::Builder::new()
-            .make_in(folder, |path| std::os::unix::fs::symlink(target, path))?;
+        let link = tempfile::Builder::new().make_in(folder, |path| os::symlink(target, path))?;
         return Ok(link.into_temp_path());
     }
     let mut staged = NamedTempFile::new_in(folder)?;
     staged.write_all(file.bytes())?;
-    staged.as_file().set_permissions(Permissions::from_mode(file.mode()))?;
+    os::set_mode(staged.path(), file.mode())?;
     staged.as_file().sync_data()?;
     Ok(staged.into_temp_path())
 }

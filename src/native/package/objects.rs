@@ -177,10 +177,9 @@ impl Assembly<'_> {
         let words = link.command().map(|command| command.arguments(link, files, 1).split_off(1));
         let slots = shipped.abi.as_ref().and_then(Abi::slots);
         // Old packages hold hashes of this very text, so what is new may only be added to it.
-        let mut text = format!(
-            "{contents:?}{}",
-            serde_json::json!([words, shipped.needed, shipped.note.modules, slots])
-        );
+        let contents = contents.iter().map(Digest::to_string).collect::<Vec<_>>().join(", ");
+        let rest = serde_json::json!([words, shipped.needed, shipped.note.modules, slots]);
+        let mut text = format!("{{{contents}}}{rest}");
         if let Some(Abi::Names(library)) = &shipped.abi {
             text += &serde_json::json!(library).to_string();
         }

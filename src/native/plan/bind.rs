@@ -241,7 +241,7 @@ impl Planner<'_> {
         self.plan.graph.add(Action {
             kind: Kind::Resolve,
             title: files.name(&spec.name),
-            work: Work::step(files, &format!("{spec:?}"), spec.clone()),
+            work: Work::step(files, spec, spec.clone()),
             inputs: spec.inputs().map(|path| files.name(path)).collect(),
             after,
             outputs: outputs.map(|path| Output::Staged(files.name(path))).collect(),
@@ -260,7 +260,7 @@ impl Planner<'_> {
             title: source,
             work: Work::step(
                 self.files,
-                &format!("{text_format:?}"),
+                text_format,
                 Arc::new(CheckSource { path: path.to_owned(), text_format }),
             ),
             inputs: vec![source],

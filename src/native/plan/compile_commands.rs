@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use bindery_cache::Digest;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::Planner;
 use super::layout::COMPILE_COMMANDS;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::hash;
 use crate::base::path::as_argument;
 use crate::engine::{Action, Cost, Kind, Name, Output, Piece, Step, StepContext, Word, Work};
 
@@ -41,20 +41,15 @@ impl Planner<'_> {
         let mut commands = FxHashMap::default();
         let mut settings = directory.clone().into_bytes();
         for (words, _, object) in &modules {
-            let command = commands
-                .entry(Arc::as_ptr(words))
-                .or_insert_with(|| Digest::of(format!("{words:?}").as_bytes()));
+            let command =
+                commands.entry(Arc::as_ptr(words)).or_insert_with(|| hash::digest_of(words));
             settings.extend([command.as_ref(), files.text(*object).as_bytes()].concat());
         }
         let path = files.name(COMPILE_COMMANDS);
         let action = self.plan.graph.add(Action {
             kind: Kind::Write,
             title: path,
-            work: Work::step(
-                files,
-                &Digest::of(&settings).to_string(),
-                Arc::new(Database { directory, modules }),
-            ),
+            work: Work::step(files, settings, Arc::new(Database { directory, modules })),
             inputs: Vec::new(),
             after: Vec::new(),
             outputs: vec![Output::Staged(path)],

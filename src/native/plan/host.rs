@@ -11,6 +11,7 @@ use super::spec::ModuleFiles;
 use super::task::Refusal;
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::hash;
 use crate::base::path;
 use crate::base::text::Span;
 use crate::engine::{
@@ -146,9 +147,9 @@ impl Planner<'_> {
         let mut unit = options.unit(path, language, &project.libraries);
         unit.search.include.extend(generated.folders);
         let scan = Scan { unit, own_name: project.host_name(member) };
-        let settings = format!("{:?}{}", scan.unit, scan.own_name);
+        let settings = hash::digest_of((&scan.unit, &scan.own_name));
         let source = self.files.name(path);
-        let object = self.scans.entry(settings.clone()).or_insert_with(|| {
+        let object = self.scans.entry(settings).or_insert_with(|| {
             let owner = named.map_or(owner.to_owned(), |module| {
                 format!("{}/{owner}", folder_name("module", &module.name))
             });
@@ -156,7 +157,7 @@ impl Planner<'_> {
             self.plan.graph.add(Action {
                 kind: Kind::Scan,
                 title: source,
-                work: Work::step(self.files, &settings, Arc::new(scan)),
+                work: Work::step(self.files, settings, Arc::new(scan)),
                 inputs: vec![source],
                 after: generated.files,
                 outputs: vec![Output::Staged(self.files.name(&object))],

@@ -48,7 +48,7 @@ impl Planner<'_> {
         let output = files
             .name(&format!("{CONTROLS}/{}.control", Profiler::module_key(&format!("{stem}.o"))));
         let step = ModuleControl { style: style.clone(), survey: files.text(survey).to_owned() };
-        let work = Work::step(files, &format!("{style:?}"), Arc::new(step));
+        let work = Work::step(files, style, Arc::new(step));
         self.add_ipa_action(
             Kind::Check,
             files.name(&style.path),
@@ -105,7 +105,7 @@ impl Planner<'_> {
         let files = self.files;
         for (at, (path, check)) in std::mem::take(&mut self.controls).into_iter().enumerate() {
             let inputs = check.objects.iter().chain([&path]).map(|path| files.name(path)).collect();
-            let work = Work::step(files, &format!("{:?}", check.objections), Arc::new(check));
+            let work = Work::step(files, check.objections.clone(), Arc::new(check));
             self.add_ipa_action(
                 Kind::Check,
                 files.name(&path),

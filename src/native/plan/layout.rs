@@ -25,7 +25,7 @@ pub struct Layout {
 }
 
 /// The files between a target's modules and its link.
-#[derive(Debug)]
+#[derive(Debug, Hash)]
 pub struct BindFiles {
     pub modules: String,
     pub glue: String,

@@ -152,11 +152,7 @@ impl Planner<'_> {
         self.plan.graph.add(Action {
             kind: Kind::Describe,
             title: files.name(&soname),
-            work: Work::step(
-                files,
-                &format!("{spec:?}"),
-                Arc::new(Describe { spec: spec.clone(), soname }),
-            ),
+            work: Work::step(files, spec, Arc::new(Describe { spec: spec.clone(), soname })),
             inputs: spec
                 .inputs()
                 .chain([bind.linked.as_str()])

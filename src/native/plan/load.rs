@@ -10,6 +10,7 @@ use crate::abi::dwarf;
 use crate::abi::elf::{self, Machine};
 use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk;
+use crate::base::hash;
 use crate::base::text::{Text, TextFormat};
 use crate::engine::Files;
 use crate::ile::binder::demangle::identifier;
@@ -173,7 +174,7 @@ impl BindSpec {
     }
 
     fn load_modules(&self, files: &Files) -> Result<Vec<ReadModule>> {
-        let context = format!("{}{:?}", files.own_stamp(), self.own_folders);
+        let context = hash::digest_of((files.own_stamp(), &self.own_folders)).to_string();
         let memo = read_json::<(String, BTreeMap<String, Described>)>(&self.type_memo)
             .ok()
             .filter(|(its_context, _)| *its_context == context);

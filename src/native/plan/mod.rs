@@ -97,7 +97,7 @@ struct Planner<'a> {
     /// that it still compiles once.
     typed_sources: FxHashSet<String>,
     /// The output of each scan, by all that decides it.
-    scans: FxHashMap<String, String>,
+    scans: FxHashMap<bindery_cache::Digest, String>,
     /// The named modules of targets that need the host, each with the action that says so.
     scanned_modules: FxHashMap<ModuleId, ActionId>,
     /// Listings and the like that the next link is to wait for.

@@ -16,7 +16,7 @@ use crate::ile::cl::Command;
 use crate::manifest::{List, Options, cl_options};
 use crate::native::toolchain::{CompileContext, Emit};
 
-#[derive(Debug)]
+#[derive(Hash)]
 struct Listing {
     source: String,
     object: String,
@@ -69,12 +69,13 @@ impl Planner<'_> {
             head.push(format!("Flags:      {}", wording::command_line(&module.compile.flags())));
             let [source, object] =
                 [module.source, module.native].map(|file| files.text(file).to_owned());
-            let listing = Listing { source, object, text_format: options.text_format(), head };
+            let listing =
+                Arc::new(Listing { source, object, text_format: options.text_format(), head });
             let path = files.name(&format!("{stem}.lst"));
             self.plan.graph.add(Action {
                 kind: Kind::Describe,
                 title: module.source,
-                work: Work::step(files, &format!("{listing:?}"), Arc::new(listing)),
+                work: Work::step(files, &listing, listing.clone()),
                 inputs: vec![module.source, module.native],
                 after: Vec::new(),
                 outputs: vec![Output::Staged(path)],

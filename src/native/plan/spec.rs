@@ -10,7 +10,7 @@ use crate::ile::binder::{self, BinderSource, Interface, LibraryNames, ModuleName
 use crate::manifest::Exports;
 use crate::native::toolchain::ListStyle;
 
-#[derive(Debug)]
+#[derive(Hash)]
 pub struct BindSpec {
     pub name: String,
     /// `None` for a program.
@@ -37,7 +37,7 @@ pub struct BindSpec {
     pub is_for_host: bool,
 }
 
-#[derive(Debug)]
+#[derive(Hash)]
 pub struct ServiceSpec {
     pub exports: Exports,
     pub names: LibraryNames,
@@ -46,7 +46,7 @@ pub struct ServiceSpec {
 }
 
 /// The C and C++ libraries that a service will run with.
-#[derive(Debug, Default)]
+#[derive(Hash, Default)]
 pub struct Runtime {
     pub libraries: Vec<String>,
     /// The loader is musl's.
@@ -55,7 +55,7 @@ pub struct Runtime {
     pub compares_types_by_address: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Hash, Default)]
 pub struct ModuleFiles {
     pub name: ModuleName,
     pub object: String,
@@ -86,7 +86,7 @@ impl ModuleFiles {
     }
 }
 
-#[derive(Debug)]
+#[derive(Hash)]
 pub struct PublicHeaders {
     pub headers: Vec<String>,
     pub search_folders: Vec<String>,

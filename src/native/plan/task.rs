@@ -167,10 +167,8 @@ impl Planner<'_> {
             stdout: task.stdout.clone(),
             program_links: (!programs.is_empty()).then_some((links, programs)),
             shares_jobserver: true,
-            settings: vec![
-                ("depfile", format!("{:?}", task.depfile)),
-                ("always", task.runs_always.to_string()),
-            ],
+            depfile: task.depfile.clone(),
+            settings: vec![("always", task.runs_always.to_string())],
         };
         let words = [&program]
             .into_iter()

@@ -16,7 +16,7 @@ pub struct LinkList<'a> {
 }
 
 /// One compiler's flags for such a list.
-#[derive(Debug, Default, serde::Serialize)]
+#[derive(Debug, Default, serde::Serialize, Hash)]
 pub struct ListStyle {
     first_definition_counts: Vec<String>,
     before_services: Vec<String>,

@@ -37,7 +37,7 @@ pub struct Tuning {
 }
 
 /// A control file, and how one compiler is told what it says.
-#[derive(Debug, serde::Serialize)]
+#[derive(Debug, serde::Serialize, Hash)]
 pub struct ControlStyle {
     pub path: String,
     /// The lines for one procedure, by directive.
