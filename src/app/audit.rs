@@ -1,11 +1,10 @@
 //! Checks a build against one from nothing.
 
-use std::fs;
-
 use serde_json::json;
 
 use crate::app::build::Session;
 use crate::base::diagnostic::{Diagnostic, Failure, Result, Severity};
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::base::wording::count;
 use crate::engine::{Kind, Listener};
@@ -20,10 +19,11 @@ pub fn audit(
     selected: &[Selected],
     listener: &dyn Listener,
 ) -> Result<(), Failure> {
+    let workspace = session.workspace;
     let wanted = plan.actions_for(selected);
     let aside = format!("{}/audit", session.layout.notes);
     for folder in [&aside, &session.layout.optimizer_cache()] {
-        let _ = fs::remove_dir_all(folder);
+        workspace.discard_folder(folder);
     }
     let files = session.files();
     let root = format!("{}/", session.layout.root);
@@ -34,7 +34,7 @@ pub fn audit(
             let kept = format!("{aside}/{}", path.strip_prefix(&root).unwrap_or(path));
             let content = files.content(output);
             if content.is_some() {
-                move_file(path, &kept).map_err(Diagnostic::failed)?;
+                move_file(workspace, path, &kept).map_err(Diagnostic::failed)?;
                 files.refresh(output);
             }
             earlier.push((id, output, content, kept));
@@ -48,7 +48,7 @@ pub fn audit(
     let mut differing = 0;
     for (id, output, content, kept) in &earlier {
         if files.content(*output) == *content {
-            let _ = fs::remove_file(kept);
+            workspace.discard_file(kept);
             continue;
         }
         differing += 1;
@@ -65,13 +65,13 @@ pub fn audit(
         let help = "the earliest such action reads the clock, or a file that it does not declare";
         return Err(Diagnostic::error(message).help(help).failed());
     }
-    let _ = fs::remove_dir_all(&aside);
+    workspace.discard_folder(&aside);
     let verdict = format!("a build from nothing gives the same {outputs}");
     listener.diagnostic(&Diagnostic::new(Severity::Info, verdict).code("audit"));
     Ok(())
 }
 
-fn move_file(from: &str, to: &str) -> Result<()> {
-    let moved = fs::create_dir_all(path::split(to).0).and_then(|()| fs::rename(from, to));
-    moved.map_err(Diagnostic::io("move", from))
+fn move_file(workspace: &Workspace, from: &str, to: &str) -> Result<()> {
+    workspace.create_folder(path::split(to).0)?;
+    workspace.rename(from, to).map_err(Diagnostic::io("move", from))
 }

@@ -11,7 +11,7 @@ use crate::app::report::trace;
 use crate::app::{explain, folder, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Status;
-use crate::base::disk::tracked::PlanInputs;
+use crate::base::disk::{PlanInputs, Workspace};
 use crate::engine::{
     self, ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Event, Files, History, Limits,
     Listener, Pending, Remotes, Runner, SharedCache, Summary,
@@ -22,6 +22,8 @@ use crate::native::plan::layout::Layout;
 use crate::native::plan::{Installation, Plan, Released};
 
 pub struct Request {
+    /// At the project's folder.
+    pub workspace: Workspace,
     pub profile: String,
     pub limits: Limits,
     pub cache: Option<CacheSettings>,
@@ -34,8 +36,9 @@ pub struct Request {
     pub change_signal: Option<Arc<ChangeSignal>>,
 }
 
-/// The project of the current folder, held for one command.
+/// A project, held for one command.
 pub struct Session<'a> {
+    pub workspace: &'a Workspace,
     request: &'a Request,
     listener: &'a dyn Listener,
     pub profile: String,
@@ -68,7 +71,7 @@ impl<'a> Session<'a> {
         request: &Request,
         listener: &dyn Listener,
     ) -> Result<Option<BuildLock>, Failure> {
-        let lock = (!request.is_dry_run).then(|| folder::lock(listener));
+        let lock = (!request.is_dry_run).then(|| folder::lock(&request.workspace, listener));
         lock.transpose().map_err(Diagnostic::failed)
     }
 
@@ -78,15 +81,21 @@ impl<'a> Session<'a> {
         listener: &'a dyn Listener,
     ) -> Result<Self, Failure> {
         let opened = Instant::now();
+        let workspace = &request.workspace;
         let mut plan_inputs = PlanInputs::default();
-        let (project, layout, history) = plan_inputs.during(|| load(&request.profile))?;
+        let (project, layout, history) =
+            workspace.record(&mut plan_inputs, || load(workspace, &request.profile))?;
         let profile = request.profile.clone();
-        let lockfile = plan_inputs.during(Lockfile::load).map_err(Diagnostic::usage)?;
-        let servers = request.remote.as_ref().map(|variables| variables.settings(&project.remote));
+        let lockfile = workspace
+            .record(&mut plan_inputs, || Lockfile::load(workspace))
+            .map_err(Diagnostic::usage)?;
+        let servers =
+            request.remote.as_ref().map(|variables| variables.settings(workspace, &project.remote));
         let mut servers = servers.transpose().map_err(Diagnostic::usage)?.unwrap_or_default();
         servers.cache.take_if(|_| request.cache.is_none());
         Ok(Self {
             remotes: Remotes::new(servers),
+            workspace,
             request,
             listener,
             profile,
@@ -107,24 +116,25 @@ impl<'a> Session<'a> {
 
     /// Goes on in another profile. Earlier plans are of no use after this.
     pub fn switch_to(&mut self, profile: &str) -> Result<(), Failure> {
-        (self.project, self.layout, self.history) = load(profile)?;
+        (self.project, self.layout, self.history) = load(self.workspace, profile)?;
         profile.clone_into(&mut self.profile);
         Ok(())
     }
 
     /// Lets other commands have the folder. Returns what `resume` needs.
     pub fn pause(&mut self) -> Status {
-        let history = Status::of(&self.layout.history);
+        let history = self.workspace.status(&self.layout.history);
         self.folder = None;
         history
     }
 
     /// Takes the folder for another build. `false` if another command has built in it meanwhile.
     pub fn resume(&mut self, history: Status) -> Result<bool, Failure> {
-        self.folder = Some(folder::lock(self.listener).map_err(Diagnostic::failed)?);
+        self.folder =
+            Some(folder::lock(self.workspace, self.listener).map_err(Diagnostic::failed)?);
         self.summary = Summary::default();
         self.opened = Instant::now();
-        Ok(Status::of(&self.layout.history) == history)
+        Ok(self.workspace.status(&self.layout.history) == history)
     }
 
     /// For a process that is about to exit, and need not free all that a large build holds.
@@ -151,7 +161,7 @@ impl<'a> Session<'a> {
 
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
         let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
-        let plan = self.plan_inputs.borrow_mut().during(|| {
+        let plan = self.workspace.record(&mut self.plan_inputs.borrow_mut(), || {
             Plan::new(&self.project, profile, released, &self.installation, &self.history)
         });
         let plan = plan.map_err(Diagnostic::usage)?;
@@ -222,7 +232,7 @@ impl<'a> Session<'a> {
         if self.suspects.is_none() {
             self.history.prune(graph);
         }
-        folder::link_compile_commands();
+        folder::link_compile_commands(self.workspace);
         let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
             let run = || runner.run(&self.pending(plan, wanted));
             let done = match &self.request.change_signal {
@@ -245,8 +255,7 @@ impl<'a> Session<'a> {
             .map_err(Diagnostic::failed)?;
         if let Some(path) = &self.request.trace {
             let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();
-            std::fs::write(path, trace)
-                .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
+            self.workspace.write(path, trace).map_err(Diagnostic::failed)?;
         }
         Ok(self.summary.failed == 0 && !self.is_outdated && engine::caught_signal().is_none())
     }
@@ -257,10 +266,10 @@ impl<'a> Session<'a> {
     }
 }
 
-fn load(profile: &str) -> Result<(Project, Layout, History), Failure> {
-    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+fn load(workspace: &Workspace, profile: &str) -> Result<(Project, Layout, History), Failure> {
+    let project = Project::load(workspace, profile).map_err(Diagnostic::usage)?;
     let layout = Layout::new(&project.profile(profile).map_err(Diagnostic::usage)?.name);
-    let history = History::load(layout.history.clone());
+    let history = History::load(workspace, layout.history.clone());
     debug!(profile, targets = project.targets.len(), "loaded");
     Ok((project, layout, history))
 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::{disk, wording};
+use crate::base::diagnostic::Result;
+use crate::base::wording;
 use crate::engine::{ActionId, Done, Files, Graph, Kind, Outcome, Pending, Runner};
 use crate::native::plan::layout::Layout;
 
@@ -51,7 +51,7 @@ pub fn remember(layout: &Layout, graph: &Graph, files: &Files, done: &[Done]) ->
     }
     let path = log_path(layout);
     let json = serde_json::to_vec(&log).expect("reasons are plain text");
-    disk::replace_file(&path, &json).map_err(Diagnostic::io("write", &path))
+    files.workspace.replace(&path, &json)
 }
 
 /// What the last build that did any work did, for those of `wanted` or else for all.
@@ -61,7 +61,7 @@ pub fn last_build(
     files: &Files,
     wanted: Option<&[ActionId]>,
 ) -> Vec<Explanation> {
-    let json = std::fs::read(log_path(layout)).unwrap_or_default();
+    let json = files.workspace.read(&log_path(layout)).unwrap_or_default();
     let mut log: Vec<Explanation> = serde_json::from_slice(&json).unwrap_or_default();
     if let Some(wanted) = wanted {
         let is_wanted = |id| wanted.binary_search(&id).is_ok();

@@ -3,6 +3,7 @@
 use crate::abi::compat::{Frozen, Held, Lockfile, Place, compare};
 use crate::app::build::Session;
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::disk::Workspace;
 use crate::engine::Listener;
 use crate::ile::binder::Abi;
 use crate::manifest::Selected;
@@ -58,8 +59,9 @@ pub fn freeze(
     let mut breaks = Vec::new();
     for id in &chosen {
         let spec = &plan.specs[id];
-        let (interface, its_breaks) = next_release(spec, old.services.get(&spec.name), listener)
-            .map_err(Diagnostic::failed)?;
+        let (interface, its_breaks) =
+            next_release(session.workspace, spec, old.services.get(&spec.name), listener)
+                .map_err(Diagnostic::failed)?;
         breaks.extend(its_breaks.into_iter().map(|summary| (&spec.name, summary)));
         recorded.push(Frozen::new(interface));
     }
@@ -84,16 +86,17 @@ pub fn freeze(
 
 /// The interface to record, and a line for each way in which it breaks the old one.
 fn next_release(
+    workspace: &Workspace,
     spec: &BindSpec,
     old: Option<&Frozen>,
     listener: &dyn Listener,
 ) -> Result<(Abi, Vec<String>)> {
-    let public = spec.offer()?.abi.promised_part();
+    let public = spec.offer(workspace)?.abi.promised_part();
     // Under a new soname, breaks are meant.
     let Some(old) = old.filter(|old| old.soname() == public.soname()) else {
         return Ok((public, Vec::new()));
     };
-    let whole = Review::of(spec)?.abi;
+    let whole = Review::of(workspace, spec)?.abi;
     let mut breaks = compare(old, &whole, Held::All);
     breaks.retain(|finding| finding.is_break());
     if breaks.is_empty() {

@@ -4,12 +4,13 @@ use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::{fmt, prelude::*};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 
 pub const VARIABLE: &str = "BINDERY_LOG";
 
 /// Without the variable there is no subscriber, and an event costs one comparison.
-pub fn start() -> Result<()> {
-    let value = std::env::var_os(VARIABLE).unwrap_or_default();
+pub fn start(workspace: &Workspace) -> Result<()> {
+    let value = workspace.raw_variable(VARIABLE).cloned().unwrap_or_default();
     if value.is_empty() {
         return Ok(());
     }

@@ -1,12 +1,12 @@
 //! The steps of profile-guided optimization: instrument, train, store the counts.
 
 use std::fs;
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use crate::app::build::Session;
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
-use crate::base::{disk, path};
+use crate::base::disk::Workspace;
+use crate::base::path;
 use crate::ile::binder::demangle::readable;
 use crate::manifest::INSTRUMENTED;
 use crate::native::optimize::store::{self, Description, Procedure};
@@ -24,28 +24,28 @@ pub fn counts_folder() -> String {
 
 /// Builds the instrumented variant, with no counts yet. Returns the plan if all went well.
 pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
+    let workspace = session.workspace;
     let Some(plan) = session.build(&[])? else { return Ok(None) };
     let files = session.files();
     let mut description = Description::new(&profiler(&plan).map_err(Diagnostic::usage)?.compiler);
     for module in &plan.profiled {
         let read =
             session.history.files_read(module.object).into_iter().map(|file| files.text(file));
-        let own: Vec<_> = read
-            .filter(|path| !path.starts_with('/') && path::within_out(path).is_none())
-            .collect();
+        let own: Vec<_> =
+            read.filter(|path| !path.starts_with('/') && !workspace.is_within_out(path)).collect();
         for &path in &own {
             if !description.files.contains_key(path) {
                 description
                     .files
-                    .extend(store::text_hash(path).map(|hash| (path.to_owned(), hash)));
+                    .extend(store::text_hash(workspace, path).map(|hash| (path.to_owned(), hash)));
             }
         }
         let key = Profiler::module_key(files.text(module.object)).to_owned();
         description.macros.insert(key.clone(), module.macros.to_string());
         description.modules.insert(key, own.into_iter().map(String::from).collect());
     }
-    let _ = fs::remove_dir_all(counts_folder());
-    description.write(&counts_folder()).map_err(Diagnostic::failed)?;
+    workspace.discard_folder(&counts_folder());
+    description.write(workspace, &counts_folder()).map_err(Diagnostic::failed)?;
     Ok(Some(plan))
 }
 
@@ -66,34 +66,40 @@ fn profiler(plan: &Plan) -> Result<&Profiler> {
 
 /// Merges the counts in `folders` into `pgo/`. The old data stays unless all goes well.
 pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Result<Description> {
+    let workspace = session.workspace;
     let profiler = profiler(plan)?;
-    let mut description = common_description(profiler, folders)?;
+    let mut description = common_description(workspace, profiler, folders)?;
     let staged = format!("{}/.new", store::FOLDER);
-    let _ = fs::remove_dir_all(&staged);
+    workspace.discard_folder(&staged);
     let mut merge_and_store = || {
-        fs::create_dir_all(&staged).map_err(Diagnostic::io("create", &staged))?;
+        workspace.create_folder(&staged)?;
         let counts = if profiler.is_per_module() {
             merge_gcov(session, plan, folders, &staged)?
         } else {
-            merge_llvm(profiler, folders, &staged)?
+            merge_llvm(workspace, profiler, folders, &staged)?
         };
         summarize(counts, &mut description)?;
-        description.list_data(&staged);
-        description.write(&staged)?;
-        store::replace(&profiler.compiler, &staged)
+        description.list_data(workspace, &staged);
+        description.write(workspace, &staged)?;
+        store::replace(workspace, &profiler.compiler, &staged)
             .map_err(Diagnostic::io("replace", &store::folder_of(&profiler.compiler)))
     };
     merge_and_store().inspect_err(|_| {
-        _ = fs::remove_dir_all(&staged).and_then(|()| fs::remove_dir(store::FOLDER))
+        _ = fs::remove_dir_all(workspace.path(&staged))
+            .and_then(|()| fs::remove_dir(workspace.path(store::FOLDER)))
     })?;
     Ok(description)
 }
 
 /// What was instrumented. Counts can be merged only if all folders agree on it.
-fn common_description(profiler: &Profiler, folders: &[String]) -> Result<Description> {
+fn common_description(
+    workspace: &Workspace,
+    profiler: &Profiler,
+    folders: &[String],
+) -> Result<Description> {
     let describe = |folder: &String| {
-        if Path::new(folder).join(store::DESCRIPTION).is_file() {
-            return Description::read(folder);
+        if workspace.path(folder).join(store::DESCRIPTION).is_file() {
+            return Description::read(workspace, folder);
         }
         let error = Diagnostic::error(format!(
             "the profile is empty: {folder} has no {} to say what was instrumented",
@@ -157,28 +163,33 @@ fn merge_gcov(
     folders: &[String],
     staged: &str,
 ) -> Result<Vec<(String, u64)>> {
+    let workspace = session.workspace;
     let files = session.files();
     let scratch = format!("{}/merged", session.layout.notes);
-    let _ = fs::remove_dir_all(&scratch);
+    workspace.discard_folder(&scratch);
     let mut merged = folders[0].clone();
     for (folder, number) in folders[1..].iter().zip(1..) {
         let sum = format!("{scratch}/{number}");
-        fs::create_dir_all(&sum).map_err(Diagnostic::io("create", &sum))?;
-        run_merge_tool(profiler(plan)?, &["merge", "-o", &sum, &merged, folder].map(String::from))?;
+        workspace.create_folder(&sum)?;
+        run_merge_tool(
+            workspace,
+            profiler(plan)?,
+            &["merge", "-o", &sum, &merged, folder].map(String::from),
+        )?;
         merged = sum;
     }
     let mut all = Vec::new();
     for object in plan.profiled.iter().map(|module| files.text(module.object)) {
-        let notes = fs::read(Path::new(object).with_extension("gcno")).ok();
+        let notes = fs::read(workspace.path(object).with_extension("gcno")).ok();
         let names = notes.and_then(|notes| gcov::names(&notes)).unwrap_or_default();
         let [from, to] = [merged.as_str(), staged]
             .map(|folder| format!("{folder}/{}.gcda", Profiler::module_key(object)));
         let mut counts = Default::default();
-        if let Ok(bytes) = fs::read(&from) {
+        if let Ok(bytes) = workspace.read(&from) {
             counts = gcov::counts(&bytes).ok_or_else(|| {
                 Diagnostic::error(format!("{from} is damaged")).help("collect the counts again")
             })?;
-            disk::replace_file(&to, &bytes).map_err(Diagnostic::io("write", &to))?;
+            workspace.replace(&to, &bytes)?;
         }
         let never_run = names.iter().filter(|(number, _)| !counts.contains_key(number));
         all.extend(never_run.map(|(_, name)| (name.clone(), 0)));
@@ -189,30 +200,46 @@ fn merge_gcov(
     Ok(all)
 }
 
-fn merge_llvm(profiler: &Profiler, folders: &[String], staged: &str) -> Result<Vec<(String, u64)>> {
+fn merge_llvm(
+    workspace: &Workspace,
+    profiler: &Profiler,
+    folders: &[String],
+    staged: &str,
+) -> Result<Vec<(String, u64)>> {
     let files = folders
         .iter()
-        .flat_map(|folder| fs::read_dir(folder).into_iter().flatten().flatten())
-        .map(|file| file.path().to_string_lossy().into_owned());
+        .flat_map(|folder| workspace.names_in(folder).map(|name| path::join(folder, &name)));
     let mut raw: Vec<_> = files.filter(|path| path.ends_with(".profraw")).collect();
     raw.sort();
     if raw.is_empty() {
         return Ok(Vec::new());
     }
     let merged = path::join(staged, Profiler::MERGED_FILE);
-    run_merge_tool(profiler, &[&["merge", "-o", &merged].map(String::from)[..], &raw].concat())?;
-    let text =
-        run_merge_tool(profiler, &["merge", "--text", "-o", "-", &merged].map(String::from))?;
+    run_merge_tool(
+        workspace,
+        profiler,
+        &[&["merge", "-o", &merged].map(String::from)[..], &raw].concat(),
+    )?;
+    let text = run_merge_tool(
+        workspace,
+        profiler,
+        &["merge", "--text", "-o", "-", &merged].map(String::from),
+    )?;
     Ok(llvm::counts(&text))
 }
 
-fn run_merge_tool(profiler: &Profiler, arguments: &[String]) -> Result<String> {
+fn run_merge_tool(
+    workspace: &Workspace,
+    profiler: &Profiler,
+    arguments: &[String],
+) -> Result<String> {
     let (name, path) = &profiler.merge_tool;
     let path = path.as_ref().ok_or_else(|| {
         Diagnostic::error(format!("there is no {name} to merge the counts"))
             .help(format!("install the one of {}", profiler.compiler))
     })?;
-    let output = Command::new(path)
+    let output = workspace
+        .command(path)
         .args(arguments)
         .stdin(Stdio::null())
         .output()
@@ -226,12 +253,12 @@ fn run_merge_tool(profiler: &Profiler, arguments: &[String]) -> Result<String> {
 }
 
 /// Removes the stored data of every compiler. Returns those compilers.
-pub fn clear() -> Result<Vec<String>> {
-    let compilers = store::compilers();
+pub fn clear(workspace: &Workspace) -> Result<Vec<String>> {
+    let compilers = store::compilers(workspace);
     for folder in compilers.iter().map(|compiler| store::folder_of(compiler)) {
-        fs::remove_dir_all(&folder).map_err(Diagnostic::io("remove", &folder))?;
+        fs::remove_dir_all(workspace.path(&folder)).map_err(Diagnostic::io("remove", &folder))?;
     }
-    let _ = fs::remove_dir(store::FOLDER);
+    let _ = fs::remove_dir(workspace.path(store::FOLDER));
     Ok(compilers)
 }
 

@@ -1,12 +1,12 @@
 //! Which servers a build uses: the environment's word, or else the manifest's.
 
-use std::env;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use bindery_cache::remote::{Address, Credentials, Login, Protocol, Settings};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::text::Text;
 use crate::engine::{ClusterSettings, RemoteSettings, caught_signal};
 use crate::manifest::RemoteTable;
@@ -20,15 +20,15 @@ pub struct Variables {
     credentials: Result<Credentials>,
 }
 
-fn variable(ending: &str) -> Option<(String, String)> {
+fn variable(workspace: &Workspace, ending: &str) -> Option<(String, String)> {
     let name = format!("BINDERY_REMOTE_{ending}");
-    let value = env::var_os(&name)?.to_string_lossy().into_owned();
+    let value = workspace.raw_variable(&name)?.to_string_lossy().into_owned();
     (!value.trim().is_empty()).then_some((name, value))
 }
 
 /// In UTF-8, whatever an editor or a shell has saved it as.
-fn read_text(path: &str, named_by: &str) -> Result<String> {
-    let bytes = std::fs::read(path).map_err(|error| {
+fn read_text(workspace: &Workspace, path: &str, named_by: &str) -> Result<String> {
+    let bytes = std::fs::read(workspace.path(path)).map_err(|error| {
         Diagnostic::error(format!("cannot read the file that {named_by} names: {error}"))
             .help("give the path of a file")
     })?;
@@ -38,30 +38,39 @@ fn read_text(path: &str, named_by: &str) -> Result<String> {
     Ok(text.content.trim().to_owned())
 }
 
-fn secret(ending: &str) -> Result<Option<String>> {
-    match variable(ending) {
+fn secret(workspace: &Workspace, ending: &str) -> Result<Option<String>> {
+    match variable(workspace, ending) {
         Some((_, value)) => Ok(Some(value.trim().to_owned())),
-        None => variable(&format!("{ending}_FILE"))
-            .map(|(name, path)| read_text(&path, &name))
+        None => variable(workspace, &format!("{ending}_FILE"))
+            .map(|(name, path)| read_text(workspace, &path, &name))
             .transpose(),
     }
 }
 
-fn read_pem(path: &str, named_by: &str) -> Result<Vec<u8>> {
-    let pem = Some(read_text(path, named_by)?).filter(|text| text.contains("-----BEGIN "));
+fn read_pem(workspace: &Workspace, path: &str, named_by: &str) -> Result<Vec<u8>> {
+    let pem =
+        Some(read_text(workspace, path, named_by)?).filter(|text| text.contains("-----BEGIN "));
     pem.map(|text| (text + "\n").into_bytes()).ok_or_else(|| {
         Diagnostic::error(format!("the file that {named_by} names is not in PEM form"))
             .help("convert it with openssl")
     })
 }
 
-fn credentials() -> Result<Credentials> {
-    let pem = |ending| variable(ending).map(|(name, path)| read_pem(&path, &name)).transpose();
+fn credentials(workspace: &Workspace) -> Result<Credentials> {
+    let pem = |ending| {
+        variable(workspace, ending)
+            .map(|(name, path)| read_pem(workspace, &path, &name))
+            .transpose()
+    };
     let half = |one, other| {
         let message = format!("only one of BINDERY_REMOTE_{one} and BINDERY_REMOTE_{other} is set");
         Diagnostic::error(message).help("set both")
     };
-    let login = match (secret("TOKEN")?, variable("USER"), secret("PASSWORD")?) {
+    let login = match (
+        secret(workspace, "TOKEN")?,
+        variable(workspace, "USER"),
+        secret(workspace, "PASSWORD")?,
+    ) {
         (None, None, None) => None,
         (Some(token), None, None) => Some(Login::Token(token)),
         (None, Some((_, user)), Some(password)) => Some(Login::Password { user, password }),
@@ -79,18 +88,19 @@ fn credentials() -> Result<Credentials> {
 }
 
 impl Variables {
-    /// Relative paths are followed here, so call this before entering the project's folder.
-    pub fn read() -> Self {
-        Self { credentials: credentials() }
+    /// Relative paths are followed here, from where bindery was started.
+    pub fn read(workspace: &Workspace) -> Self {
+        Self { credentials: credentials(workspace) }
     }
 
-    pub fn settings(&self, table: &RemoteTable) -> Result<RemoteSettings> {
-        let cluster = self.server("EXEC", &table.execute, table)?;
+    pub fn settings(&self, workspace: &Workspace, table: &RemoteTable) -> Result<RemoteSettings> {
+        let cluster = self.server(workspace, "EXEC", &table.execute, table)?;
         if cluster.as_ref().is_some_and(|cluster| cluster.address.protocol != Protocol::Grpc) {
             return Err(Diagnostic::error("BINDERY_REMOTE_EXEC names no gRPC server")
                 .help("start it with grpc:// or grpcs://"));
         }
-        let upload = variable("UPLOAD").map(|(_, value)| value.trim().to_ascii_lowercase());
+        let upload =
+            variable(workspace, "UPLOAD").map(|(_, value)| value.trim().to_ascii_lowercase());
         let uploads = match upload.as_deref() {
             None => table.upload,
             Some("1" | "true") => true,
@@ -101,7 +111,7 @@ impl Variables {
             }
         };
         Ok(RemoteSettings {
-            cache: self.server("CACHE", &table.remote, table)?,
+            cache: self.server(workspace, "CACHE", &table.remote, table)?,
             uploads,
             cluster: cluster.map(|server| ClusterSettings {
                 server,
@@ -113,11 +123,12 @@ impl Variables {
 
     fn server(
         &self,
+        workspace: &Workspace,
         ending: &str,
         written: &Option<Address>,
         table: &RemoteTable,
     ) -> Result<Option<Settings>> {
-        let (address, login) = match (variable(ending), written) {
+        let (address, login) = match (variable(workspace, ending), written) {
             (Some((_, text)), _) if text.trim().eq_ignore_ascii_case("off") => return Ok(None),
             (Some((name, text)), _) => Address::parse(&text).map_err(|cause| {
                 Diagnostic::error(format!("{name} is not an address: {cause}"))
@@ -130,7 +141,7 @@ impl Variables {
             Credentials { token_header: table.token_header.clone(), ..self.credentials.clone()? };
         credentials.login = login.or(credentials.login);
         if let Some(path) = table.ca.as_ref().filter(|_| credentials.authority.is_none()) {
-            credentials.authority = Some(read_pem(path, "`ca` in [cache]")?);
+            credentials.authority = Some(read_pem(workspace, path, "`ca` in [cache]")?);
         }
         let timeout = table.timeout.unwrap_or(TIMEOUT);
         let is_cancelled = || caught_signal().is_some();

@@ -12,10 +12,10 @@ use crc_fast::CrcAlgorithm;
 use serde::{Deserialize, Serialize};
 
 use crate::app::{build::Session, log};
-use crate::base::disk::tracked::Observation;
-use crate::base::disk::{self, OpenFolder, Status};
+use crate::base::disk::Observation;
+use crate::base::disk::{OpenFolder, Workspace};
+use crate::base::os;
 use crate::base::wording::matches_pattern;
-use crate::base::{os, path};
 use crate::engine::ActionId;
 use crate::native::plan::Plan;
 use crate::native::plan::layout::Layout;
@@ -48,29 +48,30 @@ impl SnapshotFile {
     }
 
     /// The answer that was stored with it, if there is nothing to do.
-    pub fn check(&self) -> Option<String> {
-        let bytes = std::fs::read(&self.0).ok()?;
+    pub fn check(&self, workspace: &Workspace) -> Option<String> {
+        let bytes = workspace.read(&self.0).ok()?;
         let (stored, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
         let snapshot: Snapshot =
             postcard::from_bytes(body).ok().filter(|_| checksum(body) == *stored)?;
-        let holds = surroundings(&snapshot.variables) == snapshot.surroundings
-            && all_hold(&snapshot.parts, 1 + body.len() / BYTES_PER_THREAD);
+        let holds = surroundings(workspace, &snapshot.variables) == snapshot.surroundings
+            && all_hold(workspace, &snapshot.parts, 1 + body.len() / BYTES_PER_THREAD);
         holds.then(|| snapshot.answer.to_owned())
     }
 
     /// After a good build. Without a snapshot the next build is only slower, so nothing is an error.
     pub fn store(&self, session: &Session, plan: &Plan, wanted: &[ActionId], answer: &str) {
+        let workspace = session.workspace;
         let plan_inputs = &*session.plan_inputs.borrow();
         let files = session.files();
         let is_sure =
             !plan_inputs.has_fresh_stamp && !plan_inputs.has_blind_spot && plan.warnings.is_empty();
         let is_settled = || session.done.is_empty() || session.pending(plan, wanted).is_empty();
         let Some(examined) = (is_sure && is_settled()).then(|| files.vouched()).flatten() else {
-            let _ = std::fs::remove_file(&self.0);
+            workspace.discard_file(&self.0);
             return;
         };
         let history = session.layout.history.as_str();
-        let history = (history, Observation::Exactly(Status::of(history)));
+        let history = (history, Observation::Exactly(workspace.status(history)));
         let planned = plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
         let examined =
             examined.into_iter().map(|(path, status)| (path, Observation::Exactly(status)));
@@ -86,26 +87,26 @@ impl SnapshotFile {
             })
             .collect();
         // Sources change more often than outputs, and the first change ends a check.
-        parts.sort_by_key(|(folder, _)| path::is_within_out(folder));
+        parts.sort_by_key(|(folder, _)| workspace.is_within_out(folder));
         let of_actions = session.history.variables_read();
         let variables: Vec<_> =
             plan_inputs.variables.iter().map(String::as_str).chain(of_actions).collect();
         let parts = parts.iter().map(|(folder, names)| (*folder, names.as_slice())).collect();
-        let surroundings = surroundings(&variables);
+        let surroundings = surroundings(workspace, &variables);
         let body = encode(&Snapshot { surroundings, variables, answer, parts });
-        let _ = disk::replace_file(&self.0, &[HEADER, &checksum(&body), &body].concat());
+        let _ = workspace.replace(&self.0, &[HEADER, &checksum(&body), &body].concat());
     }
 }
 
 /// Whether every path is as it was seen. The first change stops all threads.
-fn all_hold(parts: &[(&str, &[u8])], most_threads: usize) -> bool {
+fn all_hold(workspace: &Workspace, parts: &[(&str, &[u8])], most_threads: usize) -> bool {
     let next = AtomicUsize::new(0);
     let has_changed = AtomicBool::new(false);
     let work = || {
         while !has_changed.load(Relaxed)
             && let Some((folder, names)) = parts.get(next.fetch_add(1, Relaxed))
         {
-            has_changed.fetch_or(!part_holds(folder, names), Relaxed);
+            has_changed.fetch_or(!part_holds(workspace, folder, names), Relaxed);
         }
     };
     std::thread::scope(|scope| {
@@ -117,12 +118,13 @@ fn all_hold(parts: &[(&str, &[u8])], most_threads: usize) -> bool {
     !has_changed.into_inner()
 }
 
-fn part_holds(folder: &str, names: &[u8]) -> bool {
-    let open = OpenFolder::new(folder);
+fn part_holds(workspace: &Workspace, folder: &str, names: &[u8]) -> bool {
+    let open = workspace.open_folder(folder);
     let holds = |&(name, seen): &(&str, Observation)| {
-        let status = open.status(name);
+        let status = open.status(if name.is_empty() { "." } else { name });
         // The usual case comes first, as it needs no whole path.
-        seen == Observation::Exactly(status) || seen.holds(&format!("{folder}{name}"), status)
+        seen == Observation::Exactly(status)
+            || workspace.holds(&format!("{folder}{name}"), seen, status)
     };
     postcard::from_bytes::<Vec<_>>(names).is_ok_and(|names| names.iter().all(holds))
 }
@@ -135,18 +137,17 @@ fn checksum(body: &[u8]) -> [u8; 4] {
     (crc_fast::checksum(CrcAlgorithm::Crc32IsoHdlc, body) as u32).to_le_bytes()
 }
 
-fn surroundings(patterns: &[&str]) -> Digest {
+fn surroundings(workspace: &Workspace, patterns: &[&str]) -> Digest {
     // Turning the log on must not change the build that it is to show.
     let is_setting = |name: &str| name.starts_with("BINDERY_") && name != log::VARIABLE;
     let is_read = |name: &str| {
         is_setting(name) || patterns.iter().any(|pattern| matches_pattern(pattern, name))
     };
-    let mut variables: Vec<_> =
-        std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_read)).collect();
-    variables.sort();
+    let variables: Vec<_> =
+        workspace.variables().filter(|(name, _)| name.to_str().is_some_and(is_read)).collect();
     // Unlike a path, an `OsString` can be encoded whatever its bytes are.
-    let folder = std::env::current_dir().unwrap_or_default().into_os_string();
-    Digest::of(&encode(&(variables, folder, Status::of("/proc/self/exe"))))
+    let folder = workspace.root().as_os_str();
+    Digest::of(&encode(&(variables, folder, workspace.status("/proc/self/exe"))))
 }
 
 #[cfg(test)]

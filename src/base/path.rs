@@ -41,22 +41,6 @@ pub fn normalize(path: &str) -> String {
     format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }
 
-/// The plain name of a file in the project's `out/`, however its path is spelled.
-pub fn within_out(path: &str) -> Option<String> {
-    let normal = path.contains(OUT).then(|| normalize(path))?;
-    let here =
-        if normal.starts_with(['/', '.']) { std::env::current_dir().ok()? } else { "/".into() };
-    let whole = normalize(here.join(normal).to_str()?);
-    let relative = std::path::Path::new(&whole).strip_prefix(here).ok()?;
-    relative.starts_with(OUT).then(|| relative.to_string_lossy().into_owned())
-}
-
-pub fn is_within_out(path: &str) -> bool {
-    let is_plainly =
-        path.strip_prefix(OUT).is_some_and(|rest| rest.starts_with('/') && !rest.contains(".."));
-    is_plainly || within_out(path).is_some()
-}
-
 /// Keeps a file's name from being read as an option or a response file.
 pub fn as_argument(path: &str) -> String {
     if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
@@ -92,11 +76,5 @@ mod tests {
     fn normalizing_folds_only_the_climbs_that_it_can() {
         assert_eq!(normalize("./a//b/../c"), "a/c");
         assert_eq!(normalize("a/../../c"), "../c");
-    }
-
-    #[test]
-    fn an_output_is_known_however_it_is_spelled() {
-        assert_eq!(within_out("src/../out/./a.h").as_deref(), Some("out/a.h"));
-        assert_eq!(["out/../a.h", "outer/a.h", "src/out/a.h"].map(is_within_out), [false; 3]);
     }
 }

@@ -208,7 +208,7 @@ impl Run<'_> {
 
 impl InputCopies {
     pub fn new(action: &Action, files: &Files) -> Self {
-        Self::for_output(files.text(action.id()))
+        Self::for_output(&files.workspace, files.text(action.id()))
     }
 }
 
@@ -284,8 +284,8 @@ impl Action {
 
     pub fn read_scratch(&self, files: &Files) -> Result<String> {
         let path = self.scratch(files);
-        let bytes =
-            std::fs::read(&path).map_err(Diagnostic::io("read the list of inputs", &path))?;
+        let bytes = std::fs::read(files.workspace.path(&path))
+            .map_err(Diagnostic::io("read the list of inputs", &path))?;
         String::from_utf8(bytes).map_err(|_| {
             let label = self.label(files);
             Diagnostic::error(format!("`{label}` read a file whose name is not UTF-8"))

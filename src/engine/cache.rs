@@ -10,6 +10,7 @@ use bytesize::ByteSize;
 
 use super::event::Listener;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 
 const DEFAULT_LIMIT: ByteSize = ByteSize::gib(10);
 
@@ -21,15 +22,16 @@ pub struct CacheSettings {
 
 impl CacheSettings {
     /// A relative folder is fixed here, so call this before entering the project's folder.
-    pub fn from_environment() -> Result<Self> {
-        let variable =
-            |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    pub fn from_environment(workspace: &Workspace) -> Result<Self> {
+        let variable = |name| {
+            workspace.raw_variable(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+        };
         let caches = || variable("XDG_CACHE_HOME").filter(|path| path.is_absolute());
         let folder = variable("BINDERY_CACHE_DIR")
             .or_else(|| {
                 Some(caches().or_else(|| Some(env::home_dir()?.join(".cache")))?.join("bindery"))
             })
-            .and_then(|folder| std::path::absolute(folder).ok())
+            .map(|folder| workspace.absolute(folder).into())
             .ok_or_else(|| {
                 Diagnostic::error("there is no home folder to keep the cache in")
                     .help("set BINDERY_CACHE_DIR")

@@ -1,7 +1,6 @@
 //! Brings one action up to date: from its record, from the cache, or by doing the work.
 
 use std::cell::OnceCell;
-use std::path::Path;
 
 use bindery_cache::{Blob, Digest};
 use rustc_hash::FxHashSet;
@@ -18,7 +17,6 @@ use super::record::{Cost, Record};
 use super::runner::Runner;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Moment;
-use crate::base::path;
 
 /// One action on its way through the engine.
 pub(super) struct Execution<'a> {
@@ -117,7 +115,10 @@ impl<'a> Execution<'a> {
     fn input_fact(&self, input: Name) -> Result<Fact> {
         let path = self.files.text(input);
         // The second try is for the cause of the failure.
-        let digest = self.files.content(input).map_or_else(|| Digest::of_file(Path::new(path)), Ok);
+        let digest = self
+            .files
+            .content(input)
+            .map_or_else(|| Digest::of_file(&self.files.workspace.path(path)), Ok);
         let digest = digest.map_err(Diagnostic::io("read", path))?;
         Ok(Fact { subject: Subject::Content(input), value: Value::Digest(digest) })
     }
@@ -183,7 +184,11 @@ impl<'a> Execution<'a> {
         let files = self.files;
         let Subject::Content(file) = subject else { return Ok(()) };
         let path = files.text(file);
-        let maker = path::within_out(path).and_then(|path| graph.producer(files.name(&path)));
+        let maker = self
+            .files
+            .workspace
+            .within_out(path)
+            .and_then(|path| graph.producer(files.name(&path)));
         let Some(maker) = maker.filter(|&maker| !graph.comes_after(self.done.id, maker)) else {
             return Ok(());
         };

@@ -118,7 +118,9 @@ impl Files {
             Subject::Namesakes { folder, object } => {
                 Value::Digest(Digest::of_parts(self.listing(folder).named(self.text(object))))
             }
-            Subject::Variable(name) => std::env::var_os(self.text(name))
+            Subject::Variable(name) => self
+                .workspace
+                .raw_variable(self.text(name))
                 .map_or(Value::Absent, |value| Value::Digest(Digest::of(value.as_bytes()))),
         };
         Some(Fact { subject, value })

@@ -2,7 +2,6 @@
 //! when its stamp has changed.
 
 use std::fs::File;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -12,7 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::base::disk::{FolderListing, Moment, Stamp, Status};
+use crate::base::disk::{FolderListing, Moment, Stamp, Status, Workspace};
 use crate::base::path;
 
 /// An interned string: most often a path, relative to the project or absolute.
@@ -46,14 +45,14 @@ struct State {
 }
 
 impl State {
-    fn look(&mut self, path: &str) -> Status {
-        let status = *self.status.insert(Status::of(path));
+    fn look(&mut self, workspace: &Workspace, path: &str) -> Status {
+        let status = *self.status.insert(workspace.status(path));
         self.first.get_or_insert(status);
         status
     }
 
-    fn status(&mut self, path: &str) -> Status {
-        self.status.unwrap_or_else(|| self.look(path))
+    fn status(&mut self, workspace: &Workspace, path: &str) -> Status {
+        self.status.unwrap_or_else(|| self.look(workspace, path))
     }
 }
 
@@ -67,6 +66,7 @@ pub struct Change {
 type Paths = Arc<[Name]>;
 
 pub struct Files {
+    pub workspace: Workspace,
     entries: boxcar::Vec<(Arc<str>, Mutex<State>)>,
     names: RwLock<FxHashMap<Arc<str>, Name>>,
     /// The paths of each search, which thousands of modules repeat.
@@ -78,8 +78,9 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn new() -> Self {
+    pub fn new(workspace: &Workspace) -> Self {
         Self {
+            workspace: workspace.clone(),
             entries: boxcar::Vec::new(),
             names: RwLock::default(),
             searches: RwLock::default(),
@@ -120,15 +121,15 @@ impl Files {
     }
 
     pub fn status(&self, file: Name) -> Status {
-        self.state(file).status(self.text(file))
+        self.state(file).status(&self.workspace, self.text(file))
     }
 
     pub(super) fn listing(&self, folder: Name) -> Arc<FolderListing> {
         let entries = self.name(&Status::entries_of(self.text(folder)));
         let mut state = self.state(entries);
-        let status = state.status(self.text(entries));
+        let status = state.status(&self.workspace, self.text(entries));
         state.listing.take_if(|(then, _)| *then != status);
-        let list = || (status, Arc::new(FolderListing::of(self.text(folder))));
+        let list = || (status, Arc::new(FolderListing::of(&self.workspace, self.text(folder))));
         state.listing.get_or_insert_with(list).1.clone()
     }
 
@@ -141,20 +142,21 @@ impl Files {
     pub fn refresh(&self, file: Name) -> Status {
         let mut state = self.state(file);
         state.hashed.take_if(|hashed| hashed.trust == Trust::Fleeting);
-        state.look(self.text(file))
+        state.look(&self.workspace, self.text(file))
     }
 
     /// `None` unless it is a file that can be read.
     pub fn digest(&self, file: Name) -> Option<Digest> {
+        let workspace = &self.workspace;
         let path = self.text(file);
         let mut state = self.state(file);
-        let stamp = state.status(path).stamp()?;
+        let stamp = state.status(workspace, path).stamp()?;
         if let Some(hashed) = state.hashed.filter(|hashed| hashed.stamp == stamp) {
             return Some(hashed.digest);
         }
         let started = Moment::of_file_clock();
-        let digest = Digest::of_file(Path::new(path)).ok()?;
-        let is_sure = stamp.is_before(started) && Status::of(path) == Status::File(stamp);
+        let digest = Digest::of_file(&workspace.path(path)).ok()?;
+        let is_sure = stamp.is_before(started) && workspace.status(path) == Status::File(stamp);
         let trust = if is_sure { Trust::Unsaved } else { Trust::Fleeting };
         state.hashed = Some(Hashed { stamp, digest, trust });
         self.unsaved.lock().push(file);
@@ -173,8 +175,9 @@ impl Files {
         let path = self.text(file);
         // The file clock never shows this exact time, so even a write in the same tick changes
         // the stamp, and the next build need not hash the file again.
-        let is_marked =
-            File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok();
+        let is_marked = File::open(self.workspace.path(path))
+            .and_then(|file| file.set_modified(SystemTime::now()))
+            .is_ok();
         self.take_note(file, digest, is_marked);
     }
 
@@ -184,7 +187,7 @@ impl Files {
     }
 
     fn take_note(&self, file: Name, digest: Digest, is_marked: bool) {
-        let status = Status::of(self.text(file));
+        let status = self.workspace.status(self.text(file));
         let hashed = status.stamp().map(|stamp| {
             let trust =
                 if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };
@@ -236,7 +239,7 @@ impl Files {
 
     /// The same, but for those that builds write.
     pub fn examined(&self) -> Vec<Name> {
-        let sources = self.all_examined().filter(|(_, path)| !path::is_within_out(path));
+        let sources = self.all_examined().filter(|(_, path)| !self.workspace.is_within_out(path));
         sources.map(|(name, _)| name).collect()
     }
 
@@ -251,7 +254,7 @@ impl Files {
             let is_fleeting = state.hashed.is_some_and(|hashed| hashed.trust == Trust::Fleeting)
                 || state.listing.is_some()
                     && status.stamp().is_some_and(|stamp| !stamp.is_before(opened));
-            if is_fleeting || state.first != state.status && !path::is_within_out(path) {
+            if is_fleeting || state.first != state.status && !self.workspace.is_within_out(path) {
                 return None;
             }
             all.push((&**path, status));
@@ -270,7 +273,7 @@ impl Files {
     }
 
     pub fn change(&self, path: Name) -> Option<Change> {
-        self.compare(path, Status::of(self.text(path)))
+        self.compare(path, self.workspace.status(self.text(path)))
     }
 
     fn compare(&self, path: Name, now: Status) -> Option<Change> {

@@ -11,8 +11,8 @@ use super::files::{Files, Name};
 use super::graph::Graph;
 use super::journal::Journal;
 use super::record::{Record, Records};
-use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 
 /// The journal is rewritten once it holds twice the live records, and this many more.
 const SLACK_RECORDS: usize = 200;
@@ -29,20 +29,18 @@ pub struct History {
     records: RwLock<Records>,
     journal: Mutex<Journal>,
     questions: Mutex<FxHashSet<Name>>,
-    path: String,
 }
 
 impl History {
-    pub fn load(path: String) -> Self {
-        let files = Files::new();
+    pub fn load(workspace: &Workspace, path: String) -> Self {
+        let files = Files::new(workspace);
         let mut records = Records::default();
-        let journal = Journal::load(path.clone(), &files, &mut records);
+        let journal = Journal::load(path, &files, &mut records);
         Self {
             files,
             records: RwLock::new(records),
             journal: Mutex::new(journal),
             questions: Mutex::default(),
-            path,
         }
     }
 
@@ -82,7 +80,7 @@ impl History {
     }
 
     pub(super) fn commit(&self) -> Result<()> {
-        self.journal.lock().commit().map_err(Diagnostic::io("write", &self.path))
+        self.journal.lock().commit(&self.files.workspace)
     }
 
     /// Answers from the history while the facts behind the last answer hold, and otherwise asks.
@@ -112,7 +110,7 @@ impl History {
             let answer = postcard::to_stdvec(&value).expect("answers hold only plain data");
             self.record(id, Record { answer, ..Record::default() }, &facts);
         } else {
-            tracked::note_blind_spot();
+            files.workspace.note_blind_spot();
         }
         Ok(value)
     }
@@ -124,7 +122,7 @@ impl History {
             for &(path, _) in
                 record.outputs.iter().filter(|(path, _)| graph.producer(*path).is_none())
             {
-                remove_with_empty_folders(self.files.text(path));
+                remove_with_empty_folders(&self.files.workspace, self.files.text(path));
                 self.files.refresh(path);
             }
             let is_live = questions.contains(&id)
@@ -157,9 +155,12 @@ impl History {
     }
 }
 
-fn remove_with_empty_folders(path: &str) {
-    if std::fs::remove_file(path).is_ok() {
+fn remove_with_empty_folders(workspace: &Workspace, path: &str) {
+    if std::fs::remove_file(workspace.path(path)).is_ok() {
         let mut folders = std::path::Path::new(path).ancestors().skip(1);
-        while folders.next().is_some_and(|folder| std::fs::remove_dir(folder).is_ok()) {}
+        while folders
+            .next()
+            .is_some_and(|folder| std::fs::remove_dir(workspace.path(folder)).is_ok())
+        {}
     }
 }

@@ -1,16 +1,16 @@
 //! Copies that a tool reads in the place of files which it could not read itself. They last for one run.
 
-use std::fs;
-
 use bindery_cache::Digest;
 
 use super::fact::Subject;
-use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::path;
 
 pub const INPUT_COPIES: &str = "out/.text";
 
 pub struct InputCopies {
+    workspace: Workspace,
     pub folder: String,
     /// The tool runs in the folder, and so sees no other file of the project. Paths are relative to it.
     pub is_enclosing: bool,
@@ -24,11 +24,12 @@ pub struct InputCopies {
 
 impl InputCopies {
     /// The folder is the same in every profile and checkout, since GCC's profile data holds its path.
-    pub(super) fn for_output(output: &str) -> Self {
+    pub(super) fn for_output(workspace: &Workspace, output: &str) -> Self {
         let name = Digest::of_parts(output.split('/').skip(2)).to_string();
         let folder = format!("{INPUT_COPIES}/{}", &name[..16]);
-        let _ = fs::remove_dir_all(&folder);
+        workspace.discard_folder(&folder);
         Self {
+            workspace: workspace.clone(),
             folder,
             is_enclosing: false,
             copies: Vec::new(),
@@ -40,9 +41,8 @@ impl InputCopies {
     /// `name` is relative to the folder.
     pub fn write(&mut self, name: &str, original: Option<&str>, content: &[u8]) -> Result<()> {
         let path = path::join(&self.folder, name);
-        fs::create_dir_all(path::split(&path).0)
-            .and_then(|()| fs::write(&path, content))
-            .map_err(Diagnostic::io("write", &path))?;
+        self.workspace.create_folder(path::split(&path).0)?;
+        self.workspace.write(&path, content)?;
         let path = if self.is_enclosing { name.to_owned() } else { path };
         self.copies.extend(original.map(|original| (path, original.to_owned())));
         Ok(())
@@ -65,6 +65,6 @@ impl InputCopies {
 
 impl Drop for InputCopies {
     fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.folder);
+        self.workspace.discard_folder(&self.folder);
     }
 }

@@ -5,7 +5,7 @@
 //! to by their position, which keeps the header lists of thousands of modules small. The file
 //! holds nothing that a build cannot work out again: one of another version is just discarded.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 
 use bindery_cache::Digest;
@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 use super::fact::Fact;
 use super::files::{Files, Name};
 use super::record::{FactId, Record, Records};
-use crate::base::disk::{self, Stamp};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::{Stamp, Workspace};
 
 const HEADER: &[u8] = b"bindery history 3\n";
 
@@ -66,7 +67,7 @@ pub struct Journal {
 impl Journal {
     /// Reads as much of the file as is sound.
     pub fn load(path: String, files: &Files, records: &mut Records) -> Self {
-        let bytes = fs::read(&path).unwrap_or_default();
+        let bytes = files.workspace.read(&path).unwrap_or_default();
         let mut journal = Self { path, ..Self::default() };
         let Some(mut rest) = bytes.strip_prefix(HEADER) else { return journal };
         let mut names = Vec::new();
@@ -168,7 +169,7 @@ impl Journal {
     }
 
     /// Writes the items added so far as one frame. After a failure they wait for the next try.
-    pub fn commit(&mut self) -> io::Result<()> {
+    pub fn commit(&mut self, workspace: &Workspace) -> Result<()> {
         if self.frame.is_empty() {
             return Ok(());
         }
@@ -176,20 +177,25 @@ impl Journal {
         let header = if self.length == 0 { HEADER } else { &[] };
         let bytes = [header, head.as_flattened(), &self.frame].concat();
         if self.length == 0 {
-            disk::replace_file(&self.path, &bytes)?;
+            workspace.replace(&self.path, &bytes)?;
         } else {
-            let mut file = self.file.take().map_or_else(|| self.open_at_end(), Ok)?;
-            file.write_all(&bytes)?;
-            self.file = Some(file);
+            self.append(workspace, &bytes).map_err(Diagnostic::io("write", &self.path))?;
         }
         self.length += bytes.len() as u64;
         self.frame.clear();
         Ok(())
     }
 
+    fn append(&mut self, workspace: &Workspace, bytes: &[u8]) -> io::Result<()> {
+        let mut file = self.file.take().map_or_else(|| self.open_at_end(workspace), Ok)?;
+        file.write_all(bytes)?;
+        self.file = Some(file);
+        Ok(())
+    }
+
     /// Cuts off a frame that was left half written.
-    fn open_at_end(&self) -> io::Result<File> {
-        let file = OpenOptions::new().append(true).open(&self.path)?;
+    fn open_at_end(&self, workspace: &Workspace) -> io::Result<File> {
+        let file = OpenOptions::new().append(true).open(workspace.path(&self.path))?;
         file.set_len(self.length)?;
         Ok(file)
     }

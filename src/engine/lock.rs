@@ -3,7 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rustix::io::{FdFlags, fcntl_setfd};
@@ -12,43 +12,45 @@ use rustix::process::{Pid, Signal, kill_process};
 use super::event::Listener;
 use super::interrupt::caught_signal;
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
+use crate::base::disk::Workspace;
 
+const OWNER_FILE: &str = ".lock";
 const CHILDREN_FILE: &str = ".children";
 const RETRY_EVERY: Duration = Duration::from_millis(20);
 
 pub struct BuildLock {
     _owner: File,
-    owner_path: String,
+    owner_path: PathBuf,
     /// Inherited by every child. If bindery is killed, that is how the next build finds and ends
     /// the commands that could still write an output. A build that ends in order deletes the
     /// file, so that a daemon which some tool left running is left alone.
     _children: File,
-    children_path: String,
+    children_path: PathBuf,
     /// The build before this one was killed.
     pub follows_a_crash: bool,
 }
 
 impl BuildLock {
-    pub fn acquire(folder: &str, listener: &dyn Listener) -> Result<Self> {
-        let owner_path = format!("{folder}/.lock");
-        let children_path = format!("{folder}/{CHILDREN_FILE}");
+    pub fn acquire(workspace: &Workspace, folder: &str, listener: &dyn Listener) -> Result<Self> {
+        let owner_path = workspace.path(folder).join(OWNER_FILE);
+        let children_path = workspace.path(folder).join(CHILDREN_FILE);
         if fs::metadata(&children_path).is_ok_and(|file| holds(Path::new("/proc/self"), &file)) {
             return Err(Diagnostic::error(
                 "a task or test cannot start bindery on the project that is being built",
             )
             .help("name the program in `run` or `needs`"));
         }
-        let wait = |path: &str, whom: &str| {
+        let wait = |name: &str, whom: &str| {
             let notice =
                 Diagnostic::new(Severity::Info, format!("waiting for {whom}")).code("waiting");
-            lock(folder, path, || listener.diagnostic(&notice))
-                .map_err(Diagnostic::io("lock", path))
+            lock(&workspace.path(folder), name, || listener.diagnostic(&notice))
+                .map_err(Diagnostic::io("lock", &format!("{folder}/{name}")))
         };
-        let owner = wait(&owner_path, "another bindery in this folder")?;
+        let owner = wait(OWNER_FILE, "another bindery in this folder")?;
         let follows_a_crash = fs::metadata(&children_path).inspect(end_holders).is_ok();
-        let children = wait(&children_path, "commands that a killed build left running")?;
+        let children = wait(CHILDREN_FILE, "commands that a killed build left running")?;
         fcntl_setfd(&children, FdFlags::empty())
-            .map_err(|error| Diagnostic::io("share", &children_path)(error.into()))?;
+            .map_err(|error| Diagnostic::io("share", CHILDREN_FILE)(error.into()))?;
         Ok(Self { _owner: owner, owner_path, _children: children, children_path, follows_a_crash })
     }
 
@@ -65,7 +67,8 @@ impl Drop for BuildLock {
     }
 }
 
-fn lock(folder: &str, path: &str, on_wait: impl FnOnce()) -> io::Result<File> {
+fn lock(folder: &Path, name: &str, on_wait: impl FnOnce()) -> io::Result<File> {
+    let path = &folder.join(name);
     let mut on_wait = Some(on_wait);
     let inode_now = || fs::metadata(path).ok().map(|now| now.ino());
     while caught_signal().is_none() {

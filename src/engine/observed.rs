@@ -39,6 +39,6 @@ impl Disk for ObservedDisk<'_> {
         self.subjects.borrow_mut().push(Subject::Content(file));
         // So that a watch follows it even if it cannot be decoded.
         self.files.status(file);
-        Text::read_code(path, text_format)
+        self.files.workspace.read_code(path, text_format)
     }
 }

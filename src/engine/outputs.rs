@@ -13,7 +13,7 @@ use super::action::{Action, Output, staged};
 use super::check::blob_at;
 use super::files::{Files, Name};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Status;
+use crate::base::disk::{Status, Workspace};
 use crate::base::path;
 
 #[derive(Clone, Copy)]
@@ -33,20 +33,21 @@ impl Outputs<'_> {
 
     /// Leaves the folders, and nothing of an earlier run that the work could mistake for its own.
     pub fn make_room(self) -> Result<()> {
+        let workspace = &self.files.workspace;
         let options = self.action.command().map(|command| &command.run_options);
         let own_folder = options.and_then(|options| options.own_folder.as_deref());
         if let Some(folder) = own_folder {
-            renew_folder(folder, &[]).map_err(Diagnostic::io("create", folder))?;
+            renew_folder(workspace, folder, &[]).map_err(Diagnostic::io("create", folder))?;
         }
         if let Some((folder, programs)) = options.and_then(|options| options.program_links.as_ref())
         {
-            renew_folder(folder, programs).map_err(Diagnostic::io("create", folder))?;
+            renew_folder(workspace, folder, programs).map_err(Diagnostic::io("create", folder))?;
         }
         for output in &self.action.outputs {
             let (folder, _) = path::split(self.files.text(output.path()));
             if own_folder.is_some() || self.files.status(self.files.name(folder)) == Status::Absent
             {
-                fs::create_dir_all(folder).map_err(Diagnostic::io("create", folder))?;
+                workspace.create_folder(folder)?;
                 for made in Path::new(folder).ancestors().filter_map(Path::to_str) {
                     self.files.refresh(self.files.name(made));
                 }
@@ -57,13 +58,14 @@ impl Outputs<'_> {
     }
 
     pub fn discard_unfinished(self) {
+        let workspace = &self.files.workspace;
         for &output in &self.action.outputs {
-            let _ = fs::remove_file(self.workplace(output));
+            workspace.discard_file(&self.workplace(output));
             if let Output::InPlace(path) | Output::Side(path) = output {
                 self.files.refresh(path);
             }
         }
-        let _ = fs::remove_file(self.action.scratch(self.files));
+        workspace.discard_file(&self.action.scratch(self.files));
     }
 
     /// Writes what a step has made. Mostly that is what is in place already, and a new file is dear.
@@ -86,7 +88,7 @@ impl Outputs<'_> {
             let mode = if executable { 0o777 } else { 0o666 };
             let mut options = OpenOptions::new();
             options.write(true).create(true).truncate(true).mode(mode);
-            options.open(path)?.write_all(content)?;
+            options.open(self.files.workspace.path(path))?.write_all(content)?;
         }
         Ok(blob)
     }
@@ -98,20 +100,22 @@ impl Outputs<'_> {
     }
 
     fn is_in_place(self, name: Name, blob: Blob) -> bool {
-        blob_at(self.files, name) == Some(blob) && !Path::new(self.files.text(name)).is_symlink()
+        blob_at(self.files, name) == Some(blob)
+            && !self.files.workspace.path(self.files.text(name)).is_symlink()
     }
 
     /// What the work has written.
     pub fn examine(self) -> Result<Vec<Option<Blob>>> {
+        let workspace = &self.files.workspace;
         let examine = |&output: &Output| {
             let path = self.workplace(output);
             if let Output::Marker(_) = output {
-                fs::write(&path, "").map_err(Diagnostic::io("write", &path))?;
+                workspace.write(&path, "")?;
             }
-            match Status::of(&path).stamp() {
+            match workspace.status(&path).stamp() {
                 Some(stamp) => {
-                    let digest =
-                        Digest::of_file(Path::new(&path)).map_err(Diagnostic::io("read", &path))?;
+                    let digest = Digest::of_file(&workspace.path(&path))
+                        .map_err(Diagnostic::io("read", &path))?;
                     Ok(Some(Blob { digest, size: stamp.size, executable: stamp.executable }))
                 }
                 None if matches!(output, Output::Side(_)) => Ok(None),
@@ -131,26 +135,27 @@ impl Outputs<'_> {
     }
 
     pub fn publish(self, blobs: &[Option<Blob>]) -> Result<()> {
+        let workspace = &self.files.workspace;
         for (&output, &blob) in self.action.outputs.iter().zip(blobs) {
             let (name, Some(blob)) = (output.path(), blob) else { continue };
             let workplace = self.workplace(output);
             let path = self.files.text(name);
             if let Output::Link(_) = output {
-                fs::rename(workplace, path).map_err(Diagnostic::io("replace", path))?;
+                workspace.rename(&workplace, path).map_err(Diagnostic::io("replace", path))?;
                 self.files.linked(name, blob.digest);
                 continue;
             } else if workplace != path {
                 // The same bytes keep their file, so that other tools see no change either.
                 if self.is_in_place(name, blob) {
-                    let _ = fs::remove_file(workplace);
+                    workspace.discard_file(&workplace);
                     continue;
                 }
-                fs::rename(workplace, path).map_err(Diagnostic::io("replace", path))?;
-            } else if Path::new(path).is_symlink() {
+                workspace.rename(&workplace, path).map_err(Diagnostic::io("replace", path))?;
+            } else if workspace.path(path).is_symlink() {
                 // From the cache it would come back as a plain file, and a link's target is not ours to stamp.
                 let copy = staged(path);
-                fs::copy(path, &copy)
-                    .and_then(|_| fs::rename(&copy, path))
+                fs::copy(workspace.path(path), workspace.path(&copy))
+                    .and_then(|_| workspace.rename(&copy, path))
                     .map_err(Diagnostic::io("replace", path))?;
             }
             self.files.produced(name, blob.digest);
@@ -160,11 +165,11 @@ impl Outputs<'_> {
 }
 
 /// Leaves the folder with nothing in it but a link to each of the programs.
-fn renew_folder(folder: &str, programs: &[String]) -> io::Result<()> {
-    let _ = fs::remove_dir_all(folder);
-    fs::create_dir_all(folder)?;
+fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io::Result<()> {
+    workspace.discard_folder(folder);
+    fs::create_dir_all(workspace.path(folder))?;
     for program in programs {
-        symlink(std::path::absolute(program)?, path::join(folder, path::split(program).1))?;
+        symlink(workspace.absolute(program), workspace.path(folder).join(path::split(program).1))?;
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use bindery_cache::Digest;
 
 use super::files::{Files, Name};
+use crate::base::disk::Workspace;
 
 /// Commands hold places for an action's own files, so that thousands of actions share one.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -35,8 +36,8 @@ pub struct Environment {
 
 impl Environment {
     /// A process with these variables and no others.
-    pub fn command(&self, program: &str) -> std::process::Command {
-        let mut command = std::process::Command::new(program);
+    pub fn command(&self, workspace: &Workspace, program: &str) -> std::process::Command {
+        let mut command = workspace.command(program);
         command
             .env_clear()
             .envs(self.keyed.iter().chain(&self.ambient).map(|(name, value)| (name, value)));

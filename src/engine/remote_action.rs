@@ -37,7 +37,7 @@ impl Checksums {
         let path = files.text(file);
         let mut known = self.0.lock();
         if let std::collections::hash_map::Entry::Vacant(place) = known.entry(digest) {
-            place.insert(cksum(std::fs::read(path).ok()?));
+            place.insert(cksum(files.workspace.read(path).ok()?));
         }
         Some(format!("{} {path}", known[&digest]))
     }
@@ -149,7 +149,11 @@ impl<'a> RemoteAction<'a> {
         for path in own {
             let status = self.files.status(self.files.name(path));
             let stamp = status.stamp().filter(|stamp| stamp.size <= LARGEST_FILE)?;
-            inputs.add_file(&within(path), std::fs::read(path).ok()?, stamp.executable)?;
+            inputs.add_file(
+                &within(path),
+                self.files.workspace.read(path).ok()?,
+                stamp.executable,
+            )?;
         }
         if system.iter().chain(absent.iter().copied()).any(|path| path.contains('\n')) {
             return None;

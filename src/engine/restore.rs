@@ -3,7 +3,7 @@
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::PathBuf;
 
 use bindery_cache::Entry;
 use bindery_cache::remote::Key;
@@ -27,7 +27,7 @@ impl Execution<'_> {
         for (&output, blob) in action.outputs.iter().zip(&entry.outputs) {
             let Some(blob) = blob else { continue };
             let path = self.outputs.workplace(output);
-            if cache.with(|cache| cache.restore(blob, Path::new(&path))) != Some(true) {
+            if cache.with(|cache| cache.restore(blob, &files.workspace.path(&path))) != Some(true) {
                 self.outputs.discard_unfinished();
                 return Ok(false);
             }
@@ -49,7 +49,11 @@ impl Execution<'_> {
         for ((output, blob), bytes) in present.zip(&download.files) {
             let path = self.outputs.workplace(output);
             let mode = if blob.executable { 0o777 } else { 0o666 };
-            let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(&path);
+            let file = OpenOptions::new()
+                .write(true)
+                .create_new(true)
+                .mode(mode)
+                .open(files.workspace.path(&path));
             file.and_then(|mut file| file.write_all(bytes))
                 .map_err(Diagnostic::io("write", &path))?;
         }
@@ -68,9 +72,14 @@ impl Execution<'_> {
         let Self { action, files, .. } = *self;
         self.runner.cache.with(|cache| {
             let paths: Vec<_> =
-                action.output_paths().map(|path| Path::new(files.text(path))).collect();
+                action.output_paths().map(|path| files.workspace.path(files.text(path))).collect();
             let entry = Entry { basis: self.reasoner.basis(&self.declared), ..entry };
-            cache.insert(self.key(), action.family(files), &entry, &paths)
+            cache.insert(
+                self.key(),
+                action.family(files),
+                &entry,
+                &paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
+            )
         });
     }
 

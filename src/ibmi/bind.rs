@@ -9,7 +9,6 @@ use super::module::{HostModule, description};
 use super::storage;
 use crate::abi::compat::{Held, compare_by_slot};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::Text;
 use crate::ile::binder::{
     self, BinderSource, Binding, Candidates, Definition, Entry, Interface, Offer, SymbolKind,
 };
@@ -132,7 +131,13 @@ impl Inputs<'_> {
     /// Parses the binder source, and adds its digest and that of the IPA control file to `texts`.
     fn read_files(&self, texts: &mut Vec<Digest>) -> Result<Option<BinderSource>> {
         let format = self.options.text_format();
-        let mut read = |path| Text::read_as(path, format).inspect(|text| texts.push(text.digest()));
+        let mut read = |path| {
+            self.context
+                .project
+                .workspace
+                .read_text_as(path, format)
+                .inspect(|text| texts.push(text.digest()))
+        };
         let source = match self.target.exports() {
             Some(Exports::BinderSource(path)) => Some(binder::parse_quietly(&read(path)?)?),
             _ => None,

@@ -76,7 +76,7 @@ impl Context<'_> {
         path: &str,
         membership: Option<&Membership>,
     ) -> Result<bool> {
-        if path::within_out(path).is_some() || path.contains(char::is_control) {
+        if self.project.workspace.is_within_out(path) || path.contains(char::is_control) {
             return Err(Diagnostic::error(format!(
                 "IBM i will not have {path:?}: a task makes it, or its name is not plain"
             ))

@@ -28,7 +28,8 @@ pub struct Objects {
 impl Objects {
     pub fn of(project: &Project, profile: &str, settings: &Settings) -> Result<Self> {
         let profile = project.profile(profile)?;
-        let context = Context { project, profile, settings, disk: &PlainDisk::default() };
+        let context =
+            Context { project, profile, settings, disk: &PlainDisk::new(&project.workspace) };
         let mut objects = Self { library: settings.library.clone(), ..Self::default() };
         for id in project.targets_in_order() {
             objects.add_bind(context, project.target(id))?;

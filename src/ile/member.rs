@@ -8,20 +8,26 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use crate::base::diagnostic::Result;
-use crate::base::disk::{Disk, FolderListing, object_name, tracked};
+use crate::base::disk::{Disk, FolderListing, Workspace, object_name};
 use crate::base::path::{join, normalize, split};
 use crate::base::text::{Text, TextFormat};
 use crate::ile::Language;
 pub use crate::ile::host_name;
 
 /// For all but a build's actions.
-#[derive(Default)]
-pub struct PlainDisk(RefCell<FxHashMap<String, Rc<FolderListing>>>);
+pub struct PlainDisk {
+    pub workspace: Workspace,
+    listings: RefCell<FxHashMap<String, Rc<FolderListing>>>,
+}
 
 impl PlainDisk {
+    pub fn new(workspace: &Workspace) -> Self {
+        Self { workspace: workspace.clone(), listings: RefCell::default() }
+    }
+
     fn listing(&self, folder: &str) -> Rc<FolderListing> {
-        let mut listings = self.0.borrow_mut();
-        let read = || Rc::new(FolderListing::of(folder));
+        let mut listings = self.listings.borrow_mut();
+        let read = || Rc::new(FolderListing::of(&self.workspace, folder));
         listings.entry(folder.to_owned()).or_insert_with(read).clone()
     }
 
@@ -47,11 +53,11 @@ impl Disk for PlainDisk {
     }
 
     fn is_file(&self, path: &str) -> bool {
-        tracked::is_file(path)
+        self.workspace.is_file(path)
     }
 
     fn read(&self, path: &str, text_format: TextFormat) -> Result<Text> {
-        Text::read_code(path, text_format)
+        self.workspace.read_code(path, text_format)
     }
 }
 

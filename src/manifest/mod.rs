@@ -33,7 +33,7 @@ pub use reader::Setting;
 pub use resolve::existing_or_generated;
 
 use crate::base::diagnostic::Result;
-use crate::base::text::Text;
+use crate::base::disk::Workspace;
 
 pub const FILE_NAME: &str = "build.toml";
 /// The release profile, with code that counts what runs.
@@ -41,8 +41,8 @@ pub const INSTRUMENTED: &str = "pgo";
 
 impl Project {
     /// Reads the manifest of the current folder. The profile tells where generated files lie.
-    pub fn load(profile: &str) -> Result<Self> {
-        let manifest = parse::parse(Text::read(FILE_NAME)?)?;
-        resolve::resolve(configure::configure(manifest), profile)
+    pub fn load(workspace: &Workspace, profile: &str) -> Result<Self> {
+        let manifest = parse::parse(workspace.read_text(FILE_NAME)?)?;
+        resolve::resolve(workspace, configure::configure(manifest), profile)
     }
 }

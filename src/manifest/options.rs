@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::choices::{CharSign, Choices, Optimize, Warnings};
 use super::cl_options::{self, SpannedParameter};
-use super::path::ProjectPath;
 use super::reader::Setting;
 use crate::base::path;
 use crate::base::text::TextFormat;
@@ -86,15 +85,12 @@ impl Options {
         cl_options::apply(&self.for_modules, &mut command);
         let parameters = command.parameters.iter();
         let standing: Vec<_> = parameters.flat_map(|it| TABLES.native_effects(it)).collect();
-        let is_same = |list: List, one: &str, other: &str| match list {
-            List::Include => ProjectPath::new(one) == ProjectPath::new(other),
-            _ => path::tidy(one) == path::tidy(other),
-        };
+        let is_same = |one: &str, other: &str| path::normalize(one) == path::normalize(other);
         let stands = |list: List, item: &Setting| {
             self.for_modules.iter().all(|stated| stated.span != item.span)
                 || standing
                     .iter()
-                    .any(|(key, value)| *key == list.key() && is_same(list, value, &item.value))
+                    .any(|(key, value)| *key == list.key() && is_same(value, &item.value))
         };
         self.lists.iter_mut().for_each(|(&list, items)| items.retain(|item| stands(list, item)));
     }

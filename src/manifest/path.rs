@@ -2,6 +2,8 @@
 
 use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 
+use crate::base::disk::Workspace;
+
 /// Relative to the project's folder if it lies within it, and without empty or `.` components.
 /// The folder itself is `.`.
 ///
@@ -10,10 +12,8 @@ use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 pub struct ProjectPath(String);
 
 impl ProjectPath {
-    pub fn new(written: &str) -> Self {
-        // Only an absolute path is worth the system call.
-        let root = written.starts_with('/').then(std::env::current_dir).and_then(Result::ok);
-        Self::within(&root.unwrap_or_default(), written)
+    pub fn new(workspace: &Workspace, written: &str) -> Self {
+        Self::within(workspace.root(), written)
     }
 
     fn within(root: &std::path::Path, written: &str) -> Self {
@@ -24,8 +24,8 @@ impl ProjectPath {
     }
 
     /// A pattern keeps its final `/`, or `src/*/` would come to match files.
-    pub fn pattern(written: &str) -> String {
-        Self::new(written).0 + if written.ends_with('/') { "/" } else { "" }
+    pub fn pattern(workspace: &Workspace, written: &str) -> String {
+        Self::new(workspace, written).0 + if written.ends_with('/') { "/" } else { "" }
     }
 
     pub fn as_str(&self) -> &str {
@@ -66,6 +66,6 @@ mod tests {
 
     #[test]
     fn a_pattern_keeps_its_final_slash() {
-        assert_eq!(ProjectPath::pattern("./src//*/"), "src/*/");
+        assert_eq!(ProjectPath::pattern(&Workspace::of_process(), "./src//*/"), "src/*/");
     }
 }

@@ -7,6 +7,7 @@ use super::options::Options;
 use super::parse::RemoteTable;
 use super::reader::Setting;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::text::{Span, Text};
 use crate::base::wording;
 use crate::ile::binder::{Allow, Entry, LibraryNames, Order, Provider};
@@ -30,6 +31,7 @@ pub enum Need {
 
 #[derive(Debug)]
 pub struct Project {
+    pub workspace: Workspace,
     pub manifest: Text,
     pub name: String,
     pub version: Option<String>,

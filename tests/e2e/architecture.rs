@@ -197,21 +197,39 @@ fn no_folder_has_an_import_circle() {
     assert!(circles.is_empty(), "{circles:#?}");
 }
 
+/// The uses of these items of other crates, or of what lies below them, outside the given modules.
+fn uses_outside(allowed: &[&str], items: &[&str]) -> Vec<String> {
+    let is_below = |path: &str, top: &str| format!("{path}::").starts_with(&format!("{top}::"));
+    let mut uses = Vec::new();
+    for (module, file) in source_files() {
+        let module = module.join("::");
+        if allowed.iter().any(|top| is_below(&module, top)) {
+            continue;
+        }
+        let foreign = file.paths.iter().filter(|path| path[0] == "::");
+        let paths = foreign.map(|path| path[1..].join("::"));
+        let found = paths.filter(|path| items.iter().any(|item| is_below(path, item)));
+        uses.extend(found.map(|path| format!("{module} uses {path}")));
+    }
+    uses
+}
+
 #[test]
 fn only_the_engine_and_the_base_make_unix_calls() {
-    let is_unix = |path: &&ModulePath| {
-        let path = path.join("::") + "::";
-        ["libc::", "rustix::", "signal_hook::", "std::os::"]
-            .iter()
-            .any(|start| path.starts_with(&format!("::::{start}")))
-    };
-    let mut files = source_files();
-    files.retain(|module, _| !["base", "engine"].contains(&&*module[0]));
-    let calls: Vec<_> = files
-        .values()
-        .filter_map(|file| Some((&file.module, file.paths.iter().find(is_unix)?)))
-        .collect();
-    assert!(calls.is_empty(), "{calls:?}");
+    let unix = ["libc", "rustix", "signal_hook", "std::os"];
+    assert_eq!(uses_outside(&["base", "engine"], &unix), [""; 0]);
+    assert_ne!(uses_outside(&["base"], &unix), [""; 0]);
+}
+
+#[test]
+fn only_the_workspace_reads_the_folder_and_variables_of_the_process() {
+    let reading = ["current_dir", "var", "var_os", "vars", "vars_os"];
+    let reading = reading.map(|name| format!("std::env::{name}"));
+    let reading = reading.each_ref().map(String::as_str);
+    // `TERM` describes the terminal, which belongs to the process.
+    let allowed = ["base::disk::workspace", "app::report::terminal"];
+    assert_eq!(uses_outside(&allowed, &reading), [""; 0]);
+    assert_eq!(uses_outside(&[], &["std::env::set_current_dir"]), [""; 0]);
 }
 
 #[test]

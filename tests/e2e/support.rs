@@ -259,8 +259,18 @@ impl Project {
         )
     }
 
+    /// It starts outside the project, so that any reliance on the working folder fails a test.
+    fn bindery_command(&self, arguments: &[&str]) -> Command {
+        if arguments.contains(&"-C") {
+            return self.command(&binary(), arguments);
+        }
+        let mut command = self.command(&binary(), &["-C"]);
+        command.arg(&self.root).args(arguments).current_dir(self.outside(""));
+        command
+    }
+
     pub fn bindery(&self, arguments: &[&str]) -> Run {
-        self.run(&binary(), arguments)
+        Run::from(self.bindery_command(arguments).output().unwrap())
     }
 
     pub fn git(&self, arguments: &[&str]) {
@@ -270,7 +280,7 @@ impl Project {
 
     /// Starts bindery and leaves it running.
     pub fn spawn(&self, arguments: &[&str]) -> Child {
-        self.command(&binary(), arguments)
+        self.bindery_command(arguments)
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()

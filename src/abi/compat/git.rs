@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::os;
 
 pub struct Revision {
@@ -13,28 +14,31 @@ pub struct Revision {
 }
 
 impl Revision {
-    pub fn find(name: &str) -> Result<Self> {
-        let top = git(Path::new("."), &["rev-parse", "--show-toplevel"])
+    pub fn find(workspace: &Workspace, name: &str) -> Result<Self> {
+        let top = git(workspace, workspace.root(), &["rev-parse", "--show-toplevel"])
             .map_err(|error| error.help("run it inside a git repository"))?;
         let top = PathBuf::from(os::path_of_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
-        let tree =
-            git(&top, &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")])
-                .map_err(|_| {
-                    Diagnostic::error(format!("git knows no revision `{name}`"))
-                        .help("check its name; in a shallow clone, fetch it first")
-                })?;
+        let tree = git(
+            workspace,
+            &top,
+            &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")],
+        )
+        .map_err(|_| {
+            Diagnostic::error(format!("git knows no revision `{name}`"))
+                .help("check its name; in a shallow clone, fetch it first")
+        })?;
         Ok(Self { top, tree: String::from_utf8_lossy(&tree).trim().to_owned() })
     }
 
     /// Writes its files below an empty folder, and returns the top of them. The repository stays as it is.
-    pub fn write_to(&self, folder: &Path) -> Result<PathBuf> {
+    pub fn write_to(&self, workspace: &Workspace, folder: &Path) -> Result<PathBuf> {
         let top = folder.join("tree");
         for arguments in [
             ["read-tree", &self.tree, "-q"],
             ["checkout-index", "--all", &format!("--prefix={}/", top.display())],
         ] {
             run(
-                Command::new("git").env("GIT_INDEX_FILE", folder.join("index")),
+                workspace.command("git").env("GIT_INDEX_FILE", folder.join("index")),
                 &self.top,
                 &arguments,
             )?;
@@ -43,8 +47,8 @@ impl Revision {
     }
 }
 
-pub fn git(folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
-    run(&mut Command::new("git"), folder, arguments)
+pub fn git(workspace: &Workspace, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
+    run(&mut workspace.command("git"), folder, arguments)
 }
 
 fn run(git: &mut Command, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {

@@ -6,6 +6,7 @@ use super::finding::{Change, Finding, Place};
 use super::types::Difference;
 use super::wording::Account;
 use crate::base::diagnostic::{Diagnostic, Location, Severity};
+use crate::base::disk::Workspace;
 use crate::base::text::{Text, TextFormat};
 use crate::ile::binder::BinderSource;
 use crate::ile::binder::demangle::identifier;
@@ -19,7 +20,7 @@ const MAX_TOLD: usize = 100;
 pub struct Sources<'a> {
     pub binder: Option<(&'a Text, &'a BinderSource)>,
     pub version_script: Option<&'a Text>,
-    pub origins: Option<(&'a Origins, TextFormat)>,
+    pub origins: Option<(&'a Workspace, &'a Origins, TextFormat)>,
 }
 
 pub fn report_findings(service: &str, findings: &[Finding], sources: Sources) -> Vec<Diagnostic> {
@@ -87,7 +88,10 @@ impl Finding {
         Some(text.locate(span.clone()))
     }
 
-    fn locate_in_code(&self, (origins, text_format): (&Origins, TextFormat)) -> Option<Location> {
+    fn locate_in_code(
+        &self,
+        (workspace, origins, text_format): (&Workspace, &Origins, TextFormat),
+    ) -> Option<Location> {
         let (Origin { file, line }, word) = match &self.change {
             Change::Type { difference: Difference { within: Some((_, name)), .. }, .. } => {
                 (origins.layouts.get(name)?, name.rsplit("::").next()?.to_owned())
@@ -100,6 +104,6 @@ impl Finding {
             }
             _ => return None,
         };
-        Text::read_code(file, text_format).ok()?.locate_in_line(*line, &word)
+        workspace.read_code(file, text_format).ok()?.locate_in_line(*line, &word)
     }
 }

@@ -11,6 +11,7 @@ use super::git::{Revision, git};
 use super::report::{Sources, report_findings};
 use super::symbols::Held;
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
+use crate::base::disk::Workspace;
 use crate::base::os;
 use crate::base::path;
 use crate::base::text::{MAX_BYTES, Text, TextFormat};
@@ -34,17 +35,22 @@ pub struct Checked {
 }
 
 /// Looks at the whole repository that the current folder lies in; paths are relative to its top.
-pub fn check_against(revision: &str, text_format: TextFormat) -> Result<Checked> {
-    let Revision { top, tree } = Revision::find(revision)?;
-    let changes = git(&top, &["diff", "--raw", "-z", "--no-renames", "--no-abbrev", &tree, "--"])?;
-    let untracked = git(&top, &["ls-files", "-z", "--others", "--exclude-standard"])?;
+pub fn check_against(
+    workspace: &Workspace,
+    revision: &str,
+    text_format: TextFormat,
+) -> Result<Checked> {
+    let Revision { top, tree } = Revision::find(workspace, revision)?;
+    let changes =
+        git(workspace, &top, &["diff", "--raw", "-z", "--no-renames", "--no-abbrev", &tree, "--"])?;
+    let untracked = git(workspace, &top, &["ls-files", "-z", "--others", "--exclude-standard"])?;
 
     let fields: Vec<_> = changes.split(|&byte| byte == 0).collect();
     let tracked = fields.chunks_exact(2).map(|change| (change[1], old_blob(change[0])));
     let untracked = untracked.split(|&byte| byte == 0).filter(|path| !path.is_empty());
     let mut changes = Changes::default();
     for (path, blob) in tracked.chain(untracked.map(|path| (path, None))) {
-        changes.add(&top, path, blob, text_format)?;
+        changes.add(workspace, &top, path, blob, text_format)?;
     }
     let Changes { unreadable: mut report, mut pairs, mut removed, mut added } = changes;
     follow_renames(&mut removed, &mut added, &mut pairs);
@@ -73,6 +79,7 @@ impl Changes {
     /// `blob` is git's name for the file's old content.
     fn add(
         &mut self,
+        workspace: &Workspace,
         top: &Path,
         path: &[u8],
         blob: Option<&str>,
@@ -89,7 +96,9 @@ impl Changes {
         // Reading every changed file's past would be slow; one that was binder source still says EXPORT.
         let may_have_been =
             new.is_some() || bytes.as_ref().is_none_or(|bytes| mentions_exports(&name, bytes));
-        let old = blob.filter(|_| may_have_been).map(|blob| git(top, &["cat-file", "blob", blob]));
+        let old = blob
+            .filter(|_| may_have_been)
+            .map(|blob| git(workspace, top, &["cat-file", "blob", blob]));
         let old =
             old.transpose()?.and_then(|bytes| Version::recognize(&name, &bytes, text_format)?.ok());
         match (old, new, bytes) {

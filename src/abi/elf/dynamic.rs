@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::module::symbol_kind;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::ile::binder::{DynamicSymbol, Library, Placement, Symbol, SymbolKind};
 
 /// Some linkers and C libraries export these from every library.
@@ -30,8 +31,8 @@ pub struct DynamicTables {
 }
 
 /// Reads only the tables, however large the file is.
-pub fn read_dynamic_file(path: &str) -> Result<DynamicTables> {
-    let file = std::fs::File::open(path).map_err(Diagnostic::io("read", path))?;
+pub fn read_dynamic_file(workspace: &Workspace, path: &str) -> Result<DynamicTables> {
+    let file = std::fs::File::open(workspace.path(path)).map_err(Diagnostic::io("read", path))?;
     let cause = match read_any(&object::ReadCache::new(file)) {
         Ok(Some(tables)) => return Ok(tables),
         Ok(None) => "it is not ELF".to_owned(),

@@ -4,6 +4,7 @@ use object::read::elf::{ElfFile, ElfSymbol, FileHeader, SectionHeader, Sym};
 use object::{Architecture, Endianness, Object, ObjectSection, ObjectSymbol, elf};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::ile::binder::{
     Definition, Import, Module, ModuleName, Placement, Strength, Symbol, SymbolKind,
 };
@@ -39,8 +40,8 @@ pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)>
 }
 
 /// The module goes by the object's path.
-pub fn read_module_file(path: &str) -> Result<Module> {
-    let bytes = std::fs::read(path).map_err(Diagnostic::io("read", path))?;
+pub fn read_module_file(workspace: &Workspace, path: &str) -> Result<Module> {
+    let bytes = workspace.read(path)?;
     Ok(read_module(&ModuleName::new(None, path), &bytes)?.0)
 }
 

@@ -6,11 +6,16 @@ use object::read::archive::ArchiveFile;
 use object::{Object, ObjectSymbol};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::ile::binder::ModuleName;
 
 /// The objects in a file: an archive's members, or else the file itself.
-pub fn objects_in<'a>(path: &str, bytes: &'a [u8]) -> Result<Vec<(ModuleName, Cow<'a, [u8]>)>> {
+pub fn objects_in<'a>(
+    workspace: &Workspace,
+    path: &str,
+    bytes: &'a [u8],
+) -> Result<Vec<(ModuleName, Cow<'a, [u8]>)>> {
     let is_archive = [object::archive::MAGIC, object::archive::THIN_MAGIC]
         .iter()
         .any(|magic| bytes.starts_with(magic));
@@ -26,7 +31,7 @@ pub fn objects_in<'a>(path: &str, bytes: &'a [u8]) -> Result<Vec<(ModuleName, Co
         let name = String::from_utf8_lossy(member.name());
         let content = if member.is_thin() {
             let file = path::join(path::split(path).0, &name);
-            std::fs::read(&file).map_err(Diagnostic::io("read", &file))?.into()
+            workspace.read(&file)?.into()
         } else {
             member.data(bytes).map_err(damaged)?.into()
         };

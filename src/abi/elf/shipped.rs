@@ -12,6 +12,7 @@ use super::dynamic::{DynamicImport, DynamicTables, read_dynamic};
 use super::module::read_module;
 use super::note::{self, Note};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::text::{self, Text, TextFormat};
 use crate::ile::binder::{Abi, Library, Module, ModuleName, looks_like_version_script};
 
@@ -38,9 +39,9 @@ pub struct Shipped {
 }
 
 /// `text_format` is for a file that turns out to be text.
-pub fn inspect(path: &str, text_format: TextFormat) -> Result<Inspected> {
+pub fn inspect(workspace: &Workspace, path: &str, text_format: TextFormat) -> Result<Inspected> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|mut file| {
+    let read = File::open(workspace.path(path)).and_then(|mut file| {
         (&mut file).take(elf::ELFMAG.len() as u64).read_to_end(&mut bytes)?;
         let limit = if bytes == elf::ELFMAG { u64::MAX } else { text::MAX_BYTES };
         file.take(limit).read_to_end(&mut bytes)

@@ -134,7 +134,7 @@ impl Options {
         let began = Instant::now();
         let mut summary = Summary::default();
         let attempt = || {
-            let request = Request { is_dry_run, ..self.enter(context, reporter, || ())? };
+            let request = Request { is_dry_run, ..self.request(context, reporter, || ())? };
             let mut session = Session::open(&request, reporter)?;
             let result = work(&mut session);
             summary = session.summary;
@@ -158,11 +158,13 @@ impl Options {
         let mut summary = Summary::default();
         let mut answer = String::new();
         let attempt = || {
-            let request = self.enter(context, reporter, || ())?;
+            let request = self.request(context, reporter, || ())?;
             let folder = Session::take_folder(&request, reporter)?;
-            if let Some(stored) = request.trace.is_none().then(|| snapshot.check()).flatten() {
+            if let Some(stored) =
+                request.trace.is_none().then(|| snapshot.check(&request.workspace)).flatten()
+            {
                 debug!("snapshot hit: nothing to do");
-                folder::link_compile_commands();
+                folder::link_compile_commands(&request.workspace);
                 answer = stored;
                 return Ok(Ending::Succeeded);
             }
@@ -188,7 +190,7 @@ impl Options {
     }
 
     /// Enters the project's folder, and catches signals from then on.
-    pub fn enter(
+    pub fn request(
         &self,
         context: &Context,
         reporter: &Reporter,
@@ -197,8 +199,8 @@ impl Options {
         engine::catch_signals(on_signal)
             .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
         let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
-        context.enter_project()?;
         Ok(Request {
+            workspace: context.project_workspace()?,
             profile: self.profile.name().to_owned(),
             limits: self.limits(context, reporter),
             trace,

@@ -9,12 +9,16 @@ use crate::base::diagnostic::{Diagnostic, EXIT_FAILED};
 use crate::manifest::{Project, RemoteTable};
 
 pub fn run(context: &Context) -> Exit {
-    context.enter_directory()?;
-    let table = match crate::app::folder::enter() {
-        Ok(()) => Project::load(DEFAULT_PROFILE).map_err(Diagnostic::usage)?.remote,
+    let start = context.start()?;
+    let project = crate::app::folder::find_project(&start);
+    let table = match &project {
+        Ok(workspace) => {
+            Project::load(workspace, DEFAULT_PROFILE).map_err(Diagnostic::usage)?.remote
+        }
         Err(_) => RemoteTable::default(),
     };
-    let settings = context.remote.settings(&table).map_err(Diagnostic::usage)?;
+    let settings =
+        context.remote.settings(&project.unwrap_or(start), &table).map_err(Diagnostic::usage)?;
     if settings.cache.is_none() && settings.cluster.is_none() {
         let error = Diagnostic::error("no remote cache and no cluster is set");
         return Err(error

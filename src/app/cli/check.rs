@@ -27,9 +27,9 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let Some(revision) = &arguments.against else { return Ok(check_lock(context, arguments)) };
-    context.enter_directory()?;
-    let checked =
-        check_against(revision, arguments.text_format.get()).map_err(Diagnostic::usage)?;
+    let workspace = &context.start()?;
+    let checked = check_against(workspace, revision, arguments.text_format.get())
+        .map_err(Diagnostic::usage)?;
     let subject = format!("{} changed since {revision}", count(checked.changed, "binder source"));
     Ok(arguments.format.conclude(context, &checked.report, &subject, None))
 }

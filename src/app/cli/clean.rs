@@ -15,16 +15,14 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    context.enter_project()?;
+    let workspace = &context.project_workspace()?;
     let profile = arguments.profile.named();
     // A profile that was built can be cleaned even when the manifest is broken or has dropped it.
-    if let Some(name) =
-        profile.filter(|name| !std::path::Path::new(&Layout::new(name).history).is_file())
-    {
-        Project::load(name)
+    if let Some(name) = profile.filter(|name| !workspace.is_file(&Layout::new(name).history)) {
+        Project::load(workspace, name)
             .and_then(|project| project.profile(name).map(drop))
             .map_err(Diagnostic::usage)?;
     }
-    folder::clean(profile, &context.reporter).map_err(Diagnostic::failed)?;
+    folder::clean(workspace, profile, &context.reporter).map_err(Diagnostic::failed)?;
     Ok(0)
 }

@@ -7,6 +7,7 @@ use super::{Context, Exit, TextFormatChoice};
 use crate::abi::compat::{Held, Sources, compare, report_findings, service_name};
 use crate::abi::elf::{self, Inspected};
 use crate::base::diagnostic::{Diagnostic, Failure, Severity};
+use crate::base::disk::Workspace;
 use crate::base::text::{Text, TextFormat};
 use crate::base::wording::count;
 use crate::ile::binder::{self, Abi, BinderSource, Interface};
@@ -30,18 +31,20 @@ struct Side {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    context.enter_directory()?;
-    if package::is_package(&arguments.old) || package::is_package(&arguments.new) {
+    let workspace = &context.start()?;
+    if package::is_package(workspace, &arguments.old)
+        || package::is_package(workspace, &arguments.new)
+    {
         let [old, new] = [&arguments.old, &arguments.new]
-            .map(|path| Package::read(path, None).map_err(Diagnostic::usage));
+            .map(|path| Package::read(workspace, path, None).map_err(Diagnostic::usage));
         let subject = format!("clients of {} on {}", arguments.old, arguments.new);
         let findings = package::compare(&old?.inventory, &new?.inventory);
         return Ok(arguments.format.conclude(context, &findings, &subject, Some(&arguments.new)));
     }
     let mut old_messages = Vec::new();
     let mut report = Vec::new();
-    let old = read(&arguments.old, arguments.text_format.get(), &mut old_messages)?;
-    let new = read(&arguments.new, arguments.text_format.get(), &mut report)?;
+    let old = read(workspace, &arguments.old, arguments.text_format.get(), &mut old_messages)?;
+    let new = read(workspace, &arguments.new, arguments.text_format.get(), &mut report)?;
     report.retain(|message| message.severity > Severity::Info);
     report.extend(old_messages.into_iter().filter(Diagnostic::is_error));
     let mut subject = format!("clients of {} on {}", arguments.old, arguments.new);
@@ -79,6 +82,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 
 /// `None` for a binder source with errors, which go to `report`.
 fn read(
+    workspace: &Workspace,
     path: &str,
     text_format: TextFormat,
     report: &mut Vec<Diagnostic>,
@@ -88,7 +92,7 @@ fn read(
             .help("name a binder source or a service program")
             .usage()
     };
-    match elf::inspect(path, text_format).map_err(Diagnostic::usage)? {
+    match elf::inspect(workspace, path, text_format).map_err(Diagnostic::usage)? {
         Inspected::Text(text) => Ok(binder::parse(&text, report).map(|source| Side {
             abi: Abi::Slots(Interface::declared(service_name(path), &source)),
             binder: Some((text, source)),

@@ -9,12 +9,12 @@ use crate::abi::elf::{self, Inspected};
 use crate::app::build::Session;
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Failure, Result, Severity};
-use crate::base::text::{Text, TextFormat};
+use crate::base::disk::Workspace;
+use crate::base::text::TextFormat;
 use crate::base::wording::count;
-use crate::base::{disk, path};
 use crate::engine::Listener;
 use crate::ile::binder::{self, Abi, Interface, Selection};
-use crate::manifest::{Exports, Project, Role, TargetId};
+use crate::manifest::{Exports, Role, TargetId};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -42,7 +42,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         } else {
             binder_source_of(context, subject, arguments.options.profile.name())?
         };
-        return add(context, &path, text_format, &arguments.add).map(|()| 0);
+        let workspace = if is_file { context.start()? } else { context.project_workspace()? };
+        return add(&workspace, context, &path, text_format, &arguments.add).map(|()| 0);
     }
     let script =
         if is_file || arguments.all { None } else { own_version_script(context, arguments)? };
@@ -55,7 +56,8 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             .help("name the service, not a file")
             .usage());
     } else if is_file {
-        of_file(subject, arguments.text_format.get()).map_err(Diagnostic::usage)?
+        of_file(&context.start()?, subject, arguments.text_format.get())
+            .map_err(Diagnostic::usage)?
     } else {
         match arguments
             .options
@@ -86,20 +88,24 @@ fn show(context: &Context, event: &str, service: &str, text: &str) {
 
 /// A script's patterns and parents cannot be told from its library, so the script itself is shown.
 fn own_version_script(context: &Context, arguments: &Arguments) -> Result<Option<String>, Failure> {
-    context.enter_project()?;
-    let project = Project::load(arguments.options.profile.name()).map_err(Diagnostic::usage)?;
+    let project = context.load_project(arguments.options.profile.name())?;
     let target = project.target(project.service(&arguments.subject).map_err(Diagnostic::usage)?);
     let Some(Exports::VersionScript(path)) = target.exports() else { return Ok(None) };
-    Ok(Text::read(path).ok().map(|text| text.content).filter(|content| !content.is_empty()))
+    Ok(project
+        .workspace
+        .read_text(path)
+        .ok()
+        .map(|text| text.content)
+        .filter(|content| !content.is_empty()))
 }
 
-fn of_file(path: &str, text_format: TextFormat) -> Result<Abi> {
+fn of_file(workspace: &Workspace, path: &str, text_format: TextFormat) -> Result<Abi> {
     let refuse = || {
         Diagnostic::error(format!("{path} has no exports"))
             .help("name a service, a binder source or a service program")
     };
     let name = service_name(path);
-    match elf::inspect(path, text_format)? {
+    match elf::inspect(workspace, path, text_format)? {
         Inspected::Text(text) => {
             Ok(Abi::Slots(Interface::declared(name, &binder::parse_quietly(&text)?)))
         }
@@ -112,6 +118,7 @@ fn of_file(path: &str, text_format: TextFormat) -> Result<Abi> {
 
 /// What the binder source or else the lock has, followed where wanted by all else that the modules define.
 fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Option<Abi>, Failure> {
+    let workspace = session.workspace;
     let id = session.project.service(name).map_err(Diagnostic::usage)?;
     let declared = declared_by_binder_source(session, id)?;
     if declared.is_some() && !wants_all {
@@ -121,7 +128,7 @@ fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Opti
     if let Role::Service(service) = &mut session.project.targets[id.0].role {
         match service.exports {
             Exports::BinderSource(_) => service.exports = Exports::All,
-            Exports::VersionScript(ref path) if wants_all || is_empty(path) => {
+            Exports::VersionScript(ref path) if wants_all || is_empty(workspace, path) => {
                 service.exports = Exports::Visible
             }
             _ => {}
@@ -132,7 +139,7 @@ fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Opti
     if !session.run(&plan, &plan.actions_making(&[&spec.files.offer], session.files()))? {
         return Ok(None);
     }
-    let everything = spec.offer().map_err(Diagnostic::failed)?.abi;
+    let everything = spec.offer(workspace).map_err(Diagnostic::failed)?.abi;
     let frozen =
         session.lockfile.services.get(&spec.name).filter(|old| old.soname() == everything.soname());
     let base = declared.or_else(|| frozen?.slots().cloned());
@@ -142,8 +149,8 @@ fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Opti
     }))
 }
 
-fn is_empty(path: &str) -> bool {
-    std::fs::metadata(path).is_ok_and(|found| found.len() == 0)
+fn is_empty(workspace: &Workspace, path: &str) -> bool {
+    std::fs::metadata(workspace.path(path)).is_ok_and(|found| found.len() == 0)
 }
 
 fn declared_by_binder_source(
@@ -153,7 +160,9 @@ fn declared_by_binder_source(
     let target = session.project.target(id);
     let Some(Exports::BinderSource(path)) = target.exports() else { return Ok(None) };
     let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
-    let text = Text::read_as(path, session.project.text_format_of(target, profile))
+    let text = session
+        .workspace
+        .read_text_as(path, session.project.text_format_of(target, profile))
         .map_err(Diagnostic::usage)?;
     // `bindery exports S > S.bnd` empties the file before we start.
     if text.content.trim().is_empty() {
@@ -168,11 +177,10 @@ fn binder_source_of(
     service: &str,
     profile: &str,
 ) -> Result<(String, TextFormat), Failure> {
-    context.enter_project()?;
-    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    let project = context.load_project(profile)?;
     let target = project.target(project.service(service).map_err(Diagnostic::usage)?);
     match target.exports() {
-        Some(Exports::BinderSource(path)) if path::within_out(path).is_some() => {
+        Some(Exports::BinderSource(path)) if project.workspace.is_within_out(path) => {
             Err(Diagnostic::error(format!("the binder source of `{service}` is made by a task"))
                 .help("edit what the task makes it from")
                 .usage())
@@ -199,12 +207,13 @@ fn binder_source_of(
 }
 
 fn add(
+    workspace: &Workspace,
     context: &Context,
     path: &str,
     text_format: TextFormat,
     wanted: &[String],
 ) -> Result<(), Failure> {
-    let text = Text::read_as(path, text_format).map_err(Diagnostic::usage)?;
+    let text = workspace.read_text_as(path, text_format).map_err(Diagnostic::usage)?;
     let source = binder::parse_quietly(&text).map_err(Diagnostic::failed)?;
     let mut names: Vec<&str> = Vec::new();
     for name in wanted {
@@ -222,8 +231,9 @@ fn add(
     }
     if !names.is_empty() {
         let edited = binder::add_exports(&text, &source, &names).map_err(Diagnostic::failed)?;
-        disk::replace_file(path, &text.encode(&edited).map_err(Diagnostic::failed)?)
-            .map_err(|error| Diagnostic::io("write", path)(error).failed())?;
+        text.encode(&edited)
+            .and_then(|bytes| workspace.replace(path, &bytes))
+            .map_err(Diagnostic::failed)?;
     }
     if context.is_json {
         print_json(&json!({"event": "exports-added", "file": path, "names": names}));

@@ -29,7 +29,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let Some((frozen, lockfile)) = freeze(session, &freezing, &context.reporter)? else {
             return Ok(());
         };
-        let has_changed = lockfile.save().map_err(Diagnostic::failed)?;
+        let has_changed = lockfile.save(session.workspace).map_err(Diagnostic::failed)?;
         for abi in frozen {
             let service = abi.service();
             let exports = abi.export_count();

@@ -6,7 +6,6 @@ use super::{Context, DEFAULT_PROFILE, Exit};
 use crate::app::report::graph::Picture;
 use crate::app::report::{includes, print, print_json};
 use crate::base::diagnostic::Diagnostic;
-use crate::manifest::Project;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -32,18 +31,16 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let reach = arguments.reach.as_deref().map(|path| context.absolute(path)).transpose()?;
-    context.enter_project()?;
     let shows_files = arguments.files || reach.is_some();
-    let project = Project::load(DEFAULT_PROFILE).map_err(Diagnostic::usage)?;
+    let project = context.load_project(DEFAULT_PROFILE)?;
     let roots = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
     let mut picture = Picture::new(&project, &roots, shows_files);
     if shows_files {
         picture.add_includes(&includes(&project, &context.reporter));
     }
     if let Some(whole) = reach {
-        let here = std::env::current_dir().unwrap_or_default();
         let file = std::path::Path::new(&whole)
-            .strip_prefix(here)
+            .strip_prefix(project.workspace.root())
             .map_or(whole.clone(), |within| within.display().to_string());
         picture = picture.reached_from(&file).ok_or_else(|| {
             Diagnostic::error(format!("nothing is known to read {file}"))

@@ -8,12 +8,13 @@ use crate::base::diagnostic::Diagnostic;
 use crate::ibmi::tobi::PROJECT_FILE;
 
 pub fn run(context: &Context) -> Exit {
-    context.enter_directory()?;
-    let written = crate::app::init::init(&context.reporter).map_err(Diagnostic::usage)?;
+    let workspace = &context.start()?;
+    let written =
+        crate::app::init::init(workspace, &context.reporter).map_err(Diagnostic::usage)?;
     if context.is_json {
         print_json(&json!({"event": "initialized", "files": written}));
     } else {
-        let next = if std::path::Path::new(PROJECT_FILE).exists() { "check" } else { "build" };
+        let next = if workspace.exists(PROJECT_FILE) { "check" } else { "build" };
         print(&format!("wrote {}\nnext: bindery {next}\n", written.join(", ")));
     }
     Ok(0)

@@ -29,15 +29,15 @@ pub struct Arguments {
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let prefix = context.absolute(&arguments.prefix)?;
     let mut folder = prefix.clone();
-    if let Some(staging) = std::env::var("DESTDIR").ok().filter(|staging| !staging.is_empty()) {
+    let staging = context.process.variable("DESTDIR").unwrap_or_default();
+    if !staging.is_empty() {
         folder = context.absolute(&staging)?.trim_end_matches('/').to_owned()
             + "/"
             + path::normalize(&folder).replace("../", "").trim_start_matches('/');
     }
     if let Some(archive) = &arguments.archive {
-        context.enter_directory()?;
-        return install(context, Package::read(archive, None).map_err(Diagnostic::usage)?, &folder)
-            .map(|()| 0);
+        let package = Package::read(&context.start()?, archive, None).map_err(Diagnostic::usage)?;
+        return install(context, package, &folder).map(|()| 0);
     }
     let folders =
         Folders::new(&arguments.folders.get(), Some(&prefix)).map_err(Diagnostic::usage)?;
@@ -52,12 +52,13 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 }
 
 fn install(context: &Context, package: Package, folder: &str) -> Result<(), Failure> {
-    let errors = package::obstacles(&package, folder);
+    let errors = package::obstacles(&context.process, &package, folder);
     errors.iter().for_each(|error| context.reporter.diagnostic(error));
     if !errors.is_empty() {
         return Err(Diagnostic::error("nothing is installed").failed());
     }
-    let written = package::install(&package, folder).map_err(Diagnostic::failed)?;
+    let written =
+        package::install(&context.process, &package, folder).map_err(Diagnostic::failed)?;
     if context.is_json {
         print_json(&json!({"event": "installed", "folder": folder, "files": written}));
     } else {

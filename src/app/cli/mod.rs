@@ -32,6 +32,7 @@ use clap::{Args, FromArgMatches, Parser, Subcommand};
 use crate::app::report::Reporter;
 use crate::app::{folder, log, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::disk::Workspace;
 use crate::base::text::{Ccsid, TextFormat};
 use crate::engine::{CacheSettings, Inherited, Listener};
 use crate::manifest::Project;
@@ -154,52 +155,47 @@ struct Context {
     reporter: Reporter,
     is_json: bool,
     is_verbose: bool,
-    /// Absolute, so that it can be entered from anywhere.
+    /// Where bindery was started, before `-C`.
+    process: Workspace,
     directory: Option<PathBuf>,
-    /// Read before any change of folder, and an error only to those who need it.
+    /// An error only to those who need it.
     cache: Result<CacheSettings>,
     remote: remote::Variables,
     make: Inherited,
 }
 
 impl Context {
-    /// Heeds `-C`.
-    fn enter_directory(&self) -> Result<(), Failure> {
-        let Some(directory) = &self.directory else { return Ok(()) };
-        std::env::set_current_dir(directory)
-            .map_err(|error| Diagnostic::io("enter", &directory.to_string_lossy())(error).usage())
+    /// Where the user is, so that paths on the command line mean what they seem to. Heeds `-C`.
+    fn start(&self) -> Result<Workspace, Failure> {
+        self.process
+            .at(self.directory.as_deref().unwrap_or(".".as_ref()))
+            .map_err(Diagnostic::usage)
     }
 
-    /// A path from the command line, fixed before the project's folder is entered.
+    /// A path from the command line, for use in the project's workspace.
     fn absolute(&self, path: &str) -> Result<String, Failure> {
-        let whole = std::path::absolute(self.directory.clone().unwrap_or_default().join(path));
-        let whole = whole.map_err(|error| Diagnostic::io("find", path)(error).usage())?;
-        Ok(whole.to_string_lossy().into_owned())
+        let whole = self.directory.clone().unwrap_or_default().join(path);
+        Some(self.process.absolute(whole))
+            .filter(|whole| !whole.is_empty())
+            .ok_or_else(|| Diagnostic::error("a path on the command line is empty").usage())
     }
 
-    /// Where a program starts: where the user is, so that its arguments mean what they seem to.
-    fn start_folder(&self) -> PathBuf {
-        std::env::current_dir().unwrap_or_default().join(self.directory.clone().unwrap_or_default())
+    fn project_workspace(&self) -> Result<Workspace, Failure> {
+        folder::find_project(&self.start()?).map_err(Diagnostic::usage)
     }
 
-    fn enter_project(&self) -> Result<(), Failure> {
-        self.enter_directory()?;
-        folder::enter().map_err(Diagnostic::usage)
+    fn load_project(&self, profile: &str) -> Result<Project, Failure> {
+        Project::load(&self.project_workspace()?, profile).map_err(Diagnostic::usage)
     }
 
     /// Whether a word that may name a target or a file means the file. A target's name holds no `/`.
     fn means_file(&self, word: &str) -> Result<bool, Failure> {
-        self.enter_directory()?;
-        let here = std::env::current_dir()
-            .map_err(|error| Diagnostic::io("find", "the current folder")(error).usage())?;
-        let is_file = word.contains('/')
-            || match folder::enter().and_then(|()| Project::load(DEFAULT_PROFILE)) {
-                Ok(project) => project.select(word).is_err() && here.join(word).exists(),
-                Err(_) => here.join(word).is_file() || word.contains('.'),
-            };
-        std::env::set_current_dir(&here)
-            .map_err(|error| Diagnostic::io("enter", &here.to_string_lossy())(error).usage())?;
-        Ok(is_file)
+        let start = self.start()?;
+        Ok(word.contains('/')
+            || match self.load_project(DEFAULT_PROFILE) {
+                Ok(project) => project.select(word).is_err() && start.exists(word),
+                Err(_) => start.is_file(word) || word.contains('.'),
+            })
     }
 
     fn cache_settings(&self) -> Result<CacheSettings, Failure> {
@@ -215,16 +211,20 @@ pub fn main() -> ExitCode {
     let make = Inherited::take();
     let Cli { global, command } =
         Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let process = Workspace::of_process();
     let context = Context {
         reporter: Reporter::new(global.verbose, global.json),
         is_json: global.json,
         is_verbose: global.verbose,
-        directory: global.directory.map(|path| std::path::absolute(&path).unwrap_or(path)),
-        cache: CacheSettings::from_environment(),
-        remote: remote::Variables::read(),
+        directory: global.directory,
+        cache: CacheSettings::from_environment(&process),
+        remote: remote::Variables::read(&process),
+        process,
         make,
     };
-    let exit = log::start().map_err(Diagnostic::usage).and_then(|()| dispatch(&context, command));
+    let exit = log::start(&context.process)
+        .map_err(Diagnostic::usage)
+        .and_then(|()| dispatch(&context, command));
     ExitCode::from(exit.unwrap_or_else(|failure| {
         context.reporter.diagnostic(&failure.diagnostic);
         failure.status

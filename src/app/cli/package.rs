@@ -67,7 +67,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         .map_err(Diagnostic::usage)?;
         session.installation = packing.destination.installation();
         let old = since
-            .map(|path| Package::read(&path, Some(&session.project.name)))
+            .map(|path| Package::read(session.workspace, &path, Some(&session.project.name)))
             .transpose()
             .map_err(Diagnostic::usage)?;
         let plan = session.plan()?;

@@ -98,7 +98,7 @@ fn train_and_apply(context: &Context, session: &mut Session) -> Result<(), Failu
         return apply(context, session, &plan, &[pgo::counts_folder()]);
     }
     // Half a training must not be applied later by mistake.
-    let _ = std::fs::remove_dir_all(pgo::counts_folder());
+    session.workspace.discard_folder(&pgo::counts_folder());
     Err(Diagnostic::error("the training failed, so the stored profile data is unchanged").failed())
 }
 
@@ -125,8 +125,8 @@ fn coverage(description: &Description) -> String {
 }
 
 fn clear(context: &Context) -> Exit {
-    context.enter_project()?;
-    let compilers = pgo::clear().map_err(Diagnostic::failed)?;
+    let workspace = &context.project_workspace()?;
+    let compilers = pgo::clear(workspace).map_err(Diagnostic::failed)?;
     if context.is_json {
         print_json(&json!({"event": "pgo-cleared", "compilers": compilers}));
     } else if compilers.is_empty() {
@@ -138,15 +138,16 @@ fn clear(context: &Context) -> Exit {
 }
 
 fn status(context: &Context, session: &Session) -> Result<(), Failure> {
+    let workspace = session.workspace;
     let plan = session.plan()?;
     let files = session.files();
-    let compilers = store::compilers();
+    let compilers = store::compilers(workspace);
     if compilers.is_empty() && !context.is_json {
         print("there is no profile data; `bindery pgo` makes it\n");
     }
     for compiler in compilers {
         let folder = store::folder_of(&compiler);
-        let description = Description::read(&folder).map_err(Diagnostic::usage)?;
+        let description = Description::read(workspace, &folder).map_err(Diagnostic::usage)?;
         let modules: Vec<_> =
             plan.profiled.iter().filter(|module| module.profiler.compiler == compiler).collect();
         let sources = |wanted| -> Vec<_> {

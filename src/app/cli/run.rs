@@ -1,7 +1,6 @@
 //! `bindery run`
 
 use std::ffi::OsString;
-use std::process::Command;
 
 use clap::Args;
 
@@ -22,19 +21,17 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    let start = context.start_folder();
     let wanted = arguments.program.as_deref();
     let built = arguments.options.build(context, &["run", wanted.unwrap_or_default()], |session| {
         let id = find_program(&session.project, wanted).map_err(Diagnostic::usage)?;
         Ok((vec![Selected::Target(id)], session.layout.product(session.project.target(id))))
     });
     let path = match built {
-        Ok(product) => std::path::absolute(&product)
-            .map_err(|error| Diagnostic::io("find", &product)(error).failed())?,
+        Ok(product) => context.project_workspace()?.absolute(product),
         Err(status) => return Ok(status),
     };
-    let error = os::exec(Command::new(&path).args(&arguments.arguments).current_dir(start));
-    Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
+    let error = os::exec(context.start()?.command(&path).args(&arguments.arguments));
+    Err(Diagnostic::io("run", &path)(error).failed())
 }
 
 pub fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {

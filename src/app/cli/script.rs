@@ -48,7 +48,7 @@ fn library(written: &str) -> Result<String, &'static str> {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    context.enter_project()?;
+    let workspace = &context.project_workspace()?;
     let settings = Settings {
         library: arguments.library.clone(),
         binds_by_list: arguments.libl,
@@ -56,13 +56,15 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     };
     let profile = arguments.profile.name();
     let reporter = &context.reporter;
-    let project = Project::load(profile).map_err(Diagnostic::usage)?;
+    let project = Project::load(workspace, profile).map_err(Diagnostic::usage)?;
     project.profile(profile).map_err(Diagnostic::usage)?;
     let objects = Objects::of(&project, profile, &settings).map_err(Diagnostic::failed)?;
     objects.warnings.iter().for_each(|warning| reporter.diagnostic(warning));
     let mut old = None;
     if let Some(revision) = &arguments.since {
-        match ibmi::at_revision(revision, profile, &settings).map_err(Diagnostic::usage)? {
+        match ibmi::at_revision(workspace, revision, profile, &settings)
+            .map_err(Diagnostic::usage)?
+        {
             Ok(objects) => old = Some(objects),
             Err(cause) => reporter.diagnostic(
                 &Diagnostic::warning(format!(

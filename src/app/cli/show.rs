@@ -25,8 +25,12 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let listings = if context.means_file(&arguments.subject)? {
-        let listing =
-            Listing::of_file(&arguments.subject, arguments.text_format.get(), arguments.detail);
+        let listing = Listing::of_file(
+            &context.start()?,
+            &arguments.subject,
+            arguments.text_format.get(),
+            arguments.detail,
+        );
         vec![listing.map_err(Diagnostic::usage)?]
     } else {
         match arguments.options.answer(context, |session| of_targets(session, arguments)) {
@@ -60,7 +64,8 @@ fn of_targets(
         let product = files.text(plan.product_of(selected));
         let Selected::Target(id) = selected else {
             let name = subject.trim_start_matches("module:").to_owned();
-            let listing = Listing::of_file(product, arguments.text_format.get(), detail)?;
+            let listing =
+                Listing::of_file(session.workspace, product, arguments.text_format.get(), detail)?;
             return Ok(Listing { name, ..listing });
         };
         let listing = Listing::of_target(product, &plan.specs[&id], files, detail)?;

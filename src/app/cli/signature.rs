@@ -6,7 +6,6 @@ use serde_json::json;
 use super::{Context, Exit, TextFormatChoice};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED};
-use crate::base::text::Text;
 use crate::engine::Listener;
 use crate::ile::binder;
 
@@ -19,9 +18,10 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    context.enter_directory()?;
-    let text =
-        Text::read_as(&arguments.file, arguments.text_format.get()).map_err(Diagnostic::usage)?;
+    let workspace = &context.start()?;
+    let text = workspace
+        .read_text_as(&arguments.file, arguments.text_format.get())
+        .map_err(Diagnostic::usage)?;
     let mut report = Vec::new();
     let source = binder::parse(&text, &mut report);
     report.iter().for_each(|diagnostic| context.reporter.diagnostic(diagnostic));

@@ -54,8 +54,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let results = results(session, &plan, &tests);
         show(context, &results);
         let write = |path: &String| {
-            std::fs::write(path, junit::to_xml(&session.project.name, &results))
-                .map_err(Diagnostic::io("write", path))
+            session.workspace.write(path, junit::to_xml(&session.project.name, &results))
         };
         junit.iter().try_for_each(write).map_err(Diagnostic::failed)
     }))

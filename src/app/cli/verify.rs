@@ -18,9 +18,9 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    context.enter_directory()?;
+    let workspace = &context.start()?;
     let mut status = 0;
-    for package in Package::read_all(&arguments.path).map_err(Diagnostic::usage)? {
+    for package in Package::read_all(workspace, &arguments.path).map_err(Diagnostic::usage)? {
         let errors = package::verify(&package);
         let inventory = &package.inventory;
         errors.iter().for_each(|error| context.reporter.diagnostic(error));

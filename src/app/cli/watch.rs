@@ -1,8 +1,6 @@
 //! `bindery watch`
 
 use std::ffi::OsString;
-use std::path::PathBuf;
-use std::process::Command;
 use std::sync::Arc;
 
 use bindery_cache::Digest;
@@ -14,6 +12,7 @@ use crate::app::build::{Request, Session};
 use crate::app::report::Reporter;
 use crate::app::watch::{self, Program, Round};
 use crate::base::diagnostic::{Diagnostic, Failure};
+use crate::base::disk::Workspace;
 use crate::engine::{ActionId, ChangeSignal, Kind, Listener};
 use crate::manifest::Selected;
 use crate::native::plan::Plan;
@@ -42,9 +41,9 @@ pub struct Arguments {
 struct Rounds<'a> {
     context: &'a Context,
     arguments: &'a Arguments,
-    start_folder: PathBuf,
+    start: Workspace,
     /// The program's path, and a hash of it with its service programs.
-    built: Option<(PathBuf, Digest)>,
+    built: Option<(String, Digest)>,
     running: Option<(Program, Digest)>,
     /// The actions of the last round.
     wanted: Vec<ActionId>,
@@ -55,13 +54,14 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let mut rounds = Rounds {
         context,
         arguments,
-        start_folder: context.start_folder(),
+        start: context.start()?,
         built: None,
         running: None,
         wanted: Vec::new(),
     };
     let on_signal = change_signal.clone();
-    let request = arguments.options.enter(context, &context.reporter, move || on_signal.wake())?;
+    let request =
+        arguments.options.request(context, &context.reporter, move || on_signal.wake())?;
     let request = Request { change_signal: Some(change_signal.clone()), ..request };
     Ok(watch::watch(&request, &context.reporter, &change_signal, arguments.poll, &mut rounds))
 }
@@ -73,7 +73,7 @@ impl Round for Rounds<'_> {
         let program = arguments.run.as_deref().map(|name| run::find_program(project, Some(name)));
         let program = program.transpose().map_err(Diagnostic::usage)?;
         let path = program
-            .and_then(|id| std::path::absolute(session.layout.product(project.target(id))).ok());
+            .map(|id| session.workspace.absolute(session.layout.product(project.target(id))));
         let tests: Vec<_> = (0..project.tests.len())
             .filter(|_| arguments.test)
             .map(|at| plan.goal(Selected::Test(at)))
@@ -101,9 +101,8 @@ impl Round for Rounds<'_> {
     }
 
     fn succeeded(&mut self) {
-        let is_new = |(_, now): &(PathBuf, Digest)| {
-            self.running.as_ref().is_none_or(|(_, then)| then != now)
-        };
+        let is_new =
+            |(_, now): &(String, Digest)| self.running.as_ref().is_none_or(|(_, then)| then != now);
         let Some((path, hash)) = self.built.take().filter(is_new) else { return };
         let Some(name) = self.arguments.run.clone() else { return };
         self.running = None;
@@ -114,14 +113,12 @@ impl Round for Rounds<'_> {
             let event = json!({"event": "exited", "name": name, "status": status});
             reporter.tell(&format!("{name} has ended with status {status}"), &event);
         };
-        let mut command = Command::new(&path);
-        command.args(&self.arguments.arguments).current_dir(&self.start_folder);
+        let mut command = self.start.command(&path);
+        command.args(&self.arguments.arguments);
         if self.context.is_json {
             command.stdout(std::io::stderr());
         }
-        let refuse = |error| {
-            self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
-        };
+        let refuse = |error| self.context.reporter.diagnostic(&Diagnostic::io("run", &path)(error));
         self.running = Program::start(&mut command, on_exit).map_err(refuse).ok().zip(Some(hash));
     }
 }

@@ -4,11 +4,11 @@ mod layout;
 mod survey;
 mod trial;
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::engine::Listener;
 use crate::ibmi::tobi;
@@ -25,22 +25,22 @@ const STARTER: [(&str, &str); 4] = [
 const IGNORE_FILE: &str = ".gitignore";
 
 /// Returns the files that it wrote. It writes none if one of them is there already.
-pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
-    let is_there = |path: &str| Path::new(path).symlink_metadata().is_ok();
+pub fn init(workspace: &Workspace, listener: &dyn Listener) -> Result<Vec<&'static str>> {
     let in_the_way = |path| {
         Diagnostic::error(format!("there is a {path} already"))
             .help("move it away, or start in another folder")
     };
-    if is_there(FILE_NAME) {
+    if workspace.has_entry(FILE_NAME) {
         return Err(in_the_way(FILE_NAME));
     }
-    let here = std::env::current_dir().map_err(Diagnostic::io("find", "the current folder"))?;
-    let name = plain_name(&here.file_name().unwrap_or_default().to_string_lossy());
+
+    let name = plain_name(&workspace.root().file_name().unwrap_or_default().to_string_lossy());
     let head = format!("[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n");
     let mut files = Vec::new();
-    let survey = (!is_there(tobi::PROJECT_FILE)).then(Survey::take).transpose()?;
+    let survey =
+        (!workspace.has_entry(tobi::PROJECT_FILE)).then(|| Survey::take(workspace)).transpose()?;
     if let Some(survey) = survey.as_ref().filter(|survey| !survey.sources.is_empty()) {
-        let trial = Trial::run(survey)?;
+        let trial = Trial::run(workspace, survey)?;
         for (path, cause) in &trial.left_out {
             let warning = Diagnostic::warning(format!("{path} is left out: {cause}"));
             listener.diagnostic(&warning.code("left-out"));
@@ -49,17 +49,18 @@ pub fn init(listener: &dyn Listener) -> Result<Vec<&'static str>> {
     } else if survey.is_some() {
         files.push((FILE_NAME, head + include_str!("starter/build.toml.in")));
         files.extend(STARTER.map(|(path, text)| (path, text.to_owned())));
-        if !is_there(IGNORE_FILE) {
+        if !workspace.has_entry(IGNORE_FILE) {
             files.push((IGNORE_FILE, "/out\n/compile_commands.json\n".to_owned()));
         }
     } else {
-        files.push((FILE_NAME, head + &tobi::tables(listener)?));
+        files.push((FILE_NAME, head + &tobi::tables(workspace, listener)?));
     }
-    if let Some((path, _)) = files.iter().find(|(path, _)| is_there(path)) {
+    if let Some((path, _)) = files.iter().find(|(path, _)| workspace.has_entry(path)) {
         return Err(in_the_way(path));
     }
     for (path, text) in &files {
-        let file = fs::create_dir_all(path::split(path).0).and_then(|()| File::create_new(path));
+        workspace.create_folder(path::split(path).0)?;
+        let file = File::create_new(workspace.path(path));
         file.and_then(|mut file| file.write_all(text.as_bytes()))
             .map_err(Diagnostic::io("write", path))?;
     }

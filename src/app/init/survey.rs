@@ -6,6 +6,7 @@ use std::path::Path;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::disk::glob::OUT;
 use crate::base::path;
 use crate::ile::Language;
@@ -34,12 +35,12 @@ fn is_others_work(entry: &DirEntry) -> bool {
 }
 
 impl Survey {
-    pub fn take() -> Result<Self> {
-        let walk = WalkDir::new(".").follow_links(true).min_depth(1);
+    pub fn take(workspace: &Workspace) -> Result<Self> {
+        let walk = WalkDir::new(workspace.root()).follow_links(true).min_depth(1);
         let entries = walk.into_iter().filter_entry(|entry| !is_others_work(entry)).flatten();
-        let paths = entries
-            .filter(|entry| entry.path().is_file())
-            .filter_map(|entry| Some(path::tidy(entry.path().to_str()?).to_owned()));
+        let paths = entries.filter(|entry| entry.path().is_file()).filter_map(|entry| {
+            Some(entry.path().strip_prefix(workspace.root()).ok()?.to_str()?.to_owned())
+        });
         let mut sources = Vec::new();
         let mut headers = Vec::new();
         for path in paths.filter(|path| !path.contains(char::is_control)) {
@@ -62,10 +63,10 @@ impl Survey {
         let mut include = Vec::new();
         let mut included = BTreeSet::new();
         for path in sources.iter().chain(&headers) {
-            for header in scan(&std::fs::read(path).unwrap_or_default()).included {
+            for header in scan(&workspace.read(path).unwrap_or_default()).included {
                 let beside = path::join(path::split(path).0, &header.name);
-                let has_it = |folder: &String| Path::new(folder).join(&header.name).is_file();
-                if header.is_quoted && Path::new(&beside).is_file() {
+                let has_it = |folder: &String| workspace.path(folder).join(&header.name).is_file();
+                if header.is_quoted && workspace.is_file(&beside) {
                     included.extend(Language::of_file(&beside).map(|_| path::normalize(&beside)));
                 } else if !include.iter().any(has_it) {
                     include.extend(folder_of(&header.name, header.is_quoted, &headers));

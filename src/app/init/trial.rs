@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::survey::Survey;
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::ile::Language;
 use crate::ile::binder::{Module, ModuleName, Strength, demangle};
@@ -87,7 +88,7 @@ fn compile(
     }
     let module = Module {
         name: ModuleName::new(None, path),
-        ..elf::read_module_file(&object.to_string_lossy())?
+        ..elf::read_module_file(&tools.files.workspace, &object.to_string_lossy())?
     };
     // A missing declaration counts as a failure, so that the usual macros are tried.
     Ok(if messages.contains("implicit declaration") && macros.is_empty() {
@@ -98,10 +99,10 @@ fn compile(
 }
 
 impl Trial {
-    pub fn run(survey: &Survey) -> Result<Self> {
+    pub fn run(workspace: &Workspace, survey: &Survey) -> Result<Self> {
         let scratch =
             tempfile::tempdir().map_err(Diagnostic::io("create", "a temporary folder"))?;
-        let tools = Bare::new()?;
+        let tools = Bare::new(workspace)?;
         let compile_each = |sources: &[String], macros: &[&str]| {
             let compile = |(at, path): (usize, &String)| {
                 let object = scratch.path().join(format!("{at}-{}.o", macros.len()));

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use crate::base::diagnostic::{Diagnostic, Severity};
-use crate::base::path::is_within_out;
 use crate::engine::Listener;
 use crate::ile::member::PlainDisk;
 use crate::ile::scanner;
@@ -11,8 +10,9 @@ use crate::manifest::{ModuleId, Project};
 
 /// Each file of the project's modules with one that it includes, whatever its language.
 pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String, String)> {
+    let workspace = &project.workspace;
     let defaults = &project.profiles[0].options;
-    let disk = PlainDisk::default();
+    let disk = PlainDisk::new(workspace);
     let mut all = BTreeSet::new();
     let mut groups: Vec<_> = project
         .targets
@@ -23,7 +23,8 @@ pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String,
     let unbound = (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id));
     groups.push((defaults.clone(), unbound.map(|id| project.module(id).as_member(id)).collect()));
     for (outer, members) in &groups {
-        for member in members.iter().filter(|member| !is_within_out(&member.source.value)) {
+        for member in members.iter().filter(|member| !workspace.is_within_out(&member.source.value))
+        {
             let options = project.options_of(outer, member);
             let Some(language) = options.language_of(member) else { continue };
             let unit = options.unit(&member.source.value, language, &project.libraries);

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use walkdir::WalkDir;
 
 use crate::base::diagnostic::Diagnostic;
+use crate::base::disk::Workspace;
 use crate::base::disk::glob::OUT;
 use crate::base::path;
 use crate::engine::{ChangeSignal, Files, Listener};
@@ -31,6 +32,7 @@ const POLL_EVERY: Duration = Duration::from_millis(500);
 const FOREVER: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub struct Events<'a> {
+    workspace: &'a Workspace,
     change_signal: Arc<ChangeSignal>,
     hints: Arc<Mutex<Hints>>,
     watcher: Option<RecommendedWatcher>,
@@ -98,11 +100,13 @@ impl Hints {
 
 impl<'a> Events<'a> {
     pub fn new(
+        workspace: &'a Workspace,
         change_signal: Arc<ChangeSignal>,
         is_polling: bool,
         listener: &'a dyn Listener,
     ) -> Self {
         let mut events = Self {
+            workspace,
             change_signal: change_signal.clone(),
             hints: Arc::default(),
             watcher: None,
@@ -115,7 +119,7 @@ impl<'a> Events<'a> {
             return events;
         }
         let hints = events.hints.clone();
-        let here = std::env::current_dir().unwrap_or_default();
+        let here = workspace.root().to_owned();
         let on_event = move |event| {
             if hints.lock().add(event, &here) {
                 change_signal.wake();
@@ -155,6 +159,7 @@ impl<'a> Events<'a> {
     /// Watches the project's folders, and those of all other paths that a build has looked at.
     /// Each is asked for again, since one that was moved or replaced has lost its watch.
     pub fn follow(&mut self, files: Option<&Files>) {
+        let workspace = self.workspace;
         let Some(watcher) = &mut self.watcher else { return };
         // Other errors are of folders that have gone, which their parents' watches tell of.
         let mut hit_limit = |folder: &Path| {
@@ -163,25 +168,25 @@ impl<'a> Events<'a> {
         };
         let mut limit_error = None;
         let mut watch = |folder: &Path| limit_error = limit_error.take().or(hit_limit(folder));
-        let here = std::env::current_dir().unwrap_or_default();
+        let here = workspace.root();
         let mut outside = BTreeSet::new();
         let mut outputs = BTreeSet::new();
         for (_, path) in files.into_iter().flat_map(Files::all_examined) {
             let folder = path::split(path).0;
-            if path::is_within_out(path) {
-                outputs.extend(Some(folder).filter(|folder| path::is_within_out(folder)));
+            if workspace.is_within_out(path) {
+                outputs.extend(Some(folder).filter(|folder| workspace.is_within_out(folder)));
                 continue;
             }
             outside.insert(folder.to_owned());
-            let targets = link_targets(Path::new(path));
+            let targets = link_targets(&workspace.path(path));
             outside
                 .extend(targets.filter_map(|target| Some(target.parent()?.to_str()?.to_owned())));
         }
         let existing = outside.iter().filter_map(|folder| {
-            Path::new(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
+            workspace.path(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
         });
         existing.collect::<BTreeSet<_>>().iter().for_each(|folder| watch(folder));
-        watch_tree(&here, &here.join(OUT), &mut watch);
+        watch_tree(here, &here.join(OUT), &mut watch);
         if let Some(error) = limit_error {
             return self.fall_back(&error);
         }
@@ -236,7 +241,7 @@ fn watch_tree(folder: &Path, out: &Path, watch: &mut impl FnMut(&Path)) {
 }
 
 /// Where a symbolic link leads, step by step.
-fn link_targets(path: &Path) -> impl Iterator<Item = PathBuf> {
+fn link_targets(path: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     let next = |link: &Path| Some(link.parent()?.join(link.read_link().ok()?));
     std::iter::successors(next(path), move |link| next(link)).take(8)
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::app::build::Session;
-use crate::base::disk::{Moment, Status};
+use crate::base::disk::Moment;
 use crate::engine::{Done, Kind, Outcome};
 use crate::native::plan::Plan;
 use crate::native::toolchain::included_by;
@@ -27,7 +27,7 @@ pub fn follow_failed_compiles(session: &Session, plan: &Plan, began: Moment) -> 
         let mentioned = messages
             .lines()
             .filter_map(|line| line.split(':').next())
-            .filter(|path| Status::of(path).stamp().is_some());
+            .filter(|path| session.workspace.status(path).stamp().is_some());
         read.extend(mentioned.chain([files.text(plan.graph[done.id].title)]).map(String::from));
     }
     read.iter().for_each(|path| _ = files.status(files.name(path)));

@@ -43,7 +43,7 @@ pub fn watch(
     is_polling: bool,
     round: &mut dyn Round,
 ) -> u8 {
-    let mut events = Events::new(change_signal.clone(), is_polling, reporter);
+    let mut events = Events::new(&request.workspace, change_signal.clone(), is_polling, reporter);
     let mut state = WatchState::new(request);
     loop {
         let began = Instant::now();

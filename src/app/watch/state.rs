@@ -11,8 +11,8 @@ use crate::abi::compat::Lockfile;
 use crate::app::build::{Request, Session};
 use crate::app::report::{Ending, Reporter};
 use crate::base::diagnostic::Failure;
-use crate::base::disk::tracked::PlanInputs;
-use crate::base::disk::{Moment, Status};
+use crate::base::disk::PlanInputs;
+use crate::base::disk::{Moment, Status, Workspace};
 use crate::base::path;
 use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
 use crate::manifest::{FILE_NAME, Project};
@@ -46,10 +46,15 @@ struct ProjectDigest {
 }
 
 impl ProjectDigest {
-    fn of(profile: &str) -> Self {
+    fn of(workspace: &Workspace, profile: &str) -> Self {
         let mut plan_inputs = PlanInputs::default();
-        let (project, compilers, lock) =
-            plan_inputs.during(|| (Project::load(profile), store::compilers(), Lockfile::text()));
+        let (project, compilers, lock) = workspace.record(&mut plan_inputs, || {
+            (
+                Project::load(workspace, profile),
+                store::compilers(workspace),
+                Lockfile::text(workspace),
+            )
+        });
         // `Debug` serves here because the digest is compared only within this process, and never stored.
         let digest = Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes());
         Self { digest, plan_inputs, is_refused: project.is_err() }
@@ -64,7 +69,7 @@ impl<'a> WatchState<'a> {
             plan: None,
             history: None,
             rounds: 0,
-            project_digest: ProjectDigest::of(&request.profile),
+            project_digest: ProjectDigest::of(&request.workspace, &request.profile),
             leftover: Vec::new(),
             readers: Readers::default(),
             aliases: FxHashMap::default(),
@@ -120,7 +125,7 @@ impl<'a> WatchState<'a> {
             match files.examined_as(path) {
                 Some(file) => edited.push(file),
                 None if path::split(path).1.starts_with('.')
-                    && Status::of(path) != Status::Folder => {}
+                    && self.request.workspace.status(path) != Status::Folder => {}
                 None => return None,
             }
         }
@@ -153,8 +158,10 @@ impl<'a> WatchState<'a> {
     /// it is sure to stand.
     pub fn look_again(&mut self) -> Option<Vec<String>> {
         let mut has_new_project = false;
-        if self.project_digest.is_refused || !self.project_digest.plan_inputs.hold() {
-            let now = ProjectDigest::of(&self.request.profile);
+        if self.project_digest.is_refused
+            || !self.request.workspace.still_holds(&self.project_digest.plan_inputs)
+        {
+            let now = ProjectDigest::of(&self.request.workspace, &self.request.profile);
             has_new_project = now.digest != self.project_digest.digest;
             self.project_digest = now;
         }

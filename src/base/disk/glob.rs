@@ -5,7 +5,7 @@ use std::path::Path;
 
 use globset::{GlobBuilder, GlobMatcher};
 
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 pub use crate::base::path::OUT;
 use crate::base::path::{join, split, tidy};
 use crate::base::wording;
@@ -41,9 +41,9 @@ impl Matcher {
 }
 
 impl Pattern {
-    pub fn new(text: &str) -> Result<Self, String> {
+    pub fn new(workspace: &Workspace, text: &str) -> Result<Self, String> {
         let text = tidy(text).to_owned();
-        if !text.contains(WILDCARDS) || tracked::exists(&text) {
+        if !text.contains(WILDCARDS) || workspace.exists(&text) {
             return Ok(Self::Literal(text));
         }
         let matcher = compile(&text, false).map_err(|error| error.kind().to_string())?;
@@ -59,27 +59,28 @@ impl Pattern {
     }
 
     /// The matching files, in byte order.
-    pub fn files(&self) -> Result<Vec<String>, String> {
+    pub fn files(&self, workspace: &Workspace) -> Result<Vec<String>, String> {
         match self {
-            Self::Literal(name) if tracked::is_file(name) => Ok(vec![name.clone()]),
+            Self::Literal(name) if workspace.is_file(name) => Ok(vec![name.clone()]),
             Self::Literal(_) => Ok(Vec::new()),
-            Self::Glob { text, matcher } => walk(text, matcher),
+            Self::Glob { text, matcher } => walk(workspace, text, matcher),
         }
     }
 
     /// What to write instead of a pattern that matches nothing.
-    pub fn advice(&self) -> String {
+    pub fn advice(&self, workspace: &Workspace) -> String {
         let (Self::Literal(text) | Self::Glob { text, .. }) = self;
         if text.contains('\\') {
             return "separate folders with `/`".to_owned();
         }
-        if Path::new(text).is_dir() {
+        if workspace.path(text).is_dir() {
             return format!("this is a folder; name its files, as in `{}`", join(text, "*.c"));
         }
-        if let Some(near) = respell(text).filter(|near| near != text) {
+        if let Some(near) = respell(workspace, text).filter(|near| near != text) {
             return format!("did you mean `{near}`?");
         }
-        let other_case = compile(text, true).ok().and_then(|matcher| walk(text, &matcher).ok());
+        let other_case =
+            compile(text, true).ok().and_then(|matcher| walk(workspace, text, &matcher).ok());
         match other_case.as_deref() {
             Some([first, ..]) => {
                 format!("`{first}` differs only in letter case, which counts here")
@@ -91,18 +92,17 @@ impl Pattern {
 }
 
 /// The path with each plain component that does not exist replaced by a near one that does.
-pub fn respell(path: &str) -> Option<String> {
+pub fn respell(workspace: &Workspace, path: &str) -> Option<String> {
     if path.contains(WILDCARDS) {
         let (folder, name) = split(path);
-        return Some(join(&respell(folder)?, name));
+        return Some(join(&respell(workspace, folder)?, name));
     }
-    if Path::new(path).exists() {
+    if workspace.path(path).exists() {
         return Some(path.to_owned());
     }
     let (folder, name) = split(path);
-    let folder = respell(Some(folder).filter(|&folder| folder != path)?)?;
-    let entries = std::fs::read_dir(&folder).ok()?.flatten();
-    let names: Vec<_> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    let folder = respell(workspace, Some(folder).filter(|&folder| folder != path)?)?;
+    let names: Vec<_> = workspace.names_in(&folder).collect();
     Some(join(&folder, wording::nearest(name, names.iter().map(String::as_str))?))
 }
 
@@ -119,6 +119,7 @@ fn compile(text: &str, any_case: bool) -> Result<Matcher, globset::Error> {
 }
 
 struct Walk<'a> {
+    workspace: &'a Workspace,
     matcher: &'a Matcher,
     /// As in a shell, a wildcard passes over hidden names; editors keep their lock files there.
     wants_hidden: bool,
@@ -127,12 +128,12 @@ struct Walk<'a> {
     files: Vec<String>,
 }
 
-fn walk(text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
+fn walk(workspace: &Workspace, text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
     let special = text.find(|c| WILDCARDS.contains(&c) || c == '\\');
     let plain = &text[..special.unwrap_or(text.len())];
     let (root, rest) = text.split_at(plain.rfind('/').map_or(0, |slash| slash + 1));
     let wants_hidden = rest.starts_with('.') || rest.contains("/.");
-    let mut walk = Walk { matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
+    let mut walk = Walk { workspace, matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
     walk.enter(root, if rest.contains("**") { usize::MAX } else { rest.split('/').count() })?;
     walk.files.sort_unstable();
     Ok(walk.files)
@@ -141,7 +142,8 @@ fn walk(text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
 impl Walk<'_> {
     /// `folder` is empty or ends in `/`.
     fn enter(&mut self, folder: &str, depth: usize) -> Result<(), String> {
-        let entries = match tracked::entries(tidy(folder), self.wants_hidden) {
+        let workspace = self.workspace;
+        let entries = match workspace.entries(tidy(folder), self.wants_hidden) {
             Err(error) if matches!(error.kind(), NotFound | NotADirectory) => return Ok(()),
             other => other.map_err(|error| format!("{}: {error}", tidy(folder)))?,
         };
@@ -149,14 +151,14 @@ impl Walk<'_> {
         for entry in entries {
             let path = [folder, &entry.name.to_string_lossy()].concat();
             let is_loop = || {
-                let real = std::fs::canonicalize(&path).ok();
-                self.above.iter().any(|above| std::fs::canonicalize(above).ok() == real)
+                let real = workspace.path(&path).canonicalize().ok();
+                self.above.iter().any(|above| workspace.path(above).canonicalize().ok() == real)
             };
             match entry.is_folder {
                 // A build must not feed on its own output.
                 _ if path == OUT => {}
                 Some(true) if depth == 1 => {}
-                Some(true) if entry.is_link && is_loop() => tracked::note_blind_spot(),
+                Some(true) if entry.is_link && is_loop() => workspace.note_blind_spot(),
                 Some(false) if !self.matcher.is_match(&path) => {}
                 Some(_) if entry.name.to_str().is_none() => {
                     return Err(format!("the name {path:?} is not UTF-8; rename the file"));
@@ -178,7 +180,7 @@ mod tests {
     #[test]
     fn one_star_stays_in_its_folder_and_two_go_below() {
         let matches = |pattern| {
-            let pattern = Pattern::new(pattern).unwrap();
+            let pattern = Pattern::new(&Workspace::of_process(), pattern).unwrap();
             ["lib/a.c", "lib/sub/b.c", "lib/a.h"].map(|path| pattern.matches(path))
         };
         assert_eq!(matches("./lib/*.c"), [true, false, false]);

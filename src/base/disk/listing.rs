@@ -1,8 +1,7 @@
 //! A folder's entries, to be found as IBM i finds objects: by a name in any letter case.
 
+use crate::base::disk::Workspace;
 use std::collections::BTreeMap;
-
-use super::tracked;
 
 /// The entries by their `object_name`, each list in byte order. A folder's name ends in `/`.
 #[derive(Default)]
@@ -10,8 +9,8 @@ pub struct FolderListing(BTreeMap<String, Vec<String>>);
 
 impl FolderListing {
     /// Empty if the folder cannot be read. Hidden files and editors' backups are left out.
-    pub fn of(folder: &str) -> Self {
-        let names = tracked::entries(folder, false).into_iter().flatten().filter_map(|entry| {
+    pub fn of(workspace: &Workspace, folder: &str) -> Self {
+        let names = workspace.entries(folder, false).into_iter().flatten().filter_map(|entry| {
             let name = entry.name.into_string().ok().filter(|name| !name.ends_with('~'))?;
             Some(if entry.is_folder? { name + "/" } else { name })
         });

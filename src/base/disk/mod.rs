@@ -1,14 +1,16 @@
-//! The file system: stamps, patterns, listings, and the record of what planning has looked at.
+//! The file system: the workspace, stamps, patterns and listings.
 
+mod files;
 pub mod glob;
 mod listing;
 mod lookup;
-mod read;
-mod replace;
+mod observation;
 mod stamp;
-pub mod tracked;
+mod tracked;
+mod workspace;
 
 pub use listing::{FolderListing, object_name};
 pub use lookup::Disk;
-pub use replace::replace_file;
+pub use observation::{Observation, PlanInputs};
 pub use stamp::{Moment, OpenFolder, Stamp, Status};
+pub use workspace::Workspace;

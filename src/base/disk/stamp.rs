@@ -1,8 +1,9 @@
 //! What `stat` says of a file, and when that can stand in for its content.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::Path;
 
-use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags};
+use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
@@ -84,10 +85,6 @@ pub enum Status {
 
 impl Status {
     /// Follows symbolic links.
-    pub fn of(path: &str) -> Self {
-        Self::within(CWD, path)
-    }
-
     fn within(base: BorrowedFd, path: &str) -> Self {
         let folder = Self::folder_of(path);
         let Ok(found) = rustix::fs::statat(base, folder.unwrap_or(path), AtFlags::empty()) else {
@@ -129,10 +126,16 @@ impl Status {
 pub struct OpenFolder(Option<OwnedFd>);
 
 impl OpenFolder {
-    /// An empty path is the current folder.
-    pub fn new(path: &str) -> Self {
-        let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-        Self(rustix::fs::open(if path.is_empty() { "." } else { path }, flags, Mode::empty()).ok())
+    const FLAGS: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+    pub(super) fn new(path: &Path) -> Self {
+        Self(rustix::fs::open(path, Self::FLAGS, Mode::empty()).ok())
+    }
+
+    pub(super) fn below(&self, path: &str) -> Self {
+        let path = if path.is_empty() { "." } else { path };
+        let open = |folder| rustix::fs::openat(folder, path, Self::FLAGS, Mode::empty()).ok();
+        Self(self.0.as_ref().and_then(open))
     }
 
     /// A path as the folder to open, and the name to ask for.
@@ -141,9 +144,7 @@ impl OpenFolder {
     }
 
     pub fn status(&self, name: &str) -> Status {
-        self.0.as_ref().map_or(Status::Absent, |folder| {
-            Status::within(folder.as_fd(), if name.is_empty() { "." } else { name })
-        })
+        self.0.as_ref().map_or(Status::Absent, |folder| Status::within(folder.as_fd(), name))
     }
 }
 

@@ -1,12 +1,11 @@
 //! Has a cluster run a command. Whatever goes wrong there, the command can still run here.
 
-use std::fs;
 use std::time::Duration;
 
 use bindery_cache::remote::Report;
 
 use super::{Attempt, Executor, Success};
-use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::Result;
 use crate::engine::action::{Command, Reuse, Run};
 use crate::engine::execute::Execution;
 use crate::engine::process::CHILDREN;
@@ -35,7 +34,7 @@ impl Executor for ClusterExecutor<'_> {
         for (&output, bytes) in execution.action.outputs.iter().zip(&report.outputs) {
             let Some(bytes) = bytes else { continue };
             let path = execution.outputs.workplace(output);
-            fs::write(&path, bytes).map_err(Diagnostic::io("write", &path))?;
+            execution.files.workspace.write(&path, bytes)?;
         }
         execution.done.messages = messages(&report);
         Ok(Attempt::Succeeded(success))
@@ -96,16 +95,17 @@ impl ClusterExecutor<'_> {
         arguments: &[String],
         execution: &Execution,
     ) -> Option<(Success, Vec<u8>)> {
+        let workspace = &execution.files.workspace;
         let Execution { action, files, .. } = *execution;
         let _permit = self.0.acquire(0)?;
-        let mut process = command.environment.command(&arguments[0]);
+        let mut process = command.environment.command(workspace, &arguments[0]);
         process.args(&arguments[1..]);
         let started = files.start_of_run();
         let exit = CHILDREN.run(execution.done.id, process, None, None).ok();
         let succeeded = exit.and_then(|exit| exit.status).filter(|status| status.success());
         let run = Run { command, action, files, input_copies: None };
         let discovered = succeeded.and_then(|_| command.observer.discover(run).ok());
-        let list = fs::read(action.scratch(files));
+        let list = workspace.read(&action.scratch(files));
         execution.outputs.discard_unfinished();
         let discovered = discovered.filter(|discovered| discovered.reuse == Reuse::Anywhere)?;
         Some((Success { discovered, started, input_copies: None }, list.ok()?))

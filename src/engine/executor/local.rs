@@ -52,17 +52,19 @@ impl Executor for LocalExecutor<'_> {
 impl LocalExecutor<'_> {
     /// Holds the permit only as long as the process lives.
     fn run_process(&self, run: Run, mut permit: Permit, execution: &mut Execution) -> Result<Exit> {
+        let workspace = &run.files.workspace;
         let options = &run.command.run_options;
         let arguments = run.arguments(if run.command.counts_jobs() { permit.widen() } else { 1 });
-        let mut process = run.command.environment.command(&arguments[0]);
+        let mut process = run.command.environment.command(workspace, &arguments[0]);
         process.args(&arguments[1..]);
         if let Some(copies) = run.input_copies.filter(|copies| copies.is_enclosing) {
-            process.current_dir(&copies.folder);
+            process.current_dir(workspace.path(&copies.folder));
         }
         if options.shares_jobserver {
             self.0.share_jobserver(&mut process);
         }
-        let create = |path| File::create(path).map_err(Diagnostic::io("write", path));
+        let create =
+            |path| File::create(workspace.path(path)).map_err(Diagnostic::io("write", path));
         let stdout = options.stdout.as_deref().map(create).transpose()?;
         execution.announce(&arguments);
         execution.done.began = Instant::now();

@@ -57,7 +57,7 @@ impl Execution<'_> {
         subjects.extend(input_copies.iter().flat_map(|copies| &copies.subjects));
         guesses.retain(|&guess| files.observe_since(guess, started).is_some());
         subjects.extend(guesses);
-        let _ = std::fs::remove_file(self.action.scratch(files));
+        self.files.workspace.discard_file(&self.action.scratch(files));
         let outputs = self.outputs.examine()?;
         let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
         self.record_and_publish(discovered.as_deref(), &outputs)?;

@@ -11,7 +11,7 @@ use serde_json::Value;
 use self::rules_mk::{Rule, Rules};
 use self::table::Table;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::Text;
+use crate::base::disk::Workspace;
 use crate::base::{path, wording};
 use crate::engine::Listener;
 use crate::ile::Language;
@@ -51,20 +51,20 @@ struct Importer<'a> {
     listener: &'a dyn Listener,
 }
 
-pub fn tables(listener: &dyn Listener) -> Result<String> {
-    let settings = read_json(PROJECT_FILE)?;
-    let rules = Rules::read()?;
+pub fn tables(workspace: &Workspace, listener: &dyn Listener) -> Result<String> {
+    let settings = read_json(workspace, PROJECT_FILE)?;
+    let rules = Rules::read(workspace)?;
     rules.warnings.iter().for_each(|warning| listener.diagnostic(warning));
-    let include = include_folders(&settings, listener);
+    let include = include_folders(workspace, &settings, listener);
     for folder in &rules.folders {
         let path = path::join(folder, FOLDER_FILE);
-        if Path::new(&path).is_file() && read_json(&path)?["build"]["objlib"].is_string() {
+        if workspace.is_file(&path) && read_json(workspace, &path)?["build"]["objlib"].is_string() {
             let why = "a script creates all objects in one library";
             listener.diagnostic(&left_to_tobi(format!("{path}: objlib is not imported; {why}")));
         }
     }
     let search = Search { include, libraries: rules.folders.clone(), ..Search::default() };
-    let importer = Importer { search, disk: PlainDisk::default(), listener };
+    let importer = Importer { search, disk: PlainDisk::new(workspace), listener };
 
     let mut imported = BTreeMap::new();
     let mut left = BTreeMap::new();
@@ -100,12 +100,16 @@ fn left_to_tobi(message: impl Into<String>) -> Diagnostic {
     Diagnostic::warning(message).code("left-to-tobi")
 }
 
-fn include_folders(settings: &Value, listener: &dyn Listener) -> Vec<String> {
+fn include_folders(
+    workspace: &Workspace,
+    settings: &Value,
+    listener: &dyn Listener,
+) -> Vec<String> {
     let folders =
         settings["includePath"].as_array().into_iter().flatten().filter_map(Value::as_str);
     let (present, absent): (Vec<_>, Vec<_>) = folders
         .map(|folder| path::tidy(folder).to_owned())
-        .partition(|folder| !folder.starts_with('/') && Path::new(folder).is_dir());
+        .partition(|folder| !folder.starts_with('/') && workspace.is_folder(folder));
     for folder in absent {
         let message =
             format!("the includePath {folder} is no folder of the project, so it is left out");
@@ -142,8 +146,8 @@ fn write_tables(include: Vec<String>, imported: &BTreeMap<&str, Table>) -> Strin
     text
 }
 
-fn read_json(path: &str) -> Result<Value> {
-    let text = Text::read(path)?;
+fn read_json(workspace: &Workspace, path: &str) -> Result<Value> {
+    let text = workspace.read_text(path)?;
     if text.content.trim().is_empty() {
         return Ok(Value::Null);
     }
@@ -244,6 +248,7 @@ impl Importer<'_> {
     }
 
     fn describe_source(&self, path: &str, language: Language, table: &mut Table) -> Result<()> {
+        let workspace = &self.disk.workspace;
         if language.is_c_family() {
             table.keys.extend(path.ends_with(".C").then(|| ("language", "c".into())));
             let unit = Unit {
@@ -270,8 +275,9 @@ impl Importer<'_> {
         }
         table.for_modules.extend(self.description(path).map(|text| Parameter::new("TEXT", [text])));
         let files = Path::new(path).ancestors().skip(1).map(|folder| folder.join(FOLDER_FILE));
-        for file in files.filter(|file| file.is_file()) {
-            let ccsid = read_json(&file.to_string_lossy())?["build"]["tgtCcsid"].to_string();
+        for file in files.filter(|file| workspace.path(file).is_file()) {
+            let ccsid =
+                read_json(workspace, &file.to_string_lossy())?["build"]["tgtCcsid"].to_string();
             let parameter =
                 Parameter::new("TGTCCSID", [Item::word(ccsid.trim_matches('"').to_uppercase())]);
             if TABLES.accepts("CRTRPGMOD", &parameter) {
@@ -284,7 +290,7 @@ impl Importer<'_> {
 
     /// What follows `%TEXT` in a source's first lines.
     fn description(&self, path: &str) -> Option<Item> {
-        let text = Text::read(path).ok()?;
+        let text = self.disk.workspace.read_text(path).ok()?;
         let mut lines = text.content.lines().zip(1..=20);
         let (rest, number) =
             lines.find_map(|(line, number)| Some((line.split_once("%TEXT")?.1, number)))?;
@@ -304,7 +310,7 @@ impl Importer<'_> {
         let warn = |what: String| {
             self.listener.diagnostic(&left_to_tobi(format!("{path}: {what} is not imported")))
         };
-        let text = Text::read_code(path, self.search.text_format)?;
+        let text = self.disk.workspace.read_code(path, self.search.text_format)?;
         for command in cl::commands(&text.content.replace("&O", "*LIBL").replace("&N", name)) {
             match command.name.as_str() {
                 "ADDBNDDIRE" => {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::left_to_tobi;
 use crate::base::diagnostic::{Diagnostic, Location, Result};
-use crate::base::disk::{Disk, FolderListing, object_name};
+use crate::base::disk::{Disk, FolderListing, Workspace, object_name};
 use crate::base::path;
 use crate::base::text::Text;
 use crate::ile::member::PlainDisk;
@@ -37,9 +37,9 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn read() -> Result<Self> {
+    pub fn read(workspace: &Workspace) -> Result<Self> {
         let mut rules = Self::default();
-        rules.read_folder(".", 0)?;
+        rules.read_folder(workspace, ".", 0)?;
         let mut targets = std::mem::take(&mut rules.targets);
         targets.retain(|_, rule| rule.location.is_some());
         for (target, rule) in &mut targets {
@@ -57,26 +57,27 @@ impl Rules {
         Ok(rules)
     }
 
-    fn read_folder(&mut self, folder: &str, depth: usize) -> Result<()> {
-        let names = PlainDisk::default().namesakes(folder, "RULES");
+    fn read_folder(&mut self, workspace: &Workspace, folder: &str, depth: usize) -> Result<()> {
+        let names = PlainDisk::new(workspace).namesakes(folder, "RULES");
         let name = names.iter().find(|name| name.eq_ignore_ascii_case(FILE_NAME));
         let help = "TOBi needs a Rules.mk beside iproj.json, and in each folder of SUBDIRS";
-        let text = Text::read(&path::join(folder, name.map_or(FILE_NAME, String::as_str)))
+        let text = workspace
+            .read_text(&path::join(folder, name.map_or(FILE_NAME, String::as_str)))
             .map_err(|error| if error.help.is_none() { error.help(help) } else { error })?;
         self.folders.push(folder.to_owned());
         self.variables
             .extend([("d".to_owned(), folder.to_owned()), ("SUBDIRS".to_owned(), String::new())]);
-        self.read_text(&text, folder)?;
+        self.read_text(workspace, &text, folder)?;
         for name in self.variables["SUBDIRS"].clone().split_whitespace() {
             let below = path::normalize(&path::join(folder, name));
             if depth < MAX_DEPTH && !below.is_empty() && !self.folders.contains(&below) {
-                self.read_folder(&below, depth + 1)?;
+                self.read_folder(workspace, &below, depth + 1)?;
             }
         }
         Ok(())
     }
 
-    fn read_text(&mut self, text: &Text, folder: &str) -> Result<()> {
+    fn read_text(&mut self, workspace: &Workspace, text: &Text, folder: &str) -> Result<()> {
         let mut lines = text.content.lines().zip(1..);
         let mut last_targets = Vec::<String>::new();
         let mut conditions = 0_usize;
@@ -114,7 +115,7 @@ impl Rules {
                     .help("check its variables"));
             }
             if !line.is_empty() {
-                last_targets = self.read_line(&line, folder, location()).unwrap_or_else(|| {
+                last_targets = self.read_line(workspace, &line, folder, location()).unwrap_or_else(|| {
                     let help =
                         "only variables, rules and overrides are; add what it does to build.toml";
                     self.warnings
@@ -129,6 +130,7 @@ impl Rules {
     /// Returns the targets that a recipe would belong to; `None` if it is not understood.
     fn read_line(
         &mut self,
+        workspace: &Workspace,
         line: &str,
         folder: &str,
         location: Option<Location>,
@@ -161,7 +163,7 @@ impl Rules {
         let mut all = Vec::new();
         for target in &targets {
             match target.strip_prefix('%') {
-                Some(kind) => all.extend(pattern_rules(folder, kind, &prerequisites)?),
+                Some(kind) => all.extend(pattern_rules(workspace, folder, kind, &prerequisites)?),
                 None => all.push((
                     target.clone(),
                     prerequisites.iter().map(|&word| word.into()).collect(),
@@ -215,6 +217,7 @@ fn without_comment(line: &str) -> &str {
 
 /// The targets that `%KIND: %.ENDING ...` stands for, each with its prerequisites.
 fn pattern_rules(
+    workspace: &Workspace,
     folder: &str,
     kind: &str,
     prerequisites: &[&str],
@@ -223,7 +226,7 @@ fn pattern_rules(
     let is_match =
         |file: &&String| file.find('.').is_some_and(|dot| file[dot..].to_uppercase() == ending);
     let mut rules = Vec::new();
-    for (name, files) in FolderListing::of(folder).objects() {
+    for (name, files) in FolderListing::of(workspace, folder).objects() {
         let Some(file) = files.iter().find(is_match) else { continue };
         let others = prerequisites[1..].iter().map(|word| word.replace('%', name));
         rules.push((object_name(file) + kind, [file.clone()].into_iter().chain(others).collect()));

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::disk::glob::Pattern;
-use crate::base::disk::tracked;
 use crate::base::text::Text;
 use crate::manifest::path::ProjectPath;
 use crate::manifest::project::Generated;
@@ -19,6 +19,7 @@ pub enum PatternError {
 /// Expands patterns in order; one with a leading `!` takes away from those before it, and from
 /// `files`. Each file comes once, with the span of the pattern that found it.
 pub fn expand(
+    workspace: &Workspace,
     text: &Text,
     patterns: &[Setting],
     generated: &[Generated],
@@ -28,16 +29,17 @@ pub fn expand(
     for Setting { value, span } in patterns {
         let refuse = |message: String| text.error(span.clone(), message);
         let excluded = value.strip_prefix('!');
-        let spelled = ProjectPath::pattern(excluded.unwrap_or(value));
-        let pattern = Pattern::new(&spelled).map_err(|cause| {
+        let spelled = ProjectPath::pattern(workspace, excluded.unwrap_or(value));
+        let pattern = Pattern::new(workspace, &spelled).map_err(|cause| {
             let error = refuse(format!("`{value}` is not a valid pattern: {cause}"));
             PatternError::Other(error.help("write a literal `[` as `[[]`"))
         })?;
         let made = generated.iter().filter(|file| pattern.matches(&file.name));
         let made: Vec<_> = made.map(|file| file.path.clone()).collect();
-        let search = || match pattern.files() {
+        let search = || match pattern.files(workspace) {
             Ok(found) => {
-                let found = found.iter().map(|path| ProjectPath::new(path).into_string());
+                let found =
+                    found.iter().map(|path| ProjectPath::new(workspace, path).into_string());
                 Ok(found.chain(made.clone()).collect::<Vec<_>>())
             }
             Err(cause) => {
@@ -52,7 +54,7 @@ pub fn expand(
             files.retain(|file| !(is_excluded(&file.value) && seen.remove(&file.value)));
             if files.len() == before {
                 let help = if search()?.is_empty() {
-                    pattern.advice()
+                    pattern.advice(workspace)
                 } else {
                     "put it after the pattern that it narrows, or remove it".to_owned()
                 };
@@ -63,8 +65,9 @@ pub fn expand(
         }
         let found = search()?;
         if found.is_empty() {
-            let error = refuse(format!("`{value}` matches no file")).help(pattern.advice());
-            return Err(PatternError::NoMatch(ProjectPath::new(value), error.into()));
+            let error =
+                refuse(format!("`{value}` matches no file")).help(pattern.advice(workspace));
+            return Err(PatternError::NoMatch(ProjectPath::new(workspace, value), error.into()));
         }
         let new = found.into_iter().filter(|path| seen.insert(path.clone()));
         files.extend(new.map(|value| Setting { value, span: span.clone() }));
@@ -74,25 +77,26 @@ pub fn expand(
 
 /// One file, which a task may make.
 pub fn existing_or_generated(
+    workspace: &Workspace,
     text: &Text,
     file: Setting,
     generated: &[Generated],
 ) -> Result<Setting> {
-    let path = ProjectPath::new(&file.value);
+    let path = ProjectPath::new(workspace, &file.value);
     match generated.iter().find(|made| made.name == path.as_str()) {
         Some(made) => Ok(Setting { value: made.path.clone(), ..file }),
-        None => existing_file(text, &file),
+        None => existing_file(workspace, text, &file),
     }
 }
 
 /// One file, named without wildcards.
-pub fn existing_file(text: &Text, file: &Setting) -> Result<Setting> {
-    let path = ProjectPath::new(&file.value).into_string();
+pub fn existing_file(workspace: &Workspace, text: &Text, file: &Setting) -> Result<Setting> {
+    let path = ProjectPath::new(workspace, &file.value).into_string();
     let span = file.span.clone();
-    if tracked::is_file(&path) {
+    if workspace.is_file(&path) {
         return Ok(Setting { value: path, span });
     }
     Err(text
         .error(span, format!("there is no file `{path}`"))
-        .help(Pattern::Literal(path).advice()))
+        .help(Pattern::Literal(path).advice(workspace)))
 }

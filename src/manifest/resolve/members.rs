@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::base::diagnostic::Result;
-use crate::base::disk::{glob, object_name};
+use crate::base::disk::{Workspace, glob, object_name};
 use crate::base::text::Text;
 use crate::base::{path, wording};
 use crate::ile::Language;
@@ -20,15 +20,15 @@ pub struct Members<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(text: &'a Text, library_list: &[Setting]) -> Result<Self> {
-        let mut members = Self { text, disk: PlainDisk::default(), libraries: Vec::new() };
+    pub fn new(workspace: &Workspace, text: &'a Text, library_list: &[Setting]) -> Result<Self> {
+        let mut members = Self { text, disk: PlainDisk::new(workspace), libraries: Vec::new() };
         members.libraries = super::each(library_list, |it| members.library(&it.value, it))?;
         Ok(members)
     }
 
     fn library(&self, name: &str, setting: &Setting) -> Result<String> {
         library_folder(&self.disk, name).ok_or_else(|| {
-            let help = match glob::respell(name) {
+            let help = match glob::respell(&self.disk.workspace, name) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("a library is a folder {name} or {name}.LIB beside build.toml, or in its QSYS.LIB"),
             };
@@ -116,7 +116,7 @@ impl<'a> Members<'a> {
                     return Err(error.help("rename or remove all but one"));
                 }
             };
-            paths.push(ProjectPath::new(path).into_string());
+            paths.push(ProjectPath::new(&self.disk.workspace, path).into_string());
         }
         if paths.is_empty() {
             let help = match members.is_empty() {

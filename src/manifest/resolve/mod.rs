@@ -17,17 +17,22 @@ use super::configure::Configured;
 use super::parse::Manifest;
 use super::project::{Project, Target};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 
-pub fn resolve(Configured(manifest): Configured, profile: &str) -> Result<Project> {
+pub fn resolve(
+    workspace: &Workspace,
+    Configured(manifest): Configured,
+    profile: &str,
+) -> Result<Project> {
     let text = &manifest.text;
-    let rule_files = each(&manifest.rules, |file| files::existing_file(text, file))?;
-    let defaults = options::resolve(&manifest.defaults, text)?;
-    let profiles = profile::resolve(&manifest.profiles, &defaults, text)?;
+    let rule_files = each(&manifest.rules, |file| files::existing_file(workspace, text, file))?;
+    let defaults = options::resolve(workspace, &manifest.defaults, text)?;
+    let profiles = profile::resolve(workspace, &manifest.profiles, &defaults, text)?;
     // An unknown profile is reported by whoever asks the project for it.
     let chosen = profiles.iter().find(|known| known.name == profile);
     let base = chosen.map_or(&defaults, |found| &found.options);
 
-    let scope = scope::Scope::new(&manifest, profile)?;
+    let scope = scope::Scope::new(workspace, &manifest, profile)?;
     let tasks = each(&manifest.tasks, |table| tasks::resolve(&scope, "task", table))?;
     let tests = each(&manifest.tests, |table| tasks::resolve(&scope, "test", table))?;
     let modules = each(&manifest.modules, |table| targets::module(&scope, table))?;
@@ -36,6 +41,7 @@ pub fn resolve(Configured(manifest): Configured, profile: &str) -> Result<Projec
     let mut targets = each(&manifest.targets, |table| resolver.target(table))?;
 
     let project = Project {
+        workspace: workspace.clone(),
         warnings: unused_directories(&manifest, &targets),
         pgo: tasks::pgo(&scope, &manifest.pgo)?,
         package: package::resolve(&scope, &manifest.package)?,

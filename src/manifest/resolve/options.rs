@@ -1,29 +1,31 @@
 //! Looks for the files and folders that options name.
 
-use std::path::Path;
-
 use super::files;
 use crate::base::diagnostic::Result;
-use crate::base::disk::{glob, tracked};
+use crate::base::disk::{Workspace, glob};
 use crate::base::text::Text;
 use crate::manifest::options::{List, Options};
 use crate::manifest::parse::options::{OptionKeys, refuse_flag};
 use crate::manifest::path::ProjectPath;
 use crate::manifest::reader::Setting;
 
-pub fn resolve(OptionKeys(written): &OptionKeys, text: &Text) -> Result<Options> {
+pub fn resolve(
+    workspace: &Workspace,
+    OptionKeys(written): &OptionKeys,
+    text: &Text,
+) -> Result<Options> {
     let mut options = written.clone();
     // An absolute folder that one of IBM's parameters names, and that is not here, is the host's.
     let is_on_host = |folder: &Setting| {
         written.is_effect(folder)
             && folder.value.starts_with('/')
-            && !tracked::is_folder(&folder.value)
+            && !workspace.is_folder(&folder.value)
     };
     options.lists.entry(List::Include).or_default().retain(|folder| !is_on_host(folder));
     for (list, flag) in [(List::Include, "-I"), (List::Libs, "-l"), (List::PkgConfig, "-")] {
         // A file may have a name that looks like a flag.
         let is_flag =
-            |item: &&Setting| item.value.starts_with(flag) && !tracked::exists(&item.value);
+            |item: &&Setting| item.value.starts_with(flag) && !workspace.exists(&item.value);
         options
             .list(list)
             .iter()
@@ -33,9 +35,15 @@ pub fn resolve(OptionKeys(written): &OptionKeys, text: &Text) -> Result<Options>
     for (list, items) in &mut options.lists {
         for item in items {
             match list {
-                List::Include => item.value = include_folder(item, text)?,
+                List::Include => {
+                    let folder = include_folder(workspace, item, text)?;
+                    // A parameter's effect is found again by its path, so an absolute one stays.
+                    if !written.is_effect(item) || !item.value.starts_with('/') {
+                        item.value = folder;
+                    }
+                }
                 List::IpaControl if !written.is_effect(item) => {
-                    *item = files::existing_file(text, item)?
+                    *item = files::existing_file(workspace, text, item)?
                 }
                 _ => {}
             }
@@ -45,13 +53,18 @@ pub fn resolve(OptionKeys(written): &OptionKeys, text: &Text) -> Result<Options>
     Ok(options)
 }
 
-fn include_folder(Setting { value, span }: &Setting, text: &Text) -> Result<String> {
-    let folder = ProjectPath::new(value).into_string();
-    if !tracked::is_folder(&folder) {
-        let help = match glob::respell(value).filter(|near| Path::new(near).is_dir()) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "name a folder, relative to build.toml".to_owned(),
-        };
+fn include_folder(
+    workspace: &Workspace,
+    Setting { value, span }: &Setting,
+    text: &Text,
+) -> Result<String> {
+    let folder = ProjectPath::new(workspace, value).into_string();
+    if !workspace.is_folder(&folder) {
+        let help =
+            match glob::respell(workspace, value).filter(|near| workspace.path(near).is_dir()) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => "name a folder, relative to build.toml".to_owned(),
+            };
         return Err(text.error(span.clone(), format!("there is no folder `{value}`")).help(help));
     }
     // To GCC, `-I-` and `-I=x` mean something else.

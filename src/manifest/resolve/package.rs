@@ -3,6 +3,7 @@
 use super::each;
 use super::scope::Scope;
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::{path, wording};
 use crate::manifest::parse::package::PackageTable;
 use crate::manifest::path::ProjectPath;
@@ -17,7 +18,11 @@ pub fn resolve(scope: &Scope, table: &PackageTable) -> Result<Package> {
     for (folder, patterns) in &table.files {
         for file in scope.files(patterns, &tasks, Vec::new())? {
             let pattern = patterns.iter().find(|pattern| pattern.span == file.span);
-            let name = name_in_package(&file.value, pattern.map_or("", |pattern| &pattern.value));
+            let name = name_in_package(
+                scope.workspace,
+                &file.value,
+                pattern.map_or("", |pattern| &pattern.value),
+            );
             files.push((path::normalize(&path::join(folder, name)), file.value));
         }
     }
@@ -45,11 +50,11 @@ fn targets_called(scope: &Scope, Setting { value, span }: &Setting) -> Result<Ve
 }
 
 /// What a wildcard matches keeps its folders.
-fn name_in_package<'a>(file: &'a str, pattern: &str) -> &'a str {
-    let pattern = ProjectPath::pattern(pattern);
+fn name_in_package<'a>(workspace: &Workspace, file: &'a str, pattern: &str) -> &'a str {
+    let pattern = ProjectPath::pattern(workspace, pattern);
     let plain = pattern.split(['*', '?', '[', '{']).next().unwrap_or_default();
     let fixed = plain.rfind('/').map_or("", |slash| &plain[..=slash]);
-    let below = file.strip_prefix(fixed).filter(|_| path::within_out(file).is_none());
+    let below = file.strip_prefix(fixed).filter(|_| workspace.within_out(file).is_none());
     below.unwrap_or(path::split(file).1)
 }
 

@@ -2,6 +2,7 @@
 
 use super::{each, options};
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::text::Text;
 use crate::base::wording;
 use crate::manifest::INSTRUMENTED;
@@ -10,8 +11,13 @@ use crate::manifest::options::Options;
 use crate::manifest::parse::profile::{BUILT_IN, ProfileTable};
 use crate::manifest::project::Profile;
 
-pub fn resolve(tables: &[ProfileTable], defaults: &Options, text: &Text) -> Result<Vec<Profile>> {
-    let layers = each(tables, |table| options::resolve(&table.options, text))?;
+pub fn resolve(
+    workspace: &Workspace,
+    tables: &[ProfileTable],
+    defaults: &Options,
+    text: &Text,
+) -> Result<Vec<Profile>> {
+    let layers = each(tables, |table| options::resolve(workspace, &table.options, text))?;
     let added = tables.iter().map(|table| table.name.as_str());
     let names: Vec<_> =
         BUILT_IN.into_iter().chain(added.filter(|name| !BUILT_IN.contains(name))).collect();

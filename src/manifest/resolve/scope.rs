@@ -5,6 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::files::{self, PatternError};
 use super::members::Members;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::disk::glob::OUT;
 use crate::base::text::{Span, Text};
 use crate::base::{path, wording};
@@ -18,6 +19,7 @@ pub const DIRECTORY: &str = "binding-directory";
 const TARGET_KINDS: [&str; 2] = ["service", "program"];
 
 pub struct Scope<'a> {
+    pub workspace: &'a Workspace,
     pub text: &'a Text,
     profile: &'a str,
     pub members: Members<'a>,
@@ -28,9 +30,9 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(manifest: &'a Manifest, profile: &'a str) -> Result<Self> {
+    pub fn new(workspace: &'a Workspace, manifest: &'a Manifest, profile: &'a str) -> Result<Self> {
         let Manifest { text, targets, modules, directories, tasks, tests, .. } = manifest;
-        let members = Members::new(text, &manifest.library_list)?;
+        let members = Members::new(workspace, text, &manifest.library_list)?;
         let mut names = FxHashMap::default();
         names.extend(targets.iter().map(|table| (table.kind, &*table.name.value)).zip(0..));
         names.extend(modules.iter().map(|table| ("module", &*table.name)).zip(0..));
@@ -41,7 +43,7 @@ impl<'a> Scope<'a> {
             let help = "add a line `[program.NAME]`, and below it `sources = [\"src/*.c\"]`";
             return Err(text.error(0..0, "there is nothing to build").help(help));
         }
-        let mut scope = Self { text, profile, members, names, outputs: Vec::new() };
+        let mut scope = Self { workspace, text, profile, members, names, outputs: Vec::new() };
         for task in tasks {
             let folder = scope.folder("task", &task.name);
             let output =
@@ -118,7 +120,9 @@ impl<'a> Scope<'a> {
     /// The sources that needed tasks make, but for those of a task from whose outputs `patterns` chooses by name.
     pub fn generated_sources(&self, needs: &[(Need, Span)], patterns: &[Setting]) -> Vec<Setting> {
         let is_named = |file: &Generated| {
-            patterns.iter().any(|pattern| ProjectPath::new(&pattern.value).as_str() == file.name)
+            patterns.iter().any(|pattern| {
+                ProjectPath::new(self.workspace, &pattern.value).as_str() == file.name
+            })
         };
         let implied = self.generated(needs).filter(|(outputs, _)| !outputs.iter().any(is_named));
         let sources = implied.flat_map(|(outputs, span)| {
@@ -130,8 +134,13 @@ impl<'a> Scope<'a> {
     }
 
     pub fn file(&self, file: &Setting, needs: &[(Need, Span)]) -> Result<Setting> {
-        files::existing_or_generated(self.text, file.clone(), &self.all_generated(needs))
-            .map_err(|error| self.advise(error, &ProjectPath::new(&file.value), needs))
+        files::existing_or_generated(
+            self.workspace,
+            self.text,
+            file.clone(),
+            &self.all_generated(needs),
+        )
+        .map_err(|error| self.advise(error, &ProjectPath::new(self.workspace, &file.value), needs))
     }
 
     /// Expands `patterns`, after the files of `first`.
@@ -141,7 +150,8 @@ impl<'a> Scope<'a> {
         needs: &[(Need, Span)],
         first: Vec<Setting>,
     ) -> Result<Vec<Setting>> {
-        let files = files::expand(self.text, patterns, &self.all_generated(needs), first);
+        let files =
+            files::expand(self.workspace, self.text, patterns, &self.all_generated(needs), first);
         files.map_err(|error| match error {
             PatternError::NoMatch(missing, error) => self.advise(*error, &missing, needs),
             PatternError::Other(error) => error,

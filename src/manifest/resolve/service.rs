@@ -2,9 +2,8 @@
 
 use super::scope::Scope;
 use crate::base::diagnostic::Result;
-use crate::base::disk::tracked;
-use crate::base::path;
-use crate::base::text::{Span, Text, TextFormat};
+use crate::base::disk::Workspace;
+use crate::base::text::{Span, TextFormat};
 use crate::ile::{Language, binder};
 use crate::manifest::parse::service::ServiceKeys;
 use crate::manifest::project::{Exports, Need, Service};
@@ -20,7 +19,7 @@ pub fn resolve(
     let mut exports_member = None;
     let exports = match written.value.to_ascii_lowercase().as_str() {
         "all" | "*all" => Exports::All,
-        "visible" if !tracked::is_file(&written.value) => Exports::Visible,
+        "visible" if !scope.workspace.is_file(&written.value) => Exports::Visible,
         _ => match scope.file(written, needs) {
             Err(_) if is_member_name(&written.value) => {
                 let (file, membership) =
@@ -28,7 +27,7 @@ pub fn resolve(
                 exports_member = Some(membership);
                 Exports::BinderSource(file.value)
             }
-            file => exports_of_file(file?.value, text_format),
+            file => exports_of_file(scope.workspace, file?.value, text_format),
         },
     };
     Ok(Service {
@@ -44,8 +43,9 @@ pub fn resolve(
 
 /// The content tells the format, or else the name. A file that cannot be read is left for the
 /// build to report.
-fn exports_of_file(path: String, text_format: TextFormat) -> Exports {
-    let text = (!path::is_within_out(&path)).then(|| Text::read_as(&path, text_format));
+fn exports_of_file(workspace: &Workspace, path: String, text_format: TextFormat) -> Exports {
+    let text =
+        (!workspace.is_within_out(&path)).then(|| workspace.read_text_as(&path, text_format));
     let is_script = match text {
         // `bindery exports S > S.map` empties the file before we start.
         Some(Ok(text)) if !text.content.trim().is_empty() => {

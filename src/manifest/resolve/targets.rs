@@ -30,7 +30,7 @@ pub fn module(scope: &Scope, table: &ModuleTable) -> Result<Module> {
             (source, Some(membership))
         }
     };
-    let options = options::resolve(&table.options, scope.text)?;
+    let options = options::resolve(scope.workspace, &table.options, scope.text)?;
     Ok(Module { name: table.name.clone(), source, membership, needs, options })
 }
 
@@ -81,7 +81,7 @@ impl<'a> Resolver<'a> {
         let prebuilt: Vec<_> = prebuilt.map(|member| member.source.value).collect();
         let used = scope.references("service", &table.uses)?.into_iter().map(TargetId);
         let uses: Vec<_> = used.zip(table.uses.iter().map(|used| used.span.clone())).collect();
-        let options = options::resolve(&table.options, scope.text)?;
+        let options = options::resolve(self.scope.workspace, &table.options, scope.text)?;
         let mut directories = scope.references(DIRECTORY, &table.directories)?;
         self.add_named_in_rpg(&members, &options, &mut directories);
 
@@ -140,7 +140,7 @@ impl<'a> Resolver<'a> {
             return;
         }
         let outer = self.base.overlaid(own);
-        let disk = PlainDisk::default();
+        let disk = PlainDisk::new(self.scope.workspace);
         for member in members {
             let options = member.module.map(|id| outer.overlaid(&self.modules[id.0].options));
             let options = options.as_ref().unwrap_or(&outer);
@@ -172,7 +172,7 @@ impl<'a> Resolver<'a> {
         };
         let names: Vec<_> = members.iter().map(name_of).collect();
         let wanted = value.strip_prefix("module:").unwrap_or(value);
-        let source = ProjectPath::new(wanted);
+        let source = ProjectPath::new(self.scope.workspace, wanted);
         let matching: Vec<_> = (0..names.len())
             .filter(|&at| names[at].name == wanted || names[at].source == source.as_str())
             .collect();

@@ -9,6 +9,7 @@ use super::{
 use crate::abi::compat::service_name;
 use crate::abi::elf::{self, Inspected, Shipped};
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::text;
 use crate::engine::Files;
 use crate::ile::binder::demangle::readable;
@@ -33,10 +34,15 @@ fn definitions(module: &Module, is_used: impl Fn(&str) -> bool) -> Vec<Definitio
 }
 
 impl Listing {
-    pub fn of_file(path: &str, text_format: text::TextFormat, detail: Detail) -> Result<Self> {
+    pub fn of_file(
+        workspace: &Workspace,
+        path: &str,
+        text_format: text::TextFormat,
+        detail: Detail,
+    ) -> Result<Self> {
         let mut listing =
             Self { name: service_name(path).to_owned(), file: path.to_owned(), ..Self::default() };
-        match elf::inspect(path, text_format)? {
+        match elf::inspect(workspace, path, text_format)? {
             Inspected::Shipped(shipped) => listing.add_shipped(*shipped, detail),
             Inspected::Text(text) => {
                 listing.kind = "binder-source";
@@ -73,7 +79,7 @@ impl Listing {
         files: &Files,
         detail: Detail,
     ) -> Result<Self> {
-        let mut listing = Self::of_file(product, Default::default(), detail)?;
+        let mut listing = Self::of_file(&files.workspace, product, Default::default(), detail)?;
         let loaded = spec.load(files)?;
         let binding = loaded.bind();
         let directory = |provider| {

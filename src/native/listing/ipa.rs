@@ -50,6 +50,7 @@ struct Call<'a> {
 impl Ipa {
     /// `None` if the target has no IPA.
     pub fn of(plan: &Plan, id: TargetId, files: &Files, layout: &Layout) -> Result<Option<Self>> {
+        let workspace = &files.workspace;
         let Some(link) = plan.links.get(&id) else { return Ok(None) };
         let action = &plan.graph[link.action];
         let spec = &plan.specs[&id];
@@ -58,8 +59,8 @@ impl Ipa {
         };
         let folder = format!("{}/listing", layout.notes);
         let product = files.text(action.id());
-        let _ = fs::remove_dir_all(&folder);
-        fs::create_dir_all(&folder).map_err(Diagnostic::io("create", &folder))?;
+        workspace.discard_folder(&folder);
+        workspace.create_folder(&folder)?;
         let redirect = |word: &String| {
             word.replace(&format!("{product}~"), &format!("{folder}/product"))
                 .replace(&layout.optimizer_cache(), &folder)
@@ -67,7 +68,7 @@ impl Ipa {
         let words: Vec<_> = command.arguments(action, files, 1).iter().map(redirect).collect();
         let output = command
             .environment
-            .command(&words[0])
+            .command(workspace, &words[0])
             .args(&words[1..])
             .args(flags)
             .stdin(Stdio::null())
@@ -75,10 +76,10 @@ impl Ipa {
             .map_err(Diagnostic::io("run", &words[0]))?;
         let remarks =
             String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        let dump =
-            fs::read_to_string(format!("{folder}/product.wpa.000i.cgraph")).unwrap_or_default();
-        let linked = fs::read(format!("{folder}/product"));
-        let _ = fs::remove_dir_all(&folder);
+        let dump = fs::read_to_string(workspace.path(format!("{folder}/product.wpa.000i.cgraph")))
+            .unwrap_or_default();
+        let linked = workspace.read(&format!("{folder}/product"));
+        workspace.discard_folder(&folder);
         let linked = linked.map_err(|_| {
             Diagnostic::error("the link for the IPA listing failed").note(remarks.trim())
         })?;

@@ -8,9 +8,8 @@ use bindery_cache::Digest;
 use serde::{Deserialize, Serialize};
 
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::{self, tracked};
+use crate::base::disk::Workspace;
 use crate::base::os;
-use crate::base::text::Text;
 
 pub const FOLDER: &str = "pgo";
 pub const DESCRIPTION: &str = "profile.toml";
@@ -46,8 +45,8 @@ pub struct Procedure {
 }
 
 /// A checkout's line ends do not count.
-pub fn text_hash(path: &str) -> Option<String> {
-    let mut bytes = fs::read(path).ok()?;
+pub fn text_hash(workspace: &Workspace, path: &str) -> Option<String> {
+    let mut bytes = workspace.read(path).ok()?;
     bytes.retain(|&byte| byte != b'\r');
     Some(Digest::of(&bytes).to_string())
 }
@@ -56,15 +55,15 @@ pub fn folder_of(compiler: &str) -> String {
     format!("{FOLDER}/{compiler}")
 }
 
-pub fn has_data(compiler: &str) -> bool {
-    tracked::is_file(&format!("{}/{DESCRIPTION}", folder_of(compiler)))
+pub fn has_data(workspace: &Workspace, compiler: &str) -> bool {
+    workspace.is_file(&format!("{}/{DESCRIPTION}", folder_of(compiler)))
 }
 
 /// The compiler releases that there is data of.
-pub fn compilers() -> Vec<String> {
-    let entries = tracked::entries(FOLDER, false).into_iter().flatten();
+pub fn compilers(workspace: &Workspace) -> Vec<String> {
+    let entries = workspace.entries(FOLDER, false).into_iter().flatten();
     let names = entries.filter_map(|entry| entry.name.into_string().ok());
-    names.filter(|name| has_data(name)).collect()
+    names.filter(|name| has_data(workspace, name)).collect()
 }
 
 impl Description {
@@ -72,8 +71,8 @@ impl Description {
         Self { format: FORMAT, compiler: compiler.to_owned(), ..Self::default() }
     }
 
-    pub fn read(folder: &str) -> Result<Self> {
-        let text = Text::read(&format!("{folder}/{DESCRIPTION}"))?;
+    pub fn read(workspace: &Workspace, folder: &str) -> Result<Self> {
+        let text = workspace.read_text(&format!("{folder}/{DESCRIPTION}"))?;
         let table: Option<toml::Table> = text.content.parse().ok();
         let format = table.and_then(|table| table.get("format")?.as_integer());
         if format.is_some_and(|format| format != i64::from(FORMAT)) {
@@ -88,7 +87,8 @@ impl Description {
     }
 
     /// Takes note of the files that the folder holds now.
-    pub fn list_data(&mut self, folder: &str) {
+    pub fn list_data(&mut self, workspace: &Workspace, folder: &str) {
+        let folder = &workspace.path(folder);
         let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
         let hashed = entries.filter_map(|entry| {
             let name = entry.path().strip_prefix(folder).ok()?.to_str()?.to_owned();
@@ -97,23 +97,25 @@ impl Description {
         self.data = hashed.collect();
     }
 
-    pub fn write(&self, folder: &str) -> Result<()> {
+    pub fn write(&self, workspace: &Workspace, folder: &str) -> Result<()> {
         let path = format!("{folder}/{DESCRIPTION}");
         let text = toml::to_string_pretty(self).expect("a description holds only what TOML can");
-        disk::replace_file(&path, format!("{HEADER}{text}").as_bytes())
-            .map_err(Diagnostic::io("write", &path))
+        workspace.replace(&path, format!("{HEADER}{text}").as_bytes())
     }
 }
 
 /// Puts a finished folder in the place of the compiler's stored data.
-pub fn replace(compiler: &str, finished: &str) -> std::io::Result<()> {
+pub fn replace(workspace: &Workspace, compiler: &str, finished: &str) -> std::io::Result<()> {
     // git must not take the counts for text, nor a project's rules pass over them.
-    fs::write(format!("{finished}/.gitattributes"), "*.gcda binary\n*.profdata binary\n")?;
-    fs::write(format!("{finished}/.gitignore"), "!*.gcda\n!*.profdata\n")?;
+    fs::write(
+        workspace.path(format!("{finished}/.gitattributes")),
+        "*.gcda binary\n*.profdata binary\n",
+    )?;
+    fs::write(workspace.path(format!("{finished}/.gitignore")), "!*.gcda\n!*.profdata\n")?;
     let place = folder_of(compiler);
-    if os::exchange(finished.as_ref(), place.as_ref()).is_ok() {
-        return fs::remove_dir_all(finished);
+    if os::exchange(&workspace.path(finished), &workspace.path(&place)).is_ok() {
+        return fs::remove_dir_all(workspace.path(finished));
     }
-    let _ = fs::remove_dir_all(&place);
-    fs::rename(finished, place)
+    workspace.discard_folder(&place);
+    workspace.rename(finished, &place)
 }

@@ -9,7 +9,7 @@ use super::inventory::Inventory;
 use super::tarball::{gzip, tar};
 use super::{Folders, Package, Tree, WrittenFolders, debian, sbom, sha256};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk;
+use crate::base::disk::Workspace;
 use crate::engine::Listener;
 use crate::manifest::Project;
 use crate::native::plan::layout::{PACKAGES, PACKAGES_MARK};
@@ -50,7 +50,7 @@ pub fn prepare(
         debian::check(project)?;
     }
     sbom::check_license(project).inspect(|warning| listener.diagnostic(warning));
-    let time = time_of_files()?;
+    let time = time_of_files(&project.workspace)?;
     let destination = Destination {
         folders: Folders::new(folders, is_deb.then_some("/usr"))?,
         debian: is_deb.then_some(debian::Settings { is_multiarch: folders.lib.is_none(), time }),
@@ -58,8 +58,8 @@ pub fn prepare(
     Ok(Packing { format, time, destination })
 }
 
-fn time_of_files() -> Result<u64> {
-    match std::env::var("SOURCE_DATE_EPOCH").ok().filter(|time| !time.is_empty()) {
+fn time_of_files(workspace: &Workspace) -> Result<u64> {
+    match workspace.variable("SOURCE_DATE_EPOCH").ok().filter(|time| !time.is_empty()) {
         None => Ok(DEFAULT_TIME),
         Some(time) => time.trim().parse::<u32>().map(u64::from).map_err(|_| {
             Diagnostic::error(format!("SOURCE_DATE_EPOCH is `{time}`"))
@@ -76,6 +76,7 @@ pub fn write(
     packing: &Packing,
     listener: &dyn Listener,
 ) -> Result<Vec<String>> {
+    let workspace = &project.workspace;
     let Inventory { name, version, architecture, update, .. } = &package.inventory;
     let since = update
         .as_ref()
@@ -100,10 +101,10 @@ pub fn write(
     let sums: String =
         files.iter().map(|(name, bytes)| format!("{}  {name}\n", sha256(bytes))).collect();
     files.push((format!("{}.sha256", files[0].0), sums.into_bytes()));
-    if !std::path::Path::new(PACKAGES).exists() {
-        save(PACKAGES_MARK, b"")?;
+    if !workspace.exists(PACKAGES) {
+        save(workspace, PACKAGES_MARK, b"")?;
     }
-    files.iter().map(|(name, bytes)| save(name, bytes)).collect()
+    files.iter().map(|(name, bytes)| save(workspace, name, bytes)).collect()
 }
 
 impl Packing {
@@ -129,8 +130,8 @@ fn shipped_symbols(package: &Package, symbols: &Tree) -> Tree {
     shipped.map(|(path, file)| (path.clone(), file.clone())).collect()
 }
 
-fn save(name: &str, bytes: &[u8]) -> Result<String> {
+fn save(workspace: &Workspace, name: &str, bytes: &[u8]) -> Result<String> {
     let path = format!("{PACKAGES}/{name}");
-    disk::replace_file(&path, bytes).map_err(Diagnostic::io("write", &path))?;
+    workspace.replace(&path, bytes)?;
     Ok(path)
 }

@@ -10,6 +10,7 @@ use super::inventory::{Entry, Inventory};
 use super::{File, Folders, Package, Tree, debian, is_plain_path};
 use crate::abi::elf::{self, Inspected, Shipped};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::engine::{History, Listener};
 use crate::manifest::{Project, TargetId};
 use crate::native::plan::layout::Layout;
@@ -95,7 +96,7 @@ pub fn assemble(
         }
     }
     for (place, path) in &project.package.files {
-        assembly.add(place, File::read(path)?)?;
+        assembly.add(place, File::read(&project.workspace, path)?)?;
     }
     let about = consumers::About {
         inventory: &assembly.inventory,
@@ -128,7 +129,8 @@ impl<'a> Assembly<'a> {
         let mut inventory =
             Inventory::new(&project.name, project.version.as_deref().unwrap_or("0"));
         let product = built.layout.product(project.target(first));
-        inventory.architecture = architecture(&inspect_product(&product)?);
+        inventory.architecture =
+            architecture(&inspect_product(&built.project.workspace, &product)?);
         let mut folders = destination.folders.clone();
         if destination.debian.as_ref().is_some_and(|settings| settings.is_multiarch) {
             folders.lib = format!("lib/{}", debian::multiarch_name(&inventory.architecture));
@@ -168,8 +170,8 @@ impl<'a> Assembly<'a> {
     }
 }
 
-pub fn inspect_product(product: &str) -> Result<Shipped> {
-    match elf::inspect(product, Default::default())? {
+pub fn inspect_product(workspace: &Workspace, product: &str) -> Result<Shipped> {
+    match elf::inspect(workspace, product, Default::default())? {
         Inspected::Shipped(shipped) => Ok(*shipped),
         _ => Err(Diagnostic::error(format!("{product} is not a program or a service program"))),
     }

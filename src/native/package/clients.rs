@@ -25,7 +25,7 @@ impl Assembly<'_> {
             let archive = self.built.layout.archive(target);
             self.add(
                 &path::join(&self.folders.lib, path::split(&archive).1),
-                File::read(&archive)?,
+                File::read(&self.built.project.workspace, &archive)?,
             )?;
         }
         let mut packages: Vec<String> = Vec::new();
@@ -111,7 +111,7 @@ impl Assembly<'_> {
     }
 
     fn add_vendored_archive(&mut self, service: &str, path: &str) -> Result<LinkItem> {
-        let bytes = std::fs::read(path).map_err(Diagnostic::io("read", path))?;
+        let bytes = self.built.project.workspace.read(path)?;
         if bytes.starts_with(&object::archive::THIN_MAGIC) {
             return Err(Diagnostic::error(format!(
                 "the static library of {service} needs {path}, which only names its members"

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::assemble::Assembly;
 use super::{File, is_plain_path};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::path;
-use crate::base::text::Text;
 use crate::ile::Language;
 use crate::manifest::{List, Options, Service, TargetId};
 use crate::native::dialect;
@@ -14,6 +14,7 @@ use crate::native::toolchain::included_by;
 
 impl Assembly<'_> {
     pub fn add_headers(&mut self, id: TargetId, service: &Service) -> Result<()> {
+        let workspace = &self.built.project.workspace;
         let project = self.built.project;
         let options =
             project.profile(self.built.profile)?.options.overlaid(&project.target(id).options);
@@ -22,11 +23,9 @@ impl Assembly<'_> {
         let folder = path::normalize(&folder);
         let has_c = self.built.plan.specs[&id].modules.iter().any(|module| !module.is_cobol);
         for header in &service.headers {
-            let converted = if has_c { for_other_compilers(header, &options)? } else { None };
-            let bytes = converted.map_or_else(
-                || std::fs::read(header).map_err(Diagnostic::io("read", header)),
-                Ok,
-            )?;
+            let converted =
+                if has_c { for_other_compilers(workspace, header, &options)? } else { None };
+            let bytes = converted.map_or_else(|| workspace.read(header), Ok)?;
             let name = included_as(header, &options, &self.built.layout.root);
             self.add(&path::join(&folder, &name), File::data(bytes))?;
             self.headers.insert(path::normalize(header));
@@ -62,13 +61,17 @@ impl Assembly<'_> {
 
 /// `None` if the file can be shipped as it is. No flag gives a client IBM's pragmas, an encoding,
 /// or enumerations of one or two bytes, so those are written into the text.
-fn for_other_compilers(header: &str, options: &Options) -> Result<Option<Vec<u8>>> {
+fn for_other_compilers(
+    workspace: &Workspace,
+    header: &str,
+    options: &Options,
+) -> Result<Option<Vec<u8>>> {
     let is_copybook =
         [".cpy", ".rpgleinc"].iter().any(|ending| header.to_ascii_lowercase().ends_with(ending));
     if is_copybook || Language::of_file(header).is_some_and(|language| !language.is_c_family()) {
         return Ok(None);
     }
-    let Ok(text) = Text::read_code(header, options.text_format()) else { return Ok(None) };
+    let Ok(text) = workspace.read_code(header, options.text_format()) else { return Ok(None) };
     let content = dialect::standalone_header(
         &text,
         options.choices.is_ile(),

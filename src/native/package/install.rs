@@ -11,10 +11,11 @@ use super::check::{fault, verify};
 use super::read::read_file;
 use super::{File, Package};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::os;
 
 /// Why it must not be installed there: it is damaged, or it is an update to something else.
-pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
+pub fn obstacles(workspace: &Workspace, package: &Package, folder: &str) -> Vec<Diagnostic> {
     let inventory = &package.inventory;
     let mut errors = verify(package);
     if let Some(update) = inventory.update.as_ref().filter(|_| !package.is_installed) {
@@ -27,7 +28,7 @@ pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
             fault(
                 &format!("{folder}/{path}"),
                 entry,
-                read_file(folder, path, entry.link.is_some()).as_ref(),
+                read_file(workspace, folder, path, entry.link.is_some()).as_ref(),
             )
         });
         errors.extend(faults.map(|error| error.help(&help)));
@@ -37,11 +38,11 @@ pub fn obstacles(package: &Package, folder: &str) -> Vec<Diagnostic> {
 
 /// Returns the paths that it replaced. Each is written beside its place and renamed, so a running
 /// program keeps its old file; and all are written before the first is renamed.
-pub fn install(package: &Package, folder: &str) -> Result<Vec<String>> {
+pub fn install(workspace: &Workspace, package: &Package, folder: &str) -> Result<Vec<String>> {
     let mut changed: Vec<_> = package
         .files
         .iter()
-        .filter(|(path, file)| read_file(folder, path, true).as_ref() != Some(file))
+        .filter(|(path, file)| read_file(workspace, folder, path, true).as_ref() != Some(file))
         .collect();
     // A program that starts meanwhile must find the signatures that it needs.
     changed.sort_by_key(|(path, file)| {
@@ -58,10 +59,11 @@ pub fn install(package: &Package, folder: &str) -> Result<Vec<String>> {
             Diagnostic::io("write", &whole)(error)
                 .help("nothing is replaced; choose a prefix that you may write to")
         };
-        staged.push((stage(Path::new(&whole), file).map_err(advise)?, whole));
+        staged.push((stage(&workspace.path(&whole), file).map_err(advise)?, whole));
     }
     for (file, whole) in staged {
-        file.persist(&whole).map_err(|failure| Diagnostic::io("replace", &whole)(failure.error))?;
+        file.persist(workspace.path(&whole))
+            .map_err(|failure| Diagnostic::io("replace", &whole)(failure.error))?;
     }
     Ok(changed.into_iter().map(|(path, _)| path.clone()).collect())
 }

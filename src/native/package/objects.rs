@@ -1,8 +1,6 @@
 //! Puts a program or a library into a package: stripped, with its links and its final run path.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::process::Command;
 
 use bindery_cache::Digest;
 use rustc_hash::FxHashSet;
@@ -21,7 +19,7 @@ impl Assembly<'_> {
     pub fn add_object(&mut self, id: TargetId) -> Result<Object> {
         let target = self.built.project.target(id);
         let product = self.built.layout.product(target);
-        let shipped = inspect_product(&product)?;
+        let shipped = inspect_product(&self.built.project.workspace, &product)?;
         self.require_services(target, &shipped)?;
         let is_library = target.service().is_some();
         let folder = if is_library { &self.folders.lib } else { &self.folders.bin }.clone();
@@ -66,15 +64,17 @@ impl Assembly<'_> {
 
     /// Returns the stripped object.
     fn split_symbols(&mut self, product: &str, build_id: &str) -> Result<Vec<u8>> {
+        let workspace = &self.built.project.workspace;
         let objcopy = binary_utility(&self.built.history.files, "objcopy")?;
         let scratch = format!("{}/stripped~", self.built.layout.root);
         let extract = |option: &str| {
-            let output = Command::new(&objcopy)
+            let output = workspace
+                .command(&objcopy)
                 .args([option, product, &scratch])
                 .output()
                 .map_err(Diagnostic::io("run", &objcopy))?;
-            let bytes = fs::read(&scratch).ok().filter(|_| output.status.success());
-            let _ = fs::remove_file(&scratch);
+            let bytes = workspace.read(&scratch).ok().filter(|_| output.status.success());
+            workspace.discard_file(&scratch);
             bytes.ok_or_else(|| {
                 Diagnostic::error(format!("{objcopy} cannot split {product}"))
                     .note(String::from_utf8_lossy(&output.stderr).trim())
@@ -96,8 +96,12 @@ impl Assembly<'_> {
         is_vendored: bool,
     ) -> Result<Option<Vec<String>>> {
         let Some(built) = RunPath::of(bytes) else { return Ok(None) };
-        let project = std::env::current_dir().unwrap_or_default();
-        let mut folders = self.folders.run_path(path::split(place).0, &built.folders, &project);
+
+        let mut folders = self.folders.run_path(
+            path::split(place).0,
+            &built.folders,
+            self.built.project.workspace.root(),
+        );
         // A library that bindery did not link has no room for a folder that it did not have.
         if is_vendored && !built.folders.iter().any(|folder| folder.contains("ORIGIN")) {
             folders.retain(|folder| folder != "$ORIGIN");
@@ -123,7 +127,7 @@ impl Assembly<'_> {
         for lib in &self.built.plan.links[&id].libs {
             let Some((path, soname)) = vendored_library(lib, &shipped.needed) else { continue };
             let place = path::join(&self.folders.lib, soname);
-            let original = File::read(path)?;
+            let original = File::read(&self.built.project.workspace, path)?;
             let is_executable = original.is_executable() && !self.is_for_debian;
             let mut bytes = if self.is_for_debian {
                 self.split_symbols(path, "")?
@@ -138,7 +142,7 @@ impl Assembly<'_> {
 
     /// The archives and object files from outside the build that have code in the product.
     fn static_inputs(&self, id: TargetId, product: &str) -> Result<Vec<StaticInput>> {
-        let read = |path: &str| fs::read(path).map_err(Diagnostic::io("read", path));
+        let read = |path: &str| self.built.project.workspace.read(path);
         let product = read(product)?;
         let defined: FxHashSet<&[u8]> = elf::defined_names(&product).into_iter().collect();
         let root = &self.built.layout.root;

@@ -2,35 +2,34 @@
 
 use std::fs;
 use std::io::{self, Read};
-use std::path::Path;
 
 use tar::EntryType;
 
 use super::inventory::{self, Inventory};
 use super::{File, Package, Tree, debian, is_plain_path};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Status;
+use crate::base::disk::Workspace;
 use crate::base::wording;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 const LARGEST: u64 = 4 << 30;
 
-fn has_magic(path: &str) -> io::Result<bool> {
+fn has_magic(workspace: &Workspace, path: &str) -> io::Result<bool> {
     let mut head = Vec::new();
-    fs::File::open(path)?.take(512).read_to_end(&mut head)?;
+    fs::File::open(workspace.path(path))?.take(512).read_to_end(&mut head)?;
     Ok([GZIP, ZSTD, debian::MAGIC].iter().any(|magic| head.starts_with(magic))
         || head.get(257..262) == Some(b"ustar"))
 }
 
-pub fn is_package(path: &str) -> bool {
-    Path::new(path).is_dir() || has_magic(path).unwrap_or(false)
+pub fn is_package(workspace: &Workspace, path: &str) -> bool {
+    workspace.path(path).is_dir() || has_magic(workspace, path).unwrap_or(false)
 }
 
 impl Package {
     /// `name` chooses among several in one folder.
-    pub fn read(path: &str, name: Option<&str>) -> Result<Self> {
-        let mut all = Self::read_all(path)?;
+    pub fn read(workspace: &Workspace, path: &str, name: Option<&str>) -> Result<Self> {
+        let mut all = Self::read_all(workspace, path)?;
         let names = wording::list(all.iter().map(|package| &package.inventory.name));
         all.retain(|package| name.is_none_or(|name| name == package.inventory.name));
         all.pop().filter(|_| all.is_empty()).ok_or_else(|| {
@@ -40,11 +39,11 @@ impl Package {
     }
 
     /// At least one.
-    pub fn read_all(path: &str) -> Result<Vec<Self>> {
-        let all = if Path::new(path).is_dir() {
-            read_folder(path)?
+    pub fn read_all(workspace: &Workspace, path: &str) -> Result<Vec<Self>> {
+        let all = if workspace.path(path).is_dir() {
+            read_folder(workspace, path)?
         } else {
-            read_archive(path)?.into_iter().collect::<Vec<_>>()
+            read_archive(workspace, path)?.into_iter().collect::<Vec<_>>()
         };
         Some(all).filter(|all| !all.is_empty()).ok_or_else(|| {
             Diagnostic::error(format!("{path} is not a package: it has no share/NAME/{}", inventory::FILE_NAME))
@@ -54,35 +53,40 @@ impl Package {
 }
 
 /// A link is followed, unless the package has one in that place.
-pub fn read_file(folder: &str, name: &str, is_link_expected: bool) -> Option<File> {
+pub fn read_file(
+    workspace: &Workspace,
+    folder: &str,
+    name: &str,
+    is_link_expected: bool,
+) -> Option<File> {
     let path = format!("{folder}/{name}");
-    if let Some(target) = fs::read_link(&path).ok().filter(|_| is_link_expected) {
+    if let Some(target) = fs::read_link(workspace.path(&path)).ok().filter(|_| is_link_expected) {
         return Some(File::Link(target.to_string_lossy().into_owned()));
     }
-    Status::of(&path)
+    workspace
+        .status(&path)
         .stamp()
         .filter(|stamp| stamp.size <= LARGEST)
-        .and_then(|_| File::read(&path).ok())
+        .and_then(|_| File::read(workspace, &path).ok())
 }
 
 impl File {
-    pub(super) fn read(path: &str) -> Result<Self> {
-        let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
+    pub(super) fn read(workspace: &Workspace, path: &str) -> Result<Self> {
+        let bytes = workspace.read(path)?;
         Ok(Self::Plain {
             bytes,
-            is_executable: Status::of(path).stamp().is_some_and(|stamp| stamp.executable),
+            is_executable: workspace.status(path).stamp().is_some_and(|stamp| stamp.executable),
         })
     }
 }
 
-fn read_folder(folder: &str) -> Result<Vec<Package>> {
-    let entries = fs::read_dir(format!("{folder}/share")).into_iter().flatten().flatten();
-    let mut names: Vec<_> =
-        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+fn read_folder(workspace: &Workspace, folder: &str) -> Result<Vec<Package>> {
+    let mut names: Vec<_> = workspace.names_in(&format!("{folder}/share")).collect();
     names.sort();
     let read = |name: &String| {
         Inventory::parse(
-            read_file(folder, &format!("share/{name}/{}", inventory::FILE_NAME), false)?.bytes(),
+            read_file(workspace, folder, &format!("share/{name}/{}", inventory::FILE_NAME), false)?
+                .bytes(),
             folder,
         )
     };
@@ -92,10 +96,10 @@ fn read_folder(folder: &str) -> Result<Vec<Package>> {
             let is_link = inventory.files.get(path).is_some_and(|entry| entry.link.is_some());
             // dpkg puts `etc` beside `usr`.
             let beside = || {
-                read_file(&format!("{folder}/.."), path, is_link)
+                read_file(workspace, &format!("{folder}/.."), path, is_link)
                     .filter(|_| path.starts_with("etc/"))
             };
-            read_file(folder, path, is_link).or_else(beside)
+            read_file(workspace, folder, path, is_link).or_else(beside)
         };
         let files = paths.filter_map(|path| read(&path).map(|file| (path, file))).collect();
         Package { inventory, files, is_installed: true }
@@ -103,11 +107,11 @@ fn read_folder(folder: &str) -> Result<Vec<Package>> {
     names.iter().filter_map(read).map(|inventory| inventory.map(complete)).collect()
 }
 
-fn read_archive(path: &str) -> Result<Option<Package>> {
-    if !has_magic(path).map_err(Diagnostic::io("read", path))? {
+fn read_archive(workspace: &Workspace, path: &str) -> Result<Option<Package>> {
+    if !has_magic(workspace, path).map_err(Diagnostic::io("read", path))? {
         return Ok(None);
     }
-    let bytes = fs::read(path).map_err(Diagnostic::io("read", path))?;
+    let bytes = workspace.read(path)?;
     let files = unpack(if bytes.starts_with(debian::MAGIC) {
         debian::data(&bytes).unwrap_or(GZIP)
     } else {

@@ -320,7 +320,7 @@ impl Planner<'_> {
         let counts = compile
             .profiler
             .as_ref()
-            .and_then(|profiler| profiler.stored_file(&format!("{stem}.o")));
+            .and_then(|profiler| profiler.stored_file(&self.files.workspace, &format!("{stem}.o")));
         inputs.extend(counts.map(|path| self.files.name(&path)));
         let action = self.add_compile(Kind::Compile, &compile, (source, inputs), stem, generated);
         let object = self.plan.graph[action].id();

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Planner;
 use super::layout::COMPILE_COMMANDS;
-use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::Result;
 use crate::base::hash;
 use crate::base::path::as_argument;
 use crate::engine::{Action, Cost, Kind, Name, Output, Piece, Step, StepContext, Word, Work};
@@ -29,9 +29,7 @@ struct Entry<'a> {
 impl Planner<'_> {
     pub(super) fn add_compile_commands(&mut self) -> Result<()> {
         let files = self.files;
-        let directory =
-            std::env::current_dir().map_err(Diagnostic::io("find", "the project's folder"))?;
-        let directory = directory.to_string_lossy().into_owned();
+        let directory = files.workspace.root().to_string_lossy().into_owned();
         let modules =
             self.compiled.modules.iter().filter(|module| module.language.suits_c_compiler());
         let modules: Vec<_> = modules

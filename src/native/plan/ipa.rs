@@ -9,7 +9,6 @@ use super::compile::PlannedModule;
 use super::layout::CONTROLS;
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::Text;
 use crate::base::wording;
 use crate::engine::{Action, Command, Cost, Kind, Name, Output, Step, StepContext, Work};
 use crate::ile::binder::Module;
@@ -150,9 +149,10 @@ struct ModuleControl {
 }
 
 impl Step for ModuleControl {
-    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let control = Control::parse(Text::read(&self.style.path)?)?;
-        let module = elf::read_module_file(&self.survey)?;
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
+        let control = Control::parse(workspace.read_text(&self.style.path)?)?;
+        let module = elf::read_module_file(workspace, &self.survey)?;
         let names = |directive: &Directive, symbol: &str| matches!(&directive.effect, Effect::Procedures(names) if names.iter().any(|name| is_written_as(symbol, &name.value)));
         let is_kept_whole = |symbol: &str| {
             control
@@ -189,11 +189,12 @@ pub struct ControlCheck {
 
 impl Step for ControlCheck {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let control = Control::parse(Text::read(&self.path)?)?;
+        let workspace = &context.files.workspace;
+        let control = Control::parse(workspace.read_text(&self.path)?)?;
         let modules = self
             .objects
             .iter()
-            .map(|path| elf::read_module_file(path))
+            .map(|path| elf::read_module_file(workspace, path))
             .collect::<Result<Vec<_>>>()?;
         let known: BTreeSet<&String> =
             modules.iter().flat_map(|module| defined(module).chain(imported(module))).collect();

@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::load::Loaded;
 use super::offer::{offer_and_review, types_of};
 use super::privacy::PublicText;
-use super::spec::{BindSpec, read, read_json, to_json};
+use super::spec::{BindSpec, read_json, to_json};
 use crate::abi::elf::{self, Annex};
 use crate::base::diagnostic::Result;
 use crate::engine::{Step, StepContext};
@@ -28,8 +28,9 @@ pub struct Publish(pub Arc<BindSpec>);
 
 impl Step for Describe {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
         let spec = &*self.spec;
-        let tables = elf::read_dynamic_file(&spec.files.linked)?;
+        let tables = elf::read_dynamic_file(workspace, &spec.files.linked)?;
         let mut loaded = spec.load(context.files)?;
         self.add_exporting_members(&mut loaded, &tables.exports)?;
         let binding = loaded.bind();
@@ -127,10 +128,11 @@ fn has_identity(found: &DynamicSymbol) -> bool {
 }
 
 impl Step for Publish {
-    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
         let files = &self.0.files;
-        let mut library = read(&files.linked)?;
-        read_json::<Annex>(&files.annex)?.append_to(&mut library);
+        let mut library = workspace.read(&files.linked)?;
+        read_json::<Annex>(workspace, &files.annex)?.append_to(&mut library);
         Ok(Some(vec![library]))
     }
 }

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::spec::{BindSpec, ModuleFiles, read, read_json, to_json};
+use super::spec::{BindSpec, ModuleFiles, read_json, to_json};
 use crate::abi::dwarf;
 use crate::abi::elf::{self, Machine};
 use crate::base::diagnostic::{Diagnostic, Location, Result};
-use crate::base::disk;
+use crate::base::disk::Workspace;
 use crate::base::hash;
 use crate::base::text::{Text, TextFormat};
 use crate::engine::Files;
@@ -23,13 +23,14 @@ use crate::ile::types::Described;
 const REMEMBERED_FROM: usize = 256 * 1024;
 
 pub struct Loaded {
+    pub workspace: Workspace,
     /// Its modules are the target's own, then those of object files and archives.
     pub candidates: Candidates,
     pub order: Order,
     /// Those of each module.
     pub types: Vec<Described>,
     /// Those of the target's own modules.
-    forms: Vec<TextFormat>,
+    text_formats: Vec<TextFormat>,
     pub machine: Machine,
     pub binder_source: Option<(Text, BinderSource)>,
     /// A symbol for each member of an archive in `libs` that a binder source exports from.
@@ -55,13 +56,14 @@ impl Loaded {
         symbol: &str,
         is_own_source_wanted: bool,
     ) -> Option<Location> {
-        let text_format = *self.forms.get(module)?;
+        let workspace = &self.workspace;
+        let text_format = *self.text_formats.get(module)?;
         let word = identifier(symbol);
         let source = &self.candidates.modules[module].name.source;
-        let mention = || Text::read_code(source, text_format).ok()?.locate_word(&word);
+        let mention = || workspace.read_code(source, text_format).ok()?.locate_word(&word);
         let declaration = || {
             let origin = self.types[module].origins.symbols.get(symbol)?;
-            Text::read_code(&origin.file, text_format).ok()?.locate_in_line(origin.line, &word)
+            workspace.read_code(&origin.file, text_format).ok()?.locate_in_line(origin.line, &word)
         };
         if is_own_source_wanted {
             mention().or_else(declaration)
@@ -82,22 +84,24 @@ impl Loaded {
 
 impl BindSpec {
     pub fn load(&self, files: &Files) -> Result<Loaded> {
+        let workspace = &files.workspace;
         let own = self.load_modules(files)?;
-        let prebuilt = self.load_prebuilt()?;
+        let prebuilt = self.load_prebuilt(workspace)?;
         let machine =
             own.iter().chain(&prebuilt).next().map(|first| first.machine).ok_or_else(|| {
                 Diagnostic::error(format!("the archives of `{}` are empty", self.name))
                     .help("add a source file, or an archive that has members")
             })?;
-        let services = self.services.iter().map(|service| read_json(&service.offer));
+        let services = self.services.iter().map(|service| read_json(workspace, &service.offer));
         let (modules, types) = own.into_iter().map(|read| (read.module, read.types)).unzip();
         let mut loaded = Loaded {
+            workspace: workspace.clone(),
             candidates: Candidates { modules, services: services.collect::<Result<_>>()? },
             order: self.order.clone(),
             types,
-            forms: self.modules.iter().map(|module| module.text_format).collect(),
+            text_formats: self.modules.iter().map(|module| module.text_format).collect(),
             machine,
-            binder_source: self.binder_source()?,
+            binder_source: self.binder_source(workspace)?,
             wanted: Vec::new(),
         };
         prebuilt.into_iter().for_each(|read| loaded.add(read.module, read.types));
@@ -106,9 +110,9 @@ impl BindSpec {
     }
 
     /// Those of its modules that have been compiled, now or earlier.
-    pub fn compiled_modules(&self) -> Vec<Module> {
+    pub fn compiled_modules(&self, workspace: &Workspace) -> Vec<Module> {
         let load = |module: &ModuleFiles| {
-            Some(elf::read_module(&module.name, &read(&module.native).ok()?).ok()?.0)
+            Some(elf::read_module(&module.name, &workspace.read(&module.native).ok()?).ok()?.0)
         };
         self.modules.par_iter().filter_map(load).collect()
     }
@@ -121,8 +125,8 @@ impl BindSpec {
     ) -> Result<Vec<String>> {
         let mut symbols = Vec::new();
         for path in &self.archives {
-            let bytes = read(path)?;
-            for (name, content) in elf::objects_in(path, &bytes)? {
+            let bytes = loaded.workspace.read(path)?;
+            for (name, content) in elf::objects_in(&loaded.workspace, path, &bytes)? {
                 // A linker script or intermediate code is the linker's business.
                 let Ok((module, _)) = elf::read_module(&name, &content) else { continue };
                 if let Some(symbol) = choose(&module) {
@@ -160,35 +164,39 @@ impl BindSpec {
         dwarf::read_types(object, split, &|path| self.is_system_header(path)).unwrap_or_default()
     }
 
-    fn load_prebuilt(&self) -> Result<Vec<ReadModule>> {
+    fn load_prebuilt(&self, workspace: &Workspace) -> Result<Vec<ReadModule>> {
         let load = |(name, content): &(ModuleName, std::borrow::Cow<[u8]>)| {
             let (module, machine) = elf::read_module(name, content)?;
             Ok(ReadModule { module, machine, types: self.read_types(content, None) })
         };
         let mut all = Vec::new();
         for path in &self.prebuilt {
-            let bytes = read(path)?;
-            all.par_extend(elf::objects_in(path, &bytes)?.par_iter().map(load));
+            let bytes = workspace.read(path)?;
+            all.par_extend(elf::objects_in(workspace, path, &bytes)?.par_iter().map(load));
         }
         all.into_iter().collect()
     }
 
     fn load_modules(&self, files: &Files) -> Result<Vec<ReadModule>> {
+        let workspace = &files.workspace;
         let context = hash::digest_of((files.own_stamp(), &self.own_folders)).to_string();
-        let memo = read_json::<(String, BTreeMap<String, Described>)>(&self.type_memo)
+        let memo = read_json::<(String, BTreeMap<String, Described>)>(workspace, &self.type_memo)
             .ok()
             .filter(|(its_context, _)| *its_context == context);
         let memo = memo.map(|(_, memo)| memo).unwrap_or_default();
         // In two steps, so that the error is the first module's in every run.
-        let loaded: Vec<_> =
-            self.modules.par_iter().map(|files| self.load_module(files, &memo)).collect();
+        let loaded: Vec<_> = self
+            .modules
+            .par_iter()
+            .map(|files| self.load_module(workspace, files, &memo))
+            .collect();
         let loaded = loaded.into_iter().collect::<Result<Vec<_>>>()?;
 
         let kept: BTreeMap<_, _> =
             loaded.iter().filter_map(|(read, key)| Some((key.as_ref()?, &read.types))).collect();
         if !kept.keys().copied().eq(memo.keys()) {
             // Without it, the next bind is only slower.
-            let _ = disk::replace_file(&self.type_memo, &to_json(&(context, kept)));
+            let _ = workspace.replace(&self.type_memo, &to_json(&(context, kept)));
         }
         Ok(loaded.into_iter().map(|(read, _)| read).collect())
     }
@@ -196,11 +204,12 @@ impl BindSpec {
     /// With the key under which to remember its types, if they are worth it.
     fn load_module(
         &self,
+        workspace: &Workspace,
         files: &ModuleFiles,
         memo: &BTreeMap<String, Described>,
     ) -> Result<(ReadModule, Option<String>)> {
-        let bytes = read(&files.native)?;
-        let split = files.split_debug.as_deref().and_then(|path| read(path).ok());
+        let bytes = workspace.read(&files.native)?;
+        let split = files.split_debug.as_deref().and_then(|path| workspace.read(path).ok());
         let key = (bytes.len() >= REMEMBERED_FROM && split.is_none())
             .then(|| bindery_cache::Digest::of(&bytes).to_string());
         let types = match key.as_ref().and_then(|key| memo.get(key)) {
@@ -211,7 +220,7 @@ impl BindSpec {
         };
         let (mut module, machine) = elf::read_module(&files.name, &bytes)?;
         if let Some(list) = &files.required {
-            let list = String::from_utf8_lossy(&read(list)?).into_owned();
+            let list = String::from_utf8_lossy(&workspace.read(list)?).into_owned();
             let required: FxHashSet<&str> = list.lines().collect();
             module.require(|name| required.contains(name));
         }

@@ -39,7 +39,7 @@ impl Profiled {
         let is_unchanged = |path: &String| {
             let then = description.files.get(path);
             files.digest(files.name(path)).map(|digest| digest.to_string()).as_ref() == then
-                || store::text_hash(path).as_ref() == then
+                || store::text_hash(&files.workspace, path).as_ref() == then
         };
         let key = Profiler::module_key(files.text(self.object));
         let has_same_macros = description.macros.get(key) == Some(&self.macros.to_string());
@@ -142,6 +142,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn report_profile_data(&mut self) -> Result<()> {
+        let workspace = &self.files.workspace;
         let profiled = self.compiled.modules.iter().filter_map(|module| {
             Some(Profiled {
                 source: module.source,
@@ -152,7 +153,7 @@ impl Planner<'_> {
         });
         self.plan.profiled = profiled.collect();
         let stored = if profiling(self.profile) == Profiling::Apply {
-            store::compilers()
+            store::compilers(workspace)
         } else {
             Vec::new()
         };
@@ -172,7 +173,7 @@ impl Planner<'_> {
                 );
                 continue;
             }
-            let description = Description::read(&store::folder_of(compiler))?;
+            let description = Description::read(workspace, &store::folder_of(compiler))?;
             require_whole(&description, self.files)?;
             for (freshness, code, what) in [
                 (Freshness::Stale, "pgo-stale", "is stale"),

@@ -8,7 +8,7 @@ use super::compile::PlannedModule;
 use super::task::Generated;
 use crate::abi::elf;
 use crate::base::diagnostic::Result;
-use crate::base::text::{Text, TextFormat};
+use crate::base::text::TextFormat;
 use crate::base::wording;
 use crate::engine::{Action, Cost, Kind, Output, Step, StepContext, Work};
 use crate::ile::binder::demangle::readable;
@@ -88,9 +88,10 @@ impl Planner<'_> {
 }
 
 impl Step for Listing {
-    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let text = Text::read_code(&self.source, self.text_format)?;
-        let module = elf::read_module_file(&self.object)?;
+    fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
+        let text = workspace.read_code(&self.source, self.text_format)?;
+        let module = elf::read_module_file(workspace, &self.object)?;
         let mut listing = format!("{}\nSource:     {}\n\n", self.head.join("\n"), self.source);
         for (line, number) in text.content.lines().zip(1..) {
             let _ = writeln!(listing, "{}", format!("{number:6} | {line}").trim_end());

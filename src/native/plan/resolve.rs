@@ -13,7 +13,8 @@ use super::privacy::PublicText;
 use super::spec::{BindSpec, ServiceSpec, to_json};
 use crate::abi::elf::{self, ByName, Glue, Note, Used};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::{Text, TextFormat};
+use crate::base::disk::Workspace;
+use crate::base::text::TextFormat;
 use crate::base::wording;
 use crate::engine::{Step, StepContext};
 use crate::ile::binder::{
@@ -31,7 +32,7 @@ pub struct CheckSource {
 
 impl Step for CheckSource {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        let text = Text::read_as(&self.path, self.text_format)?;
+        let text = context.files.workspace.read_text_as(&self.path, self.text_format)?;
         // Only a file that a task makes has not been told by its content.
         if binder::looks_like_version_script(&text.content) {
             return Err(Diagnostic::error(format!(
@@ -49,6 +50,7 @@ impl Step for BindSpec {
     /// The list of modules and the glue; then a service's version script, if it has one; and for
     /// one with slots also the stub, the offer and the review.
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
         let mut loaded = self.load(context.files)?;
         context.report.extend(self.assume_unknown_exports(&mut loaded));
         let with_slots = self.service.as_ref().filter(|service| !service.exports.is_by_name());
@@ -71,7 +73,7 @@ impl Step for BindSpec {
                 interface = offer.abi.slots().cloned();
             }
         } else if let Some(Exports::VersionScript(path)) = self.exports() {
-            for_service.push(self.clean_version_script(path)?);
+            for_service.push(self.clean_version_script(workspace, path)?);
         }
         if context.report.iter().any(Diagnostic::is_error) {
             return Ok(None);
@@ -178,8 +180,8 @@ impl BindSpec {
     }
 
     /// Linkers take neither a byte-order mark nor UTF-16. The lines stay, so their messages hold.
-    fn clean_version_script(&self, path: &str) -> Result<Vec<u8>> {
-        let content = Text::read_as(path, self.text_format)?.content;
+    fn clean_version_script(&self, workspace: &Workspace, path: &str) -> Result<Vec<u8>> {
+        let content = workspace.read_text_as(path, self.text_format)?.content;
         if !binder::looks_like_version_script(&content) {
             return Err(Diagnostic::error(format!("{path} is named as a version script, but is not one"))
                 .help("a version script starts with `{` or `NAME {`; give a binder source that a task makes a name that ends in `.bnd`"));

@@ -1,10 +1,10 @@
 //! All that the binder needs to know about one target.
 
-use std::fs;
 use std::path::Path;
 
 use super::layout::BindFiles;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::text::{Text, TextFormat};
 use crate::ile::binder::{self, BinderSource, Interface, LibraryNames, ModuleName, Offer, Order};
 use crate::manifest::Exports;
@@ -118,25 +118,22 @@ impl BindSpec {
     }
 
     /// What this service's last bind told its clients.
-    pub fn offer(&self) -> Result<Offer> {
-        read_json(&self.files.offer)
+    pub fn offer(&self, workspace: &Workspace) -> Result<Offer> {
+        read_json(workspace, &self.files.offer)
     }
 
     /// Its warnings are the source check's to show.
-    pub fn binder_source(&self) -> Result<Option<(Text, BinderSource)>> {
+    pub fn binder_source(&self, workspace: &Workspace) -> Result<Option<(Text, BinderSource)>> {
         let Some(Exports::BinderSource(path)) = self.exports() else { return Ok(None) };
-        let text = Text::read_as(path, self.text_format)?;
+        let text = workspace.read_text_as(path, self.text_format)?;
         let source = binder::parse_quietly(&text)?;
         Ok(Some((text, source)))
     }
 }
 
-pub fn read(path: &str) -> Result<Vec<u8>> {
-    fs::read(path).map_err(Diagnostic::io("read", path))
-}
-
-pub fn read_json<T: serde::de::DeserializeOwned>(path: &str) -> Result<T> {
-    serde_json::from_slice(&read(path)?).map_err(|error| Diagnostic::io("read", path)(error.into()))
+pub fn read_json<T: serde::de::DeserializeOwned>(workspace: &Workspace, path: &str) -> Result<T> {
+    serde_json::from_slice(&workspace.read(path)?)
+        .map_err(|error| Diagnostic::io("read", path)(error.into()))
 }
 
 pub fn to_json(value: &impl serde::Serialize) -> Vec<u8> {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::Planner;
 use super::task_observer::TaskObserver;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
 use crate::base::path;
 use crate::base::text::Span;
 use crate::engine::{
@@ -115,7 +114,7 @@ impl Planner<'_> {
         match &task.runner {
             Runner::Program(id) => Ok(self.layout.product(self.project.target(*id))),
             Runner::Tool(tool) => find_program(self.files, &own_path(task), &tool.value).ok_or_else(|| {
-                let help = if std::path::Path::new(&tool.value).is_file() {
+                let help = if self.files.workspace.is_file(&tool.value) {
                     "write it with a `/`, as in \"./script\", and make it executable; or name its interpreter first"
                 } else if tool.value.contains(' ') {
                     "write each word as a string of its own: no shell reads them"
@@ -128,7 +127,8 @@ impl Planner<'_> {
     }
 
     fn command(&self, task: &Task, program: String, kind: Kind) -> Command {
-        let passed = |name: &str| Some((name.to_owned(), tracked::variable(name).ok()?));
+        let workspace = &self.files.workspace;
+        let passed = |name: &str| Some((name.to_owned(), workspace.variable(name).ok()?));
         let links = format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), task.name);
         let needed =
             self.products_of(&task.needs).into_iter().map(|product| self.files.text(product));
@@ -136,16 +136,11 @@ impl Planner<'_> {
             .filter(|path| path.starts_with(&format!("{}/bin/", self.layout.root)))
             .map(String::from)
             .collect();
-        let mut path: Vec<_> = std::path::absolute(&links)
-            .ok()
-            .filter(|_| !programs.is_empty())
-            .map(|folder| folder.to_string_lossy().into_owned())
-            .into_iter()
-            .collect();
+        let mut path = Vec::from_iter((!programs.is_empty()).then(|| workspace.absolute(&links)));
         path.extend(
             Some(own_path(task))
                 .filter(|own| !own.is_empty())
-                .unwrap_or_else(|| tracked::variable("PATH").into_iter().collect::<Vec<_>>()),
+                .unwrap_or_else(|| workspace.variable("PATH").into_iter().collect::<Vec<_>>()),
         );
         let environment = Environment {
             ambient: AMBIENT

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Status;
+use crate::base::disk::{Status, Workspace};
 use crate::base::{path, wording};
 use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Subject};
 use crate::native::toolchain::{Libraries, prerequisites};
@@ -20,19 +20,21 @@ pub struct TaskObserver {
 
 impl Observer for TaskObserver {
     fn discover(&self, Run { command, action, files, .. }: Run) -> Result<Discovered> {
+        let workspace = &files.workspace;
         let mut found = Discovered {
             reuse: self.reuse,
             subjects: vec![Subject::Variable(files.name("LD_LIBRARY_PATH"))],
             ..Discovered::default()
         };
         let name = |path: &str| {
-            path::within_out(path)
+            workspace
+                .within_out(path)
                 .map_or_else(|| files.name(path::tidy(path)), |plain| files.name(&plain))
         };
         let is_foreign =
             |path: &&String| !Path::new(files.text(name(path))).starts_with(&self.own_folder);
 
-        let mut read = self.listed_in_depfile()?;
+        let mut read = self.listed_in_depfile(workspace)?;
         // A program behaves as its libraries do, and keeps its bytes when they change.
         let programs = action
             .inputs
@@ -40,7 +42,10 @@ impl Observer for TaskObserver {
             .filter(|&&input| files.status(input).stamp().is_some_and(|stamp| stamp.executable));
         let programs =
             programs.map(|&input| files.text(input)).filter(|path| !path::is_shared_library(path));
-        read.extend(programs.flat_map(|program| self.libraries.of(program, &command.environment)));
+        read.extend(
+            programs
+                .flat_map(|program| self.libraries.of(workspace, program, &command.environment)),
+        );
         for file in read.iter().filter(is_foreign).map(|path| name(path)) {
             match files.status(file) {
                 Status::File(_) => found.subjects.push(Subject::Content(file)),
@@ -55,7 +60,7 @@ impl Observer for TaskObserver {
             .flat_map(|word| [Some(word.as_str()), word.split_once('=').map(|(_, value)| value)])
             .flatten();
         let named: Vec<_> = named
-            .filter(|path| Path::new(path).is_file() && !path.starts_with("/proc/"))
+            .filter(|path| workspace.is_file(path) && !path.starts_with("/proc/"))
             .map(String::from)
             .collect();
         found
@@ -69,26 +74,29 @@ impl Observer for TaskObserver {
 }
 
 impl TaskObserver {
-    fn listed_in_depfile(&self) -> Result<Vec<String>> {
+    fn listed_in_depfile(&self, workspace: &Workspace) -> Result<Vec<String>> {
         let Some(path) = &self.depfile else { return Ok(Vec::new()) };
-        let text = std::fs::read(path).map_err(|error| {
+        let text = std::fs::read(workspace.path(path)).map_err(|error| {
             Diagnostic::io("read the depfile", path)(error)
                 .help("have the command write it to `{depfile}`")
         })?;
-        let here = std::env::current_dir().unwrap_or_default();
+
         Ok(prerequisites(&String::from_utf8_lossy(&text))
             .into_iter()
-            .flat_map(|path| portable_names(path, &here))
+            .flat_map(|path| portable_names(path, workspace.root()))
             .collect())
     }
 
     /// They would be missing whenever the task came from the cache.
     fn remove_strays(&self, action: &Action, files: &Files) -> Option<Diagnostic> {
         let mut strays = Vec::new();
-        for entry in
-            WalkDir::new(&self.own_folder).min_depth(1).contents_first(true).into_iter().flatten()
+        for entry in WalkDir::new(files.workspace.path(&self.own_folder))
+            .min_depth(1)
+            .contents_first(true)
+            .into_iter()
+            .flatten()
         {
-            let path = entry.path().to_string_lossy();
+            let path = entry.path().strip_prefix(files.workspace.root()).ok()?.to_string_lossy();
             if entry.file_type().is_dir() {
                 let _ = std::fs::remove_dir(entry.path());
             } else if action.outputs.iter().all(|output| files.text(output.path()) != path) {

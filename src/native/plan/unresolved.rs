@@ -35,6 +35,7 @@ struct Neighbour<'a> {
 
 impl Unresolved for Explainer {
     fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic> {
+        let workspace = &files.workspace;
         let Ok(loaded) = self.spec.load(files) else { return Vec::new() };
         let binding = loaded.bind();
         let others = self
@@ -46,8 +47,8 @@ impl Unresolved for Explainer {
         let neighbours: Vec<_> = others
             .map(|spec| Neighbour {
                 spec,
-                source: spec.binder_source().ok().flatten().map(|(_, source)| source),
-                modules: spec.compiled_modules(),
+                source: spec.binder_source(workspace).ok().flatten().map(|(_, source)| source),
+                modules: spec.compiled_modules(workspace),
             })
             .collect();
         let explain = |(at, &symbol): (usize, &&str)| {

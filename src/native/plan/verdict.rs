@@ -11,7 +11,7 @@ use crate::abi::compat::{
     Change, Finding, Frozen, Held, LOCK_FILE, Sources, compare, report_findings,
 };
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
-use crate::base::text::Text;
+use crate::base::disk::Workspace;
 use crate::engine::{Action, Cost, Kind, Name, Output, Step, StepContext, Work};
 use crate::ile::binder::{Abi, LibraryNames};
 use crate::ile::types::Origins;
@@ -26,8 +26,8 @@ pub struct Review {
 }
 
 impl Review {
-    pub fn of(spec: &BindSpec) -> Result<Self> {
-        read_json(&spec.files.review)
+    pub fn of(workspace: &Workspace, spec: &BindSpec) -> Result<Self> {
+        read_json(workspace, &spec.files.review)
     }
 }
 
@@ -82,9 +82,10 @@ impl Planner<'_> {
 
 impl Step for Verdict {
     fn run(&self, context: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
+        let workspace = &context.files.workspace;
         let mut report = match &self.spec {
-            Some(spec) => self.judge(spec)?,
-            None => self.report_removal()?,
+            Some(spec) => self.judge(workspace, spec)?,
+            None => self.report_removal(workspace)?,
         };
         let last_break = report.iter_mut().rfind(|found| found.is_error());
         let is_broken = last_break.is_some();
@@ -113,21 +114,23 @@ impl Step for Verdict {
 }
 
 impl Verdict {
-    fn judge(&self, spec: &BindSpec) -> Result<Vec<Diagnostic>> {
+    fn judge(&self, workspace: &Workspace, spec: &BindSpec) -> Result<Vec<Diagnostic>> {
         let service = self.frozen.service();
-        let review = Review::of(spec)?;
+        let review = Review::of(workspace, spec)?;
         if review.abi.soname() != self.frozen.soname() {
             return Ok(vec![self.report_new_soname(spec, &review.abi)]);
         }
-        let binder = spec.binder_source()?;
+        let binder = spec.binder_source(workspace)?;
         let script = match spec.exports() {
-            Some(Exports::VersionScript(path)) => Some(Text::read_as(path, spec.text_format)?),
+            Some(Exports::VersionScript(path)) => {
+                Some(workspace.read_text_as(path, spec.text_format)?)
+            }
             _ => None,
         };
         let sources = Sources {
             binder: binder.as_ref().map(|(text, source)| (text, source)),
             version_script: script.as_ref(),
-            origins: Some((&review.origins, spec.text_format)),
+            origins: Some((workspace, &review.origins, spec.text_format)),
         };
         let mut report =
             report_findings(service, &compare(&self.frozen, &review.abi, Held::All), sources);
@@ -168,9 +171,9 @@ impl Verdict {
             .help("run `bindery freeze` when you release it")
     }
 
-    fn report_removal(&self) -> Result<Vec<Diagnostic>> {
+    fn report_removal(&self, workspace: &Workspace) -> Result<Vec<Diagnostic>> {
         let service = self.frozen.service();
-        let location = Text::read(LOCK_FILE)?.locate_word(&format!("service.{service}"));
+        let location = workspace.read_text(LOCK_FILE)?.locate_word(&format!("service.{service}"));
         let report = report_findings(service, &[Finding::removed()], Sources::default());
         Ok(report.into_iter().map(|found| found.at(location.clone())).collect())
     }

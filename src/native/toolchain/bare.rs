@@ -8,26 +8,28 @@ use super::flags::words_of_variable;
 use super::link_observer::unresolved_in;
 use super::rules::{self, Rules};
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::engine::Files;
 use crate::ile::Language;
 
 pub struct Bare {
     rules: Vec<Arc<Rules>>,
-    files: Files,
+    pub files: Files,
 }
 
 impl Bare {
-    pub fn new() -> Result<Self> {
-        Ok(Self { rules: rules::load(&[])?, files: Files::new() })
+    pub fn new(workspace: &Workspace) -> Result<Self> {
+        Ok(Self { rules: rules::load(workspace, &[])?, files: Files::new(workspace) })
     }
 
     /// With the flags of these variables.
     pub fn command(&self, language: Language, variables: &[&str]) -> Result<Command> {
+        let workspace = &self.files.workspace;
         let words = command_for(Driver::of(language), &self.rules, &self.files)?;
-        let mut command = Command::new(&words[0]);
+        let mut command = workspace.command(&words[0]);
         command.args(&words[1..]).env("LC_ALL", "C").stdin(Stdio::null());
         for variable in variables {
-            command.args(words_of_variable(variable)?);
+            command.args(words_of_variable(workspace, variable)?);
         }
         Ok(command)
     }

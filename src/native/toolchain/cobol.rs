@@ -1,6 +1,5 @@
 //! The command that translates a COBOL module to one file of C.
 
-use std::fs;
 use std::process::Stdio;
 use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
@@ -16,7 +15,8 @@ use super::prepare::search_key;
 use super::probe::identities;
 use super::rules::{fill_text, literal};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
+use crate::base::path;
 use crate::engine::{Answer, Command, Environment, Files, Piece, RunOptions, Subject};
 use crate::ile::Language;
 use crate::manifest::{List, Options, Warnings, Word as _};
@@ -49,17 +49,18 @@ pub struct Installation {
 
 impl Toolchain<'_> {
     pub fn cobc(&self) -> Result<Rc<Installation>> {
+        let workspace = &self.project.workspace;
         self.cobc.get_or(&(), || {
             let files = &self.history.files;
-            let mut words = words_of_variable("COBC")?;
+            let mut words = words_of_variable(workspace, "COBC")?;
             words.extend(words.is_empty().then(|| "cobc".to_owned()));
             let Some(found) = find_program(files, &[], &words[0]) else {
                 let cause = format!("there is no COBOL compiler `{}`", words[0]);
                 return Err(Diagnostic::error(cause).help(ADVICE));
             };
             // It will run in another folder.
-            words[0] = std::path::absolute(&found).map_or(found, |path| path.display().to_string());
-            let environment = environment();
+            words[0] = workspace.absolute(found);
+            let environment = environment(workspace);
             let key = serde_json::json!(["cobc", words, environment.keyed]).to_string();
             self.history.remember(&key, || ask_info(words, &environment, files))
         })
@@ -100,7 +101,14 @@ impl Toolchain<'_> {
             let words = [literal(&words), vec![vec![Piece::Input(0)]]].concat();
             let tools = identities(&cobc.tools, files);
             let observer = Translator { files: &RULES.files, unit, named };
-            Ok(Arc::new(Command::new(files, words, environment(), &tools, run_options, observer)))
+            Ok(Arc::new(Command::new(
+                files,
+                words,
+                environment(&self.project.workspace),
+                &tools,
+                run_options,
+                observer,
+            )))
         })?;
         Ok(Arc::clone(&command))
     }
@@ -111,8 +119,9 @@ fn ask_info(
     environment: &Environment,
     files: &Files,
 ) -> Result<Answer<Installation>> {
+    let workspace = &files.workspace;
     let program = &words[0];
-    let mut command = environment.command(program);
+    let mut command = environment.command(workspace, program);
     let output = command.args(&words[1..]).arg("--info").stdin(Stdio::null()).output();
     let output = output.map_err(Diagnostic::io("run", program))?;
     let info = String::from_utf8_lossy(&output.stdout);
@@ -124,11 +133,11 @@ fn ask_info(
             Diagnostic::error(format!("{program} does not tell its {name}")).help(ADVICE)
         })
     };
-    let entries = fs::read_dir(told("COB_CONFIG_DIR")?).into_iter().flatten().flatten();
-    let settings = entries.map(|entry| entry.path()).filter(|path| path.is_file());
-    let mut tools: Vec<_> = settings.filter_map(|path| path.to_str().map(String::from)).collect();
+    let folder = told("COB_CONFIG_DIR")?;
+    let settings = workspace.names_in(&folder).map(|name| path::join(&folder, &name));
+    let mut tools: Vec<_> = settings.filter(|path| workspace.path(path).is_file()).collect();
     tools.sort();
-    tools.extend(shared_libraries(program, environment));
+    tools.extend(shared_libraries(workspace, program, environment));
     tools.push(program.clone());
     let flags = [told("COB_CFLAGS")?, told("COB_LIBS")?].join(" ");
     let is_kept = |flag: &&str| ["-I", "-L", "-l"].iter().any(|kept| flag.starts_with(kept));
@@ -138,8 +147,8 @@ fn ask_info(
     Ok(Answer { subjects, value: Installation { words, tools, copy_folder, flags } })
 }
 
-fn environment() -> Environment {
-    let set = |name: &str| Some((name.to_owned(), tracked::variable(name).ok()?));
+fn environment(workspace: &Workspace) -> Environment {
+    let set = |name: &str| Some((name.to_owned(), workspace.variable(name).ok()?));
     let fixed = [("LC_ALL".to_owned(), "C".to_owned())];
     Environment {
         keyed: RULES.keyed.iter().filter_map(|name| set(name)).chain(fixed).collect(),

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::rules::fill_text;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Disk;
+use crate::base::disk::{Disk, Workspace};
 use crate::base::path;
 use crate::engine::{Action, Discovered, Files, InputCopies, ObservedDisk, Observer, Run};
 use crate::ile::Language;
@@ -92,12 +92,13 @@ impl Observer for Translator {
     }
 
     fn discover(&self, run: Run) -> Result<Discovered> {
+        let workspace = &run.files.workspace;
         if let Some(input_copies) = run.input_copies {
-            let folded = fold(&input_copies.folder, GENERATED, &|line| {
+            let folded = fold(workspace, &input_copies.folder, GENERATED, &|line| {
                 input_copies.with_original_names(line)
             })?;
             let entry = entry_point(&String::from_utf8_lossy(&folded)).unwrap_or_default();
-            fs::write(run.output(), [folded, entry.into_bytes()].concat())
+            fs::write(workspace.path(run.output()), [folded, entry.into_bytes()].concat())
                 .map_err(Diagnostic::io("write", &run.output()))?;
         }
         Ok(Discovered::default())
@@ -105,16 +106,24 @@ impl Observer for Translator {
 }
 
 /// cobc's C with its headers put in, and without the time of day. Its literals may be in any encoding.
-fn fold(folder: &str, name: &str, rename: &dyn Fn(&str) -> String) -> Result<Vec<u8>> {
+fn fold(
+    workspace: &Workspace,
+    folder: &str,
+    name: &str,
+    rename: &dyn Fn(&str) -> String,
+) -> Result<Vec<u8>> {
     let path = path::join(folder, name);
     let mut folded = Vec::new();
-    let code = fs::read(&path).map_err(Diagnostic::io("read", &path))?;
+    let code = workspace.read(&path)?;
     for bytes in code.split_inclusive(|&byte| byte == b'\n') {
         let line = String::from_utf8_lossy(bytes);
         match line.split_whitespace().take(3).collect::<Vec<_>>()[..] {
-            ["#include", header] if header.contains(GENERATED) => {
-                folded.extend(fold(folder, path::split(header.trim_matches('"')).1, rename)?)
-            }
+            ["#include", header] if header.contains(GENERATED) => folded.extend(fold(
+                workspace,
+                folder,
+                path::split(header.trim_matches('"')).1,
+                rename,
+            )?),
             ["/*", "Generated", "at"] => {}
             ["#define", name @ "COB_MODULE_FORMATTED_DATE", _] => {
                 folded.extend(format!("#define {name} \"Jan 01 1970 00:00:00\"\n").bytes())

@@ -101,10 +101,11 @@ impl Observer for CompileObserver {
     }
 
     fn discover(&self, run: Run) -> Result<Discovered> {
+        let workspace = &run.files.workspace;
         let Run { command, action, files, .. } = run;
         let mut found = Discovered { reuse: self.reuse, ..Discovered::default() };
         let Some(preprocess) = &self.preprocess else {
-            let text = std::fs::read(files.text(action.inputs[0])).unwrap_or_default();
+            let text = workspace.read(files.text(action.inputs[0])).unwrap_or_default();
             self.add_embedded(files, &text, &mut found);
             return Ok(found);
         };
@@ -124,7 +125,7 @@ impl Observer for CompileObserver {
         // Macros may put together the names that the assembler sees.
         if any(|scan| scan.embeds) {
             let words = run.fill(preprocess, 1);
-            let mut process = command.environment.command(&words[0]);
+            let mut process = command.environment.command(workspace, &words[0]);
             let output = process.args(&words[1..]).stdin(Stdio::null()).output();
             let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
             self.add_embedded(files, &text, &mut found);
@@ -132,8 +133,8 @@ impl Observer for CompileObserver {
         if any(|scan| scan.reads_clock) {
             found.subjects.push(Subject::Variable(files.name(EPOCH)));
         }
-        let has_fixed_clock =
-            self.heeds_epoch && std::env::var_os(EPOCH).is_some_and(|epoch| !epoch.is_empty());
+        let has_fixed_clock = self.heeds_epoch
+            && workspace.raw_variable(EPOCH).is_some_and(|epoch| !epoch.is_empty());
         if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
             found.reuse = found.reuse.min(Reuse::InPlace);
         }
@@ -148,6 +149,7 @@ impl CompileObserver {
         run: Run<'a>,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<(Vec<Name>, Vec<Includer<'a>>)> {
+        let workspace = &run.files.workspace;
         let files = run.files;
         let mut read = Vec::new();
         let mut includers = Vec::new();
@@ -166,11 +168,14 @@ impl CompileObserver {
                     else {
                         continue;
                     };
-                    (files.name(original), Arc::new(scan(&std::fs::read(path).unwrap_or_default())))
+                    (
+                        files.name(original),
+                        Arc::new(scan(&workspace.read(path).unwrap_or_default())),
+                    )
                 }
             };
             let name = files.text(file);
-            if scan.has_legacy_code && !path.starts_with('/') && path::within_out(name).is_none() {
+            if scan.has_legacy_code && !path.starts_with('/') && !workspace.is_within_out(name) {
                 let message =
                     format!("{name} is not UTF-8, so its text keeps the bytes that it has");
                 let help = "set `ccsid`, such as 819, 1252 or 943, to have it converted";
@@ -190,16 +195,17 @@ impl CompileObserver {
 
     /// An output that is text must name the originals, and not their copies.
     fn finish_text(&self, run: Run, read: &[Name]) -> Result<()> {
+        let workspace = &run.files.workspace;
         let path = run.output();
         let text = match (&self.emit, run.input_copies) {
             (Emit::Object, _) | (Emit::Preprocessed(_), None) => return Ok(()),
             (Emit::Preprocessed(_), Some(input_copies)) => {
-                let bytes = std::fs::read(&path).map_err(Diagnostic::io("read", &path))?;
+                let bytes = workspace.read(&path)?;
                 input_copies.with_original_names(&String::from_utf8_lossy(&bytes))
             }
             (Emit::RequiredSymbols, _) => {
                 // GCC writes no dump for a module that defines nothing.
-                let answer = std::fs::read(&path).unwrap_or_default();
+                let answer = workspace.read(&path).unwrap_or_default();
                 required_symbols::required_symbols(&String::from_utf8_lossy(&answer))
             }
             (Emit::Depfile(object), _) => {
@@ -210,6 +216,6 @@ impl CompileObserver {
                 own.map(|path| depfile::rule(object, path)).collect()
             }
         };
-        std::fs::write(&path, text).map_err(Diagnostic::io("write", &path))
+        workspace.write(&path, text)
     }
 }

@@ -1,9 +1,8 @@
 //! Finds the C and C++ compilers, and tells which rules each one follows.
 
-use std::env;
 use std::io::Read;
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -11,7 +10,7 @@ use super::Toolchain;
 use super::flags::words_of_variable;
 use super::rules::Rules;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::engine::{Answer, Environment, Files, Subject};
 use crate::ile::Language;
@@ -69,21 +68,23 @@ impl Toolchain<'_> {
                 .help(format!("{advice}; a rule file can describe another compiler")));
             };
             let release = release(&version, &rules.detect.version);
-            let environment = environment(rules);
+            let environment = environment(&self.project.workspace, rules);
             Ok(Compiler { words, release, environment, rules: rules.clone(), is_wrapper })
         })
     }
 
     fn ask_version(&self, words: &[String]) -> Result<(String, bool)> {
+        let workspace = &self.project.workspace;
         let files = &self.history.files;
         let drivers = || self.rules.iter().flat_map(|rules| &rules.detect.drivers);
         let is_driver = |name: &str| drivers().any(|driver| name.contains(driver));
-        let real = std::fs::canonicalize(&words[0]).map_err(Diagnostic::io("find", &words[0]))?;
+        let real =
+            workspace.path(&words[0]).canonicalize().map_err(Diagnostic::io("find", &words[0]))?;
         let has_drivers_name =
             real.file_name().is_some_and(|name| is_driver(&name.to_string_lossy()));
         let key = serde_json::json!(["version", words, has_drivers_name]).to_string();
         self.history.remember(&key, || {
-            let mut command = Command::new(&words[0]);
+            let mut command = workspace.command(&words[0]);
             command.args(&words[1..]).arg("-v").env("LC_ALL", "C").stdin(Stdio::null());
             let output = command.output().map_err(Diagnostic::io("run", &words[0]))?;
             let version =
@@ -112,7 +113,7 @@ pub(super) fn command_for(
     rules: &[Arc<Rules>],
     files: &Files,
 ) -> Result<Vec<String>> {
-    let own = words_of_variable(driver.variable())?;
+    let own = words_of_variable(&files.workspace, driver.variable())?;
     if !own.is_empty() {
         return Ok(own);
     }
@@ -120,7 +121,7 @@ pub(super) fn command_for(
         Driver::C => (Driver::Cxx, "cc", 1, 0),
         Driver::Cxx => (Driver::C, "c++", 0, 1),
     };
-    let mut words = words_of_variable(other.variable())?;
+    let mut words = words_of_variable(&files.workspace, other.variable())?;
     let sibling = |word: &str| {
         let (folder, name) = word.split_at(word.rfind('/').map_or(0, |slash| slash + 1));
         let mut pairs = rules
@@ -144,15 +145,13 @@ fn is_elf(path: &Path) -> bool {
 }
 
 /// Only the variables that the rules name reach a tool.
-fn environment(rules: &Rules) -> Environment {
-    tracked::will_read_variables(
-        rules.environment.keyed.all().chain(rules.environment.ambient.all()),
-    );
+fn environment(workspace: &Workspace, rules: &Rules) -> Environment {
+    workspace
+        .will_read_variables(rules.environment.keyed.all().chain(rules.environment.ambient.all()));
     let mut environment = Environment::default();
-    let mut variables: Vec<_> = env::vars_os()
-        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()))
-        .collect();
-    variables.sort();
+    let variables = workspace
+        .variables()
+        .filter_map(|(name, value)| Some((name.to_str()?.to_owned(), value.to_str()?.to_owned())));
     for variable in variables {
         if rules.environment.keyed.matches(&variable.0) {
             environment.keyed.push(variable);
@@ -167,8 +166,8 @@ fn environment(rules: &Rules) -> Environment {
 }
 
 /// `first`, then the folders of `PATH`.
-pub fn program_folders(first: &[String]) -> Vec<String> {
-    let path = tracked::variable("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
+pub fn program_folders(workspace: &Workspace, first: &[String]) -> Vec<String> {
+    let path = workspace.variable("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
     first.iter().cloned().chain(path.split(':').map(String::from)).collect()
 }
 
@@ -180,15 +179,19 @@ pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<Strin
     if name.contains('/') {
         return Some(name.to_owned()).filter(is_program);
     }
-    let found =
-        program_folders(first).iter().map(|folder| path::join(folder, name)).find(is_program)?;
+    let found = program_folders(&files.workspace, first)
+        .iter()
+        .map(|folder| path::join(folder, name))
+        .find(is_program)?;
     Some(if found.contains('/') { found } else { format!("./{found}") })
 }
 
 /// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
 pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
     let variable = name.to_uppercase();
-    let wanted = tracked::variable(&variable)
+    let wanted = files
+        .workspace
+        .variable(&variable)
         .ok()
         .filter(|value| !value.is_empty())
         .unwrap_or(name.to_owned());

@@ -52,7 +52,7 @@ fn add_file(files: &Files, folders: Name, name: &str, subjects: &mut Vec<Subject
             subjects.push(Subject::Presence(path));
         } else if !subjects.contains(&Subject::Content(path)) {
             subjects.push(Subject::Content(path));
-            if let Ok(text) = std::fs::read_to_string(files.text(path)) {
+            if let Ok(text) = std::fs::read_to_string(files.workspace.path(files.text(path))) {
                 add_embedded(files, folders, &text, subjects);
             }
         }

@@ -5,9 +5,8 @@ use std::env;
 use super::Toolchain;
 use super::rules::{Patterns, Rules};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 use crate::base::path;
-use crate::base::text::Text;
 use crate::engine::{Files, Name};
 use crate::ile::Language;
 use crate::manifest::{List, Options};
@@ -16,11 +15,11 @@ use crate::manifest::{List, Options};
 const MAX_RESPONSE_DEPTH: usize = 16;
 
 /// Split as a shell would, without expanding anything.
-pub fn words_of_variable(name: &str) -> Result<Vec<String>> {
+pub fn words_of_variable(workspace: &Workspace, name: &str) -> Result<Vec<String>> {
     let invalid = |cause: &str| {
         Diagnostic::error(format!("the variable {name} {cause}")).help("mend or unset it")
     };
-    match tracked::variable(name) {
+    match workspace.variable(name) {
         Ok(value) => shlex::split(&value).ok_or_else(|| invalid("has a quote that is not closed")),
         Err(env::VarError::NotPresent) => Ok(Vec::new()),
         Err(env::VarError::NotUnicode(_)) => Err(invalid("is not UTF-8")),
@@ -50,7 +49,7 @@ impl Toolchain<'_> {
             _ => {}
         }
         for variable in variables {
-            flags.extend(variable_flags(variable, rules)?);
+            flags.extend(variable_flags(&self.project.workspace, variable, rules)?);
         }
         Ok(without(&flags, rules, &[&rules.flags.program_only]))
     }
@@ -63,24 +62,30 @@ impl Toolchain<'_> {
     ) -> Result<Vec<String>> {
         let mut flags = Vec::new();
         for setting in options.list(list) {
-            add_flag(&mut flags, &setting.value, rules, 0)
+            add_flag(&self.project.workspace, &mut flags, &setting.value, rules, 0)
                 .map_err(|error| error.at(self.project.manifest.locate(setting.span.clone())))?;
         }
         Ok(flags)
     }
 }
 
-pub fn variable_flags(variable: &str, rules: &Rules) -> Result<Vec<String>> {
+pub fn variable_flags(workspace: &Workspace, variable: &str, rules: &Rules) -> Result<Vec<String>> {
     let mut flags = Vec::new();
-    for word in words_of_variable(variable)? {
-        add_flag(&mut flags, &word, rules, 0)
+    for word in words_of_variable(workspace, variable)? {
+        add_flag(workspace, &mut flags, &word, rules, 0)
             .map_err(|error| error.note(format!("it comes from the variable {variable}")))?;
     }
     Ok(flags)
 }
 
 /// Expands `@file`, so that what it holds is keyed and understood like any other flag.
-fn add_flag(flags: &mut Vec<String>, word: &str, rules: &Rules, depth: usize) -> Result<()> {
+fn add_flag(
+    workspace: &Workspace,
+    flags: &mut Vec<String>,
+    word: &str,
+    rules: &Rules,
+    depth: usize,
+) -> Result<()> {
     let is_value = flags.last().is_some_and(|last| rules.flags.with_value.matches(last));
     if !is_value && rules.flags.reserved.matches(word) {
         return Err(Diagnostic::error(format!("bindery sets `{word}` itself")).help("remove it"));
@@ -93,10 +98,11 @@ fn add_flag(flags: &mut Vec<String>, word: &str, rules: &Rules, depth: usize) ->
         return Err(Diagnostic::error(format!("the response file {path} names itself"))
             .help("break the circle"));
     }
-    let words = shlex::split(&Text::read(path)?.content.replace('\r', "")).ok_or_else(|| {
-        Diagnostic::error(format!("{path} has a quote that is not closed")).help("close it")
-    })?;
-    words.iter().try_for_each(|word| add_flag(flags, word, rules, depth + 1))
+    let words =
+        shlex::split(&workspace.read_text(path)?.content.replace('\r', "")).ok_or_else(|| {
+            Diagnostic::error(format!("{path} has a quote that is not closed")).help("close it")
+        })?;
+    words.iter().try_for_each(|word| add_flag(workspace, flags, word, rules, depth + 1))
 }
 
 /// Each flag, together with its value if that is a word of its own.
@@ -150,7 +156,9 @@ fn add_named_files(flag: &str, files: &Files, named: &mut Vec<Name>) {
         }
         named.push(file);
         // The linker's own response files, which the driver passes on unread.
-        if let Some(text) = part.starts_with('@').then(|| Text::read(path).ok()).flatten() {
+        if let Some(text) =
+            part.starts_with('@').then(|| files.workspace.read_text(path).ok()).flatten()
+        {
             for word in shlex::split(&text.content).unwrap_or_default() {
                 add_named_files(&word, files, named);
             }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use super::scan::{Header, Scan};
 use crate::base::disk::Status;
 use crate::base::path;
-use crate::base::text::{Text, TextFormat};
+use crate::base::text::TextFormat;
 use crate::engine::{Files, Name, Reuse, Subject};
 
 #[derive(Clone, Copy)]
@@ -152,7 +152,9 @@ pub fn included_by(
             continue;
         };
         subjects.push(Subject::Content(file));
-        let text = Text::read_code(files.text(file), text_format)
+        let text = files
+            .workspace
+            .read_code(files.text(file), text_format)
             .map(|text| text.content)
             .unwrap_or_default();
         let folder = path::split(files.text(file)).0;

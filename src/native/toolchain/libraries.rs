@@ -7,7 +7,7 @@ use object::read::elf::{ElfFile64, ProgramHeader};
 
 use rustc_hash::FxHashMap;
 
-use crate::base::disk::Status;
+use crate::base::disk::Workspace;
 use crate::engine::{Environment, locked};
 
 /// Remembers them for the system's programs, which thousands of tasks may run.
@@ -15,36 +15,54 @@ use crate::engine::{Environment, locked};
 pub struct Libraries(Mutex<FxHashMap<String, Vec<String>>>);
 
 impl Libraries {
-    pub fn of(&self, program: &str, environment: &Environment) -> Vec<String> {
+    pub fn of(
+        &self,
+        workspace: &Workspace,
+        program: &str,
+        environment: &Environment,
+    ) -> Vec<String> {
         if !program.starts_with('/') {
-            return shared_libraries(program, environment);
+            return shared_libraries(workspace, program, environment);
         }
         let variables = environment.keyed.iter().chain(&environment.ambient);
         let for_loader: Vec<_> = variables.filter(|(name, _)| name.starts_with("LD_")).collect();
-        let key = serde_json::json!([program, Status::of(program), for_loader]).to_string();
-        locked(&self.0).entry(key).or_insert_with(|| shared_libraries(program, environment)).clone()
+        let key = serde_json::json!([program, workspace.status(program), for_loader]).to_string();
+        locked(&self.0)
+            .entry(key)
+            .or_insert_with(|| shared_libraries(workspace, program, environment))
+            .clone()
     }
 }
 
 /// As its loader lists them. A script or a static program has none.
-pub(super) fn shared_libraries(program: &str, environment: &Environment) -> Vec<String> {
+pub(super) fn shared_libraries(
+    workspace: &Workspace,
+    program: &str,
+    environment: &Environment,
+) -> Vec<String> {
     // The loader takes `$ORIGIN` from the path as given, so give it the real one.
-    let output =
-        loader_of(program).zip(std::fs::canonicalize(program).ok()).and_then(|(loader, real)| {
-            environment.command(&loader).arg("--list").arg(real).stdin(Stdio::null()).output().ok()
+    let output = loader_of(workspace, program)
+        .zip(workspace.path(program).canonicalize().ok())
+        .and_then(|(loader, real)| {
+            environment
+                .command(workspace, &loader)
+                .arg("--list")
+                .arg(real)
+                .stdin(Stdio::null())
+                .output()
+                .ok()
         });
     let listing = output
         .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
         .unwrap_or_default();
-    let here =
-        std::env::current_dir().map(|folder| format!("{}/", folder.display())).unwrap_or_default();
+    let here = format!("{}/", workspace.root().display());
     let paths =
         listing.lines().filter_map(|line| Some(line.split_once(" => ")?.1.rsplit_once(" (")?.0));
     paths.map(|path| path.strip_prefix(&here).unwrap_or(path).to_owned()).collect()
 }
 
-fn loader_of(program: &str) -> Option<String> {
-    let data = object::ReadCache::new(std::fs::File::open(program).ok()?);
+fn loader_of(workspace: &Workspace, program: &str) -> Option<String> {
+    let data = object::ReadCache::new(std::fs::File::open(workspace.path(program)).ok()?);
     let file = ElfFile64::<object::Endianness, _>::parse(&data).ok()?;
     let loader = file
         .elf_program_headers()

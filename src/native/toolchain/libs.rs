@@ -2,6 +2,7 @@
 
 use super::rules::{Rules, fill_text};
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::path::{self, as_argument};
 use crate::base::text::Text;
 use crate::manifest;
@@ -19,14 +20,19 @@ pub enum Lib {
 
 impl Lib {
     /// `generated` is what the tasks make that the target needs.
-    pub(super) fn of(entry: &Setting, manifest: &Text, generated: &[Generated]) -> Result<Self> {
+    pub(super) fn of(
+        workspace: &Workspace,
+        entry: &Setting,
+        manifest: &Text,
+        generated: &[Generated],
+    ) -> Result<Self> {
         let name = path::tidy(&entry.value);
         let is_path =
             entry.value.contains('/') || path::is_prebuilt(name) || path::is_shared_library(name);
         if !is_path || name.starts_with(':') {
             return Ok(Self::System(name.to_owned()));
         }
-        let path = manifest::existing_or_generated(manifest, entry.clone(), generated)
+        let path = manifest::existing_or_generated(workspace, manifest, entry.clone(), generated)
             .map_err(|error| {
                 error.note("if a task makes it, list that task in the target's `needs`")
             })?

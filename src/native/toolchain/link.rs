@@ -211,15 +211,16 @@ impl Toolchain<'_> {
         generated: &[Generated],
         is_service: bool,
     ) -> Result<Linker> {
+        let workspace = &self.project.workspace;
         let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx)
             || compiles.is_empty() && options.choices.language == Some(Language::Cxx);
         let compiler = self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })?;
         let rules = &*compiler.rules;
         let libs = options.list(List::Libs).iter();
-        let libs = libs.map(|entry| Lib::of(entry, &self.project.manifest, generated));
+        let libs = libs.map(|entry| Lib::of(workspace, entry, &self.project.manifest, generated));
         let libs = libs.collect::<Result<Vec<_>>>()?;
 
-        let mut before = variable_flags("LDFLAGS", rules)?;
+        let mut before = variable_flags(workspace, "LDFLAGS", rules)?;
         let mut after = carried_flags(compiles);
         after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
         let for_clients = matching(&after, rules, &rules.flags.static_client);
@@ -255,7 +256,8 @@ impl Toolchain<'_> {
         helpers.extend(chosen.map(|name| format!("ld.{name}")));
         let mut flags = without(flags, rules, &[&rules.flags.untracked_output]);
         // A task's output may not exist yet.
-        let is_generated = |flag: &str| path::is_prebuilt(flag) && path::is_within_out(flag);
+        let is_generated =
+            |flag: &str| path::is_prebuilt(flag) && self.project.workspace.is_within_out(flag);
         flags.retain(|flag| !flag.starts_with("-l") && !is_generated(flag));
         let asking = &rules.probe.link;
         self.probe(&Question { compiler, flags: &flags, asking, helpers: &helpers, options })
@@ -290,8 +292,10 @@ impl Toolchain<'_> {
 
         // What tasks make counts whether or not it exists yet, and always in the same place.
         let paths = linker.libs.iter().filter_map(Lib::path);
-        let generated: Vec<Name> =
-            paths.filter(|path| path::is_within_out(path)).map(|path| files.name(path)).collect();
+        let generated: Vec<Name> = paths
+            .filter(|path| files.workspace.is_within_out(path))
+            .map(|path| files.name(path))
+            .collect();
         let mut inputs = named_files(&flags, rules, files);
         inputs.retain(|input| !generated.contains(input));
         inputs.extend(generated);

@@ -7,6 +7,7 @@ use object::read::archive::ArchiveFile;
 
 use super::depfile;
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::engine::{Discovered, Files, Name, Observer, Reuse, Run, Subject};
 use crate::ile::binder::demangle::readable;
@@ -50,7 +51,7 @@ impl Observer for LinkObserver {
     }
 
     fn discover(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
-        let exists = |path: &str| Path::new(path).exists();
+        let exists = |path: &str| files.workspace.exists(path);
         // The driver's temporary files are gone by now, and the optimizer's follow from the rest.
         let is_temporary = |path: &str| {
             path.contains(&self.optimizer_cache)
@@ -62,7 +63,9 @@ impl Observer for LinkObserver {
             let file = files.name(path::tidy(path));
             subjects.push(Subject::Content(file));
             subjects.extend(
-                thin_members(path).iter().map(|member| Subject::Content(files.name(member))),
+                thin_members(&files.workspace, path)
+                    .iter()
+                    .map(|member| Subject::Content(files.name(member))),
             );
             // A library of the same name in an earlier folder, static or shared, would take its place.
             let name = path::split(path).1;
@@ -89,9 +92,9 @@ pub(super) fn unresolved_in<'a>(messages: &'a str, marks: &[String]) -> Vec<&'a 
 }
 
 /// A thin archive only names its members, and GNU ld and lld do not list those.
-fn thin_members(path: &str) -> Vec<String> {
+fn thin_members(workspace: &Workspace, path: &str) -> Vec<String> {
     let members = || {
-        let data = object::ReadCache::new(std::fs::File::open(path).ok()?);
+        let data = object::ReadCache::new(std::fs::File::open(workspace.path(path)).ok()?);
         data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
         let names = ArchiveFile::parse(&data)
             .ok()?

@@ -79,7 +79,7 @@ impl<'a> Toolchain<'a> {
             history,
             profiling,
             controls: Memo::default(),
-            rules: rules::load(&project.rule_files)?,
+            rules: rules::load(&project.workspace, &project.rule_files)?,
             scans: Arc::default(),
             generated: Arc::new(project.tasks.iter().flat_map(outputs).collect()),
             compilers: Memo::default(),

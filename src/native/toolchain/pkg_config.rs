@@ -1,11 +1,11 @@
 //! Flags from `pkg-config`. It is asked in every build: its answer depends on files that it does not name.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use super::Toolchain;
 use super::flags::words_of_variable;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 use crate::manifest::{List, Options};
 
 impl Toolchain<'_> {
@@ -15,7 +15,7 @@ impl Toolchain<'_> {
         for package in options.list(List::PkgConfig) {
             let arguments = vec![question.to_owned(), package.value.clone()];
             let answer = self.packages.get_or(&arguments, || {
-                ask(&arguments)
+                ask(&self.project.workspace, &arguments)
                     .map_err(|error| error.at(self.project.manifest.locate(package.span.clone())))
             })?;
             flags.extend_from_slice(&answer);
@@ -24,12 +24,13 @@ impl Toolchain<'_> {
     }
 }
 
-fn ask(arguments: &[String]) -> Result<Vec<String>> {
-    tracked::note_blind_spot();
-    let words = words_of_variable("PKG_CONFIG")?;
+fn ask(workspace: &Workspace, arguments: &[String]) -> Result<Vec<String>> {
+    workspace.note_blind_spot();
+    let words = words_of_variable(workspace, "PKG_CONFIG")?;
     let (program, first) =
         words.split_first().map_or(("pkg-config", &[][..]), |(program, rest)| (program, rest));
-    let output = Command::new(program).args(first).args(arguments).stdin(Stdio::null()).output();
+    let output =
+        workspace.command(program).args(first).args(arguments).stdin(Stdio::null()).output();
     let output = output.map_err(|error| {
         Diagnostic::io("run", program)(error)
             .help("install pkg-config, or use `libs` and `include`")

@@ -15,7 +15,7 @@ use super::Toolchain;
 use super::compiler::{Compiler, find_program, program_folders};
 use super::libraries::shared_libraries;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 use crate::base::{path, wording};
 use crate::engine::{Answer, Files, Subject};
 use crate::manifest::Options;
@@ -83,10 +83,11 @@ impl Toolchain<'_> {
     }
 
     fn ask(&self, question: &Question, words: &[String]) -> Result<Answer<Probe>> {
+        let workspace = &self.project.workspace;
         let files = &self.history.files;
         let compiler = question.compiler;
-        let (answer, report) =
-            run(compiler, words)?.map_err(|complaint| self.blame(question, &complaint))?;
+        let (answer, report) = run(workspace, compiler, words)?
+            .map_err(|complaint| self.blame(question, &complaint))?;
         let mut probe = Probe {
             heeds_epoch: answer.contains("1970"),
             is_for_musl: answer.contains("for_musl"),
@@ -96,7 +97,8 @@ impl Toolchain<'_> {
         tools.extend(compiler.words.iter().filter(|word| !word.starts_with('-')).cloned());
 
         let asking = [&compiler.words, question.flags, &["-print-search-dirs".to_owned()]].concat();
-        let listing = run(compiler, &asking)?.map(|(listing, _)| listing).unwrap_or_default();
+        let listing =
+            run(workspace, compiler, &asking)?.map(|(listing, _)| listing).unwrap_or_default();
         let listed = |title: &str| -> Vec<String> {
             let lists = listing.lines().filter_map(|line| line.strip_prefix(title));
             lists.flat_map(|list| list.split(':')).map(String::from).collect()
@@ -136,7 +138,7 @@ impl Toolchain<'_> {
             let path = if name.contains('/') {
                 Some(name.clone())
             } else {
-                let folders = files.folders(&program_folders(first));
+                let folders = files.folders(&program_folders(&files.workspace, first));
                 subjects.push(Subject::Search { folders, name: files.name(name) });
                 find_program(files, first, name)
             };
@@ -158,10 +160,11 @@ impl Toolchain<'_> {
 
     /// Debian's `clang` and `ld` are thin fronts: their code is in shared libraries.
     fn libraries_of(&self, program: &str, compiler: &Compiler) -> Result<Vec<String>> {
+        let workspace = &self.project.workspace;
         let files = &self.history.files;
-        let key = json!(["libraries", program, tracked::variable("LD_LIBRARY_PATH").ok()]);
+        let key = json!(["libraries", program, workspace.variable("LD_LIBRARY_PATH").ok()]);
         self.history.remember(&key.to_string(), || {
-            let libraries = shared_libraries(program, &compiler.environment);
+            let libraries = shared_libraries(workspace, program, &compiler.environment);
             let hash = |path: &str| _ = files.digest(files.name(path));
             rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
             let paths = libraries.iter().map(String::as_str).chain([program]);
@@ -208,12 +211,16 @@ pub(super) fn identities(tools: &[String], files: &Files) -> Vec<(String, Digest
 }
 
 /// Standard output and error, or only the error of a command that failed.
-fn run(compiler: &Compiler, words: &[String]) -> Result<Result<(String, String), String>> {
+fn run(
+    workspace: &Workspace,
+    compiler: &Compiler,
+    words: &[String],
+) -> Result<Result<(String, String), String>> {
     let run = || {
         let (input, mut feed) = std::io::pipe()?;
         feed.write_all(PROBE_SOURCE.as_bytes())?;
         drop(feed);
-        let mut command = compiler.environment.command(&words[0]);
+        let mut command = compiler.environment.command(workspace, &words[0]);
         command.args(&words[1..]).env("SOURCE_DATE_EPOCH", "0").stdin(input).output()
     };
     let output = run().map_err(Diagnostic::io("run", &words[0]))?;

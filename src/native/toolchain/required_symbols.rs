@@ -47,7 +47,9 @@ pub fn is_needless(
     folders: &[String],
     subjects: &mut Vec<Subject>,
 ) -> bool {
-    let Ok(module) = elf::read_module_file(files.text(action.inputs[1])) else { return false };
+    let Ok(module) = elf::read_module_file(&files.workspace, files.text(action.inputs[1])) else {
+        return false;
+    };
     if module.definitions.iter().all(|found| !found.is_as_needed || found.is_hidden) {
         return true;
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::base::diagnostic::Result;
+use crate::base::disk::Workspace;
 use crate::base::text::Text;
 use crate::base::wording;
 use crate::engine::{Piece, Reuse, Word};
@@ -259,13 +260,13 @@ pub fn literal(words: &[String]) -> Vec<Word> {
 }
 
 /// All rules, in the order in which to try them on a compiler: the project's first.
-pub fn load(project_files: &[Setting]) -> Result<Vec<Arc<Rules>>> {
+pub fn load(workspace: &Workspace, project_files: &[Setting]) -> Result<Vec<Arc<Rules>>> {
     let mut bases =
         vec![("gcc", ROOT.parse::<toml::Table>().expect("the built-in rules are TOML"))];
     for (name, content) in EXTENSIONS {
         bases.push((name, extend(&Text::decode(name, content.as_bytes())?, &bases)?));
     }
-    let own = project_files.iter().map(|file| extend(&Text::read(&file.value)?, &bases));
+    let own = project_files.iter().map(|file| extend(&workspace.read_text(&file.value)?, &bases));
     let mut tables = own.collect::<Result<Vec<_>>>()?;
     tables.extend(bases.into_iter().rev().map(|(_, table)| table));
     let shape = "an extension keeps the shape of its base";

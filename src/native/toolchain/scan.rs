@@ -51,7 +51,7 @@ impl Scans {
     pub fn of(&self, files: &Files, file: Name) -> Arc<Scan> {
         let known = files.digest(file).and_then(|digest| locked(&self.0).get(&digest).cloned());
         known.unwrap_or_else(|| {
-            let bytes = std::fs::read(files.text(file)).unwrap_or_default();
+            let bytes = files.workspace.read(files.text(file)).unwrap_or_default();
             let scan = Arc::new(scan(&bytes));
             locked(&self.0).insert(Digest::of(&bytes), scan.clone());
             scan

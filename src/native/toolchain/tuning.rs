@@ -7,9 +7,8 @@ use super::Toolchain;
 use super::compiler::{Compiler, Driver, find_program};
 use super::rules::Rules;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::tracked;
+use crate::base::disk::Workspace;
 use crate::base::path;
-use crate::base::text::Text;
 use crate::engine::{Piece, Word, stem};
 use crate::ile::Language;
 use crate::manifest::{Optimize, Options, Word as _};
@@ -73,14 +72,14 @@ impl Profiler {
     }
 
     /// The counts that the compile of an object reads, if there are any.
-    pub fn stored_file(&self, object: &str) -> Option<String> {
+    pub fn stored_file(&self, workspace: &Workspace, object: &str) -> Option<String> {
         let name = if self.is_gcov {
             format!("{}.gcda", Self::module_key(object))
         } else {
             Self::MERGED_FILE.to_owned()
         };
         Some(path::join(&store::folder_of(&self.compiler), &name))
-            .filter(|path| !self.is_collecting && (!self.is_gcov || tracked::is_file(path)))
+            .filter(|path| !self.is_collecting && (!self.is_gcov || workspace.is_file(path)))
     }
 }
 
@@ -120,7 +119,9 @@ impl Toolchain<'_> {
             tuning.is_profiled = true;
             tuning.compile_flags.extend_from_slice(&rules.pgo.collect);
             tuning.link_flags.extend_from_slice(&rules.pgo.collect_link);
-        } else if self.profiling == Profiling::Apply && store::has_data(&compiler.release) {
+        } else if self.profiling == Profiling::Apply
+            && store::has_data(&self.project.workspace, &compiler.release)
+        {
             tuning.is_profiled = true;
             tuning.compile_flags.extend_from_slice(&rules.pgo.apply);
             // In front, so that a control file's limits win.
@@ -137,7 +138,8 @@ impl Toolchain<'_> {
     }
 
     pub fn control(&self, path: &str) -> Result<Rc<Control>> {
-        self.controls.get_or(&path.to_owned(), || Control::parse(Text::read(path)?))
+        self.controls
+            .get_or(&path.to_owned(), || Control::parse(self.project.workspace.read_text(path)?))
     }
 
     /// A warning for each directive that the compiler of a language cannot honour.
@@ -158,7 +160,11 @@ impl Toolchain<'_> {
         let rules = &compiler.rules.pgo;
         let files = &self.history.files;
         // The tool of the compiler's own release lies beside the real driver, or has its number.
-        let beside = std::fs::canonicalize(&compiler.words[0])
+        let beside = self
+            .project
+            .workspace
+            .path(&compiler.words[0])
+            .canonicalize()
             .ok()
             .and_then(|real| Some(real.parent()?.to_str()?.to_owned()));
         let major = compiler.release.split(['-', '.']).nth(1).unwrap_or_default();

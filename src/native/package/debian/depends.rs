@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use super::relation::{self, compare_versions};
 use crate::abi::elf::{self, DynamicImport};
 use crate::base::diagnostic::Diagnostic;
+use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::engine::Listener;
 use crate::manifest::Project;
@@ -48,7 +49,7 @@ pub fn field(
     architecture: &str,
     listener: &dyn Listener,
 ) -> String {
-    let database = Database::open(architecture);
+    let database = Database::open(&project.workspace, architecture);
     let written = &project.package.depends;
     let mut found = Found::default();
     for (soname, imports) in outside_libraries(package) {
@@ -128,9 +129,9 @@ pub fn split_soname(soname: &str) -> Option<(&str, &str)> {
 struct Database(Vec<(PathBuf, String)>);
 
 impl Database {
-    fn open(architecture: &str) -> Self {
-        let folder =
-            std::env::var_os("DPKG_ADMINDIR").map_or("/var/lib/dpkg".into(), PathBuf::from);
+    fn open(workspace: &Workspace, architecture: &str) -> Self {
+        let folder = workspace
+            .path(workspace.variable("DPKG_ADMINDIR").unwrap_or("/var/lib/dpkg".to_owned()));
         let is_native = architecture == super::architecture_name(std::env::consts::ARCH);
         let entries = fs::read_dir(folder.join("info")).into_iter().flatten().flatten();
         let mut files: Vec<(bool, PathBuf)> = entries

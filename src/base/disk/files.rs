@@ -1,0 +1,60 @@
+//! Reads and writes in a workspace, with errors that name the path as it was given.
+
+use std::{fs, io};
+
+use super::workspace::Workspace;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::path;
+
+impl Workspace {
+    pub fn read(&self, path: &str) -> Result<Vec<u8>> {
+        fs::read(self.path(path)).map_err(Diagnostic::io("read", path))
+    }
+
+    pub fn write(&self, path: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        fs::write(self.path(path), content).map_err(Diagnostic::io("write", path))
+    }
+
+    /// Readers see the old content or the new, never a part. It keeps the file's mode, and writes
+    /// through a symbolic link.
+    pub fn replace(&self, path: &str, content: &[u8]) -> Result<()> {
+        let real = self.path(path).canonicalize().unwrap_or_else(|_| self.path(path));
+        let mut staged = real.clone().into_os_string();
+        staged.push(".bindery~");
+        let replace = || -> io::Result<()> {
+            fs::create_dir_all(self.path(path::split(path).0))?;
+            fs::write(&staged, content)?;
+            if let Ok(old) = fs::metadata(&real) {
+                fs::set_permissions(&staged, old.permissions())?;
+            }
+            fs::rename(&staged, &real)
+        };
+        let replaced = replace().inspect_err(|_| drop(fs::remove_file(&staged)));
+        replaced.map_err(Diagnostic::io("write", path))
+    }
+
+    pub fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        fs::rename(self.path(from), self.path(to))
+    }
+
+    /// And those above it.
+    pub fn create_folder(&self, path: &str) -> Result<()> {
+        fs::create_dir_all(self.path(path)).map_err(Diagnostic::io("create", path))
+    }
+
+    /// The names in a folder that are UTF-8; none if it cannot be read.
+    pub fn names_in(&self, folder: &str) -> impl Iterator<Item = String> + use<> {
+        let entries = fs::read_dir(self.path(folder)).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().into_string().ok())
+    }
+
+    /// Removes a file that need not be there.
+    pub fn discard_file(&self, path: &str) {
+        let _ = fs::remove_file(self.path(path));
+    }
+
+    /// Removes a folder that need not be there, with all that it holds.
+    pub fn discard_folder(&self, path: &str) {
+        let _ = fs::remove_dir_all(self.path(path));
+    }
+}
