@@ -29,7 +29,7 @@ impl CacheSettings {
         let caches = || variable("XDG_CACHE_HOME").filter(|path| path.is_absolute());
         let folder = variable("BINDERY_CACHE_DIR")
             .or_else(|| {
-                Some(caches().or_else(|| Some(env::home_dir()?.join(".cache")))?.join("bindery"))
+                Some(caches().or_else(|| Some(variable("HOME").or_else(env::home_dir)?.join(".cache")))?.join("bindery"))
             })
             .map(|folder| workspace.absolute(folder).into())
             .ok_or_else(|| {

@@ -1,4 +1,4 @@
-//! The git repository that the current folder lies in.
+//! The git repository that a workspace lies in.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -1,4 +1,4 @@
-//! What `stat` says of a file, and when that can stand in for its content.
+//! What `stat` says of a file, and when that vouches for its content.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
