@@ -140,9 +140,9 @@ impl Cache {
         key: Digest,
         family: Digest,
         entry: &Entry,
-        files: &[&Path],
+        files: &[impl AsRef<Path>],
     ) -> Result<(), Error> {
-        for (blob, file) in entry.outputs.iter().zip(files) {
+        for (blob, file) in entry.outputs.iter().zip(files.iter().map(AsRef::as_ref)) {
             if let Some(blob) = blob {
                 self.store.put(blob, file)?;
             }

@@ -37,21 +37,13 @@ pub fn freeze(
     }
     let mut lockfile = old.clone();
     lockfile.services.retain(|name, _| !(freezing.allows_break && is_chosen(name)));
-    let frozen = old
-        .services
-        .keys()
-        .chain(chosen.iter().map(|&id| &project.target(id).name))
-        .map(String::as_str)
-        .collect();
+    let names = chosen.iter().map(|&id| &project.target(id).name);
+    let frozen = old.services.keys().chain(names).map(String::as_str).collect();
     let plan = session.plan_with(&Released { held: &lockfile, frozen })?;
     // A step shows its warnings only when it runs.
     session.distrust(&plan, &plan.verdicts);
-    if !session.run(
-        &plan,
-        &plan.without_host(
-            plan.actions_for(&chosen.iter().copied().map(Selected::Target).collect::<Vec<_>>()),
-        ),
-    )? {
+    let selected: Vec<_> = chosen.iter().copied().map(Selected::Target).collect();
+    if !session.run(&plan, &plan.without_host(plan.actions_for(&selected)))? {
         return Ok(None);
     }
 
@@ -66,19 +58,13 @@ pub fn freeze(
         recorded.push(Frozen::new(interface));
     }
     lockfile.services.extend(recorded.iter().map(|abi| (abi.service().to_owned(), abi.clone())));
-    breaks.extend(
-        old.services
-            .keys()
-            .filter(|&name| !lockfile.services.contains_key(name))
-            .map(|name| (name, "it is gone".to_owned())),
-    );
+    let gone = old.services.keys().filter(|&name| !lockfile.services.contains_key(name));
+    breaks.extend(gone.map(|name| (name, "it is gone".to_owned())));
     let version =
         session.project.version.as_ref().map_or(String::new(), |version| format!(" {version}"));
     for (service, summary) in breaks {
-        listener.diagnostic(
-            &Diagnostic::warning(format!("recorded a break of service {service}: {summary}"))
-                .code("break-accepted"),
-        );
+        let message = format!("recorded a break of service {service}: {summary}");
+        listener.diagnostic(&Diagnostic::warning(message).code("break-accepted"));
         lockfile.accepted_breaks.push(format!("{service}{version}: {summary}"));
     }
     Ok(Some((recorded, lockfile)))

@@ -171,11 +171,7 @@ fn merge_gcov(
     for (folder, number) in folders[1..].iter().zip(1..) {
         let sum = format!("{scratch}/{number}");
         workspace.create_folder(&sum)?;
-        run_merge_tool(
-            workspace,
-            profiler(plan)?,
-            &["merge", "-o", &sum, &merged, folder].map(String::from),
-        )?;
+        merge(workspace, profiler(plan)?, &["-o", &sum, &merged, folder])?;
         merged = sum;
     }
     let mut all = Vec::new();
@@ -215,35 +211,22 @@ fn merge_llvm(
         return Ok(Vec::new());
     }
     let merged = path::join(staged, Profiler::MERGED_FILE);
-    run_merge_tool(
-        workspace,
-        profiler,
-        &[&["merge", "-o", &merged].map(String::from)[..], &raw].concat(),
-    )?;
-    let text = run_merge_tool(
-        workspace,
-        profiler,
-        &["merge", "--text", "-o", "-", &merged].map(String::from),
-    )?;
+    let arguments: Vec<&str> =
+        ["-o", &merged].into_iter().chain(raw.iter().map(String::as_str)).collect();
+    merge(workspace, profiler, &arguments)?;
+    let text = merge(workspace, profiler, &["--text", "-o", "-", &merged])?;
     Ok(llvm::counts(&text))
 }
 
-fn run_merge_tool(
-    workspace: &Workspace,
-    profiler: &Profiler,
-    arguments: &[String],
-) -> Result<String> {
+/// Runs the `merge` of the compiler's tool, and returns what it prints.
+fn merge(workspace: &Workspace, profiler: &Profiler, arguments: &[&str]) -> Result<String> {
     let (name, path) = &profiler.merge_tool;
     let path = path.as_ref().ok_or_else(|| {
         Diagnostic::error(format!("there is no {name} to merge the counts"))
             .help(format!("install the one of {}", profiler.compiler))
     })?;
-    let output = workspace
-        .command(path)
-        .args(arguments)
-        .stdin(Stdio::null())
-        .output()
-        .map_err(Diagnostic::io("run", path))?;
+    let output = workspace.command(path).arg("merge").args(arguments).stdin(Stdio::null()).output();
+    let output = output.map_err(Diagnostic::io("run", path))?;
     if !output.status.success() {
         return Err(Diagnostic::error(format!("{name} cannot merge the counts"))
             .note(String::from_utf8_lossy(&output.stderr).trim())

@@ -153,6 +153,7 @@ fn surroundings(workspace: &Workspace, patterns: &[&str]) -> Digest {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::disk::Status;
 
     #[test]
     fn the_checksum_is_the_crc_32_of_zlib() {
@@ -161,12 +162,13 @@ mod tests {
 
     #[test]
     fn a_part_holds_until_one_of_its_paths_changes() {
+        let workspace = &Workspace::of_process();
         let scratch = tempfile::tempdir().unwrap();
         let folder = format!("{}/", scratch.path().display());
         let names = encode(&vec![("new.h", Observation::Exactly(Status::Absent))]);
-        assert!(all_hold(&[(&folder, &names)], 2));
-        assert!(!all_hold(&[(&folder, &names[..3])], 2));
+        assert!(all_hold(workspace, &[(&folder, &names)], 2));
+        assert!(!all_hold(workspace, &[(&folder, &names[..3])], 2));
         std::fs::write(scratch.path().join("new.h"), "").unwrap();
-        assert!(!all_hold(&[(&folder, &names)], 2));
+        assert!(!all_hold(workspace, &[(&folder, &names)], 2));
     }
 }

@@ -1,6 +1,7 @@
 //! The build's use of the cache: opened on first need, and never a reason to fail.
 
 use std::env;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -23,14 +24,12 @@ pub struct CacheSettings {
 impl CacheSettings {
     /// A relative folder is fixed here, so call this before entering the project's folder.
     pub fn from_environment(workspace: &Workspace) -> Result<Self> {
-        let variable = |name| {
-            workspace.raw_variable(name).filter(|value| !value.is_empty()).map(PathBuf::from)
-        };
-        let caches = || variable("XDG_CACHE_HOME").filter(|path| path.is_absolute());
+        let is_set = |value: &&OsString| !value.is_empty();
+        let variable = |name| workspace.raw_variable(name).filter(is_set).map(PathBuf::from);
+        let home = || Some(variable("HOME").or_else(env::home_dir)?.join(".cache"));
+        let caches = || variable("XDG_CACHE_HOME").filter(|path| path.is_absolute()).or_else(home);
         let folder = variable("BINDERY_CACHE_DIR")
-            .or_else(|| {
-                Some(caches().or_else(|| Some(variable("HOME").or_else(env::home_dir)?.join(".cache")))?.join("bindery"))
-            })
+            .or_else(|| Some(caches()?.join("bindery")))
             .map(|folder| workspace.absolute(folder).into())
             .ok_or_else(|| {
                 Diagnostic::error("there is no home folder to keep the cache in")

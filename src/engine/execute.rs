@@ -115,10 +115,9 @@ impl<'a> Execution<'a> {
     fn input_fact(&self, input: Name) -> Result<Fact> {
         let path = self.files.text(input);
         // The second try is for the cause of the failure.
-        let digest = self
-            .files
-            .content(input)
-            .map_or_else(|| Digest::of_file(&self.files.workspace.path(path)), Ok);
+        // Reading it again is how to learn why it has no digest.
+        let again = || Digest::of_file(&self.files.workspace.path(path));
+        let digest = self.files.content(input).map_or_else(again, Ok);
         let digest = digest.map_err(Diagnostic::io("read", path))?;
         Ok(Fact { subject: Subject::Content(input), value: Value::Digest(digest) })
     }
@@ -184,11 +183,8 @@ impl<'a> Execution<'a> {
         let files = self.files;
         let Subject::Content(file) = subject else { return Ok(()) };
         let path = files.text(file);
-        let maker = self
-            .files
-            .workspace
-            .within_out(path)
-            .and_then(|path| graph.producer(files.name(&path)));
+        let output = files.workspace.within_out(path);
+        let maker = output.and_then(|path| graph.producer(files.name(&path)));
         let Some(maker) = maker.filter(|&maker| !graph.comes_after(self.done.id, maker)) else {
             return Ok(());
         };

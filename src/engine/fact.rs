@@ -161,6 +161,7 @@ impl Files {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::disk::Workspace;
 
     #[test]
     fn exported_facts_keep_their_meaning_in_another_table_of_names() {
@@ -171,8 +172,8 @@ mod tests {
             },
             value: Value::Position(1),
         };
-        let ours = Files::new();
-        let theirs = Files::new();
+        let ours = Files::new(&Workspace::of_process());
+        let theirs = Files::new(&Workspace::of_process());
         theirs.name("shifts the numbers");
         let bytes = ours.export_facts(&[fact(&ours)]);
         assert_eq!(theirs.import_facts(&bytes), Some(vec![fact(&theirs)]));

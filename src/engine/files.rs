@@ -1,7 +1,6 @@
 //! The build's view of the file system: each path is interned, examined once, and hashed only
 //! when its stamp has changed.
 
-use std::fs::File;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -175,9 +174,8 @@ impl Files {
         let path = self.text(file);
         // The file clock never shows this exact time, so even a write in the same tick changes
         // the stamp, and the next build need not hash the file again.
-        let is_marked = File::open(self.workspace.path(path))
-            .and_then(|file| file.set_modified(SystemTime::now()))
-            .is_ok();
+        let is_marked =
+            self.workspace.open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok();
         self.take_note(file, digest, is_marked);
     }
 

@@ -158,9 +158,6 @@ impl History {
 fn remove_with_empty_folders(workspace: &Workspace, path: &str) {
     if std::fs::remove_file(workspace.path(path)).is_ok() {
         let mut folders = std::path::Path::new(path).ancestors().skip(1);
-        while folders
-            .next()
-            .is_some_and(|folder| std::fs::remove_dir(workspace.path(folder)).is_ok())
-        {}
+        let _ = folders.try_for_each(|folder| std::fs::remove_dir(workspace.path(folder)));
     }
 }

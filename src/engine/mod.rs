@@ -34,8 +34,6 @@ mod restore;
 mod runner;
 mod schedule;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use action::{
     Action, Command, Discovered, Kind, Observer, Output, Reuse, Run, Step, StepContext, Work, stem,
 };
@@ -58,8 +56,3 @@ pub use record::Cost;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use resources::{Inherited, Limits};
 pub use runner::Runner;
-
-/// A panic in one thread ends the build anyway, so poisoning has nothing to add.
-pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -166,7 +166,7 @@ mod tests {
             settings: vec![("depfile", "None".into()), ("always", "false".into())],
             ..RunOptions::default()
         };
-        let files = Files::new();
+        let files = Files::new(&Workspace::of_process());
         let tools = [("cc".to_owned(), hash("compiler"))];
         let recipe = Recipe::of_command(&files, &words, &environment, &tools, &options);
         let lines = [

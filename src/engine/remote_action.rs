@@ -149,11 +149,8 @@ impl<'a> RemoteAction<'a> {
         for path in own {
             let status = self.files.status(self.files.name(path));
             let stamp = status.stamp().filter(|stamp| stamp.size <= LARGEST_FILE)?;
-            inputs.add_file(
-                &within(path),
-                self.files.workspace.read(path).ok()?,
-                stamp.executable,
-            )?;
+            let content = self.files.workspace.read(path).ok()?;
+            inputs.add_file(&within(path), content, stamp.executable)?;
         }
         if system.iter().chain(absent.iter().copied()).any(|path| path.contains('\n')) {
             return None;

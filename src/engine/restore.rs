@@ -3,7 +3,6 @@
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::PathBuf;
 
 use bindery_cache::Entry;
 use bindery_cache::remote::Key;
@@ -49,11 +48,8 @@ impl Execution<'_> {
         for ((output, blob), bytes) in present.zip(&download.files) {
             let path = self.outputs.workplace(output);
             let mode = if blob.executable { 0o777 } else { 0o666 };
-            let file = OpenOptions::new()
-                .write(true)
-                .create_new(true)
-                .mode(mode)
-                .open(files.workspace.path(&path));
+            let place = files.workspace.path(&path);
+            let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(place);
             file.and_then(|mut file| file.write_all(bytes))
                 .map_err(Diagnostic::io("write", &path))?;
         }
@@ -74,12 +70,7 @@ impl Execution<'_> {
             let paths: Vec<_> =
                 action.output_paths().map(|path| files.workspace.path(files.text(path))).collect();
             let entry = Entry { basis: self.reasoner.basis(&self.declared), ..entry };
-            cache.insert(
-                self.key(),
-                action.family(files),
-                &entry,
-                &paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
-            )
+            cache.insert(self.key(), action.family(files), &entry, &paths)
         });
     }
 

@@ -131,13 +131,9 @@ impl Inputs<'_> {
     /// Parses the binder source, and adds its digest and that of the IPA control file to `texts`.
     fn read_files(&self, texts: &mut Vec<Digest>) -> Result<Option<BinderSource>> {
         let format = self.options.text_format();
-        let mut read = |path| {
-            self.context
-                .project
-                .workspace
-                .read_text_as(path, format)
-                .inspect(|text| texts.push(text.digest()))
-        };
+        let workspace = &self.context.project.workspace;
+        let mut read =
+            |path| workspace.read_text_as(path, format).inspect(|text| texts.push(text.digest()));
         let source = match self.target.exports() {
             Some(Exports::BinderSource(path)) => Some(binder::parse_quietly(&read(path)?)?),
             _ => None,

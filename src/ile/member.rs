@@ -198,7 +198,14 @@ mod tests {
             std::fs::write(format!("{folder}/{name}"), "").unwrap();
         }
         let search = Search { libraries: vec![library.to_owned()], ..Search::default() };
-        let find = |written| search.find(&PlainDisk::default(), "a.rpgle", written, Language::Rpg);
+        let find = |written| {
+            search.find(
+                &PlainDisk::new(&Workspace::of_process()),
+                "a.rpgle",
+                written,
+                Language::Rpg,
+            )
+        };
         for written in ["RATE", "qrpglesrc,rate", "*LIBL/QRPGLESRC(RATE)"] {
             assert_eq!(find(written), Some(format!("{folder}/rate.rpgleinc")), "{written}");
         }

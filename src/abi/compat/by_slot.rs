@@ -128,18 +128,10 @@ fn pair<'a>(old: &'a Slot, new: &'a Slot) -> Option<(&'a Symbol, &'a Symbol)> {
 /// The loader goes by name, so a kept signature must also keep every name that it answered to.
 fn unserved_names(old: &Interface, new: &Interface) -> Vec<Finding> {
     let served = |interface: &Interface| {
-        let current = interface
-            .symbols()
-            .filter(|symbol| symbol.is_procedure())
-            .map(|symbol| (symbol.name.clone(), interface.signature, symbol.name.clone()));
-        current
-            .chain(
-                interface
-                    .all_aliases()
-                    .into_iter()
-                    .map(|alias| (alias.name, alias.signature, alias.procedure)),
-            )
-            .collect::<Vec<_>>()
+        let procedures = interface.symbols().filter(|symbol| symbol.is_procedure());
+        let current = procedures.map(|it| (it.name.clone(), interface.signature, it.name.clone()));
+        let aliases = interface.all_aliases().into_iter();
+        current.chain(aliases.map(|it| (it.name, it.signature, it.procedure))).collect::<Vec<_>>()
     };
     let now: FxHashSet<(String, Signature)> =
         served(new).into_iter().map(|(name, signature, _)| (name, signature)).collect();

@@ -18,12 +18,8 @@ impl Revision {
         let top = git(workspace, workspace.root(), &["rev-parse", "--show-toplevel"])
             .map_err(|error| error.help("run it inside a git repository"))?;
         let top = PathBuf::from(os::path_of_bytes(top.strip_suffix(b"\n").unwrap_or(&top)));
-        let tree = git(
-            workspace,
-            &top,
-            &["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")],
-        )
-        .map_err(|_| {
+        let asking = ["rev-parse", "--verify", "--end-of-options", &format!("{name}^{{tree}}")];
+        let tree = git(workspace, &top, &asking).map_err(|_| {
             Diagnostic::error(format!("git knows no revision `{name}`"))
                 .help("check its name; in a shallow clone, fetch it first")
         })?;
@@ -37,11 +33,8 @@ impl Revision {
             ["read-tree", &self.tree, "-q"],
             ["checkout-index", "--all", &format!("--prefix={}/", top.display())],
         ] {
-            run(
-                workspace.command("git").env("GIT_INDEX_FILE", folder.join("index")),
-                &self.top,
-                &arguments,
-            )?;
+            let mut git = workspace.command("git");
+            run(git.env("GIT_INDEX_FILE", folder.join("index")), &self.top, &arguments)?;
         }
         Ok(top)
     }

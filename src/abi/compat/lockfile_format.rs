@@ -113,11 +113,8 @@ pub fn write(lockfile: &Lockfile) -> String {
         lockfile.services.iter().map(|(name, abi)| (name.clone(), Service::of(abi))).collect();
     let file = File { format: FORMAT, accepted_breaks: lockfile.accepted_breaks.clone(), service };
     let mut text = HEADER.to_owned();
-    write_table(
-        &mut text,
-        "",
-        &toml::Table::try_from(file).expect("a lock holds only what TOML can"),
-    );
+    let table = toml::Table::try_from(file).expect("a lock holds only what TOML can");
+    write_table(&mut text, "", &table);
     text
 }
 

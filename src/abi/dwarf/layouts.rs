@@ -123,11 +123,8 @@ fn add_virtuals<'a>(class: Die<'a>, owner: &str, speller: &mut Speller<'a>, reco
     let mut lineage = vec![class];
     let mut next = 0;
     while let Some(&derived) = lineage.get(next).filter(|_| next < MAX_DEPTH) {
-        lineage.extend(
-            derived
-                .children_tagged(dw::DW_TAG_inheritance)
-                .filter_map(|base| base.target()?.peeled()),
-        );
+        let bases = derived.children_tagged(dw::DW_TAG_inheritance);
+        lineage.extend(bases.filter_map(|base| base.target()?.peeled()));
         next += 1;
     }
     let inherited: Vec<_> = lineage[1..].iter().flat_map(|&base| virtual_methods(base)).collect();
@@ -159,7 +156,7 @@ fn parts(die: Die) -> Vec<Die> {
         dw::DW_TAG_member | dw::DW_TAG_inheritance | dw::DW_TAG_array_type => {
             die.target().into_iter().collect::<Vec<_>>()
         }
-        _ => die.target().filter(|_| die.is_alias()).into_iter().collect::<Vec<_>>(),
+        _ => die.target().filter(|_| die.is_alias()).into_iter().collect(),
     }
 }
 

@@ -32,7 +32,7 @@ pub struct DynamicTables {
 
 /// Reads only the tables, however large the file is.
 pub fn read_dynamic_file(workspace: &Workspace, path: &str) -> Result<DynamicTables> {
-    let file = std::fs::File::open(workspace.path(path)).map_err(Diagnostic::io("read", path))?;
+    let file = workspace.open(path).map_err(Diagnostic::io("read", path))?;
     let cause = match read_any(&object::ReadCache::new(file)) {
         Ok(Some(tables)) => return Ok(tables),
         Ok(None) => "it is not ELF".to_owned(),

@@ -1,6 +1,5 @@
 //! Reads any file that a user may hand to `show` or `diff`.
 
-use std::fs::File;
 use std::io::Read;
 
 use object::read::elf::{ElfFile, FileHeader, NoteIterator, ProgramHeader, SectionHeader};
@@ -41,7 +40,7 @@ pub struct Shipped {
 /// `text_format` is for a file that turns out to be text.
 pub fn inspect(workspace: &Workspace, path: &str, text_format: TextFormat) -> Result<Inspected> {
     let mut bytes = Vec::new();
-    let read = File::open(workspace.path(path)).and_then(|mut file| {
+    let read = workspace.open(path).and_then(|mut file| {
         (&mut file).take(elf::ELFMAG.len() as u64).read_to_end(&mut bytes)?;
         let limit = if bytes == elf::ELFMAG { u64::MAX } else { text::MAX_BYTES };
         file.take(limit).read_to_end(&mut bytes)

@@ -91,12 +91,8 @@ fn own_version_script(context: &Context, arguments: &Arguments) -> Result<Option
     let project = context.load_project(arguments.options.profile.name())?;
     let target = project.target(project.service(&arguments.subject).map_err(Diagnostic::usage)?);
     let Some(Exports::VersionScript(path)) = target.exports() else { return Ok(None) };
-    Ok(project
-        .workspace
-        .read_text(path)
-        .ok()
-        .map(|text| text.content)
-        .filter(|content| !content.is_empty()))
+    let text = project.workspace.read_text(path).ok();
+    Ok(text.map(|text| text.content).filter(|content| !content.is_empty()))
 }
 
 fn of_file(workspace: &Workspace, path: &str, text_format: TextFormat) -> Result<Abi> {

@@ -25,12 +25,8 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let listings = if context.means_file(&arguments.subject)? {
-        let listing = Listing::of_file(
-            &context.start()?,
-            &arguments.subject,
-            arguments.text_format.get(),
-            arguments.detail,
-        );
+        let Arguments { subject, text_format, detail, .. } = arguments;
+        let listing = Listing::of_file(&context.start()?, subject, text_format.get(), *detail);
         vec![listing.map_err(Diagnostic::usage)?]
     } else {
         match arguments.options.answer(context, |session| of_targets(session, arguments)) {

@@ -48,13 +48,9 @@ struct ProjectDigest {
 impl ProjectDigest {
     fn of(workspace: &Workspace, profile: &str) -> Self {
         let mut plan_inputs = PlanInputs::default();
-        let (project, compilers, lock) = workspace.record(&mut plan_inputs, || {
-            (
-                Project::load(workspace, profile),
-                store::compilers(workspace),
-                Lockfile::text(workspace),
-            )
-        });
+        let project = workspace.record(&mut plan_inputs, || Project::load(workspace, profile));
+        let compilers = workspace.record(&mut plan_inputs, || store::compilers(workspace));
+        let lock = workspace.record(&mut plan_inputs, || Lockfile::text(workspace));
         // `Debug` serves here because the digest is compared only within this process, and never stored.
         let digest = Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes());
         Self { digest, plan_inputs, is_refused: project.is_err() }

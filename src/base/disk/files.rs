@@ -1,6 +1,7 @@
 //! Reads and writes in a workspace, with errors that name the path as it was given.
 
-use std::{fs, io};
+use std::fs::{self, File};
+use std::io;
 
 use super::workspace::Workspace;
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -9,6 +10,10 @@ use crate::base::path;
 impl Workspace {
     pub fn read(&self, path: &str) -> Result<Vec<u8>> {
         fs::read(self.path(path)).map_err(Diagnostic::io("read", path))
+    }
+
+    pub fn open(&self, path: &str) -> io::Result<File> {
+        File::open(self.path(path))
     }
 
     pub fn write(&self, path: &str, content: impl AsRef<[u8]>) -> Result<()> {

@@ -2,7 +2,7 @@
 //! tell, without planning, that the plan would be the same.
 
 use std::env::VarError;
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Read};
 use std::path::Path;
 
@@ -63,7 +63,7 @@ impl Workspace {
             noted.paths.push((path.to_owned(), Observation::Exactly(status)));
         });
         let mut bytes = Vec::new();
-        File::open(self.path(path))
+        self.open(path)
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(Diagnostic::io("read", path))?;
         Text::decode_as(path, &bytes, text_format)

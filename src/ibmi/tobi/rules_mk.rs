@@ -268,7 +268,13 @@ mod tests {
 
     fn read(content: &str) -> Rules {
         let mut rules = Rules::default();
-        rules.read_text(&Text::decode(FILE_NAME, content.as_bytes()).unwrap(), ".").unwrap();
+        rules
+            .read_text(
+                &Workspace::of_process(),
+                &Text::decode(FILE_NAME, content.as_bytes()).unwrap(),
+                ".",
+            )
+            .unwrap();
         rules
     }
 

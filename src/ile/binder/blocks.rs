@@ -75,13 +75,8 @@ impl Blocks {
                 .filter(|first| **first != span)
             {
                 let note = format!("the current block is the one at line {}", log.line(first));
-                log.add(
-                    &span,
-                    Message::MultipleCurrentBlocks
-                        .with("")
-                        .note(note)
-                        .help("write PGMLVL(*PRV) here"),
-                );
+                let message = Message::MultipleCurrentBlocks.with("").note(note);
+                log.add(&span, message.help("write PGMLVL(*PRV) here"));
                 start.is_current = false;
             }
             if let Some(first) = (!start.is_checked)
@@ -89,13 +84,8 @@ impl Blocks {
                 .filter(|first| **first != span)
             {
                 let note = format!("line {} has LVLCHK(*NO) already", log.line(first));
-                log.add(
-                    &span,
-                    Message::LevelCheckDisabledTwice
-                        .with("")
-                        .note(note)
-                        .help("remove LVLCHK(*NO) from one of the two"),
-                );
+                let message = Message::LevelCheckDisabledTwice.with("").note(note);
+                log.add(&span, message.help("remove LVLCHK(*NO) from one of the two"));
                 start.is_checked = true;
             }
         }
@@ -131,12 +121,8 @@ impl Blocks {
         let Some(OpenBlock { span: start_span, start, exports, has_faults }) = self.open.take()
         else {
             if !self.is_unsure {
-                log.add(
-                    span,
-                    Message::BlockNotStarted
-                        .with("")
-                        .help("start the block with STRPGMEXP, or remove this line"),
-                );
+                let message = Message::BlockNotStarted.with("");
+                log.add(span, message.help("start the block with STRPGMEXP, or remove this line"));
             }
             return;
         };
@@ -169,19 +155,13 @@ impl Blocks {
             return None;
         }
         if let Some(open) = &self.open {
-            log.add(
-                &open.span,
-                Message::BlockNotCompleted.with("").help("add ENDPGMEXP after its last export"),
-            );
+            let message = Message::BlockNotCompleted.with("");
+            log.add(&open.span, message.help("add ENDPGMEXP after its last export"));
         }
         if self.first_current.is_none() && !self.is_unsure {
             let span = self.previous.first().map_or(0..0, |block| block.start.clone());
-            log.add(
-                &span,
-                Message::NoCurrentBlock
-                    .with("")
-                    .help("one block must start with STRPGMEXP PGMLVL(*CURRENT)"),
-            );
+            let message = Message::NoCurrentBlock.with("");
+            log.add(&span, message.help("one block must start with STRPGMEXP PGMLVL(*CURRENT)"));
         }
         let source = BinderSource {
             current: self.current?,
@@ -245,13 +225,8 @@ fn report_disagreement(current: &Block, previous: &Block, log: &mut Log) {
             previous.exports.len()
         );
         let note = format!("a client with this signature fails when it calls `{}`", beyond.name);
-        log.add(
-            &beyond.span,
-            Message::CurrentLimitsInterface
-                .with(detail)
-                .note(note)
-                .help("add the missing exports to the current block"),
-        );
+        let message = Message::CurrentLimitsInterface.with(detail).note(note);
+        log.add(&beyond.span, message.help("add the missing exports to the current block"));
     }
     let slots = previous.exports.iter().zip(&current.exports).zip(1..);
     let mut differing = slots.filter(|((old, new), _)| {

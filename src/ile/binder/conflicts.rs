@@ -95,12 +95,8 @@ impl<'a> Binding<'a> {
             report.extend(diagnostic.map(|diagnostic| diagnostic.at(location())));
         }
         for (_, offer) in self.bound_services() {
-            report.extend(
-                offer
-                    .private_copies
-                    .iter()
-                    .filter_map(|name| self.second_copy(target, offer, name)),
-            );
+            let copies = offer.private_copies.iter();
+            report.extend(copies.filter_map(|name| self.second_copy(target, offer, name)));
         }
         report
     }

@@ -254,17 +254,10 @@ impl<'a> Binding<'a> {
                 *best = (definition.strength, at);
             }
         }
-        let from_services: Vec<_> = self
-            .services
-            .iter()
-            .rev()
-            .flat_map(|&at| {
-                self.candidates
-                    .symbols(Provider::Service(at))
-                    .into_iter()
-                    .map(move |name| (name, Provider::Service(at)))
-            })
-            .collect();
+        let offered =
+            |service| self.candidates.symbols(service).into_iter().map(move |name| (name, service));
+        let services = self.services.iter().rev().map(|&at| Provider::Service(at));
+        let from_services: Vec<_> = services.flat_map(offered).collect();
         self.providers.extend(from_services);
         self.providers
             .extend(strongest.into_iter().map(|(name, (_, at))| (name, Provider::Module(at))));

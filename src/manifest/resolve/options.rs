@@ -35,13 +35,9 @@ pub fn resolve(
     for (list, items) in &mut options.lists {
         for item in items {
             match list {
-                List::Include => {
-                    let folder = include_folder(workspace, item, text)?;
-                    // A parameter's effect is found again by its path, so an absolute one stays.
-                    if !written.is_effect(item) || !item.value.starts_with('/') {
-                        item.value = folder;
-                    }
-                }
+                // A parameter's effect is found again by its path, so an absolute one stays.
+                List::Include if written.is_effect(item) && item.value.starts_with('/') => {}
+                List::Include => item.value = include_folder(workspace, item, text)?,
                 List::IpaControl if !written.is_effect(item) => {
                     *item = files::existing_file(workspace, text, item)?
                 }
@@ -60,11 +56,10 @@ fn include_folder(
 ) -> Result<String> {
     let folder = ProjectPath::new(workspace, value).into_string();
     if !workspace.is_folder(&folder) {
-        let help =
-            match glob::respell(workspace, value).filter(|near| workspace.path(near).is_dir()) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => "name a folder, relative to build.toml".to_owned(),
-            };
+        let help = match glob::respell(workspace, value).filter(|near| workspace.is_folder(near)) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => "name a folder, relative to build.toml".to_owned(),
+        };
         return Err(text.error(span.clone(), format!("there is no folder `{value}`")).help(help));
     }
     // To GCC, `-I-` and `-I=x` mean something else.

@@ -18,11 +18,8 @@ pub fn resolve(scope: &Scope, table: &PackageTable) -> Result<Package> {
     for (folder, patterns) in &table.files {
         for file in scope.files(patterns, &tasks, Vec::new())? {
             let pattern = patterns.iter().find(|pattern| pattern.span == file.span);
-            let name = name_in_package(
-                scope.workspace,
-                &file.value,
-                pattern.map_or("", |pattern| &pattern.value),
-            );
+            let pattern = pattern.map_or("", |pattern| &pattern.value);
+            let name = name_in_package(scope.workspace, &file.value, pattern);
             files.push((path::normalize(&path::join(folder, name)), file.value));
         }
     }
@@ -60,7 +57,8 @@ fn name_in_package<'a>(workspace: &Workspace, file: &'a str, pattern: &str) -> &
 
 #[test]
 fn a_file_keeps_the_folders_that_a_wildcard_matches() {
-    assert_eq!(name_in_package("docs/api/a.md", "./docs//**/*.md"), "api/a.md");
-    assert_eq!(name_in_package("docs/api/a.md", "docs/api/a.md"), "a.md");
-    assert_eq!(name_in_package("out/dev/task/t/a.md", "*.md"), "a.md");
+    let name = |file, pattern| name_in_package(&Workspace::of_process(), file, pattern);
+    assert_eq!(name("docs/api/a.md", "./docs//**/*.md"), "api/a.md");
+    assert_eq!(name("docs/api/a.md", "docs/api/a.md"), "a.md");
+    assert_eq!(name("out/dev/task/t/a.md", "*.md"), "a.md");
 }

@@ -134,13 +134,10 @@ impl<'a> Scope<'a> {
     }
 
     pub fn file(&self, file: &Setting, needs: &[(Need, Span)]) -> Result<Setting> {
-        files::existing_or_generated(
-            self.workspace,
-            self.text,
-            file.clone(),
-            &self.all_generated(needs),
+        let generated = self.all_generated(needs);
+        files::existing_or_generated(self.workspace, self.text, file.clone(), &generated).map_err(
+            |error| self.advise(error, &ProjectPath::new(self.workspace, &file.value), needs),
         )
-        .map_err(|error| self.advise(error, &ProjectPath::new(self.workspace, &file.value), needs))
     }
 
     /// Expands `patterns`, after the files of `first`.

@@ -239,11 +239,7 @@ impl Listing {
             .flat_map(|module| &module.definitions)
             .map(|definition| &definition.symbol);
         let imported = self.imports.iter().map(|import| {
-            entry(
-                &import.symbol,
-                import.from.clone().into_iter().collect::<Vec<_>>(),
-                vec![self.name.clone()],
-            )
+            entry(&import.symbol, Vec::from_iter(import.from.clone()), vec![self.name.clone()])
         });
         self.cross_reference = exported
             .chain(defined)

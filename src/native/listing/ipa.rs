@@ -66,14 +66,9 @@ impl Ipa {
                 .replace(&layout.optimizer_cache(), &folder)
         };
         let words: Vec<_> = command.arguments(action, files, 1).iter().map(redirect).collect();
-        let output = command
-            .environment
-            .command(workspace, &words[0])
-            .args(&words[1..])
-            .args(flags)
-            .stdin(Stdio::null())
-            .output()
-            .map_err(Diagnostic::io("run", &words[0]))?;
+        let mut linker = command.environment.command(workspace, &words[0]);
+        linker.args(&words[1..]).args(flags).stdin(Stdio::null());
+        let output = linker.output().map_err(Diagnostic::io("run", &words[0]))?;
         let remarks =
             String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
         let dump = fs::read_to_string(workspace.path(format!("{folder}/product.wpa.000i.cgraph")))

@@ -206,13 +206,8 @@ fn table(rows: &[Row]) -> String {
         .map(|column| width(column).unwrap_or(0))
         .collect();
     let line = |row: &Row| {
-        row.iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("  {cell:width$}"))
-            .collect::<String>()
-            .trim_end()
-            .to_owned()
-            + "\n"
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:width$}"));
+        cells.collect::<String>().trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
 }

@@ -107,15 +107,13 @@ impl Description {
 /// Puts a finished folder in the place of the compiler's stored data.
 pub fn replace(workspace: &Workspace, compiler: &str, finished: &str) -> std::io::Result<()> {
     // git must not take the counts for text, nor a project's rules pass over them.
-    fs::write(
-        workspace.path(format!("{finished}/.gitattributes")),
-        "*.gcda binary\n*.profdata binary\n",
-    )?;
-    fs::write(workspace.path(format!("{finished}/.gitignore")), "!*.gcda\n!*.profdata\n")?;
-    let place = folder_of(compiler);
-    if os::exchange(&workspace.path(finished), &workspace.path(&place)).is_ok() {
-        return fs::remove_dir_all(workspace.path(finished));
+    let finished = &workspace.path(finished);
+    fs::write(finished.join(".gitattributes"), "*.gcda binary\n*.profdata binary\n")?;
+    fs::write(finished.join(".gitignore"), "!*.gcda\n!*.profdata\n")?;
+    let place = workspace.path(folder_of(compiler));
+    if os::exchange(finished, &place).is_ok() {
+        return fs::remove_dir_all(finished);
     }
-    workspace.discard_folder(&place);
-    workspace.rename(finished, &place)
+    let _ = fs::remove_dir_all(&place);
+    fs::rename(finished, place)
 }

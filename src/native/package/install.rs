@@ -25,11 +25,8 @@ pub fn obstacles(workspace: &Workspace, package: &Package, folder: &str) -> Vec<
         );
         let left = inventory.files.iter().filter(|(path, _)| inventory.leaves_in_place(path));
         let faults = left.filter_map(|(path, entry)| {
-            fault(
-                &format!("{folder}/{path}"),
-                entry,
-                read_file(workspace, folder, path, entry.link.is_some()).as_ref(),
-            )
+            let found = read_file(workspace, folder, path, entry.link.is_some());
+            fault(&format!("{folder}/{path}"), entry, found.as_ref())
         });
         errors.extend(faults.map(|error| error.help(&help)));
     }
@@ -74,8 +71,8 @@ fn stage(place: &Path, file: &File) -> io::Result<TempPath> {
     }
     let folder = place.parent().unwrap_or(place);
     // Whatever the umask, so that other users can run what is installed.
-    let absent = folder.ancestors().take_while(|folder| !folder.exists());
-    for new in absent.into_iter().collect::<Vec<_>>().into_iter().rev() {
+    let absent: Vec<_> = folder.ancestors().take_while(|folder| !folder.exists()).collect();
+    for new in absent.into_iter().rev() {
         fs::create_dir_all(new)?;
         os::set_mode(new, 0o755)?;
     }

@@ -97,11 +97,8 @@ impl Assembly<'_> {
     ) -> Result<Option<Vec<String>>> {
         let Some(built) = RunPath::of(bytes) else { return Ok(None) };
 
-        let mut folders = self.folders.run_path(
-            path::split(place).0,
-            &built.folders,
-            self.built.project.workspace.root(),
-        );
+        let project = self.built.project.workspace.root();
+        let mut folders = self.folders.run_path(path::split(place).0, &built.folders, project);
         // A library that bindery did not link has no room for a folder that it did not have.
         if is_vendored && !built.folders.iter().any(|folder| folder.contains("ORIGIN")) {
             folders.retain(|folder| folder != "$ORIGIN");

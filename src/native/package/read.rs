@@ -17,7 +17,7 @@ const LARGEST: u64 = 4 << 30;
 
 fn has_magic(workspace: &Workspace, path: &str) -> io::Result<bool> {
     let mut head = Vec::new();
-    fs::File::open(workspace.path(path))?.take(512).read_to_end(&mut head)?;
+    workspace.open(path)?.take(512).read_to_end(&mut head)?;
     Ok([GZIP, ZSTD, debian::MAGIC].iter().any(|magic| head.starts_with(magic))
         || head.get(257..262) == Some(b"ustar"))
 }
@@ -43,7 +43,7 @@ impl Package {
         let all = if workspace.path(path).is_dir() {
             read_folder(workspace, path)?
         } else {
-            read_archive(workspace, path)?.into_iter().collect::<Vec<_>>()
+            read_archive(workspace, path)?.into_iter().collect()
         };
         Some(all).filter(|all| !all.is_empty()).ok_or_else(|| {
             Diagnostic::error(format!("{path} is not a package: it has no share/NAME/{}", inventory::FILE_NAME))
@@ -84,11 +84,8 @@ fn read_folder(workspace: &Workspace, folder: &str) -> Result<Vec<Package>> {
     let mut names: Vec<_> = workspace.names_in(&format!("{folder}/share")).collect();
     names.sort();
     let read = |name: &String| {
-        Inventory::parse(
-            read_file(workspace, folder, &format!("share/{name}/{}", inventory::FILE_NAME), false)?
-                .bytes(),
-            folder,
-        )
+        let path = format!("share/{name}/{}", inventory::FILE_NAME);
+        Inventory::parse(read_file(workspace, folder, &path, false)?.bytes(), folder)
     };
     let complete = |inventory: Inventory| {
         let paths = inventory.files.keys().cloned().chain([inventory.path()]);

@@ -26,13 +26,8 @@ impl Planner<'_> {
         stem: &str,
     ) -> Name {
         let native = self.files.name(&format!("{stem}.native.o"));
-        self.add_ipa_action(
-            Kind::Describe,
-            source,
-            Work::Command(command.clone()),
-            vec![object],
-            native,
-        );
+        let work = Work::Command(command.clone());
+        self.add_ipa_action(Kind::Describe, source, work, vec![object], native);
         native
     }
 
@@ -48,13 +43,8 @@ impl Planner<'_> {
             .name(&format!("{CONTROLS}/{}.control", Profiler::module_key(&format!("{stem}.o"))));
         let step = ModuleControl { style: style.clone(), survey: files.text(survey).to_owned() };
         let work = Work::step(files, style, Arc::new(step));
-        self.add_ipa_action(
-            Kind::Check,
-            files.name(&style.path),
-            work,
-            vec![survey, files.name(&style.path)],
-            output,
-        );
+        let control = files.name(&style.path);
+        self.add_ipa_action(Kind::Check, control, work, vec![survey, control], output);
         output
     }
 
@@ -105,13 +95,8 @@ impl Planner<'_> {
         for (at, (path, check)) in std::mem::take(&mut self.controls).into_iter().enumerate() {
             let inputs = check.objects.iter().chain([&path]).map(|path| files.name(path)).collect();
             let work = Work::step(files, check.objections.clone(), Arc::new(check));
-            self.add_ipa_action(
-                Kind::Check,
-                files.name(&path),
-                work,
-                inputs,
-                files.name(&format!("{}/bind/control.{at}", self.layout.root)),
-            );
+            let output = files.name(&format!("{}/bind/control.{at}", self.layout.root));
+            self.add_ipa_action(Kind::Check, files.name(&path), work, inputs, output);
         }
     }
 
@@ -169,11 +154,8 @@ impl Step for ModuleControl {
                 names(directive, symbol)
                     && !(directive.keyword == "inline" && is_kept_whole(symbol))
             }) {
-                lines.extend(
-                    self.style.lines[directive.keyword]
-                        .iter()
-                        .map(|line| line.replace("{}", symbol) + "\n"),
-                );
+                let templates = &self.style.lines[directive.keyword];
+                lines.extend(templates.iter().map(|line| line.replace("{}", symbol) + "\n"));
             }
         }
         Ok(Some(vec![lines.into_bytes()]))

@@ -83,12 +83,9 @@ pub fn shadowed_runtime_names(
     loaded: &Loaded,
     binding: &Binding,
 ) -> Option<Diagnostic> {
-    let tables = spec
-        .runtime
-        .libraries
-        .iter()
-        .filter_map(|path| elf::read_dynamic_file(&loaded.workspace, path).ok());
-    let libraries: Vec<_> = tables.map(|tables| tables.exports).collect();
+    let exports =
+        |path: &String| Some(elf::read_dynamic_file(&loaded.workspace, path).ok()?.exports);
+    let libraries: Vec<_> = spec.runtime.libraries.iter().filter_map(exports).collect();
     let is_taken = |name: &&str| {
         libraries.iter().flat_map(|library| library.named(name)).any(|found| found.is_default)
     };

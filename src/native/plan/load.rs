@@ -185,11 +185,8 @@ impl BindSpec {
             .filter(|(its_context, _)| *its_context == context);
         let memo = memo.map(|(_, memo)| memo).unwrap_or_default();
         // In two steps, so that the error is the first module's in every run.
-        let loaded: Vec<_> = self
-            .modules
-            .par_iter()
-            .map(|files| self.load_module(workspace, files, &memo))
-            .collect();
+        let load = |files| self.load_module(workspace, files, &memo);
+        let loaded: Vec<_> = self.modules.par_iter().map(load).collect();
         let loaded = loaded.into_iter().collect::<Result<Vec<_>>>()?;
 
         let kept: BTreeMap<_, _> =

@@ -152,54 +152,44 @@ impl Planner<'_> {
             })
         });
         self.plan.profiled = profiled.collect();
-        let stored = if profiling(self.profile) == Profiling::Apply {
-            store::compilers(workspace)
-        } else {
-            Vec::new()
-        };
+        if profiling(self.profile) != Profiling::Apply {
+            return Ok(());
+        }
+        let stored = store::compilers(workspace);
         let used: BTreeSet<&String> =
             self.compiled.modules.iter().map(|module| &module.compile.compiler_release).collect();
         for &compiler in used.iter().filter(|_| !stored.is_empty()) {
-            if !stored.contains(compiler) {
-                let message = format!(
-                    "the profile data in {}/ is from {}, so it is not applied with {compiler}",
-                    store::FOLDER,
-                    stored.join(" and ")
-                );
-                self.plan.warnings.push(
-                    Diagnostic::warning(message)
-                        .code("pgo-other-compiler")
-                        .help("run `bindery pgo` with this compiler"),
-                );
+            if stored.contains(compiler) {
+                let description = Description::read(workspace, &store::folder_of(compiler))?;
+                require_whole(&description, self.files)?;
+                let warnings = self.unfit_profiles(compiler, &description);
+                self.plan.warnings.extend(warnings);
                 continue;
             }
-            let description = Description::read(workspace, &store::folder_of(compiler))?;
-            require_whole(&description, self.files)?;
-            for (freshness, code, what) in [
-                (Freshness::Stale, "pgo-stale", "is stale"),
-                (Freshness::Unknown, "pgo-missing", "is missing"),
-            ] {
-                let modules = self.plan.profiled.iter().filter(|module| {
-                    module.profiler.compiler == *compiler
-                        && module.freshness(&description, self.files) == freshness
-                });
-                let sources: BTreeSet<_> =
-                    modules.map(|module| self.files.text(module.source)).collect();
-                if !sources.is_empty() {
-                    let warning = Diagnostic::warning(format!(
-                        "the profile of {} {what}: {}",
-                        wording::count(sources.len(), "module"),
-                        wording::list(&sources)
-                    ));
-                    self.plan.warnings.push(
-                        warning
-                            .code(code)
-                            .note("procedures that have changed are optimized without counts")
-                            .help("run `bindery pgo` again"),
-                    );
-                }
-            }
+            let message = format!(
+                "the profile data in {}/ is from {}, so it is not applied with {compiler}",
+                store::FOLDER,
+                stored.join(" and ")
+            );
+            let warning = Diagnostic::warning(message).code("pgo-other-compiler");
+            self.plan.warnings.push(warning.help("run `bindery pgo` with this compiler"));
         }
         Ok(())
+    }
+
+    /// A warning for the modules whose counts are stale, and one for those that have none.
+    fn unfit_profiles(&self, compiler: &str, description: &Description) -> Vec<Diagnostic> {
+        let warn = |freshness, code, what| {
+            let own = self.plan.profiled.iter().filter(|it| it.profiler.compiler == compiler);
+            let unfit = own.filter(|module| module.freshness(description, self.files) == freshness);
+            let sources: BTreeSet<_> = unfit.map(|module| self.files.text(module.source)).collect();
+            let modules = wording::count(sources.len(), "module");
+            let message = format!("the profile of {modules} {what}: {}", wording::list(&sources));
+            let note = "procedures that have changed are optimized without counts";
+            let warning = Diagnostic::warning(message).code(code).note(note);
+            (!sources.is_empty()).then(|| warning.help("run `bindery pgo` again"))
+        };
+        let stale = warn(Freshness::Stale, "pgo-stale", "is stale");
+        stale.into_iter().chain(warn(Freshness::Unknown, "pgo-missing", "is missing")).collect()
     }
 }

@@ -53,12 +53,8 @@ impl Planner<'_> {
                     let target = self.project.target(id);
                     if !paths.contains(&self.layout.product(target)) {
                         paths.extend(self.layout.product_and_links(target));
-                        waiting.extend(
-                            target
-                                .services()
-                                .map(Need::Target)
-                                .chain(target.needs.iter().map(|&(need, _)| need)),
-                        );
+                        waiting.extend(target.services().map(Need::Target));
+                        waiting.extend(target.needs.iter().map(|&(need, _)| need));
                     }
                 }
             }
@@ -136,24 +132,18 @@ impl Planner<'_> {
             .filter(|path| path.starts_with(&format!("{}/bin/", self.layout.root)))
             .map(String::from)
             .collect();
-        let mut path = Vec::from_iter((!programs.is_empty()).then(|| workspace.absolute(&links)));
-        path.extend(
-            Some(own_path(task))
-                .filter(|own| !own.is_empty())
-                .unwrap_or_else(|| workspace.variable("PATH").into_iter().collect::<Vec<_>>()),
-        );
+        let mut path = own_path(task);
+        if path.is_empty() {
+            path.extend(workspace.variable("PATH"));
+        }
+        if !programs.is_empty() {
+            path.insert(0, workspace.absolute(&links));
+        }
+        let ambient = AMBIENT.into_iter().filter_map(passed);
+        let keyed = task.passed_variables.iter().filter_map(|name| passed(name));
         let environment = Environment {
-            ambient: AMBIENT
-                .into_iter()
-                .filter_map(passed)
-                .chain([("PATH".to_owned(), path.join(":"))])
-                .collect(),
-            keyed: task
-                .passed_variables
-                .iter()
-                .filter_map(|name| passed(name))
-                .chain(task.variables.clone())
-                .collect(),
+            ambient: ambient.chain([("PATH".to_owned(), path.join(":"))]).collect(),
+            keyed: keyed.chain(task.variables.clone()).collect(),
         };
         let run_options = RunOptions {
             portable: None,
@@ -165,11 +155,8 @@ impl Planner<'_> {
             depfile: task.depfile.clone(),
             settings: vec![("always", task.runs_always.to_string())],
         };
-        let words = [&program]
-            .into_iter()
-            .chain(&task.arguments)
-            .map(|word| vec![Piece::Text(word.clone())])
-            .collect();
+        let words = [&program].into_iter().chain(&task.arguments);
+        let words = words.map(|word| vec![Piece::Text(word.clone())]).collect();
         let observer = TaskObserver {
             libraries: self.libraries.clone(),
             arguments: task.arguments.clone(),

@@ -7,7 +7,7 @@ use walkdir::WalkDir;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::{path, wording};
-use crate::engine::{Action, Discovered, Files, Kind, Observer, Reuse, Run, Subject};
+use crate::engine::{Action, Discovered, Files, Kind, Name, Observer, Reuse, Run, Subject};
 use crate::native::toolchain::{Libraries, prerequisites};
 
 pub struct TaskObserver {
@@ -31,22 +31,18 @@ impl Observer for TaskObserver {
                 .within_out(path)
                 .map_or_else(|| files.name(path::tidy(path)), |plain| files.name(&plain))
         };
-        let is_foreign =
-            |path: &&String| !Path::new(files.text(name(path))).starts_with(&self.own_folder);
+        let is_foreign = |file: &Name| !Path::new(files.text(*file)).starts_with(&self.own_folder);
 
         let mut read = self.listed_in_depfile(workspace)?;
         // A program behaves as its libraries do, and keeps its bytes when they change.
-        let programs = action
-            .inputs
-            .iter()
-            .filter(|&&input| files.status(input).stamp().is_some_and(|stamp| stamp.executable));
-        let programs =
-            programs.map(|&input| files.text(input)).filter(|path| !path::is_shared_library(path));
-        read.extend(
-            programs
-                .flat_map(|program| self.libraries.of(workspace, program, &command.environment)),
-        );
-        for file in read.iter().filter(is_foreign).map(|path| name(path)) {
+        let is_executable =
+            |input: &&Name| files.status(**input).stamp().is_some_and(|it| it.executable);
+        let executables =
+            action.inputs.iter().filter(is_executable).map(|&input| files.text(input));
+        for program in executables.filter(|path| !path::is_shared_library(path)) {
+            read.extend(self.libraries.of(workspace, program, &command.environment));
+        }
+        for file in read.iter().map(|path| name(path)).filter(is_foreign) {
             match files.status(file) {
                 Status::File(_) => found.subjects.push(Subject::Content(file)),
                 Status::Absent => found.subjects.push(Subject::Presence(file)),
@@ -54,21 +50,15 @@ impl Observer for TaskObserver {
                 Status::Folder => found.reuse = Reuse::Never,
             }
         }
-        let named = self
-            .arguments
-            .iter()
-            .flat_map(|word| [Some(word.as_str()), word.split_once('=').map(|(_, value)| value)])
-            .flatten();
-        let named: Vec<_> = named
-            .filter(|path| workspace.is_file(path) && !path.starts_with("/proc/"))
-            .map(String::from)
-            .collect();
-        found
-            .guesses
-            .extend(named.iter().filter(is_foreign).map(|path| Subject::Content(name(path))));
-        found.warnings.extend(
-            (action.kind == Kind::Task).then(|| self.remove_strays(action, files)).flatten(),
-        );
+        for word in &self.arguments {
+            let paths =
+                [word.as_str()].into_iter().chain(word.split_once('=').map(|(_, value)| value));
+            let named = paths.filter(|path| workspace.is_file(path) && !path.starts_with("/proc/"));
+            found.guesses.extend(named.map(name).filter(is_foreign).map(Subject::Content));
+        }
+        if action.kind == Kind::Task {
+            found.warnings.extend(self.remove_strays(action, files));
+        }
         Ok(found)
     }
 }
@@ -90,12 +80,8 @@ impl TaskObserver {
     /// They would be missing whenever the task came from the cache.
     fn remove_strays(&self, action: &Action, files: &Files) -> Option<Diagnostic> {
         let mut strays = Vec::new();
-        for entry in WalkDir::new(files.workspace.path(&self.own_folder))
-            .min_depth(1)
-            .contents_first(true)
-            .into_iter()
-            .flatten()
-        {
+        let walk = WalkDir::new(files.workspace.path(&self.own_folder));
+        for entry in walk.min_depth(1).contents_first(true).into_iter().flatten() {
             let path = entry.path().strip_prefix(files.workspace.root()).ok()?.to_string_lossy();
             if entry.file_type().is_dir() {
                 let _ = std::fs::remove_dir(entry.path());

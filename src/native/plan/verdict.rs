@@ -53,11 +53,8 @@ impl Planner<'_> {
         for (at, (name, frozen)) in self.released.held.services.iter().enumerate() {
             if self.project.service(name).is_err() {
                 let output = format!("{}/bind/removed.{at}", self.layout.root);
-                let output = self.add_verdict_step(
-                    Verdict { frozen: frozen.clone(), spec: None },
-                    Vec::new(),
-                    &output,
-                );
+                let verdict = Verdict { frozen: frozen.clone(), spec: None };
+                let output = self.add_verdict_step(verdict, Vec::new(), &output);
                 self.plan.always.extend(self.plan.graph.producer(output));
             }
         }

@@ -101,14 +101,8 @@ impl Toolchain<'_> {
             let words = [literal(&words), vec![vec![Piece::Input(0)]]].concat();
             let tools = identities(&cobc.tools, files);
             let observer = Translator { files: &RULES.files, unit, named };
-            Ok(Arc::new(Command::new(
-                files,
-                words,
-                environment(&self.project.workspace),
-                &tools,
-                run_options,
-                observer,
-            )))
+            let environment = environment(&files.workspace);
+            Ok(Arc::new(Command::new(files, words, environment, &tools, run_options, observer)))
         })?;
         Ok(Arc::clone(&command))
     }

@@ -1,7 +1,5 @@
 //! What cobc reads, and the one file of C that is made of what it writes.
 
-use std::fs;
-
 use super::rules::fill_text;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Disk, Workspace};
@@ -98,8 +96,7 @@ impl Observer for Translator {
                 input_copies.with_original_names(line)
             })?;
             let entry = entry_point(&String::from_utf8_lossy(&folded)).unwrap_or_default();
-            fs::write(workspace.path(run.output()), [folded, entry.into_bytes()].concat())
-                .map_err(Diagnostic::io("write", &run.output()))?;
+            workspace.write(&run.output(), [folded, entry.into_bytes()].concat())?;
         }
         Ok(Discovered::default())
     }
@@ -118,12 +115,10 @@ fn fold(
     for bytes in code.split_inclusive(|&byte| byte == b'\n') {
         let line = String::from_utf8_lossy(bytes);
         match line.split_whitespace().take(3).collect::<Vec<_>>()[..] {
-            ["#include", header] if header.contains(GENERATED) => folded.extend(fold(
-                workspace,
-                folder,
-                path::split(header.trim_matches('"')).1,
-                rename,
-            )?),
+            ["#include", header] if header.contains(GENERATED) => {
+                let name = path::split(header.trim_matches('"')).1;
+                folded.extend(fold(workspace, folder, name, rename)?)
+            }
             ["/*", "Generated", "at"] => {}
             ["#define", name @ "COB_MODULE_FORMATTED_DATE", _] => {
                 folded.extend(format!("#define {name} \"Jan 01 1970 00:00:00\"\n").bytes())

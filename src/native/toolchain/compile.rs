@@ -422,9 +422,10 @@ fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<Str
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::disk::Workspace;
 
     fn layout_of(line: &str) -> String {
-        let rules = super::super::rules::load(&[]).unwrap();
+        let rules = super::super::rules::load(&Workspace::of_process(), &[]).unwrap();
         layout_flags(&shlex::split(line).unwrap(), &rules[0]).join(" ")
     }
 

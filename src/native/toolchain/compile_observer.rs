@@ -168,10 +168,8 @@ impl CompileObserver {
                     else {
                         continue;
                     };
-                    (
-                        files.name(original),
-                        Arc::new(scan(&workspace.read(path).unwrap_or_default())),
-                    )
+                    let copy = workspace.read(path).unwrap_or_default();
+                    (files.name(original), Arc::new(scan(&copy)))
                 }
             };
             let name = files.text(file);

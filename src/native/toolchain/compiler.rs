@@ -189,13 +189,9 @@ pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<Strin
 /// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
 pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
     let variable = name.to_uppercase();
-    let wanted = files
-        .workspace
-        .variable(&variable)
-        .ok()
-        .filter(|value| !value.is_empty())
-        .unwrap_or(name.to_owned());
-    find_program(files, &[], &wanted).ok_or_else(|| {
+    let stated = files.workspace.variable(&variable).unwrap_or_default();
+    let wanted = if stated.is_empty() { name } else { &stated };
+    find_program(files, &[], wanted).ok_or_else(|| {
         Diagnostic::error(format!("there is no program `{wanted}`"))
             .help(format!("install binutils, or name one in {variable}"))
     })

@@ -156,8 +156,8 @@ fn add_named_files(flag: &str, files: &Files, named: &mut Vec<Name>) {
         }
         named.push(file);
         // The linker's own response files, which the driver passes on unread.
-        if let Some(text) =
-            part.starts_with('@').then(|| files.workspace.read_text(path).ok()).flatten()
+        if part.starts_with('@')
+            && let Ok(text) = files.workspace.read_text(path)
         {
             for word in shlex::split(&text.content).unwrap_or_default() {
                 add_named_files(&word, files, named);
@@ -172,7 +172,7 @@ mod tests {
 
     #[test]
     fn a_flag_is_dropped_together_with_its_value() {
-        let rules = &super::super::rules::load(&[]).unwrap()[0];
+        let rules = &super::super::rules::load(&Workspace::of_process(), &[]).unwrap()[0];
         let flags = shlex::split("-D A -DB -I -Dir -O2 -U").unwrap();
         assert_eq!(without(&flags, rules, &[&rules.flags.r#macro]), ["-I", "-Dir", "-O2"]);
     }

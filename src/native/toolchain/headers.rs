@@ -152,11 +152,8 @@ pub fn included_by(
             continue;
         };
         subjects.push(Subject::Content(file));
-        let text = files
-            .workspace
-            .read_code(files.text(file), text_format)
-            .map(|text| text.content)
-            .unwrap_or_default();
+        let text = files.workspace.read_code(files.text(file), text_format);
+        let text = text.map(|text| text.content).unwrap_or_default();
         let folder = path::split(files.text(file)).0;
         let included = super::scan::scan(text.as_bytes()).included;
         let included: Vec<_> = included

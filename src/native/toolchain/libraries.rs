@@ -1,14 +1,14 @@
 //! The shared libraries that a program loads when it starts.
 
 use std::process::Stdio;
-use std::sync::Mutex;
 
 use object::read::elf::{ElfFile64, ProgramHeader};
 
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::base::disk::Workspace;
-use crate::engine::{Environment, locked};
+use crate::engine::Environment;
 
 /// Remembers them for the system's programs, which thousands of tasks may run.
 #[derive(Default)]
@@ -27,10 +27,8 @@ impl Libraries {
         let variables = environment.keyed.iter().chain(&environment.ambient);
         let for_loader: Vec<_> = variables.filter(|(name, _)| name.starts_with("LD_")).collect();
         let key = serde_json::json!([program, workspace.status(program), for_loader]).to_string();
-        locked(&self.0)
-            .entry(key)
-            .or_insert_with(|| shared_libraries(workspace, program, environment))
-            .clone()
+        let ask = || shared_libraries(workspace, program, environment);
+        self.0.lock().entry(key).or_insert_with(ask).clone()
     }
 }
 
@@ -41,20 +39,12 @@ pub(super) fn shared_libraries(
     environment: &Environment,
 ) -> Vec<String> {
     // The loader takes `$ORIGIN` from the path as given, so give it the real one.
-    let output = loader_of(workspace, program)
-        .zip(workspace.path(program).canonicalize().ok())
-        .and_then(|(loader, real)| {
-            environment
-                .command(workspace, &loader)
-                .arg("--list")
-                .arg(real)
-                .stdin(Stdio::null())
-                .output()
-                .ok()
-        });
-    let listing = output
-        .map(|output| String::from_utf8_lossy(&output.stdout).into_owned())
-        .unwrap_or_default();
+    let ask_loader = || {
+        let mut loader = environment.command(workspace, &loader_of(workspace, program)?);
+        let real = workspace.path(program).canonicalize().ok()?;
+        Some(loader.arg("--list").arg(real).stdin(Stdio::null()).output().ok()?.stdout)
+    };
+    let listing = String::from_utf8_lossy(&ask_loader().unwrap_or_default()).into_owned();
     let here = format!("{}/", workspace.root().display());
     let paths =
         listing.lines().filter_map(|line| Some(line.split_once(" => ")?.1.rsplit_once(" (")?.0));
@@ -62,7 +52,7 @@ pub(super) fn shared_libraries(
 }
 
 fn loader_of(workspace: &Workspace, program: &str) -> Option<String> {
-    let data = object::ReadCache::new(std::fs::File::open(workspace.path(program)).ok()?);
+    let data = object::ReadCache::new(workspace.open(program).ok()?);
     let file = ElfFile64::<object::Endianness, _>::parse(&data).ok()?;
     let loader = file
         .elf_program_headers()

@@ -292,10 +292,8 @@ impl Toolchain<'_> {
 
         // What tasks make counts whether or not it exists yet, and always in the same place.
         let paths = linker.libs.iter().filter_map(Lib::path);
-        let generated: Vec<Name> = paths
-            .filter(|path| files.workspace.is_within_out(path))
-            .map(|path| files.name(path))
-            .collect();
+        let generated = paths.filter(|path| files.workspace.is_within_out(path));
+        let generated: Vec<Name> = generated.map(|path| files.name(path)).collect();
         let mut inputs = named_files(&flags, rules, files);
         inputs.retain(|input| !generated.contains(input));
         inputs.extend(generated);

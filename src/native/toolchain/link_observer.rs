@@ -62,11 +62,8 @@ impl Observer for LinkObserver {
         for path in inputs.iter().filter(|path| !is_temporary(path)) {
             let file = files.name(path::tidy(path));
             subjects.push(Subject::Content(file));
-            subjects.extend(
-                thin_members(&files.workspace, path)
-                    .iter()
-                    .map(|member| Subject::Content(files.name(member))),
-            );
+            let members = thin_members(&files.workspace, path);
+            subjects.extend(members.iter().map(|member| Subject::Content(files.name(member))));
             // A library of the same name in an earlier folder, static or shared, would take its place.
             let name = path::split(path).1;
             let stem = name.strip_suffix(".a").or(name.strip_suffix(".so"));
@@ -94,7 +91,7 @@ pub(super) fn unresolved_in<'a>(messages: &'a str, marks: &[String]) -> Vec<&'a 
 /// A thin archive only names its members, and GNU ld and lld do not list those.
 fn thin_members(workspace: &Workspace, path: &str) -> Vec<String> {
     let members = || {
-        let data = object::ReadCache::new(std::fs::File::open(workspace.path(path)).ok()?);
+        let data = object::ReadCache::new(workspace.open(path).ok()?);
         data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
         let names = ArchiveFile::parse(&data)
             .ok()?

@@ -331,7 +331,7 @@ mod tests {
 
     #[test]
     fn flags_are_recognized_when_passed_on_to_the_linker() {
-        let rules = &load(&[]).unwrap()[0];
+        let rules = &load(&Workspace::of_process(), &[]).unwrap()[0];
         let reuse = |line| rules.reuse(&shlex::split(line).unwrap());
         assert!(reuse("-O2 -Wl,-z,now") == Reuse::Anywhere);
         assert!(reuse("-Wl,-z,now,-Map=a") == Reuse::InPlace);

@@ -3,14 +3,15 @@
 //!
 //! It does not preprocess. It reports all that could count, inactive code included.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bindery_cache::Digest;
 use memchr::memmem;
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::base::text::Text;
-use crate::engine::{Files, Name, locked};
+use crate::engine::{Files, Name};
 use crate::ile::scanner::c_tokens::literal_length;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,11 +50,11 @@ pub struct Scans(Mutex<FxHashMap<Digest, Arc<Scan>>>);
 
 impl Scans {
     pub fn of(&self, files: &Files, file: Name) -> Arc<Scan> {
-        let known = files.digest(file).and_then(|digest| locked(&self.0).get(&digest).cloned());
+        let known = files.digest(file).and_then(|digest| self.0.lock().get(&digest).cloned());
         known.unwrap_or_else(|| {
             let bytes = files.workspace.read(files.text(file)).unwrap_or_default();
             let scan = Arc::new(scan(&bytes));
-            locked(&self.0).insert(Digest::of(&bytes), scan.clone());
+            self.0.lock().insert(Digest::of(&bytes), scan.clone());
             scan
         })
     }

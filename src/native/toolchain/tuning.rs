@@ -160,13 +160,8 @@ impl Toolchain<'_> {
         let rules = &compiler.rules.pgo;
         let files = &self.history.files;
         // The tool of the compiler's own release lies beside the real driver, or has its number.
-        let beside = self
-            .project
-            .workspace
-            .path(&compiler.words[0])
-            .canonicalize()
-            .ok()
-            .and_then(|real| Some(real.parent()?.to_str()?.to_owned()));
+        let real = files.workspace.path(&compiler.words[0]).canonicalize().ok();
+        let beside = real.and_then(|real| Some(real.parent()?.to_str()?.to_owned()));
         let major = compiler.release.split(['-', '.']).nth(1).unwrap_or_default();
         let name = rules.merge.first().cloned().unwrap_or_default();
         let found = [format!("{name}-{major}"), name.clone()]

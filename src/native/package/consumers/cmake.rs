@@ -74,11 +74,8 @@ fn target_names<'a>(
         if name != usual {
             let message =
                 format!("service {service} gets the CMake target {name}, as {usual} is taken");
-            listener.diagnostic(
-                &Diagnostic::warning(message)
-                    .code("cmake-target")
-                    .help("rename one of the services"),
-            );
+            let warning = Diagnostic::warning(message).code("cmake-target");
+            listener.diagnostic(&warning.help("rename one of the services"));
         }
         names.insert((linkage, service), name);
     }
