@@ -116,7 +116,6 @@ pub enum Work {
 
 impl Work {
     /// `settings` must tell all that the step's result depends on, besides its inputs.
-    /// `settings` is all that decides its outputs, besides its inputs.
     pub fn step(files: &Files, settings: impl Hash, step: Arc<dyn Step>) -> Self {
         Self::Step { recipe: Recipe::of_step(files, hash::digest_of(settings)), step }
     }

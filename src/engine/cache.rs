@@ -22,7 +22,7 @@ pub struct CacheSettings {
 }
 
 impl CacheSettings {
-    /// A relative folder is fixed here, so call this before entering the project's folder.
+    /// A relative folder is relative to where bindery was started.
     pub fn from_environment(workspace: &Workspace) -> Result<Self> {
         let is_set = |value: &&OsString| !value.is_empty();
         let variable = |name| workspace.raw_variable(name).filter(is_set).map(PathBuf::from);
@@ -30,7 +30,7 @@ impl CacheSettings {
         let caches = || variable("XDG_CACHE_HOME").filter(|path| path.is_absolute()).or_else(home);
         let folder = variable("BINDERY_CACHE_DIR")
             .or_else(|| Some(caches()?.join("bindery")))
-            .map(|folder| workspace.absolute(folder).into())
+            .map(|folder| workspace.absolute(folder))
             .ok_or_else(|| {
                 Diagnostic::error("there is no home folder to keep the cache in")
                     .help("set BINDERY_CACHE_DIR")

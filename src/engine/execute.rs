@@ -115,7 +115,6 @@ impl<'a> Execution<'a> {
     fn input_fact(&self, input: Name) -> Result<Fact> {
         let path = self.files.text(input);
         // The second try is for the cause of the failure.
-        // Reading it again is how to learn why it has no digest.
         let again = || Digest::of_file(&self.files.workspace.path(path));
         let digest = self.files.content(input).map_or_else(again, Ok);
         let digest = digest.map_err(Diagnostic::io("read", path))?;

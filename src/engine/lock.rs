@@ -50,7 +50,7 @@ impl BuildLock {
         let follows_a_crash = fs::metadata(&children_path).inspect(end_holders).is_ok();
         let children = wait(CHILDREN_FILE, "commands that a killed build left running")?;
         fcntl_setfd(&children, FdFlags::empty())
-            .map_err(|error| Diagnostic::io("share", CHILDREN_FILE)(error.into()))?;
+            .map_err(|error| Diagnostic::io("share the lock of", folder)(error.into()))?;
         Ok(Self { _owner: owner, owner_path, _children: children, children_path, follows_a_crash })
     }
 

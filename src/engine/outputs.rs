@@ -95,7 +95,7 @@ impl Outputs<'_> {
 
     /// A link is on record as the file that it leads to.
     fn write_link(self, path: &str, text: &[u8]) -> io::Result<Option<Blob>> {
-        symlink(OsStr::from_bytes(text), path)?;
+        symlink(OsStr::from_bytes(text), self.files.workspace.path(path))?;
         Ok(blob_at(self.files, self.action.inputs[0]))
     }
 

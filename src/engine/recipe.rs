@@ -163,7 +163,7 @@ mod tests {
         let options = RunOptions {
             timeout: Some(Duration::from_secs(60)),
             stdout: Some("out/log".into()),
-            settings: vec![("depfile", "None".into()), ("always", "false".into())],
+            settings: vec![("always", "false".into())],
             ..RunOptions::default()
         };
         let files = Files::new(&Workspace::of_process());

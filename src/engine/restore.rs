@@ -79,7 +79,8 @@ impl Execution<'_> {
         if let Some(remote) = remotes.settings.uploads.then(|| remotes.cache()).flatten() {
             let outputs =
                 self.action.outputs.iter().zip(&entry.outputs).filter(|(_, blob)| blob.is_some());
-            let paths = outputs.map(|(output, _)| self.files.text(output.path()).into()).collect();
+            let paths = outputs.map(|(output, _)| self.files.text(output.path()));
+            let paths = paths.map(|path| self.files.workspace.path(path)).collect();
             remote.upload(self.remote_key(), entry, paths, replaces);
         }
     }

@@ -40,7 +40,7 @@ pub const FILE_NAME: &str = "build.toml";
 pub const INSTRUMENTED: &str = "pgo";
 
 impl Project {
-    /// Reads the manifest of the current folder. The profile tells where generated files lie.
+    /// Reads the workspace's manifest. The profile tells where generated files lie.
     pub fn load(workspace: &Workspace, profile: &str) -> Result<Self> {
         let manifest = parse::parse(workspace.read_text(FILE_NAME)?)?;
         resolve::resolve(workspace, configure::configure(manifest), profile)

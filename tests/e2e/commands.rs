@@ -1,5 +1,8 @@
 //! `build`, `run` and `clean`, their flags, and what they print.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
 use serde_json::Value;
 
 use crate::support::{MAIN, Project};
@@ -14,6 +17,15 @@ fn run_passes_arguments_folder_and_exit_status() {
         "-v $x|1"
     );
     project.bindery(&["run", "ap"]).exits(2).says("did you mean `app`?");
+}
+
+#[test]
+fn a_project_runs_in_a_folder_whose_name_is_not_utf_8() {
+    let mut project = Project::program("", "int main(void) { return 7; }");
+    let folder = project.root.with_file_name(OsStr::from_bytes(b"caf\xe9"));
+    std::fs::rename(&project.root, &folder).unwrap();
+    project.root = folder;
+    project.bindery(&["run"]).exits(7);
 }
 
 #[test]

@@ -264,8 +264,10 @@ impl Project {
         if arguments.contains(&"-C") {
             return self.command(&binary(), arguments);
         }
+        let elsewhere = self.outside("elsewhere");
+        fs::create_dir_all(&elsewhere).unwrap();
         let mut command = self.command(&binary(), &["-C"]);
-        command.arg(&self.root).args(arguments).current_dir(self.outside(""));
+        command.arg(&self.root).args(arguments).current_dir(elsewhere);
         command
     }
 

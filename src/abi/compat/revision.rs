@@ -34,7 +34,7 @@ pub struct Checked {
     pub report: Vec<Diagnostic>,
 }
 
-/// Looks at the whole repository that the current folder lies in; paths are relative to its top.
+/// Looks at the whole repository that the workspace lies in; paths are relative to its top.
 pub fn check_against(
     workspace: &Workspace,
     revision: &str,

@@ -189,7 +189,7 @@ impl Options {
         }
     }
 
-    /// Enters the project's folder, and catches signals from then on.
+    /// Finds the project's folder, and catches signals from then on.
     pub fn request(
         &self,
         context: &Context,

@@ -175,7 +175,7 @@ impl Context {
     /// A path from the command line, for use in the project's workspace.
     fn absolute(&self, path: &str) -> Result<String, Failure> {
         let whole = self.directory.clone().unwrap_or_default().join(path);
-        Some(self.process.absolute(whole))
+        Some(self.process.absolute(whole).display().to_string())
             .filter(|whole| !whole.is_empty())
             .ok_or_else(|| Diagnostic::error("a path on the command line is empty").usage())
     }

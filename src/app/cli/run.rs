@@ -31,7 +31,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         Err(status) => return Ok(status),
     };
     let error = os::exec(context.start()?.command(&path).args(&arguments.arguments));
-    Err(Diagnostic::io("run", &path)(error).failed())
+    Err(Diagnostic::io("run", &path.to_string_lossy())(error).failed())
 }
 
 pub fn find_program(project: &Project, wanted: Option<&str>) -> Result<TargetId> {

@@ -1,6 +1,7 @@
 //! `bindery watch`
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bindery_cache::Digest;
@@ -43,7 +44,7 @@ struct Rounds<'a> {
     arguments: &'a Arguments,
     start: Workspace,
     /// The program's path, and a hash of it with its service programs.
-    built: Option<(String, Digest)>,
+    built: Option<(PathBuf, Digest)>,
     running: Option<(Program, Digest)>,
     /// The actions of the last round.
     wanted: Vec<ActionId>,
@@ -101,8 +102,9 @@ impl Round for Rounds<'_> {
     }
 
     fn succeeded(&mut self) {
-        let is_new =
-            |(_, now): &(String, Digest)| self.running.as_ref().is_none_or(|(_, then)| then != now);
+        let is_new = |(_, now): &(PathBuf, Digest)| {
+            self.running.as_ref().is_none_or(|(_, then)| then != now)
+        };
         let Some((path, hash)) = self.built.take().filter(is_new) else { return };
         let Some(name) = self.arguments.run.clone() else { return };
         self.running = None;
@@ -118,7 +120,9 @@ impl Round for Rounds<'_> {
         if self.context.is_json {
             command.stdout(std::io::stderr());
         }
-        let refuse = |error| self.context.reporter.diagnostic(&Diagnostic::io("run", &path)(error));
+        let refuse = |error| {
+            self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
+        };
         self.running = Program::start(&mut command, on_exit).map_err(refuse).ok().zip(Some(hash));
     }
 }

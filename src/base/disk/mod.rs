@@ -1,12 +1,12 @@
 //! The file system: the workspace, stamps, patterns and listings.
 
-mod files;
 pub mod glob;
 mod listing;
 mod lookup;
 mod observation;
 mod stamp;
 mod tracked;
+mod untracked;
 mod workspace;
 
 pub use listing::{FolderListing, object_name};

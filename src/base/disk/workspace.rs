@@ -15,7 +15,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path::{OUT, normalize};
 
 /// Every relative path is relative to its root, and goes through it to reach the disk. A clone is
-/// the same workspace. `files.rs` has its plain reads and writes, and `tracked.rs` its questions.
+/// the same workspace. `untracked.rs` has its plain reads and writes, and `tracked.rs` its questions.
 #[derive(Clone)]
 pub struct Workspace(Arc<Shared>);
 
@@ -59,10 +59,10 @@ impl Workspace {
         if path.as_os_str().is_empty() { PathBuf::new() } else { self.root().join(path) }
     }
 
-    /// The same as text, without `.` components.
-    pub fn absolute(&self, path: impl AsRef<Path>) -> String {
+    /// The same without `.` components.
+    pub fn absolute(&self, path: impl AsRef<Path>) -> PathBuf {
         let whole = self.path(path);
-        std::path::absolute(&whole).unwrap_or(whole).to_string_lossy().into_owned()
+        std::path::absolute(&whole).unwrap_or(whole)
     }
 
     /// The plain name of a file in `out/`, however its path is spelled.
@@ -98,7 +98,7 @@ impl Workspace {
     }
 
     /// A process that starts in the root, with the workspace's variables.
-    pub fn command(&self, program: &str) -> Command {
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.root()).env_clear().envs(self.variables());
         command

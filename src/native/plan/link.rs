@@ -1,7 +1,9 @@
 //! Plans a target's link, and what must come before and after it.
 //!
-//!     with slots:  resolve -> check against the lock -> link -> links to the file
-//!     by name:     resolve -> link -> describe -> check against the lock -> publish -> links to the file
+//! ```text
+//! with slots:  resolve -> verdict -> link -> links to the file
+//! by name:     resolve -> link -> describe -> verdict -> publish -> links to the file
+//! ```
 
 use std::rc::Rc;
 use std::sync::Arc;

@@ -59,7 +59,7 @@ impl Toolchain<'_> {
                 return Err(Diagnostic::error(cause).help(ADVICE));
             };
             // It will run in another folder.
-            words[0] = workspace.absolute(found);
+            words[0] = workspace.absolute(found).display().to_string();
             let environment = environment(workspace);
             let key = serde_json::json!(["cobc", words, environment.keyed]).to_string();
             self.history.remember(&key, || ask_info(words, &environment, files))

@@ -1,4 +1,4 @@
-//! Reads and writes in a workspace, with errors that name the path as it was given.
+//! The reads and writes that a workspace does not record. Their errors name the path as it was given.
 
 use std::fs::{self, File};
 use std::io;
