@@ -1,8 +1,10 @@
 //! Reads what a linked file tells the loader: its exports, its imports and their versions.
 
+use std::fs::File;
+
 use object::read::elf::{ElfFile, FileHeader, SectionHeader, Sym};
-use object::{Endianness, Object, ReadRef, elf};
-use rustc_hash::FxHashMap;
+use object::{Endianness, Object, ReadRef, StringTable, elf};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::module::symbol_kind;
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -39,6 +41,36 @@ pub fn read_dynamic_file(workspace: &Workspace, path: &str) -> Result<DynamicTab
         Err(error) => error.to_string(),
     };
     Err(Diagnostic::error(format!("cannot read the dynamic symbols of {path}: {cause}")))
+}
+
+/// Those of `names` that a library offers to new clients. Each bind asks this of the C library,
+/// so it builds no table.
+pub fn exported_among<'a>(library: File, names: &FxHashSet<&'a str>) -> Option<Vec<&'a str>> {
+    match object::File::parse(&object::ReadCache::new(library)).ok()? {
+        object::File::Elf32(file) => find_exports(&file, names).ok(),
+        object::File::Elf64(file) => find_exports(&file, names).ok(),
+        _ => None,
+    }
+}
+
+fn find_exports<'a, 'data, Header: FileHeader<Endian = Endianness>>(
+    file: &ElfFile<'data, Header, impl ReadRef<'data>>,
+    names: &FxHashSet<&'a str>,
+) -> object::Result<Vec<&'a str>> {
+    let endian = file.endian();
+    let sections = file.elf_section_table();
+    let symbols = file.elf_dynamic_symbol_table();
+    let versions = sections.versions(endian, file.data())?;
+    // In one read, and not in one for each name.
+    let strings = sections.section(symbols.string_section())?.data(endian, file.data())?;
+    let strings: StringTable = StringTable::new(strings);
+    let offered = symbols.enumerate().filter(|(index, entry)| {
+        let version = versions.as_ref().map(|table| table.version_index(endian, *index));
+        !entry.is_local() && !entry.is_undefined(endian) && version.is_none_or(|it| !it.is_hidden())
+    });
+    let offered =
+        offered.filter_map(|(_, entry)| str::from_utf8(entry.name(endian, strings).ok()?).ok());
+    Ok(offered.filter_map(|name| names.get(name).copied()).collect())
 }
 
 /// `None` unless it is a sound ELF file.

@@ -13,7 +13,7 @@ mod stub;
 mod vtables;
 
 pub use annex::Annex;
-pub use dynamic::{DynamicImport, read_dynamic_bytes, read_dynamic_file};
+pub use dynamic::{DynamicImport, exported_among, read_dynamic_bytes, read_dynamic_file};
 pub use glue::Glue;
 pub use module::{Machine, read_module, read_module_file};
 pub use note::{ByName, Note, Used};

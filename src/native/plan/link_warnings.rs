@@ -83,14 +83,11 @@ pub fn shadowed_runtime_names(
     loaded: &Loaded,
     binding: &Binding,
 ) -> Option<Diagnostic> {
-    let exports =
-        |path: &String| Some(elf::read_dynamic_file(&loaded.workspace, path).ok()?.exports);
-    let libraries: Vec<_> = spec.runtime.libraries.iter().filter_map(exports).collect();
-    let is_taken = |name: &&str| {
-        libraries.iter().flat_map(|library| library.named(name)).any(|found| found.is_default)
-    };
-    let names: Vec<&str> =
-        interface.symbols().map(|symbol| &*symbol.name).filter(is_taken).collect();
+    let mut names: Vec<&str> = interface.symbols().map(|symbol| &*symbol.name).collect();
+    let own = names.iter().copied().collect();
+    let taken_by = |path: &String| elf::exported_among(loaded.workspace.open(path).ok()?, &own);
+    let taken: Vec<_> = spec.runtime.libraries.iter().filter_map(taken_by).flatten().collect();
+    names.retain(|name| taken.contains(name));
     let location = match binding.providers.get(names.first()?) {
         Some(&Provider::Module(at)) => loaded.locate(at, names[0], false),
         _ => None,
