@@ -3,6 +3,7 @@
 
 pub mod diagnostic;
 pub mod disk;
+pub mod excerpt;
 pub mod hash;
 pub mod os;
 pub mod path;

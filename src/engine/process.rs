@@ -16,10 +16,11 @@ use rustix::process::{
 };
 
 use super::graph::ActionId;
+use crate::base::excerpt::Excerpt;
 
 /// How long a child gets to tidy up before it is killed.
 pub const GRACE: Duration = Duration::from_secs(1);
-/// What a tool prints beyond this is dropped.
+/// Of more output than this, the middle is dropped.
 const MAX_MESSAGES: usize = 16 << 20;
 
 pub struct Exit {
@@ -74,13 +75,13 @@ impl Children {
             let _ = kill_process_group(group, Signal::KILL);
         }
 
-        let mut bytes = Vec::new();
+        let mut output = Excerpt::new(MAX_MESSAGES);
         let mut reader = Some(reader);
-        let is_in_time = follow(group, &mut reader, timeout, &mut bytes);
+        let is_in_time = follow(group, &mut reader, timeout, &mut output);
         if is_in_time.as_ref().is_ok_and(|&is_in_time| !is_in_time) {
             // A make that is killed outright takes its jobserver tokens with it.
             let _ = kill_process_group(group, Signal::TERM);
-            let _ = follow(group, &mut reader, Some(GRACE), &mut bytes);
+            let _ = follow(group, &mut reader, Some(GRACE), &mut output);
         }
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
@@ -88,13 +89,9 @@ impl Children {
         let child = self.running.lock().extract_if(.., |child| child.group == group).next();
         let (status, megabytes) = reap(group)?;
 
-        let mut messages = String::from_utf8_lossy(&bytes).into_owned();
-        if bytes.len() >= MAX_MESSAGES {
-            messages += "\n[the rest of the output is left out]\n";
-        }
         Ok(Exit {
             status: is_in_time?.then_some(status),
-            messages,
+            messages: output.into_text(),
             megabytes,
             is_cut_short: child.is_some_and(|child| child.is_outdated) || self.is_cancelled(),
         })
@@ -141,7 +138,7 @@ fn follow(
     child: Pid,
     reader: &mut Option<PipeReader>,
     timeout: Option<Duration>,
-    bytes: &mut Vec<u8>,
+    output: &mut Excerpt,
 ) -> io::Result<bool> {
     /// How often to look for its end where the kernel cannot tell us (before Linux 5.3).
     const LOOK_EVERY: Duration = Duration::from_millis(5);
@@ -168,7 +165,7 @@ fn follow(
                 && hangup[0].revents() == PollFlags::HUP;
             while waiting > 0 {
                 let count = pipe.read(&mut buffer[..waiting.min(16 * 1024)])?;
-                bytes.extend_from_slice(&buffer[..count.min(MAX_MESSAGES - bytes.len())]);
+                output.add(&buffer[..count]);
                 waiting -= count;
             }
             reader.take_if(|_| is_closed);

@@ -122,3 +122,28 @@ fn bindery_inside_itself_is_refused_and_does_not_hang() {
     verdicts(&project, &[], "failed")
         .says("cannot start bindery on the project that is being built");
 }
+
+#[test]
+fn long_output_keeps_its_start_and_its_end_and_the_report_stays_small() {
+    let project = Project::new("[test.loud]\nrun = [\"./loud\"]", &[]);
+    project
+        .script("loud", "echo first; yes 'one more check' | head -n 1300000; echo cause; exit 1");
+    let run = project.bindery(&["test", "--junit", "reports/all/junit.xml"]);
+    let report = project.read("reports/all/junit.xml");
+    assert_eq!(run.status, Some(1));
+    for (text, limit) in [(&run.stderr, 17 << 20), (&report, 300 << 10)] {
+        let parts = ["first\n", "bytes are left out]", "check\ncause\n"];
+        assert_eq!(parts.map(|part| text.contains(part)), [true; 3]);
+        assert!(text.len() < limit, "{}", text.len());
+    }
+}
+
+#[test]
+fn no_green_report_outlives_a_run_that_fails_early() {
+    let project = Project::new("[test.fine]\nrun = [\"true\"]", &[]);
+    project.bindery(&["test", "--junit", "junit.xml"]).succeeds();
+    assert!(project.has("junit.xml"));
+    project.write("build.toml", "[broken");
+    project.bindery(&["test", "--junit", "junit.xml"]).exits(2);
+    assert!(!project.has("junit.xml"));
+}

@@ -1,5 +1,7 @@
 //! `bindery test`
 
+use std::path::Path;
+
 use clap::Args;
 use serde_json::json;
 
@@ -8,7 +10,7 @@ use crate::app::build::Session;
 use crate::app::report::junit::{self, TestResult, Verdict};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::wording;
+use crate::base::{path, wording};
 use crate::engine::{ActionId, Listener, Outcome};
 use crate::manifest::{Project, Selected};
 use crate::native::plan::Plan;
@@ -30,6 +32,10 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let junit = arguments.junit.as_deref().map(|path| context.absolute(path)).transpose()?;
+    // An earlier report must not speak for a run that ends before its tests.
+    if let Some(path) = &junit {
+        remove_report(&context.process.path(path));
+    }
     Ok(arguments.options.session(context, &context.reporter, false, |session| {
         let selected = choose(&session.project, &arguments.tests).map_err(Diagnostic::usage)?;
         if selected.is_empty() {
@@ -54,10 +60,18 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let results = results(session, &plan, &tests);
         show(context, &results);
         let write = |path: &String| {
+            session.workspace.create_folder(path::split(path).0)?;
             session.workspace.write(path, junit::to_xml(&session.project.name, &results))
         };
         junit.iter().try_for_each(write).map_err(Diagnostic::failed)
     }))
+}
+
+/// A link or a device, such as `/dev/stdout`, is the user's way to say where the report goes.
+fn remove_report(path: &Path) {
+    if !path.is_symlink() && path.is_file() {
+        let _ = std::fs::remove_file(path);
+    }
 }
 
 fn choose(project: &Project, names: &[String]) -> Result<Vec<Selected>> {
@@ -95,6 +109,7 @@ pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec
 }
 
 pub fn show(context: &Context, results: &[TestResult]) {
+    context.reporter.end_progress();
     if context.is_json {
         let line = |result: &TestResult| json!({"event": "test", "name": result.name, "verdict": result.verdict, "millis": result.time.as_millis() as u64});
         return results.iter().map(line).for_each(|line| print_json(&line));

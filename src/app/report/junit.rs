@@ -5,6 +5,12 @@ use std::time::Duration;
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 use serde::Serialize;
 
+use crate::base::excerpt::Excerpt;
+
+/// For the output of one test, and of all together. CI services refuse reports of tens of megabytes.
+const MAX_OUTPUT: usize = 256 << 10;
+const MAX_ALL_OUTPUT: usize = 4 << 20;
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
@@ -28,7 +34,10 @@ pub struct TestResult<'a> {
 pub fn to_xml(project: &str, results: &[TestResult]) -> String {
     let mut suite = TestSuite::new(printable(project));
     suite.set_time(results.iter().map(|result| result.time).sum());
+    let with_output = results.iter().filter(|result| !result.output.is_empty()).count();
+    let limit = MAX_OUTPUT.min(MAX_ALL_OUTPUT / with_output.max(1));
     for result in results {
+        let result = &TestResult { output: &Excerpt::of(result.output, limit), ..*result };
         let mut case = TestCase::new(printable(result.name), status(result));
         case.set_classname(printable(project)).set_time(result.time);
         if result.verdict == Verdict::Passed {

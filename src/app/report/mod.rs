@@ -47,6 +47,11 @@ impl Reporter {
         Self { terminal: Terminal::new(is_verbose), is_json, diagnostics: Mutex::default() }
     }
 
+    /// Takes the live display away, before text that is not the reporter's own.
+    pub fn end_progress(&self) {
+        self.terminal.end_progress();
+    }
+
     /// All that it has shown so far.
     pub fn take_diagnostics(&self) -> Vec<Diagnostic> {
         std::mem::take(&mut self.diagnostics.lock())

@@ -46,6 +46,10 @@ impl Terminal {
         Self { is_verbose, state: Mutex::default() }
     }
 
+    pub fn end_progress(&self) {
+        self.state.lock().progress = None;
+    }
+
     pub fn show(&self, event: &Event) {
         let mut state = self.state.lock();
         match *event {
