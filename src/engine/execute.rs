@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use bindery_cache::{Blob, Digest};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Step, StepContext};
+use super::action::{Action, Kind, Step, StepContext};
 use super::check::is_current;
 use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
@@ -64,6 +64,12 @@ impl<'a> Execution<'a> {
         if matches!(self.done.outcome, Outcome::Failed | Outcome::Interrupted) {
             self.outputs.discard_unfinished();
         }
+        match (action.kind, self.done.outcome) {
+            // A test whose inputs could not be read has no key.
+            (Kind::Test, Outcome::Failed) if self.key.get().is_some() => self.note_failed_test(),
+            (Kind::Test, Outcome::Ran) => self.note_passed_test(),
+            _ => {}
+        }
         self.done.time = self.done.began.elapsed();
         tracing::debug!(action = self.done.id.index(), outcome = ?self.done.outcome, "action ends");
         self.runner.listener.on(Event::Ended { action, files, done: &self.done });
@@ -102,6 +108,10 @@ impl<'a> Execution<'a> {
         let key = self.key();
         if !self.runner.reads_cache {
             cache.with(|cache| cache.forget(key));
+        } else if action.kind == Kind::Test && self.is_test_in_doubt() {
+            self.done
+                .reasons
+                .push("no cache answers for a test whose last run did not count".to_owned());
         } else if self.restore()? {
             return Ok(Some(Outcome::Restored));
         } else if self.download()? {

@@ -11,6 +11,7 @@ mod event;
 mod execute;
 mod executor;
 mod fact;
+mod failed_tests;
 mod files;
 mod graph;
 mod history;

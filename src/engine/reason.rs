@@ -31,7 +31,7 @@ impl Reasoner<'_> {
         };
         let Some(recipe) = record.recipe else {
             return vec![
-                "its last run does not count: it is set to run always, or an input changed under it"
+                "its last run does not count: it failed, it is set to run always, or an input changed under it"
                     .to_owned(),
             ];
         };

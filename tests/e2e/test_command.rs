@@ -147,3 +147,24 @@ fn no_green_report_outlives_a_run_that_fails_early() {
     project.bindery(&["test", "--junit", "junit.xml"]).exits(2);
     assert!(!project.has("junit.xml"));
 }
+
+#[test]
+fn a_test_that_has_failed_runs_until_it_passes_whatever_a_cache_holds() {
+    let project =
+        Project::new("[test.flaky]\nrun = [\"sh\", \"-c\", \"test ! -e ../broken\"]", &[]);
+    std::fs::create_dir(project.outside("shared")).unwrap();
+    let address = format!("file://{}", project.outside("shared").display());
+    let project = project.with("BINDERY_REMOTE_CACHE", &address).with("BINDERY_REMOTE_UPLOAD", "1");
+    verdicts(&project, &[], "passed");
+    project.write("../broken", "");
+    // Only the history hears of this failure.
+    verdicts(&project, &["--force", "--no-cache"], "failed");
+    verdicts(&project, &[], "failed");
+    // Only the cache remembers that one.
+    project.bindery(&["clean"]).succeeds();
+    verdicts(&project, &[], "failed");
+    verdicts(&project.checkout("second"), &[], "failed");
+    project.remove("../broken");
+    verdicts(&project, &[], "passed");
+    verdicts(&project.checkout("third"), &[], "unchanged");
+}
