@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::files::{Files, Name};
 use crate::base::disk::{Moment, Status};
 
+/// Cache entries store the number of each variant, so a new one goes last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Subject {
     Content(Name),
@@ -27,6 +28,8 @@ pub enum Subject {
         folder: Name,
         object: Name,
     },
+    /// Where the project lies.
+    Checkout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -61,6 +64,7 @@ impl Fact {
             Subject::Namesakes { folder, object } => {
                 Subject::Namesakes { folder: to(folder)?, object: to(object)? }
             }
+            Subject::Checkout => Subject::Checkout,
         };
         Some(Self { subject, ..self })
     }
@@ -122,18 +126,23 @@ impl Files {
                 .workspace
                 .raw_variable(self.text(name))
                 .map_or(Value::Absent, |value| Value::Digest(Digest::of(value.as_bytes()))),
+            Subject::Checkout => {
+                Value::Digest(Digest::of(self.workspace.root().as_os_str().as_bytes()))
+            }
         };
         Some(Fact { subject, value })
     }
 
     /// The path or variable that a subject is about.
     pub(super) fn describe(&self, subject: Subject) -> &str {
-        let (Subject::Content(name)
-        | Subject::Presence(name)
-        | Subject::Search { name, .. }
-        | Subject::Namesakes { object: name, .. }
-        | Subject::Variable(name)) = subject;
-        self.text(name)
+        match subject {
+            Subject::Content(name)
+            | Subject::Presence(name)
+            | Subject::Search { name, .. }
+            | Subject::Namesakes { object: name, .. }
+            | Subject::Variable(name) => self.text(name),
+            Subject::Checkout => "the project's folder",
+        }
     }
 
     /// Facts with their own table of names, so that another checkout can read them.

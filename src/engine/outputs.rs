@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, OpenOptions};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{OpenOptionsExt, symlink};
 use std::path::Path;
@@ -15,6 +15,8 @@ use super::files::{Files, Name};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
+
+const PIECE: usize = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Outputs<'a> {
@@ -134,6 +136,16 @@ impl Outputs<'_> {
         self.action.outputs.iter().map(examine).collect()
     }
 
+    /// Whether a finished output holds the project's absolute path, and so suits no other checkout.
+    pub fn name_the_checkout(self) -> bool {
+        let workspace = &self.files.workspace;
+        let root = workspace.root().as_os_str().as_bytes();
+        self.action.outputs.iter().any(|&output| {
+            let file = workspace.open(&self.workplace(output));
+            file.and_then(|file| contains(file, root)).unwrap_or(false)
+        })
+    }
+
     pub fn publish(self, blobs: &[Option<Blob>]) -> Result<()> {
         let workspace = &self.files.workspace;
         for (&output, &blob) in self.action.outputs.iter().zip(blobs) {
@@ -164,6 +176,19 @@ impl Outputs<'_> {
     }
 }
 
+/// Reads in pieces, since an output may be larger than memory.
+fn contains(mut source: impl Read, wanted: &[u8]) -> io::Result<bool> {
+    let finder = memchr::memmem::Finder::new(wanted);
+    let mut window = Vec::with_capacity(PIECE + wanted.len());
+    while source.by_ref().take(PIECE as u64).read_to_end(&mut window)? > 0 {
+        if finder.find(&window).is_some() {
+            return Ok(true);
+        }
+        window.drain(..window.len().saturating_sub(wanted.len()));
+    }
+    Ok(false)
+}
+
 /// Leaves the folder with nothing in it but a link to each of the programs.
 fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io::Result<()> {
     workspace.discard_folder(folder);
@@ -172,4 +197,13 @@ fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io:
         symlink(workspace.absolute(program), workspace.path(folder).join(path::split(program).1))?;
     }
     Ok(())
+}
+
+#[test]
+fn a_path_is_found_across_the_end_of_a_piece() {
+    for before in PIECE - 6..=PIECE {
+        let bytes = [vec![0; before], b"/home/".to_vec()].concat();
+        assert!(contains(&bytes[..], b"/home").unwrap());
+        assert!(!contains(&bytes[..], b"/house").unwrap());
+    }
 }

@@ -121,6 +121,7 @@ impl Reasoner<'_> {
             (Subject::Namesakes { folder, .. }, ..) => {
                 format!("what is called {name} in {} changed", files.text(folder))
             }
+            (Subject::Checkout, ..) => "its output holds the path of another checkout".to_owned(),
             (Subject::Variable(_), ..) => format!("the variable {name} changed"),
             (Subject::Search { folders, name: wanted }, before, now) => {
                 let place = |value| {

@@ -84,7 +84,7 @@ impl<'a> RemoteAction<'a> {
                     // The search stops at the first file, so the later places do not matter.
                     files.candidates(folders, name).any(|path| remote_action.add(path));
                 }
-                Subject::Variable(_) | Subject::Namesakes { .. } => {}
+                Subject::Variable(_) | Subject::Namesakes { .. } | Subject::Checkout => {}
             }
         }
         remote_action

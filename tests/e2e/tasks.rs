@@ -155,3 +155,24 @@ fn a_log_that_the_command_names_and_writes_is_no_input() {
     project.build();
     ran_tasks(project.build(), 0);
 }
+
+#[test]
+fn an_output_that_holds_the_checkouts_path_is_reused_only_there() {
+    let tables = "[task.paths]\nrun = [\"sh\", \"-c\", \"pwd -P\"]\nstdout = \"here\"";
+    let project = Project::new(tables, &[]);
+    let made_in = |project: &Project| {
+        let run = project.try_build(&["task:paths"]).succeeds();
+        let folder = project.root.canonicalize().unwrap();
+        assert_eq!(project.read("out/dev/task/paths/here").trim(), folder.to_str().unwrap());
+        run.events("started").len()
+    };
+    assert_eq!(made_in(&project), 1);
+    assert_eq!(made_in(&project.checkout("second")), 1);
+    project.bindery(&["clean"]).succeeds();
+    assert_eq!(made_in(&project), 0);
+
+    let mut moved = project.with("MOVED", "1");
+    moved.root = project.outside("moved");
+    std::fs::rename(&project.root, &moved.root).unwrap();
+    assert_eq!(made_in(&moved), 1);
+}

@@ -11,6 +11,7 @@ pub(super) use local::LocalExecutor;
 use super::action::{Command, Discovered, Reuse, Work};
 use super::event::Outcome;
 use super::execute::Execution;
+use super::fact::Subject;
 use super::input_copies::InputCopies;
 use crate::base::diagnostic::Result;
 use crate::base::disk::Moment;
@@ -59,6 +60,7 @@ impl Execution<'_> {
         subjects.extend(guesses);
         self.files.workspace.discard_file(&self.action.scratch(files));
         let outputs = self.outputs.examine()?;
+        subjects.extend(self.outputs.name_the_checkout().then_some(Subject::Checkout));
         let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
         self.record_and_publish(discovered.as_deref(), &outputs)?;
         self.runner.cache.with(|cache| {
