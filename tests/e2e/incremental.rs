@@ -210,3 +210,18 @@ fn a_spelling_with_dot_dot_after_a_link_is_another_file() {
     project.run("ln", &["-s", "far/below", "link"]).succeeds();
     project.bindery(&["run"]).exits(7);
 }
+
+#[test]
+fn an_output_that_was_cut_short_is_neither_recorded_nor_cached() {
+    for output in ["out/dev/obj/*.o~", "out/dev/bin/*~"] {
+        let project = Project::program("", "int main(void) { return 0; }").with("CC", "./cc");
+        let cut =
+            format!("case $word in {output}) test ! -e ../full || truncate -s -9 $word;; esac");
+        project.script("cc", &format!("gcc \"$@\" || exit\nfor word; do {cut}; done"));
+        project.write("../full", "");
+        project.try_build(&[]).exits(1).says("is cut short");
+        project.remove("../full");
+        project.build();
+        project.assert_equals_clean_build();
+    }
+}

@@ -11,6 +11,7 @@ mod run_path;
 mod shipped;
 mod stub;
 mod vtables;
+mod whole;
 
 pub use annex::Annex;
 pub use dynamic::{DynamicImport, exported_among, read_dynamic_bytes, read_dynamic_file};
@@ -23,3 +24,4 @@ pub use run_path::RunPath;
 pub use shipped::{Inspected, Shipped, inspect, inspect_bytes};
 pub use stub::write_stub;
 pub use vtables::has_doubtful_vtable;
+pub use whole::require_whole;

@@ -10,6 +10,7 @@ use super::prepare::Preparer;
 use super::rules::Rules;
 use super::scan::{Scan, Scans, scan};
 use super::{depfile, embedded, required_symbols};
+use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{
@@ -103,6 +104,9 @@ impl Observer for CompileObserver {
     fn discover(&self, run: Run) -> Result<Discovered> {
         let workspace = &run.files.workspace;
         let Run { command, action, files, .. } = run;
+        if matches!(self.emit, Emit::Object) {
+            elf::require_whole(workspace, &run.output())?;
+        }
         let mut found = Discovered { reuse: self.reuse, ..Discovered::default() };
         let Some(preprocess) = &self.preprocess else {
             let text = workspace.read(files.text(action.inputs[0])).unwrap_or_default();

@@ -6,6 +6,7 @@ use object::ReadRef;
 use object::read::archive::ArchiveFile;
 
 use super::depfile;
+use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
@@ -50,7 +51,9 @@ impl Observer for LinkObserver {
         diagnostics
     }
 
-    fn discover(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
+    fn discover(&self, run: Run) -> Result<Discovered> {
+        let Run { action, files, .. } = run;
+        elf::require_whole(&files.workspace, &run.output())?;
         let exists = |path: &str| files.workspace.exists(path);
         // The driver's temporary files are gone by now, and the optimizer's follow from the rest.
         let is_temporary = |path: &str| {
