@@ -176,3 +176,15 @@ fn an_output_that_holds_the_checkouts_path_is_reused_only_there() {
     std::fs::rename(&project.root, &moved.root).unwrap();
     assert_eq!(made_in(&moved), 1);
 }
+
+#[test]
+fn a_name_stays_text_within_a_shells_quotes() {
+    let name = "PAY$RATE it's `x`.txt";
+    let script = r#"cat \"{input}\" './{input}' {input} > {output}"#;
+    let tables = format!(
+        "[task.copy]\nrun = [\"sh\", \"-c\", \"{script}\"]\ninputs = [\"{name}\"]\noutputs = [\"copy\"]"
+    );
+    let project = Project::new(&tables, &[(name, "a")]);
+    project.try_build(&["task:copy"]).succeeds();
+    assert_eq!(project.read("out/dev/task/copy/copy"), "aaa");
+}

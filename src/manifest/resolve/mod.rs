@@ -8,6 +8,7 @@ mod package;
 mod profile;
 mod scope;
 mod service;
+mod shell;
 mod targets;
 mod tasks;
 

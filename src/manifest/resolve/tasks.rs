@@ -1,7 +1,7 @@
 //! Tasks, tests and training runs: what they run and read, and the `{places}` in their commands.
 
-use super::each;
 use super::scope::Scope;
+use super::shell;
 use crate::base::diagnostic::Result;
 use crate::base::text::Span;
 use crate::base::{path, wording};
@@ -19,7 +19,7 @@ pub fn resolve(scope: &Scope, kind: &'static str, table: &TaskTable) -> Result<T
     if kind == "task" {
         task.outputs = scope.outputs[scope.names[&(kind, table.name.as_str())]].clone();
     }
-    task.arguments = fill_all(scope, &table.arguments, &places(scope, &task, &table.arguments))?;
+    task.arguments = fill_all(scope, table, &places(scope, &task, &table.arguments))?;
     Ok(task)
 }
 
@@ -29,7 +29,7 @@ pub fn pgo(scope: &Scope, table: &PgoTable) -> Result<Pgo> {
         // A script may call any of the programs.
         let needs = scope.targets().map(|(.., id)| (Need::Target(id), table.span.clone()));
         let folder = scope.folder("train", &number.to_string());
-        let arguments = fill_all(scope, &run.arguments, &[("dir".into(), vec![folder.clone()])])?;
+        let arguments = fill_all(scope, run, &[("dir".into(), vec![folder.clone()])])?;
         training
             .push(Task { arguments, ..without_arguments(scope, run, folder, needs.collect())? });
     }
@@ -88,21 +88,23 @@ fn places(scope: &Scope, task: &Task, words: &[Setting]) -> Vec<Place> {
     own.into_iter().map(|(place, paths)| (place.to_owned(), paths)).chain(tasks).collect()
 }
 
-fn fill_all(scope: &Scope, words: &[Setting], places: &[Place]) -> Result<Vec<String>> {
-    let filled = each(words, |word| {
-        fill(&word.value, places).map_err(|place| {
+fn fill_all(scope: &Scope, table: &TaskTable, places: &[Place]) -> Result<Vec<String>> {
+    let words = [&table.program].into_iter().chain(&table.arguments);
+    let script = shell::script_among(&words.map(|word| &*word.value).collect::<Vec<_>>());
+    let filled = table.arguments.iter().zip(1..).map(|(word, at)| {
+        fill(&word.value, places, script == Some(at)).map_err(|place| {
             let message = format!("`{{{place}}}` stands for nothing here");
             scope.text.error(word.span.clone(), message).help(format!(
                 "set the key that it comes from, or write `{{{{{place}}}}}` for the text itself"
             ))
         })
     });
-    Ok(filled?.concat())
+    Ok(filled.collect::<Result<Vec<_>>>()?.concat())
 }
 
 /// A place that is a whole word gives a word for each path. Any other text in braces stays as it
 /// is. The error is a place that has no paths.
-fn fill<'a>(word: &str, places: &'a [Place]) -> Result<Vec<String>, &'a str> {
+fn fill<'a>(word: &str, places: &'a [Place], is_script: bool) -> Result<Vec<String>, &'a str> {
     let mut filled = String::new();
     let mut rest = word;
     while let Some((before, after)) = rest.split_once('{') {
@@ -122,7 +124,8 @@ fn fill<'a>(word: &str, places: &'a [Place]) -> Result<Vec<String>, &'a str> {
             _ if filled.ends_with('$') => filled += &format!("{{{place}}}"),
             [] => return Err(place),
             _ if word.len() == place.len() + 2 => return Ok(paths.clone()),
-            // A word with blanks is a line for a shell, unless its writer has done the quoting.
+            _ if is_script => filled += &shell::quote_after(&filled, paths),
+            // Any other word with blanks may reach a shell too, unless its writer has done the quoting.
             [only] if !word.contains(' ') || filled.ends_with(['\'', '"']) => filled += only,
             _ => filled += &wording::command_line(paths),
         }
@@ -134,8 +137,11 @@ fn fill<'a>(word: &str, places: &'a [Place]) -> Result<Vec<String>, &'a str> {
 fn places_are_filled_and_other_braces_stay() {
     let inputs = vec!["a.c".to_owned(), "b.c".to_owned()];
     let places = [("inputs".to_owned(), inputs), ("depfile".to_owned(), Vec::new())];
-    assert_eq!(fill("{inputs}", &places).unwrap(), ["a.c", "b.c"]);
-    assert_eq!(fill("cat {inputs}", &places).unwrap(), ["cat a.c b.c"]);
-    assert_eq!(fill("{{inputs}} ${inputs} {x}", &places).unwrap(), ["{inputs} ${inputs} {x}"]);
-    assert_eq!(fill("-MF{depfile}", &places), Err("depfile"));
+    assert_eq!(fill("{inputs}", &places, false).unwrap(), ["a.c", "b.c"]);
+    assert_eq!(fill("cat {inputs}", &places, false).unwrap(), ["cat a.c b.c"]);
+    assert_eq!(
+        fill("{{inputs}} ${inputs} {x}", &places, false).unwrap(),
+        ["{inputs} ${inputs} {x}"]
+    );
+    assert_eq!(fill("-MF{depfile}", &places, false), Err("depfile"));
 }
