@@ -120,7 +120,7 @@ impl<'a> Resources<'a> {
                 // SAFETY: the client owns this descriptor, and outlives the call.
                 let _ = fcntl_setfd(unsafe { BorrowedFd::borrow_raw(end) }, FdFlags::empty());
             }
-            command.env(name, value);
+            command.env(name, without_fifo_fds(&value.to_string_lossy()));
         }
     }
 
@@ -172,6 +172,12 @@ impl<'a> Resources<'a> {
     }
 }
 
+/// The old spelling of the flag cannot name a FIFO, and Ninja ignores a jobserver that is offered so.
+fn without_fifo_fds(flags: &str) -> String {
+    let flags = flags.split(' ').filter(|flag| !flag.starts_with("--jobserver-fds=fifo:"));
+    flags.collect::<Vec<_>>().join(" ")
+}
+
 /// The descriptors that make's flags name. A named pipe has none.
 fn pipe_ends(flags: &str) -> impl Iterator<Item = i32> {
     let ends = flags.rsplit_once("--jobserver-auth=").map_or("", |(_, ends)| ends);
@@ -208,6 +214,14 @@ impl Drop for Permit<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_fifo_is_offered_only_in_the_new_spelling() {
+        let fifo = "-j --jobserver-fds=fifo:/tmp/a --jobserver-auth=fifo:/tmp/a";
+        assert_eq!(without_fifo_fds(fifo), "-j --jobserver-auth=fifo:/tmp/a");
+        let pipe = "-j --jobserver-fds=3,4 --jobserver-auth=3,4";
+        assert_eq!(without_fifo_fds(pipe), pipe);
+    }
 
     #[test]
     fn only_an_unnamed_jobserver_pipe_has_descriptors() {

@@ -168,3 +168,10 @@ fn a_test_that_has_failed_runs_until_it_passes_whatever_a_cache_holds() {
     verdicts(&project, &[], "passed");
     verdicts(&project.checkout("third"), &[], "unchanged");
 }
+
+#[test]
+fn a_colon_in_the_checkouts_path_is_harmless() {
+    let project = project().checkout("run-08:15");
+    project.edit("build.toml", "echo quiet; test $(app)", "test $(cd / && app)");
+    verdicts(&project, &[], "passed passed passed");
+}

@@ -1,6 +1,6 @@
 //! What `stat` says of a file, and when that vouches for its content.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags};
@@ -136,6 +136,11 @@ impl OpenFolder {
         let path = if path.is_empty() { "." } else { path };
         let open = |folder| rustix::fs::openat(folder, path, Self::FLAGS, Mode::empty()).ok();
         Self(self.0.as_ref().and_then(open))
+    }
+
+    /// A path by which this process's children reach it.
+    pub(super) fn alias(&self) -> Option<String> {
+        Some(format!("/proc/{}/fd/{}", std::process::id(), self.0.as_ref()?.as_raw_fd()))
     }
 
     /// A path as the folder to open, and the name to ask for.

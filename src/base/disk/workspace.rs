@@ -65,6 +65,14 @@ impl Workspace {
         std::path::absolute(&whole).unwrap_or(whole)
     }
 
+    /// A name for one of its folders that can stand in `PATH`, where a colon ends an entry. It
+    /// holds for as long as this process runs.
+    pub fn search_path_entry(&self, folder: &str) -> String {
+        let plain = self.root().to_str().filter(|root| !root.contains(':')).map(String::from);
+        let root = plain.or_else(|| self.0.open_root.alias());
+        format!("{}/{folder}", root.as_deref().unwrap_or("."))
+    }
+
     /// The plain name of a file in `out/`, however its path is spelled.
     pub fn within_out(&self, path: &str) -> Option<String> {
         let normal = path.contains(OUT).then(|| normalize(path))?;

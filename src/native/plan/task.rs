@@ -137,7 +137,7 @@ impl Planner<'_> {
             path.extend(workspace.variable("PATH"));
         }
         if !programs.is_empty() {
-            path.insert(0, workspace.absolute(&links).display().to_string());
+            path.insert(0, workspace.search_path_entry(&links));
         }
         let ambient = AMBIENT.into_iter().filter_map(passed);
         let keyed = task.passed_variables.iter().filter_map(|name| passed(name));
