@@ -22,7 +22,7 @@ pub fn audit(
     let workspace = session.workspace;
     let wanted = plan.actions_for(selected);
     let aside = format!("{}/audit", session.layout.notes);
-    for folder in [&aside, &session.layout.optimizer_cache()] {
+    for folder in [&aside, &session.layout.optimizer_caches()] {
         workspace.discard_folder(folder);
     }
     let files = session.files();

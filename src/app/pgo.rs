@@ -30,7 +30,7 @@ pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
     let mut description = Description::new(&profiler(&plan).map_err(Diagnostic::usage)?.compiler);
     for module in &plan.profiled {
         let read =
-            session.history.files_read(module.object).into_iter().map(|file| files.text(file));
+            session.history.files_listed(module.object).into_iter().map(|file| files.text(file));
         let own: Vec<_> =
             read.filter(|path| !path.starts_with('/') && !workspace.is_within_out(path)).collect();
         for &path in &own {

@@ -20,7 +20,7 @@ use crate::engine::ActionId;
 use crate::native::plan::Plan;
 use crate::native::plan::layout::Layout;
 
-const HEADER: &[u8] = b"bindery snapshot 1\n";
+const HEADER: &[u8] = b"bindery snapshot 2\n";
 /// The most paths in one part, so that threads share a large folder too.
 const PART: usize = 256;
 /// A thread costs as much as looking at a few hundred paths.

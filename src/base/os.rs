@@ -2,13 +2,13 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command};
 use std::{fs, io};
 
-use rustix::fs::{CWD, RenameFlags, renameat_with};
+use rustix::fs::{CWD, MemfdFlags, RenameFlags, memfd_create, renameat_with};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
 
 /// Makes `link` a symbolic link to `target`.
@@ -28,6 +28,13 @@ pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
 /// A path as a tool has printed it, which need not be UTF-8.
 pub fn path_of_bytes(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// A file with no name, ready to be read from its start.
+pub fn file_in_memory(content: &[u8]) -> io::Result<fs::File> {
+    let file = fs::File::from(memfd_create("bindery", MemfdFlags::CLOEXEC)?);
+    file.write_all_at(content, 0)?;
+    Ok(file)
 }
 
 /// Replaces this process with the command, so it returns only if that fails.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bindery_cache::Digest;
 use serde::Serialize;
 
+use super::adapter::Adapter;
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::input_copies::InputCopies;
@@ -15,9 +16,13 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::hash;
 use crate::base::path::as_argument;
 
-/// Part of every key. Raise it when the same recipe and facts no longer promise the same bytes,
-/// as when an observer learns of a kind of input that older entries missed.
-const KEY_VERSION: &str = "1";
+/// Part of every key. A new one is due when the same recipe and facts no longer promise the same bytes.
+#[derive(Clone, Copy)]
+pub(super) enum KeyVersion {
+    /// Its entries have only the facts that a scan of the sources could find.
+    Scanned = 1,
+    Observed = 2,
+}
 
 /// What an action is called in reports. The engine treats all kinds alike, except that the failure
 /// of a test or of what needs the host stops nothing else.
@@ -137,7 +142,7 @@ pub struct Command {
     words: Vec<Word>,
     pub environment: Environment,
     pub(super) run_options: RunOptions,
-    pub(super) observer: Box<dyn Observer>,
+    pub(super) adapter: Box<dyn Adapter>,
     recipe: Recipe,
 }
 
@@ -149,14 +154,18 @@ impl Command {
         environment: Environment,
         tools: &[(String, Digest)],
         run_options: RunOptions,
-        observer: impl Observer + 'static,
+        adapter: impl Adapter + 'static,
     ) -> Self {
         let recipe = Recipe::of_command(files, &words, &environment, tools, &run_options);
-        Self { words, environment, run_options, observer: Box::new(observer), recipe }
+        Self { words, environment, run_options, adapter: Box::new(adapter), recipe }
     }
 
     pub fn arguments(&self, action: &Action, files: &Files, jobs: usize) -> Vec<String> {
         Run { command: self, action, files, input_copies: None }.arguments(jobs)
+    }
+
+    pub fn tool_cache(&self) -> Option<&str> {
+        self.run_options.tool_cache.as_deref()
     }
 
     pub(super) fn counts_jobs(&self) -> bool {
@@ -179,9 +188,8 @@ pub struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// Fills the places of these words as they were filled for the command.
-    pub fn fill(&self, words: &[Word], jobs: usize) -> Vec<String> {
-        let Self { action, files, input_copies, .. } = *self;
+    pub(super) fn arguments(&self, jobs: usize) -> Vec<String> {
+        let Self { command, action, files, input_copies } = *self;
         let fill = |piece: &Piece| match (piece, input_copies) {
             (Piece::Text(text), _) => text.clone(),
             (Piece::Input(0), Some(copies)) => as_argument(copies.first_input()),
@@ -192,11 +200,7 @@ impl Run<'_> {
             (Piece::Scratch, _) => action.scratch(files),
         };
         let further = input_copies.iter().flat_map(|copies| copies.arguments.clone());
-        words.iter().map(|word| word.iter().map(fill).collect()).chain(further).collect()
-    }
-
-    pub(super) fn arguments(&self, jobs: usize) -> Vec<String> {
-        self.fill(&self.command.words, jobs)
+        command.words.iter().map(|word| word.iter().map(fill).collect()).chain(further).collect()
     }
 
     /// Where the first output is staged.
@@ -209,56 +213,6 @@ impl InputCopies {
     pub fn new(action: &Action, files: &Files) -> Self {
         Self::for_output(&files.workspace, files.text(action.id()))
     }
-}
-
-/// Tells what a command depended on besides its declared inputs.
-pub trait Observer: Send + Sync {
-    /// The content of the one output, if it can be told without running the command. What that
-    /// depends on goes into the subjects.
-    fn shortcut(&self, _: &Action, _: &Files, _: &mut Vec<Subject>) -> Option<Vec<u8>> {
-        None
-    }
-
-    /// Called before the command runs. `None` if it can read its inputs as they are.
-    fn input_copies(&self, _: &Action, _: &Files) -> Result<Option<InputCopies>> {
-        Ok(None)
-    }
-
-    /// Called after the command has succeeded.
-    fn discover(&self, run: Run) -> Result<Discovered>;
-
-    /// Called after the command has failed. It may put diagnostics in the place of the tool's messages.
-    fn explain(&self, _messages: &mut String, _files: &Files) -> Vec<Diagnostic> {
-        Vec::new()
-    }
-}
-
-/// For a command that reads only what is declared.
-impl Observer for () {
-    fn discover(&self, _: Run) -> Result<Discovered> {
-        Ok(Discovered::default())
-    }
-}
-
-#[derive(Default)]
-pub struct Discovered {
-    /// Repeats are dropped.
-    pub subjects: Vec<Subject>,
-    /// These count unless they changed during the run, which suggests that the command writes them.
-    pub guesses: Vec<Subject>,
-    pub reuse: Reuse,
-    pub warnings: Vec<Diagnostic>,
-}
-
-/// How far a result can be relied on again while its facts hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reuse {
-    /// It read something that no fact states.
-    Never,
-    /// It stays up to date, but is not for the cache: it holds the time of day, say.
-    InPlace,
-    #[default]
-    Anywhere,
 }
 
 impl Action {
@@ -309,9 +263,10 @@ impl Action {
     }
 
     /// The cache key: the recipe, the names of inputs and outputs, and the inputs' content.
-    pub(super) fn key(&self, files: &Files, inputs: &[Digest]) -> Digest {
+    pub(super) fn key(&self, version: KeyVersion, files: &Files, inputs: &[Digest]) -> Digest {
+        let version = (version as u8).to_string();
         let recipe = self.recipe().digest;
-        let head = [KEY_VERSION.as_bytes(), recipe.as_ref()].into_iter();
+        let head = [version.as_bytes(), recipe.as_ref()].into_iter();
         let contents = inputs.iter().map(Digest::as_ref);
         let names = self.inputs.iter().copied().chain(self.output_paths());
         Digest::of_parts(head.chain(contents).chain(names.map(|name| files.text(name).as_bytes())))

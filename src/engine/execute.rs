@@ -5,12 +5,13 @@ use std::cell::OnceCell;
 use bindery_cache::{Blob, Digest};
 use rustc_hash::FxHashSet;
 
-use super::action::{Action, Kind, Step, StepContext};
+use super::action::{Action, KeyVersion, Kind, Step, StepContext};
 use super::check::is_current;
 use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
 use super::files::{Files, Name};
 use super::graph::ActionId;
+use super::observe::Inputs;
 use super::outputs::Outputs;
 use super::reason::Reasoner;
 use super::record::{Cost, Record};
@@ -76,11 +77,15 @@ impl<'a> Execution<'a> {
     }
 
     pub fn key(&self) -> Digest {
+        *self.key.get_or_init(|| self.key_in(KeyVersion::Observed))
+    }
+
+    fn key_in(&self, version: KeyVersion) -> Digest {
         let inputs = self.declared.iter().filter_map(|fact| match fact.value {
             Value::Digest(digest) => Some(digest),
             _ => None,
         });
-        *self.key.get_or_init(|| self.action.key(self.files, &inputs.collect::<Vec<_>>()))
+        self.action.key(version, self.files, &inputs.collect::<Vec<_>>())
     }
 
     /// `None` if the work has to be done.
@@ -99,7 +104,7 @@ impl<'a> Execution<'a> {
         let Some(command) = action.command() else { return Ok(None) };
         let started = files.start_of_run();
         let mut subjects = Vec::new();
-        if let Some(content) = command.observer.shortcut(action, files, &mut subjects) {
+        if let Some(content) = command.adapter.shortcut(action, files, &mut subjects) {
             self.put_in_place(&[content], subjects, started)?;
             // Nothing has run, so there is nothing to report.
             return Ok(Some(Outcome::UpToDate));
@@ -112,7 +117,10 @@ impl<'a> Execution<'a> {
             self.done
                 .reasons
                 .push("no cache answers for a test whose last run did not count".to_owned());
-        } else if self.restore()? {
+        } else if self.restore(key)?
+            || files.observer.mechanism().is_none()
+                && self.restore(self.key_in(KeyVersion::Scanned))?
+        {
             return Ok(Some(Outcome::Restored));
         } else if self.download()? {
             return Ok(Some(Outcome::Downloaded));
@@ -156,54 +164,48 @@ impl<'a> Execution<'a> {
         started: Moment,
     ) -> Result<Outcome> {
         let outputs = self.outputs.write(contents)?;
-        let discovered = self.establish_facts(subjects, started)?;
+        let discovered = self.establish_facts(subjects, Inputs::default(), started)?;
         self.record_and_publish(discovered.as_deref(), &outputs)?;
         Ok(Outcome::Ran)
     }
 
-    /// The discovered facts as the work saw them; `None` if any input changed under it.
+    /// The facts besides the declared ones, as the work saw them; `None` if any input changed under it.
     pub fn establish_facts(
         &mut self,
-        mut subjects: Vec<Subject>,
+        mut listed: Vec<Subject>,
+        observed: Inputs,
         started: Moment,
     ) -> Result<Option<Vec<Fact>>> {
-        let mut seen: FxHashSet<_> = self.declared.iter().map(|fact| fact.subject).collect();
-        subjects.retain(|&subject| seen.insert(subject));
-        subjects.iter().try_for_each(|&subject| self.refuse_undeclared(subject))?;
-        let observe = |subject| self.files.observe_since(subject, started).ok_or(subject);
-        let changed = self.declared.iter().find(|fact| observe(fact.subject) != Ok(**fact));
-        let discovered = match changed {
-            Some(fact) => Err(fact.subject),
-            None => subjects.into_iter().map(observe).collect(),
+        let mut known: FxHashSet<_> = self.declared.iter().map(|fact| fact.subject).collect();
+        listed.retain(|&subject| known.insert(subject));
+        listed.iter().try_for_each(|&subject| self.refuse_unawaited(subject))?;
+        // What was observed has been checked already.
+        let seen = observed.contents();
+        let observe = |subject| match seen.get(&subject) {
+            Some(&value) => Ok(Fact { subject, value }),
+            None => self.files.observe_since(subject, started).ok_or(subject),
         };
-        if let Err(subject) = discovered {
+        let changed = self.declared.iter().find(|fact| observe(fact.subject) != Ok(**fact));
+        let listed: Result<Vec<_>, _> = match changed.map(|fact| fact.subject).or(observed.changed)
+        {
+            Some(subject) => Err(subject),
+            None => listed.into_iter().map(observe).collect(),
+        };
+        let mut further = observed.facts;
+        further.retain(|fact| {
+            let is_listed =
+                fact.file_read().is_some_and(|it| known.contains(&Subject::Content(it)));
+            !is_listed && known.insert(fact.subject)
+        });
+        self.warn_of_unawaited(&further);
+        if let Err(subject) = listed {
             let label = self.action.label(self.files);
             let message = format!("{} changed during `{label}`", self.files.describe(subject));
             let note = "the result is not cached, and the next build does this again";
             let warning = Diagnostic::warning(message).code("changed-during-build").note(note);
             self.done.diagnostics.push(warning);
         }
-        Ok(discovered.ok())
-    }
-
-    /// Reading another action's output without coming after it works only by luck.
-    fn refuse_undeclared(&self, subject: Subject) -> Result<()> {
-        let graph = self.runner.graph;
-        let files = self.files;
-        let Subject::Content(file) = subject else { return Ok(()) };
-        let path = files.text(file);
-        let output = files.workspace.within_out(path);
-        let maker = output.and_then(|path| graph.producer(files.name(&path)));
-        let Some(maker) = maker.filter(|&maker| !graph.comes_after(self.done.id, maker)) else {
-            return Ok(());
-        };
-        let maker = &graph[maker];
-        let label = self.action.label(files);
-        let message =
-            format!("`{label}` reads {path}, but does not wait for `{}`", maker.label(files));
-        Err(Diagnostic::error(message)
-            .code("undeclared-dependency")
-            .help(format!("add \"{}\" to its `needs`", files.text(maker.title))))
+        Ok(listed.ok().map(|listed| [listed, further].concat()))
     }
 
     /// Without `discovered` the run does not count. The record comes first, so that no output is

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{Files, Name};
 use crate::base::disk::{Moment, Status};
+use crate::base::path;
 
 /// Cache entries store the number of each variant, so a new one goes last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -30,6 +31,17 @@ pub enum Subject {
     },
     /// Where the project lies.
     Checkout,
+    /// What a command was seen to find at a path: a file's content, a folder or nothing. The path
+    /// may stand for a link or for a folder's entries; see `Status`.
+    Found(Name),
+    /// The same for a path from the home folder.
+    InHome(Name),
+    /// The content of the program that `PATH` leads to by this name.
+    Program(Name),
+    /// Where the loader's cache says that this library is.
+    Library(Name),
+    /// Whether commands cannot be observed. It marks a result that only such a build may use.
+    Unobserved,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -49,7 +61,10 @@ pub struct Fact {
 
 impl Fact {
     pub fn file_read(&self) -> Option<Name> {
-        if let Subject::Content(file) = self.subject { Some(file) } else { None }
+        match (self.subject, self.value) {
+            (Subject::Content(file), _) | (Subject::Found(file), Value::Digest(_)) => Some(file),
+            _ => None,
+        }
     }
 
     /// The same fact in another table of names.
@@ -64,7 +79,11 @@ impl Fact {
             Subject::Namesakes { folder, object } => {
                 Subject::Namesakes { folder: to(folder)?, object: to(object)? }
             }
-            Subject::Checkout => Subject::Checkout,
+            Subject::Found(name) => Subject::Found(to(name)?),
+            Subject::InHome(name) => Subject::InHome(to(name)?),
+            Subject::Program(name) => Subject::Program(to(name)?),
+            Subject::Library(name) => Subject::Library(to(name)?),
+            Subject::Checkout | Subject::Unobserved => self.subject,
         };
         Some(Self { subject, ..self })
     }
@@ -105,7 +124,7 @@ impl Files {
             Subject::Content(file) => Value::Digest(status(file).and_then(|_| self.content(file))?),
             Subject::Presence(path) => match status(path)? {
                 Status::Absent => Value::Absent,
-                Status::Folder => Value::Folder,
+                Status::Folder(_) => Value::Folder,
                 Status::File(_) => Value::File,
             },
             Subject::Search { folders, name } => {
@@ -129,19 +148,56 @@ impl Files {
             Subject::Checkout => {
                 Value::Digest(Digest::of(self.workspace.root().as_os_str().as_bytes()))
             }
+            Subject::Found(path) => self.found(path, status(path)?),
+            Subject::InHome(rest) => {
+                self.in_home(rest).map_or(Value::Absent, |path| self.found(path, self.status(path)))
+            }
+            Subject::Program(name) => self.program(name).map_or(Value::Absent, Value::Digest),
+            Subject::Library(name) => {
+                let cache = self.loader_cache();
+                cache
+                    .paths(self.text(name))
+                    .map_or(Value::Absent, |it| Value::Digest(Digest::of(it)))
+            }
+            Subject::Unobserved => self.observer.mechanism().map_or(Value::File, |_| Value::Absent),
         };
         Some(Fact { subject, value })
     }
 
+    fn found(&self, path: Name, status: Status) -> Value {
+        match status {
+            Status::Absent => Value::Absent,
+            Status::Folder(_) => Value::Folder,
+            // One that may not be read has no content for the command either.
+            Status::File(_) => self.content(path).map_or(Value::File, Value::Digest),
+        }
+    }
+
+    fn in_home(&self, rest: Name) -> Option<Name> {
+        let home = self.workspace.raw_variable("HOME")?.to_str()?;
+        Some(self.name(&path::join(home, self.text(rest))))
+    }
+
+    fn program(&self, name: Name) -> Option<Digest> {
+        let folders: Vec<_> = self.workspace.raw_variable("PATH")?.to_str()?.split(':').collect();
+        let is_program = |&path: &Name| self.status(path).stamp().is_some_and(|it| it.executable);
+        self.digest(self.candidates(self.folders(&folders), name).find(is_program)?)
+    }
+
     /// The path or variable that a subject is about.
-    pub(super) fn describe(&self, subject: Subject) -> &str {
+    pub(super) fn describe(&self, subject: Subject) -> String {
         match subject {
             Subject::Content(name)
             | Subject::Presence(name)
             | Subject::Search { name, .. }
             | Subject::Namesakes { object: name, .. }
-            | Subject::Variable(name) => self.text(name),
-            Subject::Checkout => "the project's folder",
+            | Subject::Variable(name) => self.text(name).to_owned(),
+            Subject::Found(name) => describe_path(self.text(name)),
+            Subject::InHome(rest) => describe_path(&format!("~/{}", self.text(rest))),
+            Subject::Program(name) => format!("the program `{}` on PATH", self.text(name)),
+            Subject::Library(name) => format!("the loader's entry for {}", self.text(name)),
+            Subject::Checkout => "the project's folder".to_owned(),
+            Subject::Unobserved => "whether commands are observed".to_owned(),
         }
     }
 
@@ -165,6 +221,12 @@ impl Files {
         let name = |number: Name| names.get(number.0 as usize).copied();
         facts.into_iter().map(|fact| fact.translate(name)).collect()
     }
+}
+
+fn describe_path(path: &str) -> String {
+    let link = Status::link_named(path).map(|link| format!("the link {link}"));
+    let entries = || Status::folder_of(path).map(|folder| format!("the list of files in {folder}"));
+    link.or_else(entries).unwrap_or_else(|| path.to_owned())
 }
 
 #[cfg(test)]

@@ -10,6 +10,8 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
+use super::loader::{LOADER_CACHE, LoaderCache};
+use super::observe::Observer;
 use crate::base::disk::{FolderListing, Moment, Stamp, Status, Workspace};
 use crate::base::path;
 
@@ -66,6 +68,8 @@ type Paths = Arc<[Name]>;
 
 pub struct Files {
     pub workspace: Workspace,
+    pub(super) observer: Observer,
+    loader_cache: Mutex<Option<(Status, Arc<LoaderCache>)>>,
     entries: boxcar::Vec<(Arc<str>, Mutex<State>)>,
     names: RwLock<FxHashMap<Arc<str>, Name>>,
     /// The paths of each search, which thousands of modules repeat.
@@ -80,6 +84,8 @@ impl Files {
     pub fn new(workspace: &Workspace) -> Self {
         Self {
             workspace: workspace.clone(),
+            observer: Observer::new(workspace),
+            loader_cache: Mutex::default(),
             entries: boxcar::Vec::new(),
             names: RwLock::default(),
             searches: RwLock::default(),
@@ -132,6 +138,14 @@ impl Files {
         state.listing.get_or_insert_with(list).1.clone()
     }
 
+    pub(super) fn loader_cache(&self) -> Arc<LoaderCache> {
+        let status = self.status(self.name(LOADER_CACHE));
+        let mut cache = self.loader_cache.lock();
+        cache.take_if(|(then, _)| *then != status);
+        let parse = || LoaderCache::parse(&self.workspace.read(LOADER_CACHE).unwrap_or_default());
+        cache.get_or_insert_with(|| (status, Arc::new(parse()))).1.clone()
+    }
+
     /// Tells this bindery from any other.
     pub fn own_stamp(&self) -> String {
         self.status(self.name("/proc/self/exe")).stamp().map(Stamp::text).unwrap_or_default()
@@ -154,12 +168,16 @@ impl Files {
             return Some(hashed.digest);
         }
         let started = Moment::of_file_clock();
-        let digest = Digest::of_file(&workspace.path(path)).ok()?;
+        let digest = workspace.digest(path).ok()?;
         let is_sure = stamp.is_before(started) && workspace.status(path) == Status::File(stamp);
         let trust = if is_sure { Trust::Unsaved } else { Trust::Fleeting };
         state.hashed = Some(Hashed { stamp, digest, trust });
         self.unsaved.lock().push(file);
         Some(digest)
+    }
+
+    pub(super) fn is_hashed(&self, file: Name) -> bool {
+        self.state(file).hashed.is_some()
     }
 
     /// Its digest, changed if it is executable: what reads a file may depend on that too.
@@ -227,6 +245,18 @@ impl Files {
         is_steady.then_some(status)
     }
 
+    /// Whether a path is as a command that began at `started` met it. If not, a watch sees a change.
+    pub(super) fn is_still(&self, file: Name, met: Status, started: Moment) -> bool {
+        self.state(file).first.get_or_insert(met);
+        self.status_since(file, started) == Some(met)
+    }
+
+    /// Takes a file as a command has left it, so that a watch sees no change.
+    pub(super) fn accept(&self, file: Name) {
+        let status = self.refresh(file);
+        self.state(file).first = Some(status);
+    }
+
     /// The paths that this pass has looked at.
     pub fn all_examined(&self) -> impl Iterator<Item = (Name, &str)> {
         let entries = self.entries.iter().filter(|(_, (path, state))| {
@@ -242,8 +272,11 @@ impl Files {
     }
 
     /// Each path that this pass has looked at, with its status. `None` if one has changed during
-    /// the pass, or may still change and keep its stamp.
+    /// the pass or may still change and keep its stamp, or if commands could not be observed.
     pub fn vouched(&self) -> Option<Vec<(&str, Status)>> {
+        if self.observer.has_failed() {
+            return None;
+        }
         let mut all = Vec::with_capacity(self.entries.count());
         let opened = Moment::of_file_clock().min(*self.opened.lock());
         for (_, (path, state)) in &self.entries {

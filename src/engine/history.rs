@@ -1,5 +1,7 @@
 //! What earlier builds did: for each action, its recipe, the facts that it depended on, and what it made.
 
+use std::collections::BTreeSet;
+
 use bindery_cache::Digest;
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
 use rustc_hash::FxHashSet;
@@ -10,19 +12,13 @@ use super::fact::{Fact, Subject};
 use super::files::{Files, Name};
 use super::graph::Graph;
 use super::journal::Journal;
+use super::question::{Answer, Asker};
 use super::record::{Record, Records};
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 
 /// The journal is rewritten once it holds twice the live records, and this many more.
 const SLACK_RECORDS: usize = 200;
-
-/// The result of a question that planning asks of a tool.
-pub struct Answer<T> {
-    pub value: T,
-    /// What it depends on; `None` if that cannot be told, and it must be asked in every build.
-    pub subjects: Option<Vec<Subject>>,
-}
 
 pub struct History {
     pub files: Files,
@@ -56,15 +52,23 @@ impl History {
         records.by_id.insert(id, record);
     }
 
-    /// The files whose content an action's last run depended on.
-    pub fn files_read(&self, id: Name) -> Vec<Name> {
-        self.records().files_read(id).collect()
+    /// The files that an action's last run declared, or that its tool listed.
+    pub fn files_listed(&self, id: Name) -> Vec<Name> {
+        let records = self.records();
+        let facts = records.by_id.get(&id).into_iter().flat_map(|record| &record.facts);
+        let listed = |&fact| match records.fact(fact).subject {
+            Subject::Content(file) => Some(file),
+            _ => None,
+        };
+        facts.filter_map(listed).collect()
     }
 
     /// The variables that any action has depended on.
-    pub fn variables_read(&self) -> Vec<&str> {
+    pub fn variables_read(&self) -> BTreeSet<&str> {
         let variable = |fact: &Fact| match fact.subject {
             Subject::Variable(name) => Some(self.files.text(name)),
+            Subject::InHome(_) => Some("HOME"),
+            Subject::Program(_) => Some("PATH"),
             _ => None,
         };
         self.records().facts.iter().filter_map(variable).collect()
@@ -87,12 +91,12 @@ impl History {
     pub fn remember<T: Serialize + DeserializeOwned>(
         &self,
         question: &str,
-        ask: impl FnOnce() -> Result<Answer<T>>,
+        ask: impl FnOnce(&mut Asker) -> Result<Answer<T>>,
     ) -> Result<T> {
         let files = &self.files;
         // Another bindery may ask, or encode the answer, in another way.
-        let asker = files.own_stamp();
-        let id = files.name(&format!("?{}", Digest::of(format!("{asker}{question}").as_bytes())));
+        let bindery = files.own_stamp();
+        let id = files.name(&format!("?{}", Digest::of(format!("{bindery}{question}").as_bytes())));
         self.questions.lock().insert(id);
         let records = self.records();
         let holds = |&fact| files.holds(records.fact(fact));
@@ -101,12 +105,9 @@ impl History {
             return Ok(value);
         }
         drop(records);
-        let started = files.start_of_run();
-        let Answer { value, subjects } = ask()?;
-        let observe = |subjects: Vec<Subject>| -> Option<Vec<Fact>> {
-            subjects.into_iter().map(|subject| files.observe_since(subject, started)).collect()
-        };
-        if let Some(facts) = subjects.and_then(observe) {
+        let mut asker = Asker::new(files);
+        let Answer { value, subjects } = ask(&mut asker)?;
+        if let Some(facts) = subjects.and_then(|subjects| asker.into_facts(subjects)) {
             let answer = postcard::to_stdvec(&value).expect("answers hold only plain data");
             self.record(id, Record { answer, ..Record::default() }, &facts);
         } else {

@@ -18,7 +18,7 @@ use super::record::{FactId, Record, Records};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Stamp, Workspace};
 
-const HEADER: &[u8] = b"bindery history 3\n";
+const HEADER: &[u8] = b"bindery history 4\n";
 
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {

@@ -5,6 +5,7 @@
 //! mechanism keeps both from going stale.
 
 mod action;
+mod adapter;
 mod cache;
 mod check;
 mod event;
@@ -17,13 +18,17 @@ mod graph;
 mod history;
 mod input_copies;
 mod interrupt;
+mod job_offer;
 mod journal;
+mod loader;
 mod lock;
 mod memory;
+mod observe;
 mod observed;
 mod outdate;
 mod outputs;
 mod process;
+mod question;
 mod readers;
 mod reason;
 mod recipe;
@@ -34,23 +39,27 @@ mod resources;
 mod restore;
 mod runner;
 mod schedule;
+mod tool_cache;
+mod undeclared;
 
-pub use action::{
-    Action, Command, Discovered, Kind, Observer, Output, Reuse, Run, Step, StepContext, Work, stem,
-};
+pub use action::{Action, Command, Kind, Output, Run, Step, StepContext, Work, stem};
+pub use adapter::{Adapter, Discovered, Reuse};
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
 pub use event::{Done, Event, Listener, Outcome, Summary};
 pub use fact::Subject;
 pub use files::{Change, Files, Name};
 pub use graph::{ActionId, Graph};
-pub use history::{Answer, History};
+pub use history::History;
 pub use input_copies::{INPUT_COPIES, InputCopies};
 pub use interrupt::{catch_signals, caught_signal};
+pub use job_offer::JobClients;
 pub use lock::BuildLock;
+pub use observe::{Observer, run_if_helper};
 pub use observed::ObservedDisk;
 pub use outdate::{ChangeSignal, run_until_outdated};
 pub use process::GRACE;
+pub use question::{Answer, Asker, Printed};
 pub use readers::Readers;
 pub use recipe::{Environment, Piece, Portable, RunOptions, Word};
 pub use record::Cost;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, OpenOptions};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{OpenOptionsExt, symlink};
 use std::path::Path;
@@ -15,8 +15,6 @@ use super::files::{Files, Name};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
-
-const PIECE: usize = 64 << 10;
 
 #[derive(Clone, Copy)]
 pub struct Outputs<'a> {
@@ -139,11 +137,17 @@ impl Outputs<'_> {
     /// Whether a finished output holds the project's absolute path, and so suits no other checkout.
     pub fn name_the_checkout(self) -> bool {
         let workspace = &self.files.workspace;
-        let root = workspace.root().as_os_str().as_bytes();
-        self.action.outputs.iter().any(|&output| {
-            let file = workspace.open(&self.workplace(output));
-            file.and_then(|file| contains(file, root)).unwrap_or(false)
-        })
+        self.action.outputs.iter().any(|&output| workspace.holds_root(&self.workplace(output)))
+    }
+
+    /// The files and folders that are the work's own, and so never its inputs.
+    pub fn own_paths(self) -> Vec<String> {
+        let outputs = self.action.outputs.iter();
+        let paths =
+            outputs.flat_map(|&it| [self.workplace(it), self.files.text(it.path()).to_owned()]);
+        let folder =
+            self.action.command().and_then(|command| command.run_options.own_folder.clone());
+        paths.chain([self.action.scratch(self.files)]).chain(folder).collect()
     }
 
     pub fn publish(self, blobs: &[Option<Blob>]) -> Result<()> {
@@ -176,19 +180,6 @@ impl Outputs<'_> {
     }
 }
 
-/// Reads in pieces, since an output may be larger than memory.
-fn contains(mut source: impl Read, wanted: &[u8]) -> io::Result<bool> {
-    let finder = memchr::memmem::Finder::new(wanted);
-    let mut window = Vec::with_capacity(PIECE + wanted.len());
-    while source.by_ref().take(PIECE as u64).read_to_end(&mut window)? > 0 {
-        if finder.find(&window).is_some() {
-            return Ok(true);
-        }
-        window.drain(..window.len().saturating_sub(wanted.len()));
-    }
-    Ok(false)
-}
-
 /// Leaves the folder with nothing in it but a link to each of the programs.
 fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io::Result<()> {
     workspace.discard_folder(folder);
@@ -197,13 +188,4 @@ fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io:
         symlink(workspace.absolute(program), workspace.path(folder).join(path::split(program).1))?;
     }
     Ok(())
-}
-
-#[test]
-fn a_path_is_found_across_the_end_of_a_piece() {
-    for before in PIECE - 6..=PIECE {
-        let bytes = [vec![0; before], b"/home/".to_vec()].concat();
-        assert!(contains(&bytes[..], b"/home").unwrap());
-        assert!(!contains(&bytes[..], b"/house").unwrap());
-    }
 }

@@ -122,6 +122,7 @@ impl Reasoner<'_> {
                 format!("what is called {name} in {} changed", files.text(folder))
             }
             (Subject::Checkout, ..) => "its output holds the path of another checkout".to_owned(),
+            (Subject::Unobserved, ..) => "it ran unobserved".to_owned(),
             (Subject::Variable(_), ..) => format!("the variable {name} changed"),
             (Subject::Search { folders, name: wanted }, before, now) => {
                 let place = |value| {
@@ -133,12 +134,15 @@ impl Reasoner<'_> {
                         format!("{name} is now found as {now}, not as {before}")
                     }
                     (_, Some(now)) => format!("{now} appeared"),
-                    (before, None) => format!("{} is gone", before.unwrap_or(name)),
+                    (before, None) => format!("{} is gone", before.unwrap_or(&name)),
                 }
             }
             (_, _, Value::Absent) => format!("{name} is gone"),
             (_, Value::Absent, _) => format!("{name} appeared"),
-            (Subject::Content(file) | Subject::Presence(file), ..) => {
+            (Subject::InHome(_) | Subject::Program(_) | Subject::Library(_), ..) => {
+                format!("{name} changed")
+            }
+            (Subject::Content(file) | Subject::Presence(file) | Subject::Found(file), ..) => {
                 let from = |id| format!(" (from {})", self.graph[id].label(files));
                 let maker = self.graph.producer(file).map(from);
                 format!("{name} changed{}", maker.unwrap_or_default())

@@ -6,6 +6,7 @@ use std::time::Duration;
 use bindery_cache::Digest;
 
 use super::files::{Files, Name};
+use super::job_offer::JobClients;
 use crate::base::disk::Workspace;
 
 /// Commands hold places for an action's own files, so that thousands of actions share one.
@@ -20,7 +21,7 @@ pub enum Piece {
     Jobs,
     /// Where the first output is staged.
     Output,
-    /// A file for the tool's word to the observer, deleted afterwards.
+    /// A file for the tool's word to its adapter, deleted afterwards.
     Scratch,
 }
 
@@ -56,20 +57,28 @@ pub struct RunOptions {
     /// The file that takes its standard output.
     pub stdout: Option<String>,
     /// It may run jobs of its own.
-    pub shares_jobserver: bool,
+    pub job_clients: Option<JobClients>,
     /// What else decides how a run is judged, each with its name.
     pub settings: Vec<(&'static str, String)>,
     /// The file in which it lists what it has read.
     pub depfile: Option<String>,
+    /// With these further words it does no work, but looks at the same sources.
+    pub scan: Option<Vec<String>>,
     pub portable: Option<Portable>,
+    /// It is not to be observed: what it declares and lists is taken for all that it reads.
+    pub is_trusted: bool,
+    /// It reads files that it does not list, so it runs in every build that cannot observe it.
+    pub has_unlisted_inputs: bool,
+    /// A folder in `out/.notes` where the tool keeps parts of its work; see `tool_cache.rs`.
+    pub tool_cache: Option<String>,
 }
 
 /// What it takes to run a command on another machine.
 pub struct Portable {
-    /// With these further words it does no work, but leaves its observer the same list of inputs.
-    pub scan: Vec<String>,
     /// The files that make up the tool.
     pub tools: Vec<String>,
+    /// Tells from the output of a scan whether the work itself reads no further file.
+    pub is_self_contained: fn(&[u8]) -> bool,
 }
 
 /// All that decides what a piece of work makes of its inputs.
@@ -106,6 +115,7 @@ impl Recipe {
         text.extend(options.timeout.map(|limit| setting("timeout", &timeout_text(limit))));
         text.extend(options.stdout.as_deref().map(|path| setting("stdout", &path_text(path))));
         text.extend(options.depfile.as_deref().map(|path| setting("depfile", &path_text(path))));
+        text.extend(options.is_trusted.then(|| setting("observe", "false")));
         text.extend(options.settings.iter().map(|(name, value)| setting(name, value)));
         for word in words {
             text += &format!("argument {}\0", word.iter().map(piece_text).collect::<String>());

@@ -76,7 +76,13 @@ impl<'a> RemoteAction<'a> {
         portable.tools.iter().for_each(|tool| _ = remote_action.add(files.name(tool)));
         for subject in subjects {
             match subject {
-                Subject::Content(path) | Subject::Presence(path) => _ = remote_action.add(path),
+                Subject::Content(path) | Subject::Presence(path) | Subject::Found(path) => {
+                    let text = files.text(path);
+                    // A worker gets no links, and of a folder only the files that count.
+                    if Status::real_path(text) == text {
+                        remote_action.add(path);
+                    }
+                }
                 Subject::Search { folders, name } => {
                     for folder in files.text(folders).split_terminator('\0') {
                         remote_action.add(files.name(folder));
@@ -84,7 +90,7 @@ impl<'a> RemoteAction<'a> {
                     // The search stops at the first file, so the later places do not matter.
                     files.candidates(folders, name).any(|path| remote_action.add(path));
                 }
-                Subject::Variable(_) | Subject::Namesakes { .. } | Subject::Checkout => {}
+                _ => {}
             }
         }
         remote_action
@@ -95,7 +101,7 @@ impl<'a> RemoteAction<'a> {
         let status = self.files.status(path);
         let set = match status {
             Status::File(_) => &mut self.present,
-            Status::Folder => &mut self.folders,
+            Status::Folder(_) => &mut self.folders,
             Status::Absent => &mut self.absent,
         };
         set.insert(self.files.text(path));
@@ -113,7 +119,7 @@ impl<'a> RemoteAction<'a> {
         let (inputs, folder) = self.tree(&outputs)?;
         let script = format!(
             "{{ xargs -0 cksum <{PRESENT}; \
-             while IFS= read -r path; do [ ! -f \"$path\" ] || printf 'it has a file %s, and we do not\\n' \"$path\"; done <{ABSENT}; \
+             while IFS= read -r path; do [ ! -e \"$path\" ] || printf 'it has a file %s, and we do not\\n' \"$path\"; done <{ABSENT}; \
              [ /proc/self/cwd -ef . ] || echo 'it has no /proc'; }} >{FOUND}; exec env -i \"$@\""
         );
         let shell = ["/usr/bin/env", "LC_ALL=C", "PATH=/usr/bin:/bin", "sh", "-c", &script, "sh"]
@@ -202,7 +208,7 @@ mod tests {
     #[test]
     fn a_worker_gets_only_the_tools_folders_and_the_variables_that_count() {
         let pair = |name: &str, value: &str| (name.to_owned(), value.to_owned());
-        let portable = Portable { scan: Vec::new(), tools: vec!["/opt/bin/cc".into()] };
+        let portable = Portable { tools: vec!["/opt/bin/cc".into()], is_self_contained: |_| true };
         let environment = Environment {
             keyed: vec![pair("LANG", "C")],
             ambient: vec![pair("PATH", "/bin:/opt/bin/"), pair("HOME", "/home/me")],

@@ -2,16 +2,15 @@
 
 use std::io;
 use std::num::NonZeroUsize;
-use std::os::fd::BorrowedFd;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use jobserver::FromEnvErrorKind::{NoEnvVar, NoJobserver};
 use jobserver::{Acquired, Client, HelperThread};
 use parking_lot::{Condvar, Mutex};
-use rustix::io::{FdFlags, fcntl_setfd};
 
 use super::event::Listener;
+use super::job_offer::{JobClients, JobOffer};
 use super::memory;
 use super::process::CHILDREN;
 use crate::base::diagnostic::{Diagnostic, Severity};
@@ -78,6 +77,7 @@ pub struct Resources<'a> {
     shared: Shared,
     /// Started on first need: a build from the cache starts no command.
     jobserver: OnceLock<io::Result<(Client, HelperThread)>>,
+    offer: OnceLock<Option<JobOffer>>,
 }
 
 pub struct Permit<'a> {
@@ -88,7 +88,13 @@ pub struct Permit<'a> {
 
 impl<'a> Resources<'a> {
     pub fn new(limits: &'a Limits, listener: &'a dyn Listener) -> Self {
-        Self { limits, listener, shared: Shared::default(), jobserver: OnceLock::new() }
+        Self {
+            limits,
+            listener,
+            shared: Shared::default(),
+            jobserver: OnceLock::new(),
+            offer: OnceLock::new(),
+        }
     }
 
     /// make's, or else one of our own, through which LTO and sub-makes share our job limit.
@@ -109,18 +115,10 @@ impl<'a> Resources<'a> {
         self.jobserver.get_or_init(start).as_ref().ok()
     }
 
-    /// The crate's own way opens the pipe in the child, which takes a fork. That is slow for a large
-    /// build, so the pipe is left open to all children, and only those who are told of it use it.
-    pub fn share_jobserver(&self, command: &mut std::process::Command) {
-        let Some((client, _)) = self.jobserver() else { return };
-        let mut model = std::process::Command::new("");
-        client.configure_make(&mut model);
-        for (name, value) in model.get_envs().filter_map(|(name, value)| Some((name, value?))) {
-            for end in pipe_ends(value.to_str().unwrap_or_default()) {
-                // SAFETY: the client owns this descriptor, and outlives the call.
-                let _ = fcntl_setfd(unsafe { BorrowedFd::borrow_raw(end) }, FdFlags::empty());
-            }
-            command.env(name, without_fifo_fds(&value.to_string_lossy()));
+    pub fn share_jobserver(&self, command: &mut std::process::Command, clients: JobClients) {
+        let offer = || JobOffer::new(&self.jobserver()?.0);
+        if let Some(offer) = self.offer.get_or_init(offer) {
+            offer.give_to(command, clients);
         }
     }
 
@@ -172,18 +170,6 @@ impl<'a> Resources<'a> {
     }
 }
 
-/// The old spelling of the flag cannot name a FIFO, and Ninja ignores a jobserver that is offered so.
-fn without_fifo_fds(flags: &str) -> String {
-    let flags = flags.split(' ').filter(|flag| !flag.starts_with("--jobserver-fds=fifo:"));
-    flags.collect::<Vec<_>>().join(" ")
-}
-
-/// The descriptors that make's flags name. A named pipe has none.
-fn pipe_ends(flags: &str) -> impl Iterator<Item = i32> {
-    let ends = flags.rsplit_once("--jobserver-auth=").map_or("", |(_, ends)| ends);
-    ends.split(',').filter(|_| !ends.starts_with("fifo:")).filter_map(|end| end.parse().ok())
-}
-
 impl State {
     fn return_spare_tokens(&mut self) {
         self.tokens.truncate((self.running + self.waiting).saturating_sub(1));
@@ -208,26 +194,5 @@ impl Drop for Permit<'_> {
         state.reserved -= self.megabytes;
         state.return_spare_tokens();
         self.resources.shared.1.notify_all();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_fifo_is_offered_only_in_the_new_spelling() {
-        let fifo = "-j --jobserver-fds=fifo:/tmp/a --jobserver-auth=fifo:/tmp/a";
-        assert_eq!(without_fifo_fds(fifo), "-j --jobserver-auth=fifo:/tmp/a");
-        let pipe = "-j --jobserver-fds=3,4 --jobserver-auth=3,4";
-        assert_eq!(without_fifo_fds(pipe), pipe);
-    }
-
-    #[test]
-    fn only_an_unnamed_jobserver_pipe_has_descriptors() {
-        let ends = |flags| pipe_ends(flags).collect::<Vec<_>>();
-        assert_eq!(ends("-j --jobserver-fds=3,4 --jobserver-auth=5,6"), [5, 6]);
-        assert!(ends("--jobserver-auth=fifo:/tmp/a,7").is_empty());
-        assert!(ends("-j4").is_empty());
     }
 }

@@ -4,20 +4,19 @@ use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 
-use bindery_cache::Entry;
 use bindery_cache::remote::Key;
+use bindery_cache::{Digest, Entry};
 
 use super::check::conditions_met;
 use super::execute::Execution;
-use super::fact::Fact;
+use super::fact::{Fact, Subject};
 use super::record::Cost;
 use crate::base::diagnostic::{Diagnostic, Result};
 
 impl Execution<'_> {
-    pub(super) fn restore(&mut self) -> Result<bool> {
+    pub(super) fn restore(&mut self, key: Digest) -> Result<bool> {
         let Self { action, files, .. } = *self;
         let cache = self.runner.cache;
-        let key = self.key();
         let found =
             cache.with(|cache| cache.find(key, |entry| conditions_met(entry, action, files)));
         let found = found.flatten();
@@ -33,7 +32,9 @@ impl Execution<'_> {
         }
         self.adopt(&entry, &discovered)?;
         cache.with(|cache| cache.note_hit(key, &entry));
-        self.upload(entry, false);
+        if key == self.key() && discovered.iter().all(|fact| fact.subject != Subject::Unobserved) {
+            self.upload(entry, false);
+        }
         Ok(true)
     }
 
@@ -61,6 +62,7 @@ impl Execution<'_> {
     fn adopt(&mut self, entry: &Entry, discovered: &[Fact]) -> Result<()> {
         self.cost = Cost { millis: entry.millis, megabytes: entry.megabytes };
         self.done.messages.clone_from(&entry.messages);
+        self.warn_of_unawaited(discovered);
         self.record_and_publish(Some(discovered), &entry.outputs)
     }
 

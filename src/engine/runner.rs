@@ -2,6 +2,7 @@
 
 use bindery_cache::Digest;
 
+use super::action::KeyVersion;
 use super::cache::SharedCache;
 use super::check::conditions_met;
 use super::event::Listener;
@@ -32,7 +33,7 @@ impl Runner<'_> {
         let inputs: Option<Vec<Digest>> =
             action.inputs.iter().map(|&input| files.content(input)).collect();
         if let Some(inputs) = inputs.filter(|_| are_inputs_final && action.command().is_some()) {
-            let key = action.key(files, &inputs);
+            let key = action.key(KeyVersion::Observed, files, &inputs);
             reasons.extend(self.cache.with(|cache| {
                 match cache.find(key, |entry| conditions_met(entry, action, files))? {
                     Some(_) => Ok("the cache has it".to_owned()),

@@ -179,11 +179,14 @@ pub struct Profile {
 #[derive(Debug)]
 pub struct Task {
     pub name: String,
+    /// That of its name.
+    pub span: Span,
     pub runner: Runner,
     /// With their places filled in.
     pub arguments: Vec<String>,
     pub inputs: Vec<String>,
     pub needs: Vec<(Need, Span)>,
+    pub written_needs: Vec<String>,
     /// Its own, emptied before each run.
     pub folder: String,
     pub outputs: Vec<Generated>,
@@ -193,6 +196,7 @@ pub struct Task {
     pub passed_variables: Vec<String>,
     pub timeout: Option<Duration>,
     pub runs_always: bool,
+    pub is_observed: bool,
 }
 
 /// What the first word of `run` stands for.

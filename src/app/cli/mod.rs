@@ -34,7 +34,7 @@ use crate::app::{folder, log, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Workspace;
 use crate::base::text::{Ccsid, TextFormat};
-use crate::engine::{CacheSettings, Inherited, Listener};
+use crate::engine::{self, CacheSettings, Inherited, Listener, Observer};
 use crate::manifest::Project;
 
 const DEFAULT_PROFILE: &str = "dev";
@@ -208,6 +208,9 @@ type Exit = Result<u8, Failure>;
 
 /// Runs the `bindery` command with this process's arguments.
 pub fn main() -> ExitCode {
+    if let Some(exit) = engine::run_if_helper() {
+        return exit;
+    }
     let make = Inherited::take();
     let Cli { global, command } =
         Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
@@ -223,6 +226,7 @@ pub fn main() -> ExitCode {
         make,
     };
     let exit = log::start(&context.process)
+        .and_then(|()| Observer::check_setting(&context.process))
         .map_err(Diagnostic::usage)
         .and_then(|()| dispatch(&context, command));
     ExitCode::from(exit.unwrap_or_else(|failure| {

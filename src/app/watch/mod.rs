@@ -8,7 +8,6 @@
 //! other files follows it.
 
 mod events;
-mod failed;
 mod program;
 mod state;
 

@@ -6,13 +6,12 @@ use bindery_cache::Digest;
 use rustc_hash::FxHashMap;
 
 use super::Round;
-use super::failed::follow_failed_compiles;
 use crate::abi::compat::Lockfile;
 use crate::app::build::{Request, Session};
 use crate::app::report::{Ending, Reporter};
 use crate::base::diagnostic::Failure;
 use crate::base::disk::PlanInputs;
-use crate::base::disk::{Moment, Status, Workspace};
+use crate::base::disk::{Status, Workspace};
 use crate::base::path;
 use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
 use crate::manifest::{FILE_NAME, Project};
@@ -101,9 +100,7 @@ impl<'a> WatchState<'a> {
         let (Some(session), Some(plan)) = (&mut self.session, &self.plan) else {
             return Ok(Ending::Failed);
         };
-        let began = Moment::of_file_clock();
         round.build(session, plan)?;
-        session.is_outdated |= follow_failed_compiles(session, plan, began);
         Ok(if session.is_outdated { Ending::Outdated } else { Ending::Succeeded })
     }
 
@@ -121,7 +118,7 @@ impl<'a> WatchState<'a> {
             match files.examined_as(path) {
                 Some(file) => edited.push(file),
                 None if path::split(path).1.starts_with('.')
-                    && self.request.workspace.status(path) != Status::Folder => {}
+                    && !self.request.workspace.status(path).is_folder() => {}
                 None => return None,
             }
         }
@@ -188,7 +185,7 @@ impl<'a> WatchState<'a> {
 
 fn paths_of(session: &Session, changes: &[Change]) -> Vec<String> {
     let paths = changes.iter().map(|change| session.files().text(change.path));
-    let paths: BTreeSet<_> = paths.map(|path| Status::folder_of(path).unwrap_or(path)).collect();
+    let paths: BTreeSet<_> = paths.map(Status::real_path).collect();
     paths.into_iter().map(String::from).collect()
 }
 

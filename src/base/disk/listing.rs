@@ -1,7 +1,14 @@
-//! A folder's entries, to be found as IBM i finds objects: by a name in any letter case.
+//! A folder's entries: their digest, and how IBM i finds objects among them, in any letter case.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs::DirEntry;
+use std::path::Path;
+
+use bindery_cache::Digest;
 
 use crate::base::disk::Workspace;
-use std::collections::BTreeMap;
+use crate::base::path::OUT;
 
 /// The entries by their `object_name`, each list in byte order. A folder's name ends in `/`.
 #[derive(Default)]
@@ -35,6 +42,23 @@ impl FolderListing {
 /// `RATE` for `rate.c`, `RATE.MBR`, `Rate.FILE/` and `rate-Daily_rates.pgm.c`.
 pub fn object_name(entry: &str) -> String {
     entry.split(['.', '-', '/']).next().unwrap_or(entry).to_uppercase()
+}
+
+/// Of the names in a folder and their kinds, but for what differs between checkouts of one project:
+/// what bindery, Git and Python keep there for themselves.
+pub fn digest_of_entries(folder: &Path, is_root: bool) -> Digest {
+    let is_ours = |name: &OsStr| is_root && (name == OUT || name == "compile_commands.json");
+    let counts = |name: &OsStr| name != ".git" && name != "__pycache__" && !is_ours(name);
+    let describe = |entry: DirEntry| {
+        let kind =
+            entry.file_type().map_or(0, |it| u8::from(it.is_dir()) + 2 * u8::from(it.is_symlink()));
+        [entry.file_name().as_encoded_bytes(), &[kind]].concat()
+    };
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    let mut entries: Vec<_> =
+        entries.filter(|entry| counts(&entry.file_name())).map(describe).collect();
+    entries.sort_unstable();
+    Digest::of_parts(entries)
 }
 
 #[cfg(test)]

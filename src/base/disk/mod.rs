@@ -9,7 +9,7 @@ mod tracked;
 mod untracked;
 mod workspace;
 
-pub use listing::{FolderListing, object_name};
+pub use listing::{FolderListing, digest_of_entries, object_name};
 pub use lookup::Disk;
 pub use observation::{Observation, PlanInputs};
 pub use stamp::{Moment, OpenFolder, Stamp, Status};

@@ -3,19 +3,21 @@
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
-use rustix::fs::{AtFlags, FileType, Mode, OFlags};
+use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
 use crate::base::path;
 
 const ENTRIES: &str = "…";
+/// No real path holds it.
+const LINK: &str = "\0";
 const SECOND: i64 = 1_000_000_000;
 /// The coarsest time step of a file system in use (FAT's).
 const COARSEST_STEP: i64 = 2 * SECOND;
 
 /// Nanoseconds since 1970.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Moment(i64);
 
 impl Moment {
@@ -48,6 +50,16 @@ pub struct Stamp {
 }
 
 impl Stamp {
+    fn of(found: &Stat) -> Self {
+        Self {
+            modified: nanoseconds(found.st_mtime, found.st_mtime_nsec as i64),
+            changed: nanoseconds(found.st_ctime, found.st_ctime_nsec as i64),
+            inode: found.st_ino,
+            size: found.st_size as u64,
+            executable: found.st_mode & 0o100 != 0,
+        }
+    }
+
     /// Whether the last write surely came before `moment`. If not, another write in the same
     /// tick could leave the stamp as it is.
     pub fn is_before(&self, moment: Moment) -> bool {
@@ -78,28 +90,57 @@ impl Stamp {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Status {
     Absent,
-    /// Also devices and pipes, which have no content to track.
-    Folder,
+    /// With its inode. Also devices and pipes, which have no content to track.
+    Folder(u64),
     File(Stamp),
 }
 
 impl Status {
     /// Follows symbolic links.
     fn within(base: BorrowedFd, path: &str) -> Self {
-        let folder = Self::folder_of(path);
-        let Ok(found) = rustix::fs::statat(base, folder.unwrap_or(path), AtFlags::empty()) else {
-            return Self::Absent;
-        };
-        if !FileType::from_raw_mode(found.st_mode).is_file() && folder.is_none() {
-            return Self::Folder;
+        if let Some(link) = Self::link_named(path) {
+            let found = rustix::fs::statat(base, link, AtFlags::SYMLINK_NOFOLLOW).ok();
+            let found = found.filter(|found| FileType::from_raw_mode(found.st_mode).is_symlink());
+            return found.map_or(Self::Absent, |found| Self::File(Stamp::of(&found)));
         }
-        Self::File(Stamp {
-            modified: nanoseconds(found.st_mtime, found.st_mtime_nsec as i64),
-            changed: nanoseconds(found.st_ctime, found.st_ctime_nsec as i64),
-            inode: found.st_ino,
-            size: found.st_size as u64,
-            executable: found.st_mode & 0o100 != 0,
-        })
+        let folder = Self::folder_of(path);
+        match rustix::fs::statat(base, folder.unwrap_or(path), AtFlags::empty()) {
+            Ok(found) if folder.is_some() || FileType::from_raw_mode(found.st_mode).is_file() => {
+                Self::File(Stamp::of(&found))
+            }
+            Ok(found) => Self::Folder(found.st_ino),
+            Err(_) => Self::Absent,
+        }
+    }
+
+    /// Of an absolute path; `None` for a device, a pipe or a socket.
+    pub fn of_plain(path: &Path) -> Option<Self> {
+        let Ok(found) = rustix::fs::stat(path) else { return Some(Self::Absent) };
+        match FileType::from_raw_mode(found.st_mode) {
+            FileType::RegularFile => Some(Self::File(Stamp::of(&found))),
+            FileType::Directory => Some(Self::Folder(found.st_ino)),
+            _ => None,
+        }
+    }
+
+    pub fn is_folder(self) -> bool {
+        matches!(self, Self::Folder(_))
+    }
+
+    /// A path that stands for a symbolic link itself. Its status is that of a file, or `Absent`
+    /// if there is no such link.
+    pub fn link_of(path: &str) -> String {
+        format!("{path}{LINK}")
+    }
+
+    /// The reverse of `link_of`.
+    pub fn link_named(path: &str) -> Option<&str> {
+        path.strip_suffix(LINK)
+    }
+
+    /// The real path behind one that stands for a link or for a list of entries.
+    pub fn real_path(path: &str) -> &str {
+        Self::link_named(path).or(Self::folder_of(path)).unwrap_or(path)
     }
 
     /// The reverse of `entries_of`.

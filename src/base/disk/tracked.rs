@@ -48,7 +48,7 @@ impl Workspace {
     }
 
     pub fn is_folder(&self, path: &str) -> bool {
-        self.kind(path) == Status::Folder
+        self.kind(path).is_folder()
     }
 
     pub fn read_text(&self, path: &str) -> Result<Text> {
@@ -78,7 +78,7 @@ impl Workspace {
         let path = Status::entries_of(folder);
         // No folder has the status of a folder here, so a fresh one is always listed again.
         let status = Some(self.status(&path)).filter(|&status| is_settled(status));
-        let status = status.unwrap_or(Status::Folder);
+        let status = status.unwrap_or(Status::Folder(0));
         let entries = list(&self.path(folder), with_hidden);
         self.note(|noted| {
             let seen = match &entries {

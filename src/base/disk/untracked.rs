@@ -1,13 +1,36 @@
 //! The reads and writes that a workspace does not record. Their errors name the path as it was given.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 
+use bindery_cache::Digest;
+
+use super::listing::digest_of_entries;
+use super::stamp::Status;
 use super::workspace::Workspace;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 
+const PIECE: usize = 64 << 10;
+
 impl Workspace {
+    /// Of a file's content, or of the link or the list of entries that the path stands for.
+    pub fn digest(&self, path: &str) -> io::Result<Digest> {
+        if let Some(link) = Status::link_named(path) {
+            return Ok(Digest::of(self.path(link).read_link()?.as_os_str().as_encoded_bytes()));
+        }
+        match Status::folder_of(path).map(|folder| self.path(folder)) {
+            Some(folder) => Ok(digest_of_entries(&folder, folder == self.root())),
+            None => Digest::of_file(&self.path(path)),
+        }
+    }
+
+    /// Whether a file holds the absolute path of the root.
+    pub fn holds_root(&self, path: &str) -> bool {
+        let root = self.root().as_os_str().as_encoded_bytes();
+        self.open(path).and_then(|file| contains(file, root)).unwrap_or(false)
+    }
+
     pub fn read(&self, path: &str) -> Result<Vec<u8>> {
         fs::read(self.path(path)).map_err(Diagnostic::io("read", path))
     }
@@ -61,5 +84,27 @@ impl Workspace {
     /// Removes a folder that need not be there, with all that it holds.
     pub fn discard_folder(&self, path: &str) {
         let _ = fs::remove_dir_all(self.path(path));
+    }
+}
+
+/// Reads in pieces, since an output may be larger than memory.
+fn contains(mut source: impl Read, wanted: &[u8]) -> io::Result<bool> {
+    let finder = memchr::memmem::Finder::new(wanted);
+    let mut window = Vec::with_capacity(PIECE + wanted.len());
+    while source.by_ref().take(PIECE as u64).read_to_end(&mut window)? > 0 {
+        if finder.find(&window).is_some() {
+            return Ok(true);
+        }
+        window.drain(..window.len().saturating_sub(wanted.len()));
+    }
+    Ok(false)
+}
+
+#[test]
+fn a_path_is_found_across_the_end_of_a_piece() {
+    for before in PIECE - 6..=PIECE {
+        let bytes = [vec![0; before], b"/home/".to_vec()].concat();
+        assert!(contains(&bytes[..], b"/home").unwrap());
+        assert!(!contains(&bytes[..], b"/house").unwrap());
     }
 }

@@ -6,9 +6,9 @@ use bindery_cache::remote::Report;
 
 use super::{Attempt, Executor, Success};
 use crate::base::diagnostic::Result;
-use crate::engine::action::{Command, Reuse, Run};
+use crate::engine::action::{Command, Run};
+use crate::engine::adapter::Reuse;
 use crate::engine::execute::Execution;
-use crate::engine::process::CHILDREN;
 use crate::engine::remote_action::{Expected, RemoteAction};
 use crate::engine::resources::Resources;
 
@@ -48,7 +48,7 @@ impl ClusterExecutor<'_> {
         runner.reads_cache
             && command.run_options.portable.is_some()
             && runner.remotes.cluster().is_some()
-            && matches!(command.observer.input_copies(action, files), Ok(None))
+            && matches!(command.adapter.input_copies(action, files), Ok(None))
     }
 
     /// `None` unless a worker has made what this machine would.
@@ -57,11 +57,11 @@ impl ClusterExecutor<'_> {
         let cluster = runner.remotes.cluster()?;
         let portable = command.run_options.portable.as_ref()?;
         let arguments = command.arguments(action, files, 1);
-        let (success, list) =
-            self.scan(command, &[&arguments[..], &portable.scan].concat(), execution)?;
+        let (success, list) = self.prepare(command, execution)?;
 
-        let declared = execution.declared.iter().map(|fact| fact.subject);
-        let subjects = declared.chain(success.discovered.subjects.iter().copied());
+        let known = execution.declared.iter().chain(&success.observed.facts);
+        let subjects =
+            known.map(|fact| fact.subject).chain(success.discovered.subjects.iter().copied());
         let workplaces = action.outputs.iter().map(|&output| outputs.workplace(output));
         let wanted = workplaces.chain([action.scratch(files)]).collect();
         let patience = LEAST_PATIENCE + Duration::from_millis(execution.cost.millis.into()) * 10;
@@ -89,26 +89,26 @@ impl ClusterExecutor<'_> {
     }
 
     /// Finds out here what the command will read, and returns the tool's own list with it.
-    fn scan(
-        &self,
-        command: &Command,
-        arguments: &[String],
-        execution: &Execution,
-    ) -> Option<(Success, Vec<u8>)> {
-        let workspace = &execution.files.workspace;
+    fn prepare(&self, command: &Command, execution: &Execution) -> Option<(Success, Vec<u8>)> {
         let Execution { action, files, .. } = *execution;
+        let portable = command.run_options.portable.as_ref()?;
         let _permit = self.0.acquire(0)?;
-        let mut process = command.environment.command(workspace, &arguments[0]);
-        process.args(&arguments[1..]);
         let started = files.start_of_run();
-        let exit = CHILDREN.run(execution.done.id, process, None, None).ok();
-        let succeeded = exit.and_then(|exit| exit.status).filter(|status| status.success());
         let run = Run { command, action, files, input_copies: None };
-        let discovered = succeeded.and_then(|_| command.observer.discover(run).ok());
-        let list = workspace.read(&action.scratch(files));
+        let prepare = || {
+            let (coverage, observed) = execution.scan(run)?;
+            let output = files.workspace.read(&run.output()).ok()?;
+            let discovered = command.adapter.finish(run).ok()?;
+            let list = files.workspace.read(&action.scratch(files)).ok()?;
+            let is_fit = discovered.reuse == Reuse::Anywhere
+                && !command.run_options.has_unlisted_inputs
+                && (portable.is_self_contained)(&output);
+            let success = Success { discovered, coverage, observed, started, input_copies: None };
+            is_fit.then_some((success, list))
+        };
+        let prepared = prepare();
         execution.outputs.discard_unfinished();
-        let discovered = discovered.filter(|discovered| discovered.reuse == Reuse::Anywhere)?;
-        Some((Success { discovered, started, input_copies: None }, list.ok()?))
+        prepared
     }
 }
 

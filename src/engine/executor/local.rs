@@ -3,16 +3,25 @@
 use std::fs::File;
 use std::time::Instant;
 
-use super::{Attempt, Executor, Success};
+use super::scan::is_done_elsewhere;
+use super::{Attempt, Coverage, Executor, Success};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::action::{Command, Run};
 use crate::engine::event::Outcome;
 use crate::engine::execute::Execution;
-use crate::engine::process::{CHILDREN, Exit};
+use crate::engine::observe::{Hindrance, Inputs, Mechanism};
+use crate::engine::process::{CHILDREN, Exit, Start};
 use crate::engine::record::Cost;
 use crate::engine::resources::{Permit, Resources};
 
 pub struct LocalExecutor<'a>(pub &'a Resources<'a>);
+
+/// A command's last try.
+struct Ended {
+    process: std::process::Command,
+    exit: Exit,
+    coverage: Coverage,
+}
 
 impl Executor for LocalExecutor<'_> {
     fn run(&self, command: &Command, execution: &mut Execution) -> Result<Attempt> {
@@ -21,57 +30,133 @@ impl Executor for LocalExecutor<'_> {
             return Ok(Attempt::Ended(Outcome::Interrupted));
         };
         let started = files.start_of_run();
-        let input_copies = command.observer.input_copies(action, files)?;
+        let input_copies = command.adapter.input_copies(action, files)?;
         let run = Run { command, action, files, input_copies: input_copies.as_ref() };
-        let exit = self.run_process(run, permit, execution)?;
+        let inherited = execution.open_tool_cache();
+        let Ended { process, exit, coverage } = self.run_process(run, permit, execution)?;
         if exit.is_cut_short {
             return Ok(Attempt::Ended(Outcome::Interrupted));
         }
         let millis = execution.done.began.elapsed().as_millis().try_into().unwrap_or(u32::MAX);
         execution.cost = Cost { millis, megabytes: exit.megabytes };
-        let done = &mut execution.done;
+        // After a failure too: a watch follows these paths.
+        let inputs =
+            |accesses| Inputs::of(files, &process, &execution.outputs.own_paths(), accesses);
+        let mut observed = exit.accesses.as_ref().map(inputs).unwrap_or_default();
+        observed.facts.extend(inherited);
         let failure = failure(run, &exit);
-        done.messages = match &input_copies {
+        execution.done.messages = match &input_copies {
             Some(copies) => copies.with_original_names(&exit.messages),
             None => exit.messages,
         };
         if let Some(failure) = failure {
-            done.diagnostics = command.observer.explain(&mut done.messages, files);
-            // An explanation that has taken the place of the tool's words says it all.
-            let is_explained = done.messages.is_empty() && !done.diagnostics.is_empty();
-            return if is_explained { Ok(Attempt::Ended(Outcome::Failed)) } else { Err(failure) };
+            return explain(command, failure, &observed, execution);
         }
         if let Some(failure) = execution.failure_on_cluster.take() {
             execution.runner.remotes.cluster().inspect(|cluster| cluster.judge(Err(failure)));
         }
-        let discovered = command.observer.discover(run)?;
-        Ok(Attempt::Succeeded(Success { discovered, started, input_copies }))
+        let discovered = command.adapter.finish(run)?;
+        let coverage = match coverage {
+            Coverage::Whole if is_done_elsewhere(run, &discovered, &observed) => {
+                execution.add_scan(run, &mut observed)?
+            }
+            coverage => coverage,
+        };
+        Ok(Attempt::Succeeded(Success { discovered, coverage, observed, started, input_copies }))
     }
 }
 
 impl LocalExecutor<'_> {
-    /// Holds the permit only as long as the process lives.
-    fn run_process(&self, run: Run, mut permit: Permit, execution: &mut Execution) -> Result<Exit> {
-        let workspace = &run.files.workspace;
+    /// Holds the permit only as long as the process lives. A run that observation may have disturbed
+    /// is repeated in a gentler way.
+    fn run_process(
+        &self,
+        run: Run,
+        mut permit: Permit,
+        execution: &mut Execution,
+    ) -> Result<Ended> {
+        let observer = &run.files.observer;
         let options = &run.command.run_options;
         let arguments = run.arguments(if run.command.counts_jobs() { permit.widen() } else { 1 });
+        let mut process = self.process(run, &arguments);
+        let mut mechanism = (!options.is_trusted).then(|| observer.mechanism()).flatten();
+        let mut coverage = if options.is_trusted { Coverage::Waived } else { Coverage::None };
+        if mechanism.is_none() && !options.is_trusted {
+            observer.first_notice().inspect(|notice| execution.runner.listener.diagnostic(notice));
+        }
+        execution.announce(&arguments);
+        loop {
+            execution.done.began = Instant::now();
+            let exit = CHILDREN.run(&mut process, start(run, mechanism, execution)?);
+            let exit = exit.map_err(Diagnostic::io("run", &arguments[0]))?;
+            let hindrance = exit.accesses.as_ref().and_then(|accesses| accesses.hindrance);
+            let has_failed = exit.status.is_some_and(|status| !status.success());
+            let has_timed_out = exit.status.is_none() && hindrance != Some(Hindrance::Privileged);
+            if let Some(accesses) = &exit.accesses {
+                coverage = hindrance
+                    .filter(|_| !accesses.is_whole())
+                    .map_or(Coverage::Whole, Coverage::Partial);
+            }
+            mechanism = match (mechanism, hindrance) {
+                _ if exit.is_cut_short || has_timed_out => {
+                    return Ok(Ended { process, exit, coverage });
+                }
+                (Some(Mechanism::Seccomp), Some(Hindrance::Signal | Hindrance::Privileged)) => {
+                    observer.fallback()
+                }
+                (_, Some(Hindrance::Ring)) if has_failed => None,
+                _ => return Ok(Ended { process, exit, coverage }),
+            };
+            tracing::debug!(action = execution.done.id.index(), ?hindrance, "running again");
+            coverage = hindrance.map_or(coverage, Coverage::Partial);
+            execution.outputs.make_room()?;
+        }
+    }
+
+    fn process(&self, run: Run, arguments: &[String]) -> std::process::Command {
+        let workspace = &run.files.workspace;
         let mut process = run.command.environment.command(workspace, &arguments[0]);
         process.args(&arguments[1..]);
         if let Some(copies) = run.input_copies.filter(|copies| copies.is_enclosing) {
             process.current_dir(workspace.path(&copies.folder));
         }
-        if options.shares_jobserver {
-            self.0.share_jobserver(&mut process);
+        if let Some(clients) = run.command.run_options.job_clients {
+            self.0.share_jobserver(&mut process, clients);
         }
-        let create =
-            |path| File::create(workspace.path(path)).map_err(Diagnostic::io("write", path));
-        let stdout = options.stdout.as_deref().map(create).transpose()?;
-        execution.announce(&arguments);
-        execution.done.began = Instant::now();
-        CHILDREN
-            .run(execution.done.id, process, stdout.map(Into::into), options.timeout)
-            .map_err(Diagnostic::io("run", &arguments[0]))
+        process
     }
+}
+
+fn start<'a>(
+    run: Run<'a>,
+    mechanism: Option<Mechanism>,
+    execution: &Execution,
+) -> Result<Start<'a>> {
+    let workspace = &run.files.workspace;
+    let options = &run.command.run_options;
+    let create = |path| File::create(workspace.path(path)).map_err(Diagnostic::io("write", path));
+    Ok(Start {
+        action: Some(execution.done.id),
+        stdout: options.stdout.as_deref().map(create).transpose()?.map(Into::into),
+        timeout: options.timeout,
+        ..Start::new(workspace.root(), mechanism)
+    })
+}
+
+fn explain(
+    command: &Command,
+    failure: Diagnostic,
+    observed: &Inputs,
+    execution: &mut Execution,
+) -> Result<Attempt> {
+    let done = &mut execution.done;
+    done.diagnostics = command.adapter.explain(&mut done.messages, execution.files);
+    // An explanation that has taken the place of the tool's words says it all.
+    let is_explained = done.messages.is_empty() && !done.diagnostics.is_empty();
+    if done.diagnostics.is_empty() {
+        execution.warn_of_unawaited(&observed.facts);
+    }
+    if is_explained { Ok(Attempt::Ended(Outcome::Failed)) } else { Err(failure) }
 }
 
 fn failure(run: Run, exit: &Exit) -> Option<Diagnostic> {

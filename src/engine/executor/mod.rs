@@ -3,17 +3,20 @@
 
 mod cluster;
 mod local;
+mod scan;
 
-use bindery_cache::Entry;
+use bindery_cache::{Blob, Entry};
 pub(super) use cluster::ClusterExecutor;
 pub(super) use local::LocalExecutor;
 
-use super::action::{Command, Discovered, Reuse, Work};
+use super::action::{Command, Work};
+use super::adapter::{Discovered, Reuse};
 use super::event::Outcome;
 use super::execute::Execution;
-use super::fact::Subject;
+use super::fact::{Fact, Subject};
 use super::input_copies::InputCopies;
-use crate::base::diagnostic::Result;
+use super::observe::{Hindrance, Inputs};
+use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::disk::Moment;
 
 pub(super) trait Executor {
@@ -31,9 +34,22 @@ pub(super) enum Attempt {
 
 pub(super) struct Success {
     discovered: Discovered,
+    coverage: Coverage,
+    observed: Inputs,
     /// A file that was written since then may not be as the command saw it.
     started: Moment,
     input_copies: Option<InputCopies>,
+}
+
+/// How much of a command's run was observed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Coverage {
+    Whole,
+    Partial(Hindrance),
+    /// The manifest vouches for its inputs.
+    Waived,
+    /// This build observes nothing.
+    None,
 }
 
 impl Execution<'_> {
@@ -42,7 +58,7 @@ impl Execution<'_> {
         match &self.action.work {
             Work::Step { step, .. } => self.run_step(step.as_ref()).map(Some),
             Work::Command(command) => match executor.run(command, self)? {
-                Attempt::Succeeded(success) => self.conclude(success).map(Some),
+                Attempt::Succeeded(success) => self.conclude(command, success).map(Some),
                 Attempt::Ended(outcome) => Ok(Some(outcome)),
                 Attempt::Declined => Ok(None),
             },
@@ -50,35 +66,74 @@ impl Execution<'_> {
     }
 
     /// Records and caches what a command has made.
-    fn conclude(&mut self, success: Success) -> Result<Outcome> {
-        let Success { discovered, started, input_copies } = success;
-        let Discovered { mut subjects, mut guesses, reuse, warnings } = discovered;
+    fn conclude(&mut self, command: &Command, success: Success) -> Result<Outcome> {
+        let Success { discovered, coverage, observed, started, input_copies } = success;
+        let Discovered { mut subjects, guesses, reuse, warnings } = discovered;
         let files = self.files;
         self.done.diagnostics.extend(warnings);
+        self.warn_of_strays(&observed.strays);
+        let reuse = reuse.min(self.reuse_for(command, coverage, &observed));
         subjects.extend(input_copies.iter().flat_map(|copies| &copies.subjects));
-        guesses.retain(|&guess| files.observe_since(guess, started).is_some());
-        subjects.extend(guesses);
-        self.files.workspace.discard_file(&self.action.scratch(files));
+        if coverage != Coverage::Whole {
+            let guesses = guesses.into_iter().map(Subject::Found);
+            subjects.extend(guesses.filter(|&guess| files.observe_since(guess, started).is_some()));
+        }
+        subjects.extend((coverage == Coverage::None).then_some(Subject::Unobserved));
+        files.workspace.discard_file(&self.action.scratch(files));
         let outputs = self.outputs.examine()?;
         subjects.extend(self.outputs.name_the_checkout().then_some(Subject::Checkout));
-        let discovered = self.establish_facts(subjects, started)?.filter(|_| reuse > Reuse::Never);
-        self.record_and_publish(discovered.as_deref(), &outputs)?;
+        let facts = self.establish_facts(subjects, observed, started)?;
+        let facts = facts.filter(|_| reuse > Reuse::Never);
+        self.record_and_publish(facts.as_deref(), &outputs)?;
         self.runner.cache.with(|cache| {
             cache.note_miss();
             Ok(())
         });
-        if let Some(discovered) = discovered.filter(|_| reuse == Reuse::Anywhere) {
-            let entry = Entry {
-                conditions: files.export_facts(&discovered),
-                outputs,
-                messages: self.done.messages.clone(),
-                millis: self.cost.millis,
-                megabytes: self.cost.megabytes,
-                basis: Vec::new(),
-            };
+        facts.as_deref().inspect(|facts| self.close_tool_cache(facts));
+        if let Some(facts) = facts.filter(|_| reuse == Reuse::Anywhere) {
+            let entry = self.entry(&facts, outputs);
             self.store(entry.clone());
-            self.upload(entry, true);
+            if coverage != Coverage::None {
+                self.upload(entry, true);
+            }
         }
         Ok(Outcome::Ran)
+    }
+
+    /// How far what was seen of a run lets its result be used again. Says why if that is not everywhere.
+    fn reuse_for(&mut self, command: &Command, coverage: Coverage, observed: &Inputs) -> Reuse {
+        let label = || self.action.label(self.files);
+        let notice = |message| Diagnostic::new(Severity::Info, message).code("unobserved");
+        if observed.has_unnameable {
+            let message = format!("`{}` reads a file whose name is not UTF-8", label());
+            self.done.diagnostics.push(notice(message).note("it runs in every build"));
+            return Reuse::Never;
+        }
+        if let Coverage::Partial(hindrance) = coverage {
+            let message = format!("`{}` cannot be observed: {}", label(), hindrance.cause());
+            let mut notice =
+                notice(message).note("its result is not cached, and may miss a change");
+            if command.run_options.own_folder.is_some() {
+                notice = notice.help("list what it reads in `inputs`, and set `observe = false`");
+            }
+            self.done.diagnostics.push(notice);
+        }
+        match coverage {
+            Coverage::Whole | Coverage::Waived => Reuse::Anywhere,
+            _ if command.run_options.has_unlisted_inputs => Reuse::Never,
+            Coverage::Partial(_) => Reuse::InPlace,
+            Coverage::None => Reuse::Anywhere,
+        }
+    }
+
+    fn entry(&self, facts: &[Fact], outputs: Vec<Option<Blob>>) -> Entry {
+        Entry {
+            conditions: self.files.export_facts(facts),
+            outputs,
+            messages: self.done.messages.clone(),
+            millis: self.cost.millis,
+            megabytes: self.cost.megabytes,
+            basis: Vec::new(),
+        }
     }
 }

@@ -110,6 +110,7 @@ fn key(name: &str) -> Value {
         "pass-env" => (list(), "Variables to pass on"),
         "timeout" => (json!({"type": "number", "exclusiveMinimum": 0}), "Seconds"),
         "always" => (truth(), "Run it in every build"),
+        "observe" => (truth(), "Find out what it reads; true by default"),
         "train" => (list_of(list()), "The training commands"),
         "order" => (json!({"enum": ["block", "procedure"]}), "What the counts may reorder"),
         "remote" => (text(), "The remote cache's address"),

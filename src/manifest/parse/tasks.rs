@@ -7,7 +7,8 @@ use crate::base::path;
 use crate::base::text::{Span, Text};
 use crate::manifest::reader::{Setting, Table, Value};
 
-pub const KEYS: [&str; 7] = ["run", "inputs", "needs", "env", "pass-env", "timeout", "always"];
+pub const KEYS: [&str; 8] =
+    ["run", "inputs", "needs", "env", "pass-env", "timeout", "always", "observe"];
 pub const TASK_KEYS: [&str; 3] = ["outputs", "stdout", "depfile"];
 pub const PGO_KEYS: [&str; 2] = ["train", "order"];
 const TEST_TIMEOUT: Duration = Duration::from_secs(300);
@@ -15,6 +16,8 @@ const TEST_TIMEOUT: Duration = Duration::from_secs(300);
 #[derive(Default)]
 pub struct TaskTable {
     pub name: String,
+    /// That of its name.
+    pub span: Span,
     pub program: Setting,
     pub arguments: Vec<Setting>,
     pub inputs: Vec<Setting>,
@@ -27,6 +30,7 @@ pub struct TaskTable {
     pub passed_variables: Vec<String>,
     pub timeout: Option<Duration>,
     pub runs_always: bool,
+    pub is_observed: bool,
 }
 
 #[derive(Default)]
@@ -70,12 +74,14 @@ fn read_shared_keys(table: &Table) -> Result<TaskTable> {
     let variables = table.or_default("env", Value::entries)?;
     Ok(TaskTable {
         name: table.whole.key.to_owned(),
+        span: table.whole.key_span.clone(),
         needs: table.strings("needs")?,
         inputs: table.strings("inputs")?,
         variables: variables.iter().map(read_variable).collect::<Result<_>>()?,
         passed_variables: table.strings("pass-env")?.into_iter().map(|name| name.value).collect(),
         timeout: table.get("timeout").map(Value::seconds).transpose()?,
         runs_always: table.is_true("always")?,
+        is_observed: table.get("observe").is_none() || table.is_true("observe")?,
         ..command
     })
 }

@@ -48,6 +48,8 @@ fn without_arguments(
     needs.extend(program.map(|id| (Need::Target(id), first.span.clone())));
     Ok(Task {
         name: table.name.clone(),
+        span: table.span.clone(),
+        written_needs: table.needs.iter().map(|need| need.value.clone()).collect(),
         runner: program.map_or(Runner::Tool(first.clone()), Runner::Program),
         arguments: Vec::new(),
         inputs: scope.paths(&table.inputs, &needs)?,
@@ -60,6 +62,7 @@ fn without_arguments(
         passed_variables: table.passed_variables.clone(),
         timeout: table.timeout,
         runs_always: table.runs_always,
+        is_observed: table.is_observed,
     })
 }
 

@@ -62,8 +62,8 @@ impl Ipa {
         workspace.discard_folder(&folder);
         workspace.create_folder(&folder)?;
         let redirect = |word: &String| {
-            word.replace(&format!("{product}~"), &format!("{folder}/product"))
-                .replace(&layout.optimizer_cache(), &folder)
+            let word = word.replace(&format!("{product}~"), &format!("{folder}/product"));
+            command.tool_cache().map_or(word.clone(), |cache| word.replace(cache, &folder))
         };
         let words: Vec<_> = command.arguments(action, files, 1).iter().map(redirect).collect();
         let mut linker = command.environment.command(workspace, &words[0]);

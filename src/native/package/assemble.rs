@@ -166,7 +166,12 @@ impl<'a> Assembly<'a> {
     pub fn read_by_link(&self, id: TargetId) -> Vec<&'a str> {
         let link = &self.built.plan.graph[self.built.plan.links[&id].action];
         let files = &self.built.history.files;
-        self.built.history.files_read(link.id()).into_iter().map(|file| files.text(file)).collect()
+        self.built
+            .history
+            .files_listed(link.id())
+            .into_iter()
+            .map(|file| files.text(file))
+            .collect()
     }
 }
 

@@ -56,8 +56,12 @@ impl Layout {
     }
 
     /// Where ThinLTO keeps what it can use again.
-    pub fn optimizer_cache(&self) -> String {
+    pub fn optimizer_caches(&self) -> String {
         format!("{}/optimizer", self.notes)
+    }
+
+    pub fn optimizer_cache(&self, target: &Target) -> String {
+        format!("{}/{}", self.optimizer_caches(), folder_name(target.kind(), &target.name))
     }
 
     pub fn product(&self, target: &Target) -> String {

@@ -99,7 +99,7 @@ impl Planner<'_> {
             product,
             modules: &spec.files.modules,
             further_objects,
-            optimizer_cache: &self.layout.optimizer_cache(),
+            optimizer_cache: &self.layout.optimizer_cache(target),
             names_libc: self.installation.names_libc && target.service().is_some(),
             allows_unresolved: target.allow.unresolved,
             unresolved: Box::new(Explainer {

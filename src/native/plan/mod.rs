@@ -19,7 +19,7 @@ mod privacy;
 mod resolve;
 mod spec;
 mod task;
-mod task_observer;
+mod task_adapter;
 mod unresolved;
 mod verdict;
 
@@ -33,7 +33,7 @@ use crate::abi::compat::Lockfile;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
 use crate::manifest::{ModuleId, Need, Profile, Project, Selected, TargetId};
-use crate::native::toolchain::{Compile, Libraries, Toolchain};
+use crate::native::toolchain::{Compile, Toolchain};
 use layout::Layout;
 pub use link::PlannedLink;
 pub use pgo::{Freshness, Profiled};
@@ -86,7 +86,8 @@ struct Planner<'a> {
     layout: Layout,
     files: &'a Files,
     toolchain: Toolchain<'a>,
-    libraries: Arc<Libraries>,
+    /// For advice on what a task must wait for.
+    makers: Arc<task_adapter::Makers>,
     plan: Plan,
     compiled: compile::Compiled,
     /// By the control file.
@@ -161,7 +162,7 @@ impl Plan {
             plan: Plan { warnings: project.warnings.clone(), ..Plan::default() },
             compiled: compile::Compiled::default(),
             controls: BTreeMap::new(),
-            libraries: Arc::default(),
+            makers: Arc::new(task_adapter::Makers::new(project, &Layout::new(&profile.name))),
             released,
             installation,
             typed_sources: FxHashSet::default(),

@@ -4,19 +4,21 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Planner;
-use super::task_observer::TaskObserver;
+use super::task_adapter::TaskAdapter;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::base::text::Span;
 use crate::engine::{
-    Action, ActionId, Command, Cost, Environment, Kind, Name, Output, Piece, Reuse, RunOptions,
-    Step, StepContext, Work,
+    Action, ActionId, Command, Cost, Environment, JobClients, Kind, Name, Output, Piece, Reuse,
+    RunOptions, Step, StepContext, Work,
 };
 use crate::manifest::{Need, Runner, Selected, Task};
 use crate::native::toolchain::find_program;
 
 /// Passed on without being in the key.
 const AMBIENT: [&str; 3] = ["HOME", "TMPDIR", "LD_LIBRARY_PATH"];
+/// Python would trust its compiled copy of a module after an edit in the same second.
+const NO_BYTECODE: &str = "PYTHONDONTWRITEBYTECODE";
 const GUESSED_COST: Cost = Cost { millis: 200, megabytes: 100 };
 
 /// What the tasks that a module needs have to offer it.
@@ -141,31 +143,37 @@ impl Planner<'_> {
         }
         let ambient = AMBIENT.into_iter().filter_map(passed);
         let keyed = task.passed_variables.iter().filter_map(|name| passed(name));
-        let environment = Environment {
+        let mut environment = Environment {
             ambient: ambient.chain([("PATH".to_owned(), path.join(":"))]).collect(),
             keyed: keyed.chain(task.variables.clone()).collect(),
         };
+        if environment.keyed.iter().all(|(name, _)| name != NO_BYTECODE) {
+            environment.ambient.push((NO_BYTECODE.to_owned(), "1".to_owned()));
+        }
         let run_options = RunOptions {
-            portable: None,
             timeout: task.timeout,
             own_folder: Some(task.folder.clone()),
             stdout: task.stdout.clone(),
             program_links: (!programs.is_empty()).then_some((links, programs)),
-            shares_jobserver: true,
+            job_clients: Some(JobClients::Any),
             depfile: task.depfile.clone(),
             settings: vec![("always", task.runs_always.to_string())],
+            is_trusted: !task.is_observed,
+            ..RunOptions::default()
         };
         let words = [&program].into_iter().chain(&task.arguments);
         let words = words.map(|word| vec![Piece::Text(word.clone())]).collect();
-        let observer = TaskObserver {
-            libraries: self.libraries.clone(),
+        let adapter = TaskAdapter {
+            makers: self.makers.clone(),
+            table: format!("[{}.{}]", kind.verb(), task.name),
+            location: self.project.manifest.locate(task.span.clone()),
+            needs: task.written_needs.clone(),
             arguments: task.arguments.clone(),
             own_folder: task.folder.clone(),
             depfile: task.depfile.clone(),
-
             reuse: if task.runs_always { Reuse::Never } else { Reuse::Anywhere },
         };
-        Command::new(self.files, words, environment, &[], run_options, observer)
+        Command::new(self.files, words, environment, &[], run_options, adapter)
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::compiler::{Driver, command_for};
 use super::flags::words_of_variable;
-use super::link_observer::unresolved_in;
+use super::link_adapter::unresolved_in;
 use super::rules::{self, Rules};
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;

@@ -1,23 +1,21 @@
 //! The command that translates a COBOL module to one file of C.
 
-use std::process::Stdio;
 use std::rc::Rc;
 use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
 use super::Toolchain;
-use super::cobol_observer::Translator;
+use super::cobol_adapter::Translator;
 use super::compiler::find_program;
 use super::flags::words_of_variable;
-use super::libraries::shared_libraries;
 use super::prepare::search_key;
 use super::probe::identities;
 use super::rules::{fill_text, literal};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
-use crate::engine::{Answer, Command, Environment, Files, Piece, RunOptions, Subject};
+use crate::engine::{Answer, Asker, Command, Environment, Files, Piece, RunOptions, Subject};
 use crate::ile::Language;
 use crate::manifest::{List, Options, Warnings, Word as _};
 
@@ -40,7 +38,7 @@ struct Rules {
 #[derive(Serialize, Deserialize)]
 pub struct Installation {
     words: Vec<String>,
-    /// The program, its libraries and its dialects' settings.
+    /// The program and its dialects' settings.
     tools: Vec<String>,
     copy_folder: String,
     /// For the C: where libcob's header and library are.
@@ -62,7 +60,7 @@ impl Toolchain<'_> {
             words[0] = workspace.absolute(found).display().to_string();
             let environment = environment(workspace);
             let key = serde_json::json!(["cobc", words, environment.keyed]).to_string();
-            self.history.remember(&key, || ask_info(words, &environment, files))
+            self.history.remember(&key, |asker| ask_info(asker, words, &environment, files))
         })
     }
 
@@ -100,15 +98,16 @@ impl Toolchain<'_> {
                 RunOptions { settings: vec![("reading", settings)], ..RunOptions::default() };
             let words = [literal(&words), vec![vec![Piece::Input(0)]]].concat();
             let tools = identities(&cobc.tools, files);
-            let observer = Translator { files: &RULES.files, unit, named };
+            let adapter = Translator { files: &RULES.files, unit, named };
             let environment = environment(&files.workspace);
-            Ok(Arc::new(Command::new(files, words, environment, &tools, run_options, observer)))
+            Ok(Arc::new(Command::new(files, words, environment, &tools, run_options, adapter)))
         })?;
         Ok(Arc::clone(&command))
     }
 }
 
 fn ask_info(
+    asker: &mut Asker,
     words: Vec<String>,
     environment: &Environment,
     files: &Files,
@@ -116,9 +115,7 @@ fn ask_info(
     let workspace = &files.workspace;
     let program = &words[0];
     let mut command = environment.command(workspace, program);
-    let output = command.args(&words[1..]).arg("--info").stdin(Stdio::null()).output();
-    let output = output.map_err(Diagnostic::io("run", program))?;
-    let info = String::from_utf8_lossy(&output.stdout);
+    let info = asker.run(command.args(&words[1..]).arg("--info"), "")?.stdout;
     // A variable overrides what cobc was built with.
     let told = |name: &str| {
         let set = environment.keyed.iter().find(|(variable, _)| variable == name);
@@ -131,7 +128,6 @@ fn ask_info(
     let settings = workspace.names_in(&folder).map(|name| path::join(&folder, &name));
     let mut tools: Vec<_> = settings.filter(|path| workspace.path(path).is_file()).collect();
     tools.sort();
-    tools.extend(shared_libraries(workspace, program, environment));
     tools.push(program.clone());
     let flags = [told("COB_CFLAGS")?, told("COB_LIBS")?].join(" ");
     let is_kept = |flag: &&str| ["-I", "-L", "-l"].iter().any(|kept| flag.starts_with(kept));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bindery_cache::Digest;
 
 use super::Toolchain;
-use super::compile_observer::{CompileObserver, scan_flags};
+use super::compile_adapter::CompileAdapter;
 use super::compiler::{Compiler, Driver};
 use super::emit::Emit;
 use super::flags::{grouped, matching, named_files, without};
@@ -14,9 +14,10 @@ use super::headers::SearchPath;
 use super::prepare::{Preparer, SourceHandling};
 use super::probe::{Probe, Question};
 use super::rules::{Rules, chosen, fill, literal};
+use super::scan::Clock;
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::engine::{Command, Files, Name, Piece, Portable, RunOptions, Word};
+use crate::engine::{Command, Name, Piece, Portable, RunOptions, Word};
 use crate::ile::Language;
 use crate::manifest::{List, Options, Word as _};
 
@@ -186,8 +187,8 @@ impl Toolchain<'_> {
 
         let words = line.compiling(&side_outputs);
         let run_options = variant.run_options(compiler, &probe);
-        let observer = self.compile_observer(&line, &probe);
-        let command = Command::new(files, words, environment(), &identity, run_options, observer);
+        let adapter = self.compile_adapter(&line, &probe);
+        let command = Command::new(files, words, environment(), &identity, run_options, adapter);
         let lowering = line.lowering().map(|words| {
             Arc::new(Command::new(files, words, environment(), &identity, Default::default(), ()))
         });
@@ -214,7 +215,7 @@ impl Toolchain<'_> {
         })
     }
 
-    fn compile_observer(&self, line: &CommandLine, probe: &Probe) -> CompileObserver {
+    fn compile_adapter(&self, line: &CommandLine, probe: &Probe) -> CompileAdapter {
         let CommandLine { compiler, variant, .. } = line;
         let files = &self.history.files;
         let rules = &compiler.rules;
@@ -227,15 +228,15 @@ impl Toolchain<'_> {
             path,
             rules: rules.clone(),
         };
-        let is_preprocessed = variant.is_preprocessed();
-        CompileObserver {
-            preparer: is_preprocessed.then_some(preparer),
+        let flags = [&compiler.words[..], &variant.flags].concat();
+        CompileAdapter {
+            preparer: variant.is_preprocessed().then_some(preparer),
             emit: variant.context.emit.clone(),
             scans: self.scans.clone(),
-            command_line: Arc::new(scan_flags(&variant.flags, rules)),
-            path,
-            embed_folders: embed_folders(&variant.flags, &quoted, files),
-            preprocess: is_preprocessed.then(|| line.words(&[], &rules.compile.preprocess)),
+            clock: Clock::read_by(&flags.join(" ")),
+            has_forced_includes: matching(&flags, rules, &rules.flags.forced_include)
+                .next()
+                .is_some(),
             generated: self.generated.clone(),
             control: variant.tuning.control.clone(),
             heeds_epoch: probe.heeds_epoch,
@@ -290,16 +291,21 @@ impl Variant {
 
     fn run_options(&self, compiler: &Compiler, probe: &Probe) -> RunOptions {
         let rules = &compiler.rules;
-        let is_portable = self.is_preprocessed()
-            && self.context.emit == Emit::Object
+        let is_scannable = self.is_preprocessed() && self.context.emit == Emit::Object;
+        let is_portable = is_scannable
             && !compiler.is_wrapper
             && !rules.flags.this_machine.matches_any(&[&compiler.words[..], &self.flags].concat());
-        let portable = is_portable
-            .then(|| Portable { scan: rules.compile.scan.clone(), tools: probe.tools.clone() });
+        let tools = [&probe.tools[..], &probe.libraries].concat();
         let reading = self.handling.key().map(|key| ("reading", key));
         let making = self.context.emit.key().map(|key| ("making", key));
         let settings = reading.into_iter().chain(making).collect();
-        RunOptions { portable, settings, ..RunOptions::default() }
+        RunOptions {
+            scan: is_scannable.then(|| rules.compile.scan.clone()),
+            portable: is_portable.then_some(Portable { tools, is_self_contained }),
+            has_unlisted_inputs: rules.flags.unlisted_input.matches_any(&self.flags),
+            settings,
+            ..RunOptions::default()
+        }
     }
 }
 
@@ -368,13 +374,11 @@ impl<'a> CommandLine<'a> {
     }
 }
 
-/// Where the assembler may look for `.incbin` and `.include`.
-fn embed_folders(flags: &[String], header_folders: &[String], files: &Files) -> Name {
-    let lists = flags.iter().filter_map(|flag| flag.strip_prefix("-Wa,"));
-    let parts = lists.flat_map(|list| list.split(',')).map(|part| part.trim_start_matches("-I"));
-    let mut folders: Vec<_> = parts.filter(|part| !part.starts_with('-')).chain(["."]).collect();
-    folders.extend(header_folders.iter().map(String::as_str));
-    files.folders(&folders)
+/// Whether preprocessed text gives the assembler no file to read, even in strings that are joined.
+fn is_self_contained(preprocessed: &[u8]) -> bool {
+    let kept = preprocessed.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != b'"');
+    let text: Vec<_> = kept.map(u8::to_ascii_lowercase).collect();
+    [&b".incbin"[..], b".include\\"].iter().all(|word| memchr::memmem::find(&text, word).is_none())
 }
 
 fn layout_flags(flags: &[String], rules: &Rules) -> Vec<String> {

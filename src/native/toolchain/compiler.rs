@@ -2,7 +2,6 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::process::Stdio;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -83,14 +82,12 @@ impl Toolchain<'_> {
         let has_drivers_name =
             real.file_name().is_some_and(|name| is_driver(&name.to_string_lossy()));
         let key = serde_json::json!(["version", words, has_drivers_name]).to_string();
-        self.history.remember(&key, || {
+        self.history.remember(&key, |asker| {
             let mut command = workspace.command(&words[0]);
-            command.args(&words[1..]).arg("-v").env("LC_ALL", "C").stdin(Stdio::null());
-            let output = command.output().map_err(Diagnostic::io("run", &words[0]))?;
-            let version =
-                String::from_utf8_lossy(&[output.stderr, output.stdout].concat()).into_owned();
+            let printed = asker.run(command.args(&words[1..]).arg("-v").env("LC_ALL", "C"), "")?;
+            let version = printed.stderr + &printed.stdout;
             let is_wrapper = !has_drivers_name || !is_elf(&real);
-            let is_lasting = output.status.success() && !is_wrapper;
+            let is_lasting = printed.is_success && !is_wrapper;
             Ok(Answer {
                 value: (version, is_wrapper),
                 subjects: is_lasting.then(|| vec![Subject::Content(files.name(&words[0]))]),

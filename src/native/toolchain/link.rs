@@ -8,13 +8,13 @@ use super::compile::{Compile, DebugData};
 use super::compiler::{Compiler, Driver};
 use super::flags::{grouped, matching, named_files, variable_flags, without};
 use super::libs::{Lib, in_link_order};
+use super::link_adapter::{LinkAdapter, Unresolved};
 use super::link_list::ListStyle;
-use super::link_observer::{LinkObserver, Unresolved};
 use super::probe::{Probe, Question};
 use super::rules::{chosen, fill, fill_text, literal};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
-use crate::engine::{Command, Files, Name, Piece, RunOptions, Word};
+use crate::engine::{Command, Files, JobClients, Name, Piece, RunOptions, Word};
 use crate::ile::Language;
 use crate::manifest::{Generated, List, Options};
 
@@ -276,8 +276,7 @@ impl Toolchain<'_> {
             Product::Library { version_script, .. } => version_script,
             _ => None,
         };
-        let observer = LinkObserver {
-            folders: files.folders(&linker.probe.library_folders),
+        let adapter = LinkAdapter {
             reuse: rules.reuse(&flags),
             optimizer_cache: request.optimizer_cache.to_owned(),
             unresolved_marks: rules.link.unresolved_marks.clone(),
@@ -285,10 +284,15 @@ impl Toolchain<'_> {
             script_names: script.map(|script| [script.copy, script.original].map(String::from)),
         };
         let has_ipa = linker.has_ipa();
-        let run_options = RunOptions { shares_jobserver: has_ipa, ..RunOptions::default() };
+        let run_options = RunOptions {
+            job_clients: has_ipa.then_some(JobClients::Compiler),
+            has_unlisted_inputs: rules.flags.unlisted_input.matches_any(&flags),
+            tool_cache: has_ipa.then(|| request.optimizer_cache.to_owned()),
+            ..RunOptions::default()
+        };
         let environment = linker.compiler.environment.clone();
         let identity = self.identity(&linker.probe);
-        let command = Command::new(files, words, environment, &identity, run_options, observer);
+        let command = Command::new(files, words, environment, &identity, run_options, adapter);
 
         // What tasks make counts whether or not it exists yet, and always in the same place.
         let paths = linker.libs.iter().filter_map(Lib::path);

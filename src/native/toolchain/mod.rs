@@ -1,22 +1,19 @@
-//! Finds and identifies compilers, turns options into commands by the rule files, and learns
-//! from each finished command which files it read.
+//! Finds and identifies compilers, and turns options into commands by the rule files.
 
 mod bare;
 mod cobol;
-mod cobol_observer;
+mod cobol_adapter;
 mod compile;
-mod compile_observer;
+mod compile_adapter;
 mod compiler;
 mod depfile;
-mod embedded;
 mod emit;
 mod flags;
 mod headers;
-mod libraries;
 mod libs;
 mod link;
+mod link_adapter;
 mod link_list;
-mod link_observer;
 mod pkg_config;
 mod prepare;
 mod probe;
@@ -32,17 +29,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use bare::Bare;
-pub use cobol_observer::ENTRY_MACRO;
+pub use cobol_adapter::ENTRY_MACRO;
 pub use compile::{Compile, CompileContext};
 pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use emit::Emit;
 pub use headers::included_by;
-pub use libraries::Libraries;
 pub use libs::{Lib, in_link_order};
 pub use link::{Link, LinkRequest, Linker, Product, VersionScript};
+pub use link_adapter::Unresolved;
 pub use link_list::{LinkList, ListStyle};
-pub use link_observer::Unresolved;
 pub use scan::scan;
 pub use tuning::{ControlStyle, Profiler, Profiling};
 

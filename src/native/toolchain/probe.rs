@@ -3,21 +3,18 @@
 //!
 //! The answer is the compiler's identity. It sees through wrapper scripts and `-march=native`.
 
-use std::io::Write;
 use std::rc::Rc;
 
 use bindery_cache::Digest;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Toolchain;
 use super::compiler::{Compiler, find_program, program_folders};
-use super::libraries::shared_libraries;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::{path, wording};
-use crate::engine::{Answer, Files, Subject};
+use crate::engine::{Answer, Asker, Files, Printed, Subject};
 use crate::manifest::Options;
 
 /// musl defines no macro of its own, but only musl has this header. In angle brackets its name would
@@ -32,8 +29,10 @@ for_musl
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Probe {
-    /// The paths of the programs and their shared libraries.
+    /// The paths of the programs.
     pub tools: Vec<String>,
+    /// The shared libraries of the helpers. A cluster must have them, but no scan loads them.
+    pub libraries: Vec<String>,
     /// The commands that the driver runs.
     commands: Vec<String>,
     /// Searched for `#include "x"`, before `angle_folders`.
@@ -70,7 +69,7 @@ impl Toolchain<'_> {
             let finders: Vec<_> =
                 environment.ambient.iter().filter(|(name, _)| name.ends_with("PATH")).collect();
             let key = json!(["probe", words, helpers, environment.keyed, finders]).to_string();
-            self.history.remember(&key, || self.ask(question, &words))
+            self.history.remember(&key, |asker| self.ask(asker, question, &words))
         })
     }
 
@@ -82,11 +81,16 @@ impl Toolchain<'_> {
         tools.chain([("settings".to_owned(), Digest::of_parts(settings))]).collect()
     }
 
-    fn ask(&self, question: &Question, words: &[String]) -> Result<Answer<Probe>> {
+    fn ask(
+        &self,
+        asker: &mut Asker,
+        question: &Question,
+        words: &[String],
+    ) -> Result<Answer<Probe>> {
         let workspace = &self.project.workspace;
         let files = &self.history.files;
         let compiler = question.compiler;
-        let (answer, report) = run(workspace, compiler, words)?
+        let (answer, report) = run(asker, workspace, compiler, words)?
             .map_err(|complaint| self.blame(question, &complaint))?;
         let mut probe = Probe {
             heeds_epoch: answer.contains("1970"),
@@ -97,8 +101,9 @@ impl Toolchain<'_> {
         tools.extend(compiler.words.iter().filter(|word| !word.starts_with('-')).cloned());
 
         let asking = [&compiler.words, question.flags, &["-print-search-dirs".to_owned()]].concat();
-        let listing =
-            run(workspace, compiler, &asking)?.map(|(listing, _)| listing).unwrap_or_default();
+        let listing = run(asker, workspace, compiler, &asking)?
+            .map(|(listing, _)| listing)
+            .unwrap_or_default();
         let listed = |title: &str| -> Vec<String> {
             let lists = listing.lines().filter_map(|line| line.strip_prefix(title));
             lists.flat_map(|list| list.split(':')).map(String::from).collect()
@@ -108,7 +113,15 @@ impl Toolchain<'_> {
         let helpers = question.helpers.iter().map(|helper| (helper, &own_folders[..]));
         let programs = tools.iter().map(|tool| (tool, &[][..])).chain(helpers);
         let mut subjects = Vec::new();
-        probe.tools = self.tool_files(programs, compiler, &mut subjects)?;
+        probe.tools = self.tool_files(programs, &mut subjects);
+        for helper in &compiler.rules.probe.compile_helpers {
+            let is_asked =
+                |tool: &&String| question.helpers.contains(helper) && path::split(tool).1 == helper;
+            if let Some(tool) = probe.tools.iter().find(is_asked) {
+                asker.run(compiler.environment.command(workspace, tool).arg("--version"), "")?;
+                probe.libraries = asker.libraries();
+            }
+        }
 
         // A driver leaves out the folders that do not exist, so its answer holds only while they do not.
         let folders =
@@ -124,14 +137,13 @@ impl Toolchain<'_> {
         Ok(Answer { value: probe, subjects })
     }
 
-    /// The files of these programs and of their shared libraries, each once. Each program comes
-    /// with the folders to search before those of `PATH`.
+    /// The files of these programs, each once. Each program comes with the folders to search
+    /// before those of `PATH`.
     fn tool_files<'a>(
         &self,
         programs: impl Iterator<Item = (&'a String, &'a [String])>,
-        compiler: &Compiler,
         subjects: &mut Vec<Subject>,
-    ) -> Result<Vec<String>> {
+    ) -> Vec<String> {
         let files = &self.history.files;
         let mut tools = Vec::new();
         for (name, first) in programs {
@@ -142,35 +154,11 @@ impl Toolchain<'_> {
                 subjects.push(Subject::Search { folders, name: files.name(name) });
                 find_program(files, first, name)
             };
-            if let Some(path) = path.filter(|path| files.status(files.name(path)).stamp().is_some())
-            {
-                for tool in self.libraries_of(&path, compiler)?.into_iter().chain([path]) {
-                    if !tools.contains(&tool) {
-                        tools.push(tool);
-                    }
-                }
-            }
+            tools.extend(path.filter(|path| !tools.contains(path)));
         }
-        // In parallel, since this is where a whole compiler is hashed.
-        let is_readable = |tool: &String| files.digest(files.name(tool)).is_some();
-        let tools: Vec<_> = tools.into_par_iter().filter(is_readable).collect();
+        tools.retain(|tool| files.digest(files.name(tool)).is_some());
         subjects.extend(tools.iter().map(|tool| Subject::Content(files.name(tool))));
-        Ok(tools)
-    }
-
-    /// Debian's `clang` and `ld` are thin fronts: their code is in shared libraries.
-    fn libraries_of(&self, program: &str, compiler: &Compiler) -> Result<Vec<String>> {
-        let workspace = &self.project.workspace;
-        let files = &self.history.files;
-        let key = json!(["libraries", program, workspace.variable("LD_LIBRARY_PATH").ok()]);
-        self.history.remember(&key.to_string(), || {
-            let libraries = shared_libraries(workspace, program, &compiler.environment);
-            let hash = |path: &str| _ = files.digest(files.name(path));
-            rayon::join(|| hash(program), || libraries.par_iter().for_each(|path| hash(path)));
-            let paths = libraries.iter().map(String::as_str).chain([program]);
-            let subjects = paths.map(|path| Subject::Content(files.name(path))).collect();
-            Ok(Answer { subjects: Some(subjects), value: libraries })
-        })
+        tools
     }
 
     fn blame(&self, question: &Question, report: &str) -> Diagnostic {
@@ -212,22 +200,17 @@ pub(super) fn identities(tools: &[String], files: &Files) -> Vec<(String, Digest
 
 /// Standard output and error, or only the error of a command that failed.
 fn run(
+    asker: &mut Asker,
     workspace: &Workspace,
     compiler: &Compiler,
     words: &[String],
 ) -> Result<Result<(String, String), String>> {
-    let run = || {
-        let (input, mut feed) = std::io::pipe()?;
-        feed.write_all(PROBE_SOURCE.as_bytes())?;
-        drop(feed);
-        let mut command = compiler.environment.command(workspace, &words[0]);
-        command.args(&words[1..]).env("SOURCE_DATE_EPOCH", "0").stdin(input).output()
-    };
-    let output = run().map_err(Diagnostic::io("run", &words[0]))?;
-    let answer = String::from_utf8_lossy(&output.stdout).into_owned();
-    let report = String::from_utf8_lossy(&output.stderr).into_owned();
+    let mut command = compiler.environment.command(workspace, &words[0]);
+    command.args(&words[1..]).env("SOURCE_DATE_EPOCH", "0");
+    let Printed { is_success, stdout: answer, stderr: report } =
+        asker.run(&mut command, PROBE_SOURCE)?;
     // Under -###, Clang complains without failing.
-    let has_failed = !output.status.success()
+    let has_failed = !is_success
         || report.lines().any(|line| !line.starts_with(' ') && line.contains(": error: "));
     Ok(if has_failed { Err(report) } else { Ok((answer, report)) })
 }

@@ -72,7 +72,6 @@ pub struct Compile {
     pub split_debug: Vec<String>,
     pub depfile: Vec<String>,
     pub files: Vec<String>,
-    pub preprocess: Vec<String>,
     pub scan: Vec<String>,
     pub preprocessed_files: Vec<String>,
     pub required_symbols: Vec<String>,
@@ -132,6 +131,7 @@ pub struct Flags {
     pub layout: Patterns,
     pub static_client: Patterns,
     pub leave_unresolved: Patterns,
+    pub unlisted_input: Patterns,
     pub untracked_input: Patterns,
     pub untracked_output: Patterns,
 }
@@ -336,6 +336,6 @@ mod tests {
         assert!(reuse("-O2 -Wl,-z,now") == Reuse::Anywhere);
         assert!(reuse("-Wl,-z,now,-Map=a") == Reuse::InPlace);
         assert!(reuse("-Xlinker -Map=a") == Reuse::InPlace);
-        assert!(reuse("-fprofile-use -save-temps") == Reuse::Never);
+        assert!(reuse("-fmodules-ts -save-temps") == Reuse::Never);
     }
 }

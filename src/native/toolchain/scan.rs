@@ -1,5 +1,4 @@
-//! Skims C and C++ text for what a depfile leaves out: the names under which headers were looked
-//! for, `__has_include`, `.incbin`, and the macros that read the clock.
+//! Skims C and C++ text for its `#include` lines, its encoding, and the macros that read the clock.
 //!
 //! It does not preprocess. It reports all that could count, inactive code included.
 
@@ -23,21 +22,35 @@ pub struct Header {
     pub is_next: bool,
 }
 
+/// Compilers read the time with no system call that we could observe.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Clock {
+    #[default]
+    Unread,
+    /// `__DATE__` or `__TIME__`.
+    BuildTime,
+    /// `__TIMESTAMP__`.
+    FileTime,
+}
+
+impl Clock {
+    pub fn read_by(code: &str) -> Self {
+        let has = |text: &str| memmem::find(code.as_bytes(), text.as_bytes()).is_some();
+        if has("__TIMESTAMP__") {
+            Self::FileTime
+        } else if has("__DATE__") || has("__TIME__") {
+            Self::BuildTime
+        } else {
+            Self::Unread
+        }
+    }
+}
+
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Scan {
     pub included: Vec<Header>,
-    /// Operands of `__has_include`.
-    pub tested: Vec<Header>,
-    /// Macro values that could be header names.
-    pub macro_values: Vec<Header>,
     pub includes_by_macro: bool,
-    pub tests_by_macro: bool,
-    /// `__DATE__` or `__TIME__`.
-    pub reads_clock: bool,
-    /// `__TIMESTAMP__`, which is the file's own time.
-    pub reads_file_time: bool,
-    /// The assembler's `.incbin` or `.include`.
-    pub embeds: bool,
+    pub clock: Clock,
     /// Its encoding or its records are not for a compiler to read.
     pub needs_decoding: bool,
     /// It is not UTF-8, and not only in its comments.
@@ -62,11 +75,8 @@ impl Scans {
 
 pub fn scan(bytes: &[u8]) -> Scan {
     let code = code_of(&String::from_utf8_lossy(bytes));
-    let has = |text: &str| memmem::find(code.as_bytes(), text.as_bytes()).is_some();
     let mut scan = Scan {
-        reads_clock: has("__DATE__") || has("__TIME__"),
-        reads_file_time: has("__TIMESTAMP__"),
-        embeds: super::embedded::operands(&code).next().is_some(),
+        clock: Clock::read_by(&code),
         needs_decoding: !Text::is_for_compilers(bytes),
         has_legacy_code: code.contains(char::REPLACEMENT_CHARACTER)
             && str::from_utf8(bytes).is_err(),
@@ -87,33 +97,11 @@ pub fn scan(bytes: &[u8]) -> Scan {
 
 impl Scan {
     fn read_directive(&mut self, keyword: &str, rest: &str) {
-        match keyword {
-            "include" | "include_next" | "import" | "embed" => {
-                match header(rest, keyword == "include_next") {
-                    Some(header) => self.included.push(header),
-                    None => self.includes_by_macro = true,
-                }
+        if matches!(keyword, "include" | "include_next" | "import" | "embed") {
+            match header(rest, keyword == "include_next") {
+                Some(header) => self.included.push(header),
+                None => self.includes_by_macro = true,
             }
-            "if" | "elif" | "define" => {
-                let is_condition = keyword != "define";
-                if !is_condition {
-                    self.macro_values.extend(header(split_identifier(rest).1.trim_start(), false));
-                }
-                for (at, _) in rest.match_indices('(') {
-                    let caller = rest[..at].trim_end();
-                    let operand = rest[at + 1..].trim_start();
-                    let is_next = caller.ends_with("__has_include_next");
-                    let is_test = is_next
-                        || caller.ends_with("__has_include")
-                        || caller.ends_with("__has_embed");
-                    // In a condition, a header name can only be on its way to `__has_include`.
-                    match header(operand, is_next) {
-                        Some(header) if is_test || is_condition => self.tested.push(header),
-                        _ => self.tests_by_macro |= is_test,
-                    }
-                }
-            }
-            _ => {}
         }
     }
 }
@@ -183,14 +171,13 @@ mod tests {
               auto r = R\"x(/*)x\";\n#if 1'0 && __has_include ( <d.h> ) || HAS(\"e.h\")\n",
         );
         assert_eq!(names(&scan.included), ["a//b.h", "c.h"]);
-        assert_eq!(names(&scan.tested), ["d.h", "e.h"]);
-        assert!(!scan.includes_by_macro && !scan.tests_by_macro);
+        assert!(!scan.includes_by_macro);
     }
 
     #[test]
     fn the_clock_counts_in_code_but_not_in_comments() {
-        assert!(scan(b"#define BUILT __DATE__").reads_clock);
-        assert!(!scan(b"/* __DATE__ */ // __TIME__").reads_clock);
+        assert_eq!(scan(b"#define BUILT __DATE__").clock, Clock::BuildTime);
+        assert_eq!(scan(b"/* __DATE__ */ // __TIME__").clock, Clock::Unread);
     }
 
     proptest! {

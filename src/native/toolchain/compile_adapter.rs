@@ -1,45 +1,26 @@
-//! What a compile turns out to have read.
+//! What comes before and after a compile: copies of sources, its depfile, and advice on failure.
 
-use std::process::Stdio;
 use std::sync::Arc;
 
 use super::emit::Emit;
-use super::flags::grouped;
-use super::headers::{Includer, SearchPath, add_lookups, add_precompiled};
 use super::prepare::Preparer;
-use super::rules::Rules;
-use super::scan::{Scan, Scans, scan};
-use super::{depfile, embedded, required_symbols};
+use super::scan::{Clock, Scans, scan};
+use super::{depfile, required_symbols};
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
-use crate::engine::{
-    Action, Discovered, Files, InputCopies, Name, Observer, Reuse, Run, Subject, Word,
-};
+use crate::engine::{Action, Adapter, Discovered, Files, InputCopies, Name, Reuse, Run, Subject};
 
 const EPOCH: &str = "SOURCE_DATE_EPOCH";
 
-/// Skims the directives that the command line amounts to.
-pub fn scan_flags(flags: &[String], rules: &Rules) -> Scan {
-    let directives = grouped(flags, rules).filter_map(|flag| match flag {
-        [option, file] if rules.flags.forced_include.matches(option) => {
-            Some(format!("#include \"{file}\"\n"))
-        }
-        _ => Some(format!("#define {}\n", flag.concat().strip_prefix("-D")?.replacen('=', " ", 1))),
-    });
-    scan(directives.collect::<String>().as_bytes())
-}
-
-pub struct CompileObserver {
-    /// `None` for plain assembler.
+pub struct CompileAdapter {
+    /// `None` for plain assembler, which is not preprocessed.
     pub preparer: Option<Preparer>,
     pub emit: Emit,
     pub scans: Arc<Scans>,
-    pub command_line: Arc<Scan>,
-    pub path: SearchPath,
-    pub embed_folders: Name,
-    /// `None` for plain assembler, which is not preprocessed.
-    pub preprocess: Option<Vec<Word>>,
+    /// Of the macros on its command line.
+    pub clock: Clock,
+    pub has_forced_includes: bool,
     /// Each task's outputs, by the name under which they would be included.
     pub generated: Arc<Vec<(String, String)>>,
     /// The IPA control file that has a say in it.
@@ -48,7 +29,7 @@ pub struct CompileObserver {
     pub reuse: Reuse,
 }
 
-impl Observer for CompileObserver {
+impl Adapter for CompileAdapter {
     fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
         let plain = anstream::adapter::strip_str(messages).to_string();
         let is_missing = |header: &str| {
@@ -86,10 +67,10 @@ impl Observer for CompileObserver {
         subjects: &mut Vec<Subject>,
     ) -> Option<Vec<u8>> {
         let preparer = self.preparer.as_ref().filter(|_| self.emit == Emit::RequiredSymbols)?;
-        let folders = files.text(self.path.quoted).split_terminator('\0');
+        let folders = files.text(preparer.path.quoted).split_terminator('\0');
         let folders: Vec<String> = folders.map(String::from).collect();
         // Members and forced includes are found in ways that the scan does not follow.
-        let is_all_in_view = preparer.handling.is_plain() && self.command_line.included.is_empty();
+        let is_all_in_view = preparer.handling.is_plain() && !self.has_forced_includes;
         let search = &preparer.handling.search;
         (is_all_in_view && required_symbols::is_needless(action, files, search, &folders, subjects))
             .then(Vec::new)
@@ -101,62 +82,38 @@ impl Observer for CompileObserver {
             .map_or(Ok(None), |preparer| preparer.input_copies(action, files, &self.scans))
     }
 
-    fn discover(&self, run: Run) -> Result<Discovered> {
-        let workspace = &run.files.workspace;
-        let Run { command, action, files, .. } = run;
+    fn finish(&self, run: Run) -> Result<Discovered> {
+        let files = run.files;
         if matches!(self.emit, Emit::Object) {
-            elf::require_whole(workspace, &run.output())?;
+            elf::require_whole(&files.workspace, &run.output())?;
         }
         let mut found = Discovered { reuse: self.reuse, ..Discovered::default() };
-        let Some(preprocess) = &self.preprocess else {
-            let text = workspace.read(files.text(action.inputs[0])).unwrap_or_default();
-            self.add_embedded(files, &text, &mut found);
+        if self.preparer.is_none() {
             return Ok(found);
-        };
-
-        let (read, mut includers) = self.read_depfile(run, &mut found.warnings)?;
+        }
+        let (read, clock) = self.read_depfile(run, &mut found.warnings)?;
         found.subjects.extend(read.iter().copied().map(Subject::Content));
         self.finish_text(run, &read)?;
-        includers.push(Includer { folder: ".", scan: self.command_line.clone() });
-        add_lookups(files, self.path, &read, &includers, &mut found.subjects);
-        // Only the source and the command line can bring in a precompiled header.
-        for first in [includers.first(), includers.last()].into_iter().flatten() {
-            let reuse = add_precompiled(files, self.path, &read, first, &mut found.subjects);
-            found.reuse = found.reuse.min(reuse);
-        }
 
-        let any = |has: fn(&Scan) -> bool| includers.iter().any(|includer| has(&includer.scan));
-        // Macros may put together the names that the assembler sees.
-        if any(|scan| scan.embeds) {
-            let words = run.fill(preprocess, 1);
-            let mut process = command.environment.command(workspace, &words[0]);
-            let output = process.args(&words[1..]).stdin(Stdio::null()).output();
-            let text = output.map_err(Diagnostic::io("run", &words[0]))?.stdout;
-            self.add_embedded(files, &text, &mut found);
-        }
-        if any(|scan| scan.reads_clock) {
+        if clock > Clock::Unread {
             found.subjects.push(Subject::Variable(files.name(EPOCH)));
         }
         let has_fixed_clock = self.heeds_epoch
-            && workspace.raw_variable(EPOCH).is_some_and(|epoch| !epoch.is_empty());
-        if any(|scan| scan.reads_file_time) || any(|scan| scan.reads_clock) && !has_fixed_clock {
+            && files.workspace.raw_variable(EPOCH).is_some_and(|epoch| !epoch.is_empty());
+        if clock == Clock::FileTime || clock == Clock::BuildTime && !has_fixed_clock {
             found.reuse = found.reuse.min(Reuse::InPlace);
         }
         Ok(found)
     }
 }
 
-impl CompileObserver {
-    /// The files that the compiler read, with each copy traced back to its original.
-    fn read_depfile<'a>(
-        &self,
-        run: Run<'a>,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<(Vec<Name>, Vec<Includer<'a>>)> {
+impl CompileAdapter {
+    /// The files that the compiler lists, with each copy traced back to its original.
+    fn read_depfile(&self, run: Run, warnings: &mut Vec<Diagnostic>) -> Result<(Vec<Name>, Clock)> {
         let workspace = &run.files.workspace;
         let files = run.files;
         let mut read = Vec::new();
-        let mut includers = Vec::new();
+        let mut clock = self.clock;
         let mut includes_by_macro = false;
         for path in depfile::prerequisites(&run.action.read_scratch(files)?) {
             let path = path::tidy(&path);
@@ -185,14 +142,9 @@ impl CompileObserver {
             }
             includes_by_macro |= scan.includes_by_macro;
             read.push(file);
-            includers.push(Includer { folder: path::split(name).0, scan });
+            clock = clock.max(scan.clock);
         }
-        Ok((read, includers))
-    }
-
-    fn add_embedded(&self, files: &Files, text: &[u8], found: &mut Discovered) {
-        let text = String::from_utf8_lossy(text);
-        embedded::add_embedded(files, self.embed_folders, &text, &mut found.subjects);
+        Ok((read, clock))
     }
 
     /// An output that is text must name the originals, and not their copies.

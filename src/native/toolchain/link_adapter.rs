@@ -1,16 +1,12 @@
-//! What a link turns out to have read, or why it failed.
+//! What comes after a link: its depfile, or why it failed.
 
 use std::path::Path;
-
-use object::ReadRef;
-use object::read::archive::ArchiveFile;
 
 use super::depfile;
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Workspace;
 use crate::base::path;
-use crate::engine::{Discovered, Files, Name, Observer, Reuse, Run, Subject};
+use crate::engine::{Adapter, Discovered, Files, Reuse, Run, Subject};
 use crate::ile::binder::demangle::readable;
 
 /// Tells the user about imports that the system's libraries did not resolve either.
@@ -19,8 +15,7 @@ pub trait Unresolved: Send + Sync {
     fn explain(&self, symbols: &[&str], files: &Files) -> Vec<Diagnostic>;
 }
 
-pub struct LinkObserver {
-    pub folders: Name,
+pub struct LinkAdapter {
     pub reuse: Reuse,
     pub optimizer_cache: String,
     pub unresolved_marks: Vec<String>,
@@ -29,7 +24,7 @@ pub struct LinkObserver {
     pub script_names: Option<[String; 2]>,
 }
 
-impl Observer for LinkObserver {
+impl Adapter for LinkAdapter {
     fn explain(&self, messages: &mut String, files: &Files) -> Vec<Diagnostic> {
         if let Some([copy, original]) = &self.script_names {
             *messages = messages.replace(copy, original);
@@ -51,7 +46,7 @@ impl Observer for LinkObserver {
         diagnostics
     }
 
-    fn discover(&self, run: Run) -> Result<Discovered> {
+    fn finish(&self, run: Run) -> Result<Discovered> {
         let Run { action, files, .. } = run;
         elf::require_whole(&files.workspace, &run.output())?;
         let exists = |path: &str| files.workspace.exists(path);
@@ -60,21 +55,9 @@ impl Observer for LinkObserver {
             path.contains(&self.optimizer_cache)
                 || Path::new(path).starts_with(std::env::temp_dir()) && !exists(path)
         };
-        let mut subjects = Vec::new();
         let inputs = depfile::linker_inputs(&action.read_scratch(files)?, exists);
-        for path in inputs.iter().filter(|path| !is_temporary(path)) {
-            let file = files.name(path::tidy(path));
-            subjects.push(Subject::Content(file));
-            let members = thin_members(&files.workspace, path);
-            subjects.extend(members.iter().map(|member| Subject::Content(files.name(member))));
-            // A library of the same name in an earlier folder, static or shared, would take its place.
-            let name = path::split(path).1;
-            let stem = name.strip_suffix(".a").or(name.strip_suffix(".so"));
-            if let Some(stem) = stem.filter(|_| !action.inputs.contains(&file)) {
-                let names = ["so", "a"].map(|extension| files.name(&format!("{stem}.{extension}")));
-                subjects.extend(names.map(|name| Subject::Search { folders: self.folders, name }));
-            }
-        }
+        let lasting = inputs.iter().filter(|path| !is_temporary(path));
+        let subjects = lasting.map(|path| Subject::Content(files.name(path::tidy(path)))).collect();
         Ok(Discovered { subjects, reuse: self.reuse, ..Discovered::default() })
     }
 }
@@ -89,20 +72,6 @@ pub(super) fn unresolved_in<'a>(messages: &'a str, marks: &[String]) -> Vec<&'a 
     symbols.sort_unstable();
     symbols.dedup();
     symbols
-}
-
-/// A thin archive only names its members, and GNU ld and lld do not list those.
-fn thin_members(workspace: &Workspace, path: &str) -> Vec<String> {
-    let members = || {
-        let data = object::ReadCache::new(workspace.open(path).ok()?);
-        data.read_bytes_at(0, 8).ok().filter(|magic| *magic == object::archive::THIN_MAGIC)?;
-        let names = ArchiveFile::parse(&data)
-            .ok()?
-            .members()
-            .map(|member| Some(str::from_utf8(member.ok()?.name()).ok()?.to_owned()));
-        Some(names.flatten().map(|name| path::join(path::split(path).0, &name)).collect())
-    };
-    members().unwrap_or_default()
 }
 
 #[cfg(test)]

@@ -1,10 +1,10 @@
-//! What cobc reads, and the one file of C that is made of what it writes.
+//! The copies that cobc reads, and the one file of C that is made of what it writes.
 
 use super::rules::fill_text;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Disk, Workspace};
 use crate::base::path;
-use crate::engine::{Action, Discovered, Files, InputCopies, ObservedDisk, Observer, Run};
+use crate::engine::{Action, Adapter, Discovered, Files, InputCopies, ObservedDisk, Run};
 use crate::ile::Language;
 use crate::ile::scanner::{Unit, cobol};
 use crate::native::dialect::Edits;
@@ -29,7 +29,7 @@ fn short_name(number: usize) -> String {
     if number < 26 { letter.to_string() } else { format!("{letter}{}", number / 26) }
 }
 
-impl Observer for Translator {
+impl Adapter for Translator {
     /// cobc runs among copies, in which each COPY names a copy. So it can read no file of the
     /// project that is not known here.
     fn input_copies(&self, action: &Action, files: &Files) -> Result<Option<InputCopies>> {
@@ -89,7 +89,7 @@ impl Observer for Translator {
         Ok(Some(input_copies))
     }
 
-    fn discover(&self, run: Run) -> Result<Discovered> {
+    fn finish(&self, run: Run) -> Result<Discovered> {
         let workspace = &run.files.workspace;
         if let Some(input_copies) = run.input_copies {
             let folded = fold(workspace, &input_copies.folder, GENERATED, &|line| {

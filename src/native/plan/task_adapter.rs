@@ -1,25 +1,55 @@
-//! What a task or test turns out to have read, and what it wrote without saying so.
+//! What comes after a task or test: its depfile, and advice on what it did without saying so.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use walkdir::WalkDir;
 
-use crate::base::diagnostic::{Diagnostic, Result};
+use super::layout::{Layout, folder_name};
+use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::{path, wording};
-use crate::engine::{Action, Discovered, Files, Kind, Name, Observer, Reuse, Run, Subject};
-use crate::native::toolchain::{Libraries, prerequisites};
+use crate::engine::{Action, Adapter, Discovered, Files, Kind, Name, Reuse, Run, Subject};
+use crate::manifest::Project;
+use crate::native::toolchain::prerequisites;
 
-pub struct TaskObserver {
-    pub libraries: std::sync::Arc<Libraries>,
+/// The files and folders of each task and target, with the word that stands for it in `needs`.
+pub struct Makers(Vec<(String, String)>);
+
+impl Makers {
+    pub fn new(project: &Project, layout: &Layout) -> Self {
+        let mut makers: Vec<_> =
+            project.tasks.iter().map(|task| (task.folder.clone(), task.name.clone())).collect();
+        for target in &project.targets {
+            let is_task_too = project.tasks.iter().any(|task| task.name == target.name);
+            let kind = if is_task_too { format!("{}:", target.kind()) } else { String::new() };
+            let folder = folder_name(target.kind(), &target.name);
+            let folders = ["obj", "bind"].map(|part| format!("{}/{part}/{folder}", layout.root));
+            let paths = layout.product_and_links(target).into_iter().chain(folders);
+            makers.extend(paths.map(|path| (path, format!("{kind}{}", target.name))));
+        }
+        Self(makers)
+    }
+
+    fn of(&self, output: &str) -> Option<&String> {
+        self.0.iter().find(|(path, _)| Path::new(output).starts_with(path)).map(|(_, need)| need)
+    }
+}
+
+pub struct TaskAdapter {
+    pub makers: Arc<Makers>,
+    /// As the manifest has it: `[task.NAME]`.
+    pub table: String,
+    pub location: Location,
+    pub needs: Vec<String>,
     pub arguments: Vec<String>,
     pub own_folder: String,
     pub depfile: Option<String>,
     pub reuse: Reuse,
 }
 
-impl Observer for TaskObserver {
-    fn discover(&self, Run { command, action, files, .. }: Run) -> Result<Discovered> {
+impl Adapter for TaskAdapter {
+    fn finish(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
         let workspace = &files.workspace;
         let mut found = Discovered {
             reuse: self.reuse,
@@ -33,37 +63,44 @@ impl Observer for TaskObserver {
         };
         let is_foreign = |file: &Name| !Path::new(files.text(*file)).starts_with(&self.own_folder);
 
-        let mut read = self.listed_in_depfile(workspace)?;
-        // A program behaves as its libraries do, and keeps its bytes when they change.
-        let is_executable =
-            |input: &&Name| files.status(**input).stamp().is_some_and(|it| it.executable);
-        let executables =
-            action.inputs.iter().filter(is_executable).map(|&input| files.text(input));
-        for program in executables.filter(|path| !path::is_shared_library(path)) {
-            read.extend(self.libraries.of(workspace, program, &command.environment));
-        }
-        for file in read.iter().map(|path| name(path)).filter(is_foreign) {
+        let listed = self.listed_in_depfile(workspace)?;
+        for file in listed.iter().map(|path| name(path)).filter(is_foreign) {
             match files.status(file) {
                 Status::File(_) => found.subjects.push(Subject::Content(file)),
                 Status::Absent => found.subjects.push(Subject::Presence(file)),
-                // No fact says what a folder holds.
-                Status::Folder => found.reuse = Reuse::Never,
+                // It stands for all that lies in it, however deep.
+                Status::Folder(_) => found.reuse = Reuse::Never,
             }
         }
         for word in &self.arguments {
             let paths =
                 [word.as_str()].into_iter().chain(word.split_once('=').map(|(_, value)| value));
             let named = paths.filter(|path| workspace.is_file(path) && !path.starts_with("/proc/"));
-            found.guesses.extend(named.map(name).filter(is_foreign).map(Subject::Content));
+            found.guesses.extend(named.map(name).filter(is_foreign));
         }
         if action.kind == Kind::Task {
             found.warnings.extend(self.remove_strays(action, files));
         }
         Ok(found)
     }
+
+    fn advise_on_need(&self, complaint: Diagnostic, maker: &Action, files: &Files) -> Diagnostic {
+        let complaint = complaint.at(self.location.clone());
+        let Some(need) = self.makers.of(files.text(maker.id())) else {
+            return complaint.help("it cannot wait for that file, so have it read another");
+        };
+        let needs = toml::Value::from([&self.needs[..], std::slice::from_ref(need)].concat());
+        complaint.help(format!("write `needs = {needs}` in {}", self.table))
+    }
+
+    fn advise_on_strays(&self, complaint: Diagnostic) -> Option<Diagnostic> {
+        let help =
+            format!("have it write into `{{dir}}`, or add `always = true` to {}", self.table);
+        (self.reuse > Reuse::Never).then(|| complaint.at(self.location.clone()).help(help))
+    }
 }
 
-impl TaskObserver {
+impl TaskAdapter {
     fn listed_in_depfile(&self, workspace: &Workspace) -> Result<Vec<String>> {
         let Some(path) = &self.depfile else { return Ok(Vec::new()) };
         let text = std::fs::read(workspace.path(path)).map_err(|error| {

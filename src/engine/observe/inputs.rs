@@ -1,0 +1,266 @@
+//! Makes facts of what a command has looked at, now that it has ended.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::process::Command;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::absent::condense;
+use super::accesses::{Access, Accesses, Reading, Writing};
+use super::places::{Place, Places};
+use crate::base::disk::{Status, Workspace};
+use crate::base::path;
+use crate::engine::fact::{Fact, Subject, Value};
+use crate::engine::files::{Files, Name};
+use crate::engine::loader::LOADER_CACHE;
+
+/// The kernel follows no more in one path.
+const MAX_LINKS: usize = 40;
+const LARGE: u64 = 1 << 20;
+
+#[derive(Default)]
+pub struct Inputs {
+    /// In an order that depends only on the paths. A subject may come up twice.
+    pub facts: Vec<Fact>,
+    /// One that was not the same throughout the run.
+    pub changed: Option<Subject>,
+    /// It looked at a path whose name is not UTF-8.
+    pub has_unnameable: bool,
+    /// What it has changed outside its own folder and the temporary one.
+    pub strays: Vec<String>,
+    /// The files that it has read and then changed.
+    rewritten: Vec<Name>,
+}
+
+impl Inputs {
+    /// `own` is the command's outputs and folders.
+    pub fn of(files: &Files, command: &Command, own: &[String], accesses: &Accesses) -> Self {
+        let places = Places::new(&files.workspace, command, own);
+        let mut paths: Vec<_> = accesses.paths.iter().collect();
+        paths.sort_unstable_by_key(|&(path, _)| path);
+        let place = |(path, access)| Some((Path::new(path), access, places.of(Path::new(path))?));
+        let placed: Vec<(&Path, &Access, Place)> = paths.into_iter().filter_map(place).collect();
+        hash_large_files(files, &placed);
+        let mut gatherer = Gatherer {
+            files,
+            accesses,
+            places: &places,
+            program: &files.workspace.absolute(command.get_program()),
+            keeps_absolute: places.is_root_given() || reads_its_root(&files.workspace, &placed),
+            asks_loader: accesses.paths.contains_key(Path::new(LOADER_CACHE).as_os_str()),
+            absent: BTreeSet::new(),
+            inputs: Self::default(),
+        };
+        placed.iter().for_each(|(path, access, place)| gatherer.add(path, access, place));
+        gatherer.finish()
+    }
+
+    /// Adds those of another run for the same work.
+    pub fn absorb(&mut self, other: Self) {
+        self.facts.extend(other.facts);
+        self.changed = self.changed.or(other.changed);
+        self.has_unnameable |= other.has_unnameable;
+    }
+
+    /// The content of each file that was the same throughout the run.
+    pub fn contents(&self) -> FxHashMap<Subject, Value> {
+        let content = |fact: &Fact| {
+            let file = fact.file_read().filter(|file| !self.rewritten.contains(file))?;
+            Some((Subject::Content(file), fact.value))
+        };
+        self.facts.iter().filter_map(content).collect()
+    }
+}
+
+/// In parallel, since the first command to end has a whole compiler to hash.
+fn hash_large_files(files: &Files, placed: &[(&Path, &Access, Place)]) {
+    let large = placed.iter().filter_map(|(_, access, place)| match place {
+        Place::Absolute(name)
+            if access.reading == Reading::Content && access.status.stamp()?.size > LARGE =>
+        {
+            Some(files.name(name))
+        }
+        _ => None,
+    });
+    let unhashed: Vec<_> = large.filter(|&file| !files.is_hashed(file)).collect();
+    unhashed.into_par_iter().for_each(|file| _ = files.digest(file));
+}
+
+/// Whether the command may have the project's absolute path from one of the project's files. It would
+/// then use that very path in any checkout.
+fn reads_its_root(workspace: &Workspace, placed: &[(&Path, &Access, Place)]) -> bool {
+    let own = placed.iter().filter_map(|(_, access, place)| match place {
+        Place::Relative(name) if name != "." => Some((name, access)),
+        _ => None,
+    });
+    own.clone().any(|(_, access)| access.is_absolute && access.reading >= Reading::Stamp)
+        && own
+            .filter(|(_, access)| access.reading == Reading::Content)
+            .any(|(name, _)| workspace.holds_root(name))
+}
+
+struct Gatherer<'a> {
+    files: &'a Files,
+    accesses: &'a Accesses,
+    places: &'a Places<'a>,
+    program: &'a Path,
+    keeps_absolute: bool,
+    asks_loader: bool,
+    absent: BTreeSet<String>,
+    inputs: Inputs,
+}
+
+impl Gatherer<'_> {
+    fn add(&mut self, path: &Path, access: &Access, place: &Place) {
+        if access.writing != Writing::Nothing {
+            return self.add_written(path, access, place);
+        }
+        if access.status == Status::Absent && self.accesses.is_made(path) {
+            return;
+        }
+        match place {
+            Place::Unnameable => self.inputs.has_unnameable = true,
+            // Which folders `out/` has depends on how far the build has come.
+            Place::Built(_) if access.status.is_folder() => {}
+            Place::Built(name) => self.add_state(name, access.status, access),
+            Place::Relative(name) => {
+                self.add_path(path, name, access);
+                if self.keeps_absolute && access.is_absolute {
+                    self.add_path(path, &path.to_string_lossy(), access);
+                }
+            }
+            Place::Absolute(name) => {
+                self.add_path(path, name, access);
+                if self.asks_loader && path::is_shared_library(name) {
+                    self.add_current(Subject::Library(self.files.name(path::split(name).1)));
+                }
+            }
+        }
+        if let Some(name) = self.places.program_name(path).filter(|_| path != self.program) {
+            self.add_current(Subject::Program(self.files.name(&name)));
+        }
+    }
+
+    /// What a command has read and then changed counts as it was left, so that an edit is noticed.
+    fn add_written(&mut self, path: &Path, access: &Access, place: &Place) {
+        let (Place::Built(name) | Place::Relative(name) | Place::Absolute(name)) = place else {
+            return;
+        };
+        let file = self.files.name(name);
+        let is_changed = self.files.workspace.status(name) != access.status;
+        if access.writing > Writing::Stamp && is_changed && !self.places.is_temporary(path) {
+            self.inputs.strays.push(name.clone());
+        }
+        let was_read = access.reading == Reading::Content && access.status != Status::Absent;
+        if was_read && !matches!(place, Place::Built(_)) {
+            self.files.accept(file);
+            self.inputs.rewritten.push(file);
+            self.add_current(Subject::Found(file));
+            self.inputs.changed =
+                self.inputs.changed.or(access.is_unsteady.then_some(Subject::Found(file)));
+        }
+    }
+
+    fn add_path(&mut self, path: &Path, name: &str, access: &Access) {
+        if let Some(text) = access.link {
+            self.add_digest(&Status::link_of(name), text, access);
+        }
+        if let Some(entries) = access.entries.filter(|_| !self.places.is_temporary_folder(path)) {
+            self.add_digest(&Status::entries_of(name), entries, access);
+        }
+        match access.status {
+            _ if access.reading == Reading::Nothing || self.places.is_on_the_way(path) => {}
+            Status::Absent if !access.is_unsteady => _ = self.absent.insert(name.to_owned()),
+            status => self.add_state(name, status, access),
+        }
+    }
+
+    fn add_state(&mut self, name: &str, status: Status, access: &Access) {
+        let file = self.files.name(name);
+        let is_mere_presence = access.reading == Reading::Presence && status.stamp().is_some();
+        let subject = if is_mere_presence { Subject::Presence(file) } else { Subject::Found(file) };
+        self.add_checked(subject, file, status, access.is_unsteady);
+        // A tool may go by which folder this is, or go on from it by its real path.
+        if status.is_folder() && access.reading > Reading::Presence {
+            for link in self.files.observer.links_on(&self.files.workspace, name, status).iter() {
+                self.add_current(Subject::Found(self.files.name(&Status::link_of(link))));
+            }
+        }
+    }
+
+    /// The path must still have the status that the command met.
+    fn add_checked(&mut self, subject: Subject, file: Name, status: Status, is_unsteady: bool) {
+        if !self.files.is_still(file, status, self.accesses.started) || is_unsteady {
+            self.inputs.changed.get_or_insert(subject);
+        }
+        self.add_current(subject);
+    }
+
+    /// For a link or a list of entries. Its digest decides, since a stamp changes with less.
+    fn add_digest(&mut self, name: &str, digest: bindery_cache::Digest, access: &Access) {
+        let file = self.files.name(name);
+        let is_written_in = |folder| {
+            let folder = self.files.workspace.path(folder);
+            let mut written =
+                self.accesses.paths.iter().filter(|(_, it)| it.writing > Writing::Stamp);
+            written.any(|(path, _)| Path::new(path).parent() == Some(&folder))
+        };
+        self.files.refresh(file);
+        if self.files.digest(file) == Some(digest) && !access.is_unsteady
+            || Status::folder_of(name).is_some_and(is_written_in)
+        {
+            self.add_current(Subject::Found(file));
+        } else {
+            self.inputs.changed.get_or_insert(Subject::Found(file));
+        }
+    }
+
+    fn add_current(&mut self, subject: Subject) {
+        let files = self.files;
+        let fact = files.observe(subject);
+        self.inputs.facts.push(fact);
+        let Subject::Found(file) = subject else { return };
+        let name = files.text(file);
+        if name.starts_with('/') && !Path::new(name).starts_with(files.workspace.root()) {
+            let beside = self.places.beside_project(name).map(|it| Subject::Found(files.name(&it)));
+            let in_home = self.places.in_home(name).map(|it| Subject::InHome(files.name(it)));
+            // So that a watch and the snapshot know the path by this name too.
+            if let Some(Subject::Found(other)) = beside {
+                files.refresh(other);
+            }
+            self.inputs
+                .facts
+                .extend(beside.into_iter().chain(in_home).map(|subject| Fact { subject, ..fact }));
+        }
+    }
+
+    fn finish(mut self) -> Inputs {
+        let absent = std::mem::take(&mut self.absent);
+        let workspace = &self.files.workspace;
+        let is_absent = |folder: &str| workspace.status(folder) == Status::Absent;
+        for name in condense(absent.iter().map(String::as_str), is_absent) {
+            let file = self.files.name(name);
+            self.add_checked(Subject::Found(file), file, Status::Absent, false);
+        }
+        self.inputs
+    }
+}
+
+/// The symbolic links that the kernel follows on the way to a path.
+pub(super) fn links_on(workspace: &Workspace, path: &str) -> Vec<String> {
+    let mut links: Vec<String> = Vec::new();
+    let mut waiting = vec![path.to_owned()];
+    while let Some(path) = waiting.pop().filter(|_| links.len() < MAX_LINKS) {
+        for step in Path::new(&path).ancestors().filter_map(Path::to_str) {
+            if let Ok(text) = workspace.path(step).read_link()
+                && links.iter().all(|known| known != step)
+            {
+                links.push(step.to_owned());
+                waiting.push(path::join(path::split(step).0, &text.to_string_lossy()));
+            }
+        }
+    }
+    links
+}
