@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Daily builds, beside Ninja, Ninja with ccache and GNU make. Needs gcc, ccache and make.
 
-Usage: benches/speed.py [PART..], where the parts are 1000, 10000, lua, wide and engine; by default
+Usage: benches/speed.py [PART..], where the parts are 1000, 10000, lua, observing, wide and engine; by default
 all, which takes about 40 minutes on two cores. Ninja 1.13 is installed with pip unless NINJA
 names one. BINDERY names another binary than the release build.
 """
@@ -50,6 +50,8 @@ class Bench:
         self.variables |= dict(zip(("BINDERY_CACHE_DIR", "CCACHE_DIR"), map(str, self.caches.values())))
         self.commands: dict[str, Words] = {
             "bindery": [bindery, "build", JOBS],
+            "ptrace": ["env", "BINDERY_OBSERVE=ptrace", bindery, "build", JOBS],
+            "unobserved": ["env", "BINDERY_OBSERVE=off", bindery, "build", JOBS],
             "Ninja": [ninja, JOBS],
             "Ninja + ccache": [ninja, JOBS, "-f", "ccache.ninja"],
             "make": ["make", "-r", JOBS],
@@ -168,13 +170,23 @@ def daily(bench: Bench, modules: int) -> Figures:
     return own
 
 
-def lua(bench: Bench) -> None:
+def write_lua(bench: Bench) -> None:
     names = copy_lua(bench.folder / "src")
     shutil.copy(REPOSITORY / "benches" / "lua" / "host.c", bench.folder)
     sources = sorted(str(path.relative_to(bench.folder)) for path in bench.folder.glob("src/*.c"))
     write_builds(bench.folder, [Product("lua", sources, names)], "host.c", level=2, include="src", libraries=["m"])
     time.sleep(1.1)
+
+
+def lua(bench: Bench) -> None:
+    write_lua(bench)
     row("Cold, filling the cache", "Lua", bench.time(list(OUTPUTS), 7, partial(bench.remove_outputs, with_cache=True)), "Ninja", 1.0)
+
+
+def observing(bench: Bench) -> None:
+    write_lua(bench)
+    figures = bench.time(["bindery", "unobserved", "ptrace"], 15, lambda _: bench.remove_outputs("bindery", with_cache=True))
+    row("Cold, the cost of observing", "Lua", figures, "unobserved", 1.03)
 
 
 def wide(bench: Bench) -> None:
@@ -221,7 +233,7 @@ def main(parts: Sequence[str]) -> None:
             if part.isdigit():
                 sized.append(daily(bench, int(part)))
             else:
-                {"lua": lua, "wide": wide, "engine": engine}[part](bench)
+                {"lua": lua, "observing": observing, "wide": wide, "engine": engine}[part](bench)
     for small, large in itertools.pairwise(sized):
         print("\n| Case | Growth |\n|---|---|")
         for case in small:
@@ -229,4 +241,4 @@ def main(parts: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["1000", "10000", "lua", "wide", "engine"])
+    main(sys.argv[1:] or ["1000", "10000", "lua", "observing", "wide", "engine"])

@@ -11,7 +11,7 @@ use super::event::{Done, Event, Outcome};
 use super::fact::{Fact, Subject, Value};
 use super::files::{Files, Name};
 use super::graph::ActionId;
-use super::observe::Inputs;
+use super::inputs::Inputs;
 use super::outputs::Outputs;
 use super::reason::Reasoner;
 use super::record::{Cost, Record};

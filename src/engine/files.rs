@@ -74,6 +74,8 @@ pub struct Files {
     names: RwLock<FxHashMap<Arc<str>, Name>>,
     /// The paths of each search, which thousands of modules repeat.
     searches: RwLock<FxHashMap<(Name, Name), Paths>>,
+    /// The links on the way to each folder, which thousands of commands look at.
+    links: Mutex<FxHashMap<Name, (Status, Paths)>>,
     /// Those whose hash may be new since the last save.
     unsaved: Mutex<Vec<Name>>,
     /// No file of this pass was saved later, unless during the pass.
@@ -89,6 +91,7 @@ impl Files {
             entries: boxcar::Vec::new(),
             names: RwLock::default(),
             searches: RwLock::default(),
+            links: Mutex::default(),
             unsaved: Mutex::default(),
             opened: Moment::precise().into(),
         }
@@ -136,6 +139,18 @@ impl Files {
         state.listing.take_if(|(then, _)| *then != status);
         let list = || (status, Arc::new(FolderListing::of(&self.workspace, self.text(folder))));
         state.listing.get_or_insert_with(list).1.clone()
+    }
+
+    /// The paths that stand for the links on the way to a folder of this status.
+    pub(super) fn links_on(&self, folder: Name, status: Status) -> Paths {
+        let mut known = self.links.lock();
+        if known.get(&folder).is_none_or(|(then, _)| *then != status) {
+            let links = self.workspace.links_on(self.text(folder));
+            let links: Paths = links.iter().map(|link| self.name(&Status::link_of(link))).collect();
+            links.iter().for_each(|&link| _ = self.refresh(link));
+            known.insert(folder, (status, links));
+        }
+        known[&folder].1.clone()
     }
 
     pub(super) fn loader_cache(&self) -> Arc<LoaderCache> {

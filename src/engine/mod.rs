@@ -5,7 +5,6 @@
 //! mechanism keeps both from going stale.
 
 mod action;
-mod adapter;
 mod cache;
 mod check;
 mod event;
@@ -17,6 +16,7 @@ mod files;
 mod graph;
 mod history;
 mod input_copies;
+mod inputs;
 mod interrupt;
 mod job_offer;
 mod journal;
@@ -42,8 +42,9 @@ mod schedule;
 mod tool_cache;
 mod undeclared;
 
-pub use action::{Action, Command, Kind, Output, Run, Step, StepContext, Work, stem};
-pub use adapter::{Adapter, Discovered, Reuse};
+pub use action::{
+    Action, Adapter, Command, Discovered, Kind, Output, Reuse, Run, Step, StepContext, Work, stem,
+};
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
 pub use event::{Done, Event, Listener, Outcome, Summary};

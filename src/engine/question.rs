@@ -5,7 +5,8 @@ use std::process::Command;
 
 use super::fact::{Fact, Subject};
 use super::files::Files;
-use super::observe::{Hindrance, Inputs, Mechanism};
+use super::inputs::Inputs;
+use super::observe::{Hindrance, Mechanism};
 use super::process::{CHILDREN, Start};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Moment;

@@ -65,6 +65,11 @@ fn is_system(path: &str) -> bool {
     path.starts_with('/')
 }
 
+/// Such as its release or its time zone. Workers often have no `/etc`, and compile the same.
+fn describes_the_machine(path: &str) -> bool {
+    path::split(path).0 == "/etc"
+}
+
 impl<'a> RemoteAction<'a> {
     pub fn new(
         files: &'a Files,
@@ -79,7 +84,7 @@ impl<'a> RemoteAction<'a> {
                 Subject::Content(path) | Subject::Presence(path) | Subject::Found(path) => {
                     let text = files.text(path);
                     // A worker gets no links, and of a folder only the files that count.
-                    if Status::real_path(text) == text {
+                    if Status::real_path(text) == text && !describes_the_machine(text) {
                         remote_action.add(path);
                     }
                 }

@@ -126,7 +126,7 @@ fn an_audit_names_the_outputs_that_differ() {
     project.write(
         "build.toml",
         project.read("build.toml")
-            + "[task.peeks]\nrun = [\"sh\", \"-c\", \"cat undeclared\"]\nstdout = \"o\"\n",
+            + "[task.peeks]\nrun = [\"sh\", \"-c\", \"cat undeclared\"]\nstdout = \"o\"\nobserve = false\n",
     );
     project.write("undeclared", "one");
     project.build();

@@ -145,7 +145,10 @@ fn the_members_of_a_thin_archive_are_tracked() {
 fn flags_with_untracked_files_are_never_trusted() {
     let reading = Project::program("flags = [\"-fprofile-use\"]", MAIN);
     reading.build();
-    reading.build().did([1, 0, 0]);
+    reading.build().did([0, 0, 0]);
+    let unobserved = reading.checkout("unobserved").with("BINDERY_OBSERVE", "off");
+    unobserved.try_build(&["--no-cache"]).succeeds();
+    unobserved.try_build(&["--no-cache"]).succeeds().did([1, 0, 0]);
     let writing = Project::program("link-flags = [\"-Wl,--gc-sections,-Map=app.map\"]", MAIN);
     writing.build();
     writing.build().did([0, 0, 0]);
@@ -214,10 +217,10 @@ fn a_spelling_with_dot_dot_after_a_link_is_another_file() {
 #[test]
 fn an_output_that_was_cut_short_is_neither_recorded_nor_cached() {
     for output in ["out/dev/obj/*.o~", "out/dev/bin/*~"] {
-        let project = Project::program("", "int main(void) { return 0; }").with("CC", "./cc");
+        let project = Project::program("", "int main(void) { return 0; }").with("CC", "../cc");
         let cut =
             format!("case $word in {output}) test ! -e ../full || truncate -s -9 $word;; esac");
-        project.script("cc", &format!("gcc \"$@\" || exit\nfor word; do {cut}; done"));
+        project.script("../cc", &format!("gcc \"$@\" || exit\nfor word; do {cut}; done"));
         project.write("../full", "");
         project.try_build(&[]).exits(1).says("is cut short");
         project.remove("../full");

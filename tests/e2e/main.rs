@@ -21,6 +21,7 @@ mod ipa;
 mod libraries;
 mod manifest_errors;
 mod model;
+mod observation;
 mod options;
 mod package;
 mod pgo;

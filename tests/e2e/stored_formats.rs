@@ -86,8 +86,11 @@ fn the_cache_serves_its_entry() {
     let project = project_with(&["cache"]);
     let project = project.with("BINDERY_CACHE_DIR", project.path("cache").to_str().unwrap());
     project.bindery(&["cache", "verify"]).succeeds();
-    project.try_build(&["greeting"]).succeeds().did([0, 0, 1]);
+    project.with("BINDERY_OBSERVE", "off").try_build(&["greeting"]).succeeds().did([0, 0, 1]);
     assert_eq!(project.read("out/dev/task/greeting/greeting.txt"), "hello\n");
+    // It was made without observation, so a build that observes does the work again.
+    project.remove("out");
+    project.try_build(&["greeting"]).succeeds().did([0, 0, 0]).never_says("warning");
 }
 
 #[test]

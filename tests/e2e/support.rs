@@ -106,7 +106,9 @@ impl Project {
         fs::create_dir(&root).unwrap();
         let cache = sandbox.path().join("cache").display().to_string();
         let project = Self { sandbox, root, variables: BTreeMap::new() };
+        // So that the tests can be run with each mechanism.
         project
+            .with("BINDERY_OBSERVE", &std::env::var("BINDERY_OBSERVE").unwrap_or_default())
             .with("PATH", &std::env::var("PATH").unwrap())
             .with("BINDERY_CACHE_DIR", &cache)
             .with("CC", "gcc")
@@ -166,6 +168,13 @@ impl Project {
                 copy.write(&path, content);
             }
         }
+        for entry in fs::read_dir(&self.root).unwrap().map(Result::unwrap) {
+            if let Some(text) =
+                entry.path().read_link().ok().filter(|text| !text.starts_with("out"))
+            {
+                std::os::unix::fs::symlink(text, copy.root.join(entry.file_name())).unwrap();
+            }
+        }
         copy
     }
 
@@ -192,6 +201,11 @@ impl Project {
         self.write(".script", format!("#!/bin/sh\n{body}\n"));
         self.run("install", &["-D", ".script", relative]).succeeds();
         self.remove(".script");
+    }
+
+    /// A flag for a hook to wait on. As a pipe, it is no input of the command that looks at it.
+    pub fn flag(&self, relative: &str) {
+        self.run("mkfifo", &[relative]).succeeds();
     }
 
     pub fn read(&self, relative: &str) -> String {

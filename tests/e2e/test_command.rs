@@ -91,15 +91,19 @@ fn a_test_reaches_only_the_programs_that_it_needs() {
     let project = Project::program("[program.other]\nsources = [\"main.c\"]", crate::support::MAIN);
     project.build();
     let manifest = project.read("build.toml");
-    for (run, cause) in [
-        (r#""sh", "-c", "other""#, "not found"),
-        (r#""env", "out/dev/bin/other""#, "does not wait for `bind other`"),
+    for (run, verdict, cause) in [
+        (r#""sh", "-c", "other""#, "failed", "not found"),
+        (
+            r#""env", "out/dev/bin/other""#,
+            "passed",
+            "write `needs = [\"app\", \"other\"]` in [test.t]",
+        ),
     ] {
         project.write(
             "build.toml",
             format!("{manifest}\n[test.t]\nrun = [{run}]\nneeds = [\"app\"]\n"),
         );
-        verdicts(&project, &[], "failed").says(cause);
+        verdicts(&project, &[], verdict).says(cause);
     }
 }
 

@@ -224,8 +224,9 @@ fn a_save_cancels_only_the_work_that_it_outdates() {
         "[program.app]\nsources = [\"*.c\"]",
         &[("main.c", "never ends"), ("other.c", "int other;")],
     );
-    let before = "case \"$*\" in *other.c*) echo >> ../others; while [ ! -e ../go ]; do sleep 0.01; done;; \
-        *) if grep -q never main.c; then trap 'touch ../go; exit' TERM; touch ../began; sleep 600 & wait; fi;; esac";
+    let before = "case \"$*\" in *other.c*) echo >> ../others; while [ -e ../hold ]; do sleep 0.01; done;; \
+        *) if grep -q never main.c; then trap 'rm ../hold; exit' TERM; touch ../began; sleep 600 & wait; fi;; esac";
+    project.flag("../hold");
     let watch = Watch::spawn(&project.with_hooks(before, ""), &["-j2"]);
     project.wait_for("../began");
     project.wait_for("../others");

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read};
+use std::path::Path;
 
 use bindery_cache::Digest;
 
@@ -11,6 +12,8 @@ use super::workspace::Workspace;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 
+/// The kernel follows no more in one path.
+const MAX_LINKS: usize = 40;
 const PIECE: usize = 64 << 10;
 
 impl Workspace {
@@ -23,6 +26,23 @@ impl Workspace {
             Some(folder) => Ok(digest_of_entries(&folder, folder == self.root())),
             None => Digest::of_file(&self.path(path)),
         }
+    }
+
+    /// The symbolic links that the kernel follows on the way to a path.
+    pub fn links_on(&self, path: &str) -> Vec<String> {
+        let mut links: Vec<String> = Vec::new();
+        let mut waiting = vec![path.to_owned()];
+        while let Some(path) = waiting.pop().filter(|_| links.len() < MAX_LINKS) {
+            for step in Path::new(&path).ancestors().filter_map(Path::to_str) {
+                if let Ok(text) = self.path(step).read_link()
+                    && links.iter().all(|known| known != step)
+                {
+                    links.push(step.to_owned());
+                    waiting.push(path::join(path::split(step).0, &text.to_string_lossy()));
+                }
+            }
+        }
+        links
     }
 
     /// Whether a file holds the absolute path of the root.

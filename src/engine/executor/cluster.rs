@@ -6,8 +6,8 @@ use bindery_cache::remote::Report;
 
 use super::{Attempt, Executor, Success};
 use crate::base::diagnostic::Result;
+use crate::engine::action::Reuse;
 use crate::engine::action::{Command, Run};
-use crate::engine::adapter::Reuse;
 use crate::engine::execute::Execution;
 use crate::engine::remote_action::{Expected, RemoteAction};
 use crate::engine::resources::Resources;
@@ -37,7 +37,7 @@ impl Executor for ClusterExecutor<'_> {
             execution.files.workspace.write(&path, bytes)?;
         }
         execution.done.messages = messages(&report);
-        Ok(Attempt::Succeeded(success))
+        Ok(Attempt::Succeeded(Box::new(success)))
     }
 }
 

@@ -9,7 +9,8 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::action::{Command, Run};
 use crate::engine::event::Outcome;
 use crate::engine::execute::Execution;
-use crate::engine::observe::{Hindrance, Inputs, Mechanism};
+use crate::engine::inputs::Inputs;
+use crate::engine::observe::{Hindrance, Mechanism};
 use crate::engine::process::{CHILDREN, Exit, Start};
 use crate::engine::record::Cost;
 use crate::engine::resources::{Permit, Resources};
@@ -62,7 +63,8 @@ impl Executor for LocalExecutor<'_> {
             }
             coverage => coverage,
         };
-        Ok(Attempt::Succeeded(Success { discovered, coverage, observed, started, input_copies }))
+        let success = Success { discovered, coverage, observed, started, input_copies };
+        Ok(Attempt::Succeeded(Box::new(success)))
     }
 }
 

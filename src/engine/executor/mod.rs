@@ -10,12 +10,13 @@ pub(super) use cluster::ClusterExecutor;
 pub(super) use local::LocalExecutor;
 
 use super::action::{Command, Work};
-use super::adapter::{Discovered, Reuse};
+use super::action::{Discovered, Reuse};
 use super::event::Outcome;
 use super::execute::Execution;
 use super::fact::{Fact, Subject};
 use super::input_copies::InputCopies;
-use super::observe::{Hindrance, Inputs};
+use super::inputs::Inputs;
+use super::observe::Hindrance;
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::disk::Moment;
 
@@ -25,7 +26,7 @@ pub(super) trait Executor {
 }
 
 pub(super) enum Attempt {
-    Succeeded(Success),
+    Succeeded(Box<Success>),
     /// It failed or was interrupted.
     Ended(Outcome),
     /// Another executor has to run it.
@@ -58,7 +59,7 @@ impl Execution<'_> {
         match &self.action.work {
             Work::Step { step, .. } => self.run_step(step.as_ref()).map(Some),
             Work::Command(command) => match executor.run(command, self)? {
-                Attempt::Succeeded(success) => self.conclude(command, success).map(Some),
+                Attempt::Succeeded(success) => self.conclude(command, *success).map(Some),
                 Attempt::Ended(outcome) => Ok(Some(outcome)),
                 Attempt::Declined => Ok(None),
             },

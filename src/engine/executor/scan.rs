@@ -6,11 +6,12 @@ use rustc_hash::FxHashSet;
 use super::Coverage;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
+use crate::engine::action::Discovered;
 use crate::engine::action::{Run, staged};
-use crate::engine::adapter::Discovered;
 use crate::engine::execute::Execution;
 use crate::engine::fact::{Fact, Subject};
-use crate::engine::observe::{Hindrance, Inputs};
+use crate::engine::inputs::Inputs;
+use crate::engine::observe::Hindrance;
 use crate::engine::process::{CHILDREN, Start};
 
 impl Execution<'_> {

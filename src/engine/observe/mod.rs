@@ -1,41 +1,29 @@
-//! Sees which paths a command and its children look at, and makes facts of them.
+//! Sees which paths a command and its children look at.
 //!
-//! ```text
-//! seccomp.rs --\
-//!               +-> calls.rs -> accesses.rs -> places.rs -> inputs.rs -> facts
-//! ptrace.rs ---/
-//! ```
-//!
-//! Both mechanisms stop a process at each system call that takes a path. `calls.rs` tells what the
-//! call means, and `accesses.rs` notes what is at the path at that moment. When the command has
-//! ended, `places.rs` names each path so that other checkouts can share the result, and `inputs.rs`
-//! makes sure that none has changed meanwhile.
+//! Both mechanisms, `seccomp.rs` and `ptrace.rs`, stop a process at each system call that takes a
+//! path. `calls.rs` tells what the call means, and `accesses.rs` notes what is at the path at that
+//! moment. When the command has ended, `engine/inputs/` makes facts of that.
 
-mod absent;
 mod accesses;
 mod caller;
 mod calls;
 mod filter;
-mod inputs;
 mod launch;
-mod places;
 mod program;
 mod ptrace;
 mod seccomp;
 
 use std::process::{Command, ExitCode};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-pub(super) use accesses::{Accesses, Hindrance};
-pub(super) use inputs::Inputs;
+pub(super) use accesses::{Access, Accesses, Hindrance, Reading, Writing};
 pub(super) use launch::Streams;
-use parking_lot::{Mutex, Once};
+use parking_lot::Once;
 pub(super) use ptrace::Tracer;
-use rustc_hash::FxHashMap;
 pub(super) use seccomp::SeccompListener;
 
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
-use crate::base::disk::{Status, Workspace};
+use crate::base::disk::Workspace;
 
 const VARIABLE: &str = "BINDERY_OBSERVE";
 
@@ -72,8 +60,6 @@ pub struct Observer {
     mechanism: OnceLock<Option<Mechanism>>,
     has_ptrace: OnceLock<bool>,
     told: Once,
-    /// The links on the way to each folder, which thousands of commands look at.
-    links: Mutex<FxHashMap<String, (Status, Arc<[String]>)>>,
 }
 
 impl Observer {
@@ -87,7 +73,6 @@ impl Observer {
             mechanism: OnceLock::new(),
             has_ptrace: OnceLock::new(),
             told: Once::new(),
-            links: Mutex::default(),
         }
     }
 
@@ -105,14 +90,6 @@ impl Observer {
 
     pub(super) fn fallback(&self) -> Option<Mechanism> {
         self.has_ptrace.get_or_init(ptrace::works).then_some(Mechanism::Ptrace)
-    }
-
-    fn links_on(&self, workspace: &Workspace, folder: &str, status: Status) -> Arc<[String]> {
-        let mut links = self.links.lock();
-        if links.get(folder).is_none_or(|(then, _)| *then != status) {
-            links.insert(folder.to_owned(), (status, inputs::links_on(workspace, folder).into()));
-        }
-        links[folder].1.clone()
     }
 
     /// Whether this build has found that it cannot observe, which the next one may well do.

@@ -48,7 +48,7 @@ fn most_at_once(project: &Project) -> usize {
 #[test]
 fn a_second_build_in_one_folder_waits() {
     let project = returning("", &value(11)).with_hooks(HOLD, "");
-    project.write("../hold", "");
+    project.flag("../hold");
     let first = project.spawn(&["build", "--json"]);
     project.wait_for("../started");
     project.remove("../started");

@@ -57,7 +57,7 @@ fn lua_compiles_to_the_same_bytes_and_outlives_the_cluster() {
 #[ignore = "needs buildbox-casd, bubblewrap and Clang"]
 fn all_that_a_compile_looks_at_is_sent() {
     let main = "#include <cstdio>\n#include \"../beside/a b.h\"\n#if __has_include(\"only-tested.h\")\n#warning tested\n#endif\n\
-        asm(\".pushsection .data\\n.incbin \\\"data.bin\\\"\\n.popsection\");\nint main() { return V; }\n";
+        \nint main() { return V; }\n";
     for tools in [GCC, CLANG] {
         let project = Project::new(
             "[program.app]\nsources = [\"main.cpp\"]\nflags = [\"-fstack-usage\"]\n",
@@ -73,6 +73,13 @@ fn all_that_a_compile_looks_at_is_sent() {
         all_ran_there(project.build()).says("tested");
         assert_equals_local_build(&project);
 
+        // No scan shows what the assembler reads, so such a module stays here.
+        let embedding = r#"asm(".pushsection .data\n.inc" "bin \"data.bin\"\n.popsection");"#;
+        project.edit("main.cpp", "int main", &format!("{embedding} int main"));
+        let embedded = project.build().did([1, 1, 0]);
+        assert_eq!([embedded.remote("executed"), embedded.remote("errors")], [0, 0]);
+
+        project.edit("main.cpp", embedding, "");
         project.edit("main.cpp", "return V", "return W");
         let failed = project.try_build(&[]).exits(1).says("main.cpp:7");
         assert_eq!(failed.remote("errors"), 0, "a mistake in the source is not the cluster's");

@@ -1,5 +1,8 @@
 //! Makes facts of what a command has looked at, now that it has ended.
 
+mod absent;
+mod places;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;
@@ -7,17 +10,15 @@ use std::process::Command;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::absent::condense;
-use super::accesses::{Access, Accesses, Reading, Writing};
-use super::places::{Place, Places};
+use super::fact::{Fact, Subject, Value};
+use super::files::{Files, Name};
+use super::loader::LOADER_CACHE;
+use super::observe::{Access, Accesses, Reading, Writing};
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
-use crate::engine::fact::{Fact, Subject, Value};
-use crate::engine::files::{Files, Name};
-use crate::engine::loader::LOADER_CACHE;
+use absent::condense;
+use places::{Place, Places};
 
-/// The kernel follows no more in one path.
-const MAX_LINKS: usize = 40;
 const LARGE: u64 = 1 << 20;
 
 #[derive(Default)]
@@ -184,8 +185,8 @@ impl Gatherer<'_> {
         self.add_checked(subject, file, status, access.is_unsteady);
         // A tool may go by which folder this is, or go on from it by its real path.
         if status.is_folder() && access.reading > Reading::Presence {
-            for link in self.files.observer.links_on(&self.files.workspace, name, status).iter() {
-                self.add_current(Subject::Found(self.files.name(&Status::link_of(link))));
+            for link in self.files.links_on(file, status).iter() {
+                self.add_current(Subject::Found(*link));
             }
         }
     }
@@ -246,21 +247,4 @@ impl Gatherer<'_> {
         }
         self.inputs
     }
-}
-
-/// The symbolic links that the kernel follows on the way to a path.
-pub(super) fn links_on(workspace: &Workspace, path: &str) -> Vec<String> {
-    let mut links: Vec<String> = Vec::new();
-    let mut waiting = vec![path.to_owned()];
-    while let Some(path) = waiting.pop().filter(|_| links.len() < MAX_LINKS) {
-        for step in Path::new(&path).ancestors().filter_map(Path::to_str) {
-            if let Ok(text) = workspace.path(step).read_link()
-                && links.iter().all(|known| known != step)
-            {
-                links.push(step.to_owned());
-                waiting.push(path::join(path::split(step).0, &text.to_string_lossy()));
-            }
-        }
-    }
-    links
 }

@@ -1,12 +1,14 @@
 //! Actions: the units of work, as data.
 
+mod adapter;
+
 use std::hash::Hash;
 use std::sync::Arc;
 
+pub use adapter::{Adapter, Discovered, Reuse};
 use bindery_cache::Digest;
 use serde::Serialize;
 
-use super::adapter::Adapter;
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::input_copies::InputCopies;

@@ -1,10 +1,10 @@
 //! What the engine needs to be told about one kind of tool.
 
-use super::action::{Action, Run};
-use super::fact::Subject;
-use super::files::{Files, Name};
-use super::input_copies::InputCopies;
+use super::{Action, Run};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::engine::fact::Subject;
+use crate::engine::files::{Files, Name};
+use crate::engine::input_copies::InputCopies;
 
 /// Prepares a command's run, and makes sense of its end.
 pub trait Adapter: Send + Sync {
