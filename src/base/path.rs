@@ -1,5 +1,7 @@
 //! Paths as text: relative to the project, or absolute.
 
+use std::ffi::OsStr;
+
 /// Where builds write.
 pub const OUT: &str = "out";
 
@@ -41,6 +43,21 @@ pub fn normalize(path: &str) -> String {
     format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }
 
+/// `Path::strip_prefix` for paths with no `.` and no doubled `/`. It is many times quicker, which
+/// counts for the hundreds of paths that each compile looks at.
+pub fn below(path: &(impl AsRef<OsStr> + ?Sized), folder: impl AsRef<OsStr>) -> Option<&[u8]> {
+    let folder = folder.as_ref().as_encoded_bytes();
+    let rest = path
+        .as_ref()
+        .as_encoded_bytes()
+        .strip_prefix(folder.strip_suffix(b"/").unwrap_or(folder))?;
+    if rest.is_empty() { Some(rest) } else { rest.strip_prefix(b"/") }
+}
+
+pub fn is_within(path: impl AsRef<OsStr>, folder: impl AsRef<OsStr>) -> bool {
+    below(&path, folder).is_some()
+}
+
 /// Keeps a file's name from being read as an option or a response file.
 pub fn as_argument(path: &str) -> String {
     if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
@@ -65,6 +82,12 @@ mod tests {
         assert_eq!(join(".", "./a.c"), "a.c");
         assert_eq!(join("./src/", "../a.c"), "src/../a.c");
         assert_eq!(join("src", "/usr/a.h"), "/usr/a.h");
+    }
+
+    #[test]
+    fn a_path_is_within_a_folder_only_by_whole_names() {
+        assert_eq!(below("/a/b/c", "/a/"), Some(&b"b/c"[..]));
+        assert!(is_within("/a", "/a") && is_within("/a", "/") && !is_within("/ab", "/a"));
     }
 
     #[test]

@@ -4,9 +4,10 @@
 //! a few missing folders.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use rustc_hash::FxHashMap;
+
+use crate::base::path::is_within;
 
 /// The fewest paths whose absence proves that of all these. Each is as deep as it can be, since
 /// a folder that is missing here may exist on another machine.
@@ -22,7 +23,7 @@ pub fn condense<'a>(
         let highest = folders_above(path).take_while(&mut is_missing).last().unwrap_or(path);
         let shared = by_highest.entry(highest).or_insert(path);
         let mut candidates = [*shared].into_iter().chain(folders_above(shared));
-        *shared = candidates.find(|it| Path::new(path).starts_with(it)).unwrap_or(highest);
+        *shared = candidates.find(|it| is_within(path, it)).unwrap_or(highest);
     }
     by_highest.into_values()
 }
@@ -56,7 +57,7 @@ mod tests {
             let condensed: Vec<_> = condense(paths.iter().map(String::as_str), is_absent).collect();
             prop_assert!(condensed.iter().all(|path| is_absent(path)));
             for path in &paths {
-                prop_assert!(condensed.iter().any(|shared| Path::new(path).starts_with(shared)));
+                prop_assert!(condensed.iter().any(|shared| std::path::Path::new(path).starts_with(shared)));
             }
         }
     }

@@ -140,7 +140,7 @@ impl Gatherer<'_> {
             }
         }
         if let Some(name) = self.places.program_name(path).filter(|_| path != self.program) {
-            self.add_current(Subject::Program(self.files.name(&name)));
+            self.add_current(Subject::Program(self.files.name(name)));
         }
     }
 
@@ -224,7 +224,7 @@ impl Gatherer<'_> {
         self.inputs.facts.push(fact);
         let Subject::Found(file) = subject else { return };
         let name = files.text(file);
-        if name.starts_with('/') && !Path::new(name).starts_with(files.workspace.root()) {
+        if name.starts_with('/') && !path::is_within(name, files.workspace.root()) {
             let beside = self.places.beside_project(name).map(|it| Subject::Found(files.name(&it)));
             let in_home = self.places.in_home(name).map(|it| Subject::InHome(files.name(it)));
             // So that a watch and the snapshot know the path by this name too.

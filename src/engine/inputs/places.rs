@@ -8,14 +8,15 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::base::disk::Workspace;
-use crate::base::path::{self, OUT};
+use crate::base::os;
+use crate::base::path::{self, OUT, is_within};
 use crate::engine::CacheSettings;
 use crate::engine::loader::LOADER_CACHE;
 
 /// Caches whose content follows from files that their tools look at anyway.
 const TOOL_CACHES: [&str; 3] = [".ccache", ".cache/ccache", ".cache/sccache"];
 const TOOL_CACHE_VARIABLES: [&str; 3] = ["CCACHE_DIR", "CCACHE_TEMPDIR", "SCCACHE_DIR"];
-const PYTHON_CACHE: &str = "__pycache__";
+const PYTHON_CACHE: &[u8] = b"__pycache__";
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Place {
@@ -38,6 +39,8 @@ pub struct Places<'a> {
     /// The command's words and variables, but for `PATH`, `HOME` and `TMPDIR`.
     given: String,
     search_path: &'a str,
+    /// Those of bindery's own `PATH`, if the command has that.
+    program_folders: Vec<PathBuf>,
 }
 
 impl<'a> Places<'a> {
@@ -53,6 +56,13 @@ impl<'a> Places<'a> {
         caches.extend(CacheSettings::from_environment(workspace).map(|cache| cache.folder));
         // A project may lie anywhere.
         caches.retain(|cache| !workspace.root().starts_with(cache));
+        let search_path = variable("PATH").and_then(OsStr::to_str).unwrap_or_default();
+        let ours = workspace.raw_variable("PATH").and_then(|it| it.to_str());
+        let ours = ours
+            .filter(|ours| search_path.ends_with(ours))
+            .into_iter()
+            .flat_map(|it| it.split(':'));
+        let tidy = |entry| workspace.root().join(entry).components().collect();
 
         let is_ambient = |name: &OsStr| ["PATH", "HOME", "TMPDIR"].iter().any(|it| name == *it);
         let values = command.get_envs().filter(|(name, _)| !is_ambient(name)).flat_map(|it| it.1);
@@ -64,20 +74,24 @@ impl<'a> Places<'a> {
             home,
             temporary: folder("TMPDIR").unwrap_or("/tmp".as_ref()),
             given: given.filter_map(OsStr::to_str).flat_map(|word| [word, "\0"]).collect(),
-            search_path: variable("PATH").and_then(OsStr::to_str).unwrap_or_default(),
+            search_path,
+            program_folders: ours.map(tidy).collect(),
         }
     }
 
     /// `None` if it does not count.
     pub fn of(&self, path: &Path) -> Option<Place> {
-        if path == Path::new(LOADER_CACHE)
-            || path.iter().any(|name| name == PYTHON_CACHE)
-            || self.caches.iter().any(|cache| path.starts_with(cache))
+        let bytes = path.as_os_str().as_encoded_bytes();
+        if path.as_os_str() == LOADER_CACHE
+            || bytes.split(|&byte| byte == b'/').any(|name| name == PYTHON_CACHE)
+            || self.caches.iter().any(|cache| is_within(path, cache))
         {
             return None;
         }
-        let relative = path.strip_prefix(self.workspace.root()).ok();
-        let Some(text) = relative.unwrap_or(path).to_str() else { return Some(Place::Unnameable) };
+        let relative = path::below(path, self.workspace.root());
+        let Ok(text) = str::from_utf8(relative.unwrap_or(bytes)) else {
+            return Some(Place::Unnameable);
+        };
         if relative.is_none() {
             return Some(Place::Absolute(text.to_owned()));
         }
@@ -94,7 +108,7 @@ impl<'a> Places<'a> {
 
     /// The way to the checkout, which tools follow to make paths absolute.
     pub fn is_on_the_way(&self, path: &Path) -> bool {
-        self.workspace.root().starts_with(path)
+        is_within(self.workspace.root(), path)
     }
 
     pub fn is_temporary(&self, path: &Path) -> bool {
@@ -113,21 +127,15 @@ impl<'a> Places<'a> {
     }
 
     /// The name by which a search of our `PATH` leads to this path.
-    pub fn program_name(&self, path: &Path) -> Option<String> {
-        let ours = self.workspace.raw_variable("PATH")?.to_str()?;
-        let mut folders = ours.split(':').filter(|_| self.search_path.ends_with(ours));
-        let folder = path.parent()?;
-        let is_searched = |entry: &str| match Path::new(entry) {
-            entry if entry.is_absolute() => entry == folder,
-            entry => self.workspace.root().join(entry) == folder,
-        };
-        folders.any(is_searched).then(|| Some(path.file_name()?.to_str()?.to_owned()))?
+    pub fn program_name<'b>(&self, path: &'b Path) -> Option<&'b str> {
+        let mut names = self.program_folders.iter().filter_map(|folder| path::below(path, folder));
+        str::from_utf8(names.find(|name| !name.is_empty() && !name.contains(&b'/'))?).ok()
     }
 
     /// What follows the home folder, if the command may have found the path by that.
     pub fn in_home<'b>(&self, path: &'b str) -> Option<&'b str> {
         let home = self.home.filter(|home| home.parent().is_some())?;
-        let rest = Path::new(path).strip_prefix(home).ok()?;
+        let rest = below(path, home)?;
         (!self.is_given(home, rest)).then_some(rest.to_str()?)
     }
 
@@ -136,7 +144,7 @@ impl<'a> Places<'a> {
         let mut folders = self.workspace.root().ancestors().enumerate();
         let (levels, folder, rest) = folders.find_map(|(levels, folder)| {
             folder.parent()?;
-            Some((levels, folder, Path::new(path).strip_prefix(folder).ok()?))
+            Some((levels, folder, below(path, folder)?))
         })?;
         let is_setting = Some(folder) == self.home && rest.to_str()?.starts_with('.');
         (!is_setting && !self.is_given(folder, rest))
@@ -155,6 +163,10 @@ impl<'a> Places<'a> {
                     && Path::new(it).starts_with(&entry)
             })
     }
+}
+
+fn below<'a>(path: &'a str, folder: &Path) -> Option<&'a Path> {
+    path::below(path, folder).map(os::path_of_bytes)
 }
 
 #[cfg(test)]

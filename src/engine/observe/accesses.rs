@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::caller::{Caller, Named};
 use super::program;
 use crate::base::disk::{Moment, Status, digest_of_entries};
+use crate::base::path::is_within;
 
 const MAX_PATHS: usize = 1_000_000;
 /// The kernel follows no more from a script to its interpreter, and from there to the loader.
@@ -146,7 +147,11 @@ impl Accesses {
     }
 
     pub fn is_made(&self, path: &Path) -> bool {
-        !self.made.is_empty() && path.ancestors().any(|path| self.made.contains(path.as_os_str()))
+        // A compile makes only a few.
+        if self.made.len() <= 16 {
+            return self.made.iter().any(|made| is_within(path, made));
+        }
+        path.ancestors().any(|path| self.made.contains(path.as_os_str()))
     }
 
     pub(super) fn note(&mut self, effect: Effect, named: &Named, caller: &Caller) {
@@ -188,7 +193,7 @@ impl Accesses {
     /// Returns what is there, unless that is nothing to track.
     fn note_path(&mut self, effect: Effect, named: &Named) -> Option<Status> {
         let path = &named.path;
-        if is_of_the_kernel(path) && !path.starts_with(&self.root) {
+        if is_of_the_kernel(path) && !is_within(path, &self.root) {
             return None;
         }
         let status = Status::of_plain(path)?;
@@ -277,8 +282,8 @@ impl Effect {
 
 /// These tell of the machine and the moment, and not of any file.
 fn is_of_the_kernel(path: &Path) -> bool {
-    ["/proc", "/sys", "/dev"].iter().any(|folder| path.starts_with(folder))
-        && !path.starts_with("/dev/shm")
+    ["/proc", "/sys", "/dev"].iter().any(|folder| is_within(path, folder))
+        && !is_within(path, "/dev/shm")
 }
 
 fn with_real_folder(path: &Path) -> Option<PathBuf> {

@@ -2,12 +2,14 @@
 
 use std::ffi::OsString;
 use std::io::{self, ErrorKind};
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
-/// No page is smaller, so a read that ends at a multiple of this never runs into unmapped memory.
-const CHUNK: u64 = 512;
+use crate::base::path::is_within;
+
+/// No page is smaller, so a read that crosses no multiple of this stays in mapped memory.
+const PAGE: u64 = 4096;
 
 /// Where a call has a path. Each number is the place of an argument.
 #[derive(Clone, Copy)]
@@ -64,6 +66,10 @@ impl Caller {
             Operand::PathAt(at) => (self.flags(at), self.string(at + 1)?),
             Operand::Descriptor => (self.flags(0), PathBuf::new()),
         };
+        let may_be_special = ["/proc", "/dev"].iter().any(|it| is_within(&written, it));
+        if written.is_absolute() && !may_be_special && is_tidy(written.as_os_str().as_bytes()) {
+            return Ok(Named { path: written, is_absolute: true });
+        }
         let (start, rest) = match (self.split_at_proc_link(&written), folder) {
             (Some((link, rest)), _) => (link.read_link()?, rest),
             _ if written.is_absolute() => (PathBuf::from("/"), &*written),
@@ -106,9 +112,9 @@ impl Caller {
     fn string(&self, at: usize) -> io::Result<PathBuf> {
         let mut address = self.arguments[at];
         let mut bytes = Vec::new();
-        let mut buffer = [0; CHUNK as usize];
+        let mut buffer = [0; 256];
         while bytes.len() < libc::PATH_MAX as usize {
-            let chunk = &mut buffer[..(CHUNK - address % CHUNK) as usize];
+            let chunk = &mut buffer[..(PAGE - address % PAGE).min(256) as usize];
             self.read(address, chunk)?;
             let end = memchr::memchr(0, chunk);
             bytes.extend_from_slice(&chunk[..end.unwrap_or(chunk.len())]);
@@ -127,6 +133,10 @@ impl Caller {
         let count = unsafe { libc::process_vm_readv(self.thread, &here, 1, &there, 1, 0) };
         if count < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
     }
+}
+
+fn is_tidy(path: &[u8]) -> bool {
+    path[1..].split(|&byte| byte == b'/').all(|name| !matches!(name, b"" | b"."))
 }
 
 #[cfg(test)]
