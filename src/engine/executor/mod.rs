@@ -120,6 +120,7 @@ impl Execution<'_> {
             self.done.diagnostics.push(notice);
         }
         match coverage {
+            Coverage::Whole if observed.has_changed_input => Reuse::InPlace,
             Coverage::Whole | Coverage::Waived => Reuse::Anywhere,
             _ if command.run_options.has_unlisted_inputs => Reuse::Never,
             Coverage::Partial(_) => Reuse::InPlace,

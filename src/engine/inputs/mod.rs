@@ -31,6 +31,8 @@ pub struct Inputs {
     pub has_unnameable: bool,
     /// What it has changed outside its own folder and the temporary one.
     pub strays: Vec<String>,
+    /// One that it could write has changed, and whose doing that was cannot be told.
+    pub has_changed_input: bool,
     /// The files that it has read and then changed.
     rewritten: Vec<Name>,
 }
@@ -128,6 +130,9 @@ impl Gatherer<'_> {
             Place::Built(name) => self.add_state(name, access.status, access),
             Place::Relative(name) => {
                 self.add_path(path, name, access);
+                if access.is_no_link && !self.places.is_on_the_way(path) {
+                    self.add_current(Subject::Found(self.files.name(&Status::link_of(name))));
+                }
                 if self.keeps_absolute && access.is_absolute {
                     self.add_path(path, &path.to_string_lossy(), access);
                 }
@@ -144,20 +149,31 @@ impl Gatherer<'_> {
         }
     }
 
-    /// What a command has read and then changed counts as it was left, so that an edit is noticed.
+    /// What a command has looked at and then changed counts as it was left, so that an edit is
+    /// noticed. So does a folder that it has made and left.
     fn add_written(&mut self, path: &Path, access: &Access, place: &Place) {
         let (Place::Built(name) | Place::Relative(name) | Place::Absolute(name)) = place else {
             return;
         };
         let file = self.files.name(name);
-        let is_changed = self.files.workspace.status(name) != access.status;
-        if access.writing > Writing::Stamp && is_changed && !self.places.is_temporary(path) {
+        let now = self.files.workspace.status(name);
+        let is_changed = access.writing > Writing::Stamp && now != access.status;
+        let is_temporary = self.places.is_temporary(path);
+        if is_changed && !is_temporary {
             self.inputs.strays.push(name.clone());
         }
-        let was_read = access.reading == Reading::Content && access.status != Status::Absent;
-        if was_read && !matches!(place, Place::Built(_)) {
+        let is_new = access.status == Status::Absent;
+        if matches!(place, Place::Built(_)) || is_new && (is_temporary || !is_changed) {
+            return;
+        }
+        if is_new && now.is_folder() {
+            let entries = self.files.name(&Status::entries_of(name));
+            self.files.refresh(entries);
+            self.add_current(Subject::Found(entries));
+        } else if access.reading >= Reading::Stamp {
             self.files.accept(file);
             self.inputs.rewritten.push(file);
+            self.inputs.has_changed_input |= is_changed && !is_new;
             self.add_current(Subject::Found(file));
             self.inputs.changed =
                 self.inputs.changed.or(access.is_unsteady.then_some(Subject::Found(file)));

@@ -147,7 +147,9 @@ impl<'a> Places<'a> {
             Some((levels, folder, below(path, folder)?))
         })?;
         let is_setting = Some(folder) == self.home && rest.to_str()?.starts_with('.');
-        (!is_setting && !self.is_given(folder, rest))
+        let is_scratch = Path::new(path).starts_with(self.temporary)
+            && !self.workspace.root().starts_with(self.temporary);
+        (!is_setting && !is_scratch && !self.is_given(folder, rest))
             .then(|| format!("{}{}", "../".repeat(levels), rest.display()))
     }
 

@@ -18,6 +18,8 @@ use crate::base::path::is_within;
 const MAX_PATHS: usize = 1_000_000;
 /// The kernel follows no more from a script to its interpreter, and from there to the loader.
 const MAX_INTERPRETERS: usize = 6;
+/// The kernel follows no more in one path.
+const MAX_LINKS: usize = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
@@ -27,6 +29,8 @@ pub enum Effect {
     LookAtEntry,
     ReadLink,
     Read,
+    /// It gives the path another name, under which its content can be read.
+    Move,
     Execute,
     List,
     Enter,
@@ -49,6 +53,7 @@ pub enum Hindrance {
     Hidden,
     Foreign,
     TooMany,
+    Remapped,
     Debugger,
     /// A signal broke into a call that was waiting for us, which may then have failed.
     Signal,
@@ -62,6 +67,7 @@ impl Hindrance {
             Self::Hidden => "it runs a program whose memory may not be read",
             Self::Foreign => "it runs a 32-bit program",
             Self::TooMany => "it looks at more than a million paths",
+            Self::Remapped => "it mounts a file system, or moves a folder that it did not make",
             Self::Debugger => "it runs a debugger or LeakSanitizer",
             Self::Signal => "signals break into its system calls",
             Self::Privileged => "it runs a setuid program",
@@ -101,6 +107,8 @@ pub struct Access {
     pub is_unsteady: bool,
     /// The text of the symbolic link, if the command asked for the link itself.
     pub link: Option<Digest>,
+    /// It asked for the link itself, and found something else.
+    pub is_no_link: bool,
     pub entries: Option<Digest>,
 }
 
@@ -159,18 +167,44 @@ impl Accesses {
             self.fixed_folder = None;
         }
         self.has_made_links |= effect == Effect::Symlink;
+        let detour = self.out_of_own(&named.path, effect.follows_link());
+        let detour = detour.map(|path| Named { path, is_absolute: false });
+        let named = detour.as_ref().unwrap_or(named);
         let status = self.note_path(effect, named);
         if effect == Effect::Execute && status.and_then(Status::stamp).is_some() {
             self.note_program(&named.path, caller);
         }
-        // A link of the command's own may lead to an input.
-        if self.has_made_links
-            && matches!(effect, Effect::Look | Effect::Read | Effect::Execute)
-            && self.is_made(&named.path)
-            && let Ok(path) = named.path.canonicalize()
-        {
-            self.note_path(effect, &Named { path, is_absolute: false });
+        let is_folder = || status.is_some_and(Status::is_folder) && !named.path.is_symlink();
+        if effect == Effect::Move && is_folder() && !self.is_made(&named.path) {
+            self.hinder(Hindrance::Remapped);
         }
+    }
+
+    /// A path may pass through the command's own folders and links, and come out at an input. This is
+    /// the same path without them, since they may be gone when it is looked at again.
+    fn out_of_own(&self, path: &Path, follows_last: bool) -> Option<PathBuf> {
+        let may_leave = || self.has_made_links || path.iter().any(|name| name == "..");
+        if !self.is_made(path) || !may_leave() {
+            return None;
+        }
+        let reversed = |path: &Path| path.iter().rev().map(OsString::from).collect::<Vec<_>>();
+        let mut waiting = reversed(path);
+        let mut way = PathBuf::new();
+        let mut links = 0..MAX_LINKS;
+        while let Some(name) = waiting.pop() {
+            if name == ".." && self.is_made(&way) {
+                way.pop();
+            } else if name != "." {
+                way.push(name);
+                let is_followed = (follows_last || !waiting.is_empty()) && self.is_made(&way);
+                if let Some(text) = is_followed.then(|| way.read_link().ok()).flatten() {
+                    links.next()?;
+                    way.pop();
+                    waiting.extend(reversed(&text));
+                }
+            }
+        }
+        Some(way)
     }
 
     fn note_program(&mut self, path: &Path, caller: &Caller) {
@@ -198,7 +232,8 @@ impl Accesses {
         }
         let status = Status::of_plain(path)?;
         let Some(writing) = effect.writing(status) else {
-            if !self.is_own(path, status) {
+            // To remove what is not there leaves the same as to remove what is.
+            if !self.is_own(path, status) && effect != Effect::Change {
                 self.note_reading(effect, named, status);
             }
             return Some(status);
@@ -235,12 +270,14 @@ impl Accesses {
             access.is_unsteady |= *access.link.get_or_insert(link) != link;
             return;
         }
+        access.is_no_link |= asks_for_link && status != Status::Absent;
         if effect == Effect::List {
             access.entries.get_or_insert_with(|| digest_of_entries(path, is_root));
         }
         access.reading = access.reading.max(match effect {
             Effect::ReadLink => Reading::Presence,
-            Effect::Read | Effect::Execute => Reading::Content,
+            Effect::Read | Effect::Move | Effect::Execute => Reading::Content,
+            Effect::Create if status.stamp().is_some() => Reading::Presence,
             _ => Reading::Stamp,
         });
     }
@@ -257,6 +294,7 @@ impl Accesses {
             is_absolute: false,
             is_unsteady: false,
             link: None,
+            is_no_link: false,
             entries: None,
         });
         access.is_absolute |= named.is_absolute;
@@ -265,14 +303,20 @@ impl Accesses {
 }
 
 impl Effect {
+    /// Whether it is about what a symbolic link leads to, and not about the link.
+    fn follows_link(self) -> bool {
+        matches!(self, Self::Look | Self::Read | Self::Execute | Self::List | Self::Enter)
+    }
+
     /// `None` if it only looks, as making a folder does when that is there.
     fn writing(self, status: Status) -> Option<Writing> {
         match (self, status) {
             // `mv` tries this before it finds that the file is to go into the folder.
             (Self::Replace, Status::Folder(_)) => None,
-            (Self::Replace, _) | (Self::Create | Self::Symlink | Self::Change, Status::Absent) => {
+            (Self::Replace, _) | (Self::Create | Self::Symlink, Status::Absent) => {
                 Some(Writing::Whole)
             }
+            (Self::Change, Status::Absent) => None,
             (Self::Change, _) => Some(Writing::Part),
             (Self::Touch, Status::File(_)) => Some(Writing::Stamp),
             _ => None,

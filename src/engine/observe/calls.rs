@@ -4,7 +4,7 @@ use libc::c_long;
 
 use super::accesses::{Accesses, Effect, Hindrance};
 use super::caller::{Caller, Operand};
-use Effect::{Change, Create, Enter, Execute, List, Look, Read, ReadLink, Replace, Touch};
+use Effect::{Change, Create, Enter, Execute, List, Look, Move, Read, ReadLink, Replace, Touch};
 
 /// How the kernel names this processor's calling convention, where the table below fits it.
 pub const ARCHITECTURE: Option<u32> = if cfg!(target_arch = "x86_64") {
@@ -32,6 +32,10 @@ pub enum Meaning {
     Debug,
     /// Through such a ring a process could open files with no further call.
     SetUpRing,
+    /// It gives paths another meaning for the caller than they have for us.
+    Remap,
+    /// It takes no path. As a process's last call, it shows whether the one before it was lost.
+    Exit,
 }
 
 const FIRST: Operand = Operand::Path(0);
@@ -39,7 +43,7 @@ const SECOND: Operand = Operand::Path(1);
 const AT: Operand = Operand::PathAt(0);
 const SECOND_AT: Operand = Operand::PathAt(2);
 
-const RENAME_AT: Meaning = Meaning::Paths(&[(Read, AT), (Change, AT), (Replace, SECOND_AT)]);
+const RENAME_AT: Meaning = Meaning::Paths(&[(Move, AT), (Change, AT), (Replace, SECOND_AT)]);
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 const COMMON: &[(c_long, Meaning)] = &[
@@ -66,6 +70,11 @@ const COMMON: &[(c_long, Meaning)] = &[
     (libc::SYS_fchmodat, Meaning::Paths(&[(Touch, AT)])),
     (libc::SYS_fchownat, Meaning::Paths(&[(Touch, AT)])),
     (libc::SYS_utimensat, Meaning::Paths(&[(Touch, AT)])),
+    (libc::SYS_mount, Meaning::Remap),
+    (libc::SYS_move_mount, Meaning::Remap),
+    (libc::SYS_chroot, Meaning::Remap),
+    (libc::SYS_pivot_root, Meaning::Remap),
+    (libc::SYS_exit_group, Meaning::Exit),
     (libc::SYS_ptrace, Meaning::Debug),
     (libc::SYS_io_uring_setup, Meaning::SetUpRing),
 ];
@@ -88,7 +97,7 @@ const OLDER: &[(c_long, Meaning)] = &[
     (libc::SYS_link, Meaning::Paths(&[(Read, FIRST), (Touch, FIRST), (Create, SECOND)])),
     (libc::SYS_unlink, Meaning::Paths(&[(Change, FIRST)])),
     (libc::SYS_rmdir, Meaning::Paths(&[(Change, FIRST)])),
-    (libc::SYS_rename, Meaning::Paths(&[(Read, FIRST), (Change, FIRST), (Replace, SECOND)])),
+    (libc::SYS_rename, Meaning::Paths(&[(Move, FIRST), (Change, FIRST), (Replace, SECOND)])),
     (libc::SYS_chmod, Meaning::Paths(&[(Touch, FIRST)])),
     (libc::SYS_chown, Meaning::Paths(&[(Touch, FIRST)])),
     (libc::SYS_lchown, Meaning::Paths(&[(Touch, FIRST)])),
@@ -123,7 +132,8 @@ pub fn note(meaning: Meaning, caller: &Caller, accesses: &mut Accesses) {
             flags if flags & libc::AT_SYMLINK_NOFOLLOW != 0 => note(&[Effect::LookAtEntry], AT),
             _ => note(&[Look], AT),
         },
-        Meaning::Debug | Meaning::SetUpRing => {}
+        Meaning::Remap => accesses.hinder(Hindrance::Remapped),
+        Meaning::Debug | Meaning::SetUpRing | Meaning::Exit => {}
     }
 }
 
@@ -136,7 +146,9 @@ fn effects_of_open(flags: i32) -> &'static [Effect] {
         libc::O_RDONLY if has(libc::O_CREAT) => &[Create, Read],
         libc::O_RDONLY => &[Read],
         _ if has(libc::O_TRUNC) => &[Replace],
+        libc::O_WRONLY if has(libc::O_CREAT) => &[Create, Change],
         libc::O_WRONLY => &[Change],
+        _ if has(libc::O_CREAT) => &[Read, Create, Change],
         _ => &[Read, Change],
     }
 }

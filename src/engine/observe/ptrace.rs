@@ -200,6 +200,11 @@ fn note_call(thread: i32, accesses: &mut Accesses) {
     let mut call = Call::default();
     let _ = request(GET_CALL, thread, size_of::<Call>() as u64, (&raw mut call) as u64);
     let is_ours = call.phase == ENTERING && Some(call.architecture) == ARCHITECTURE;
+    // LeakSanitizer's tracer is such a process, so we would never see its call.
+    let is_clone = call.number == libc::SYS_clone as u64;
+    if is_ours && is_clone && call.arguments[0] & libc::CLONE_UNTRACED as u64 != 0 {
+        accesses.hinder(Hindrance::Debugger);
+    }
     let Some(meaning) = is_ours.then(|| calls::meaning(call.number as _)).flatten() else { return };
     calls::note(meaning, &Caller { thread, arguments: call.arguments }, accesses);
     match meaning {

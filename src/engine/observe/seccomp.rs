@@ -99,7 +99,11 @@ impl SeccompListener {
 
     /// Call it when the command has been reaped. A server that it has started may live on, and
     /// could open no file once the listener is closed. So a process of its own then answers it.
-    pub fn finish(self) -> Accesses {
+    pub fn finish(mut self, died_of_signal: bool) -> Accesses {
+        // It has made no last call to show a gap, and may have crashed for a call that was lost.
+        if died_of_signal {
+            self.accesses.hinder(Hindrance::Signal);
+        }
         if !pass_calls(self.descriptor.as_fd(), Some(Instant::now() + LINGERING)) {
             let mut keeper = Helper::Keeper.command();
             keeper.stdin(self.descriptor).stdout(Stdio::null()).stderr(Stdio::null());

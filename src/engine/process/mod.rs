@@ -98,12 +98,13 @@ impl Children {
         let child = self.running.lock().extract_if(.., |child| child.group == group).next();
         let (status, megabytes) = reap(group)?;
 
+        let has_ended = has_ended?;
         Ok(Exit {
-            status: has_ended?.then_some(status),
+            status: has_ended.then_some(status),
             messages: process.output.into_text(),
             megabytes,
             is_cut_short: child.is_some_and(|child| child.is_outdated) || self.is_cancelled(),
-            accesses: process.watcher.finish()?,
+            accesses: process.watcher.finish(has_ended && status.signal().is_some())?,
         })
     }
 

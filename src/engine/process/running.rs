@@ -27,10 +27,10 @@ pub enum Watcher {
 }
 
 impl Watcher {
-    pub fn finish(self) -> io::Result<Option<Accesses>> {
+    pub fn finish(self, died_of_signal: bool) -> io::Result<Option<Accesses>> {
         match self {
             Self::None => Ok(None),
-            Self::Seccomp(listener) => Ok(Some(listener.finish())),
+            Self::Seccomp(listener) => Ok(Some(listener.finish(died_of_signal))),
             Self::Ptrace(tracer) => tracer.finish(),
         }
     }

@@ -108,6 +108,27 @@ fn a_server_that_a_task_starts_works_on_after_the_build() {
 }
 
 #[test]
+fn a_signal_does_not_fail_a_commands_last_call() {
+    let source = "#include <signal.h>\n#include <stdlib.h>\n#include <sys/time.h>\n#include <unistd.h>\n\
+        static void ring(int signal) {}\n\
+        int main(void) {\n sigaction(SIGALRM, &(struct sigaction){.sa_handler = ring}, 0);\n\
+        setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, 0);\n\
+        for (int i = 0; i < 5000; i++) if (access(\"build.toml\", R_OK)) GIVE_UP;\n}";
+    for give_up in ["exit(1)", "abort()"] {
+        let project =
+            Project::program("[test.t]\nrun = [\"app\"]", &source.replace("GIVE_UP", give_up));
+        project.bindery(&["test"]).succeeds();
+    }
+}
+
+#[test]
+fn leak_sanitizer_works_by_itself() {
+    let project =
+        Project::program("flags = [\"-fsanitize=address\"]\n[test.t]\nrun = [\"app\"]", MAIN);
+    project.with("BINDERY_OBSERVE", "ptrace").bindery(&["test"]).succeeds().says("LeakSanitizer");
+}
+
+#[test]
 fn a_death_by_signal_and_a_failure_to_start_are_reported() {
     printing("kill -SEGV $$").try_build(&[]).exits(1).says("SIGSEGV");
     let project = Project::new("[task.t]\nrun = [\"./tool\"]\nstdout = \"o\"\n", &[]);

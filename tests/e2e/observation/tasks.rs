@@ -19,6 +19,18 @@ fn each_way_of_looking_at_a_path_counts() {
         ("cd $1 && cat ../../../../data/a", "1", "2", "echo 2 > data/a"),
         ("t=$(mktemp -d); ln -s $PWD/data $t/d; cat $t/d/a; rm -r $t", "1", "2", "echo 2 > data/a"),
         ("ln data/a $1/hard; cat $1/hard; rm $1/hard", "1", "2", "echo 2 > data/a"),
+        ("mkdir build; cd build; cat ../data/a; cd ..; rmdir build", "1", "2", "echo 2 > data/a"),
+        ("mkdir $1/w; cat $1/w/../../../../../data/a", "1", "2", "echo 2 > data/a"),
+        ("ln -s $PWD/data $1/d; cat $1/d/b 2> /dev/null; rm $1/d", "", "2", "echo 2 > data/b"),
+        ("ln -s $PWD/data $1/d; stat -c %s $1/d/a; rm $1/d", "1", "2", "echo 2 > data/a"),
+        ("ln -s $PWD/link/a $1/a; cat $1/a; rm $1/a", "1", "3", "ln -sfn other link"),
+        (
+            "dd of=new conv=nocreat,notrunc count=0 seek=1 2> /dev/null && echo found || :",
+            "",
+            "found",
+            "echo 2 > new",
+        ),
+        ("basename $(realpath data/a)", "a", "b", "mv data/a data/b; ln -s b data/a"),
         ("./tool", "old", "new", "sed -i s/old/new/ interpreter"),
     ] {
         let project = printing(script);
@@ -33,6 +45,36 @@ fn each_way_of_looking_at_a_path_counts() {
         assert_prints(&project, after).never_says("warning");
         project.remove("out");
         assert_eq!(tasks_run(&assert_prints(&project, after)), 0, "{script}");
+    }
+}
+
+#[test]
+fn what_a_task_has_looked_for_and_then_made_counts_as_it_was_left() {
+    for (script, before, after, change) in [
+        ("[ -f golden ] || echo 1 > golden; cat golden", "1", "2", "echo 2 > golden"),
+        ("mkdir -p plugins; ls plugins", "", "x", "touch plugins/x"),
+        ("touch data; test -s data || echo empty", "", "empty", ": > data"),
+    ] {
+        let project = printing(script);
+        project.write("data", "1");
+        assert_prints(&project, before);
+        project.run("sh", &["-c", change]).succeeds();
+        assert_prints(&project, after);
+    }
+}
+
+#[test]
+fn a_task_that_changes_an_input_or_moves_a_folder_is_not_cached() {
+    for script in
+        ["cat <> data/a; printf 2 1<> data/a", "mv data moved; cat moved/a; mv moved data"]
+    {
+        let project = printing(script);
+        project.write("data/a", "1");
+        project.build();
+        project.write("data/a", "2");
+        project.remove("out");
+        project.build();
+        assert_eq!(project.read("out/dev/task/t/o"), "2", "{script}");
     }
 }
 
