@@ -20,7 +20,7 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
     Config { cases, rng_seed: RngSeed::Fixed(400), failure_persistence: None, ..Config::default() }
 }
 
-/// The entry point of the fuzzer in `.ci/fuzz`: parses, and checks what must hold of any binder source.
+/// An entry point of the fuzzers in `.ci/fuzz`: parses, and checks what must hold of any binder source.
 #[cfg(fuzzing)]
 pub fn fuzz_binder_source(bytes: &[u8]) {
     use abi::compat::{Held, compare_by_slot};
@@ -35,4 +35,22 @@ pub fn fuzz_binder_source(bytes: &[u8]) {
     let declared = binder::Interface::declared("fuzz", &parsed);
     assert!(compare_by_slot(&declared, &declared, Held::All).is_empty());
     drop((binder::retrieve(&declared), binder::add_exports(&text, &parsed, &["added"])));
+}
+
+/// The other one: reads a shared library with its types, and compares it with itself.
+#[cfg(fuzzing)]
+pub fn fuzz_library(bytes: &[u8]) {
+    use abi::compat::{Held, compare, report_findings};
+    use abi::elf::{DebugFiles, Inspected, inspect_bytes};
+
+    let Ok(Inspected::Shipped(shipped)) = inspect_bytes("fuzz.so", bytes) else { return };
+    let (Some(exports), Ok(file)) = (shipped.abi, object::File::parse(bytes)) else { return };
+    let debug = DebugFiles::default();
+    let is_system = |path: &str| path.starts_with("/usr");
+    let read = abi::dwarf::read_library_types(&file, &debug, &shipped.located, &is_system);
+    let Ok(described) = read else { return };
+    drop(abi::privacy::private_without_headers(&described));
+    let review = abi::review::Review::new(exports, described, &shipped.processor, None);
+    let findings = compare(&review.public(), &review.abi, Held::All);
+    drop(report_findings("fuzz", &findings, Default::default()));
 }

@@ -3,3 +3,8 @@
 pub mod compat;
 pub mod dwarf;
 pub mod elf;
+pub mod library_file;
+pub mod ownership;
+pub mod privacy;
+pub mod processor;
+pub mod review;

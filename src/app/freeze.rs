@@ -1,13 +1,19 @@
 //! Records the interfaces of a release.
 
-use crate::abi::compat::{Frozen, Held, Lockfile, Place, compare};
+use std::sync::Arc;
+
+use crate::abi::compat::{Lockfile, Recorded};
+use crate::abi::review::Review;
 use crate::app::build::Session;
-use crate::base::diagnostic::{Diagnostic, Failure, Result};
-use crate::base::disk::Workspace;
+use crate::app::libraries::lock::Locked;
+use crate::base::diagnostic::{Diagnostic, Failure};
+use crate::base::wording::{count, full_list};
 use crate::engine::Listener;
 use crate::ile::binder::Abi;
+use crate::ile::binder::demangle::readable;
+use crate::ile::types::{Marks, Types};
 use crate::manifest::Selected;
-use crate::native::plan::{BindSpec, Released, Review};
+use crate::native::plan::Released;
 
 pub struct Freezing<'a> {
     /// Empty for all, those that have left the manifest included.
@@ -15,31 +21,39 @@ pub struct Freezing<'a> {
     pub allows_break: bool,
 }
 
+/// An interface as it was recorded, and what of it no check will see.
+pub struct Receipt {
+    pub abi: Arc<Abi>,
+    pub processor: String,
+    pub private_types: Vec<String>,
+    pub untyped_exports: Vec<String>,
+}
+
 /// Builds the services. Returns their interfaces and the new lock, or `None` if the build failed.
 pub fn freeze(
     session: &mut Session,
     freezing: &Freezing,
     listener: &dyn Listener,
-) -> Result<Option<(Vec<Frozen>, Lockfile)>, Failure> {
+) -> Result<Option<(Vec<Receipt>, Lockfile)>, Failure> {
     let project = &session.project;
-    let old = session.lockfile.clone();
+    let mut lockfile = session.lockfile.clone();
     let is_chosen =
         |name: &String| freezing.services.is_empty() || freezing.services.contains(name);
-    for name in freezing.services.iter().filter(|&name| !old.services.contains_key(name)) {
+    for name in freezing.services.iter().filter(|&name| !lockfile.services.contains_key(name)) {
         project.service(name).map_err(Diagnostic::usage)?;
     }
     let chosen: Vec<_> =
         project.services().filter(|&id| is_chosen(&project.target(id).name)).collect();
-    if chosen.is_empty() && old.services.is_empty() {
+    if chosen.is_empty() && lockfile.services.is_empty() {
         return Err(Diagnostic::error("the project has no service to freeze")
             .help("only a [service.NAME] has an interface")
             .usage());
     }
-    let mut lockfile = old.clone();
-    lockfile.services.retain(|name, _| !(freezing.allows_break && is_chosen(name)));
+    let mut held = lockfile.clone();
+    held.services.retain(|name, _| !(freezing.allows_break && is_chosen(name)));
     let names = chosen.iter().map(|&id| &project.target(id).name);
-    let frozen = old.services.keys().chain(names).map(String::as_str).collect();
-    let plan = session.plan_with(&Released { held: &lockfile, frozen })?;
+    let frozen = lockfile.services.keys().chain(names).map(String::as_str).collect();
+    let plan = session.plan_with(&Released { held: &held, frozen })?;
     // A step shows its warnings only when it runs.
     session.distrust(&plan, &plan.verdicts);
     let selected: Vec<_> = chosen.iter().copied().map(Selected::Target).collect();
@@ -47,70 +61,93 @@ pub fn freeze(
         return Ok(None);
     }
 
-    let mut recorded = Vec::new();
-    let mut breaks = Vec::new();
-    for id in &chosen {
-        let spec = &plan.specs[id];
-        let (interface, its_breaks) =
-            next_release(session.workspace, spec, old.services.get(&spec.name), listener)
-                .map_err(Diagnostic::failed)?;
-        breaks.extend(its_breaks.into_iter().map(|summary| (&spec.name, summary)));
-        recorded.push(Frozen::new(interface));
+    let version = session.project.version.as_deref();
+    let mut receipts = Vec::new();
+    for spec in chosen.iter().map(|id| &plan.specs[id]) {
+        let marks = lockfile.services.get(&spec.name).map(|frozen| frozen.marks.clone());
+        let review = spec.review(session.workspace).map_err(Diagnostic::failed)?;
+        let review = review.marked(&marks.unwrap_or_default());
+        if !held.services.contains_key(&spec.name) {
+            review.warnings(&Types::default()).iter().for_each(|it| listener.diagnostic(it));
+        }
+        let receipt = record(&mut lockfile, &review, version, listener);
+        // Nothing is compiled for the host here, so nothing there could have a type.
+        receipt
+            .warn_of_untyped()
+            .filter(|_| !spec.is_for_host)
+            .inspect(|it| listener.diagnostic(it));
+        receipts.push(receipt);
     }
-    lockfile.services.extend(recorded.iter().map(|abi| (abi.service().to_owned(), abi.clone())));
-    let gone = old.services.keys().filter(|&name| !lockfile.services.contains_key(name));
-    breaks.extend(gone.map(|name| (name, "it is gone".to_owned())));
-    let version =
-        session.project.version.as_ref().map_or(String::new(), |version| format!(" {version}"));
-    for (service, summary) in breaks {
-        let message = format!("recorded a break of service {service}: {summary}");
-        listener.diagnostic(&Diagnostic::warning(message).code("break-accepted"));
-        lockfile.accepted_breaks.push(format!("{service}{version}: {summary}"));
-    }
-    Ok(Some((recorded, lockfile)))
+    let frozen = session.lockfile.services.keys();
+    let gone: Vec<_> =
+        frozen.filter(|name| is_chosen(name) && session.project.service(name).is_err()).collect();
+    lockfile.remove(&gone, version).iter().for_each(|warning| listener.diagnostic(warning));
+    Ok(Some((receipts, lockfile)))
 }
 
-/// The interface to record, and a line for each way in which it breaks the old one.
-fn next_release(
-    workspace: &Workspace,
-    spec: &BindSpec,
-    old: Option<&Frozen>,
+/// The same for libraries that are built already. `None` if one of them breaks its released clients.
+pub fn freeze_files(
+    locked: Locked,
+    marks: &Marks,
+    allows_break: bool,
     listener: &dyn Listener,
-) -> Result<(Abi, Vec<String>)> {
-    let public = spec.offer(workspace)?.abi.promised_part();
-    // Under a new soname, breaks are meant.
-    let Some(old) = old.filter(|old| old.soname() == public.soname()) else {
-        return Ok((public, Vec::new()));
-    };
-    let whole = Review::of(workspace, spec)?.abi;
-    let mut breaks = compare(old, &whole, Held::All);
-    breaks.retain(|finding| finding.is_break());
-    if breaks.is_empty() {
-        // Old clients still know the layout of a type that has since become opaque.
-        let is_private = |name: &str| {
-            [&public, &**old].iter().all(|abi| !abi.types().layouts.contains_key(name))
-        };
-        let types = whole.types().public_part(is_private);
-        return Ok((public.with_types(types), Vec::new()));
+) -> Option<(Vec<Receipt>, Lockfile)> {
+    let mut report = Vec::new();
+    for library in &locked.libraries {
+        if locked.is_frozen(library) && !allows_break {
+            report.extend(locked.judge(library).into_iter().chain(locked.refuse_loss(library)));
+        } else {
+            report.extend(library.review.warnings(&Types::default()));
+        }
     }
-    if breaks.iter().any(|finding| !matches!(finding.place, Place::Service)) {
-        warn_if_old_clients_start(old, &public, listener);
+    report.iter().for_each(|found| listener.diagnostic(found));
+    if report.iter().any(Diagnostic::is_error) {
+        return None;
     }
-    Ok((public, breaks.iter().map(|finding| finding.summary(&spec.name)).collect()))
+    let Locked { mut lockfile, libraries, .. } = locked;
+    let mut receipts = Vec::new();
+    for library in &libraries {
+        let receipt = record(&mut lockfile, &library.review, None, listener);
+        lockfile
+            .services
+            .entry(receipt.abi.service().to_owned())
+            .and_modify(|it| it.marks.add(marks));
+        let of_exports = receipt.warn_of_untyped().filter(|_| !receipt.abi.types().is_empty());
+        library.warn_if_untyped().iter().chain(&of_exports).for_each(|it| listener.diagnostic(it));
+        receipts.push(receipt);
+    }
+    Some((receipts, lockfile))
 }
 
-fn warn_if_old_clients_start(old: &Abi, new: &Abi, listener: &dyn Listener) {
-    let help = match old.slots().zip(new.slots()) {
-        Some((old, new))
-            if old.signatures().all(|old| new.signatures().all(|kept| kept != old)) =>
-        {
-            return;
-        }
-        Some(_) => {
-            "to have them refused, give the current block a new SIGNATURE and remove the previous blocks"
-        }
-        None => "to keep them from this library, raise its `soversion`",
-    };
-    let message = format!("old clients of {} still start, and then go wrong", new.service());
-    listener.diagnostic(&Diagnostic::warning(message).code("break-keeps-signature").help(help));
+fn record(
+    lockfile: &mut Lockfile,
+    review: &Review,
+    version: Option<&str>,
+    listener: &dyn Listener,
+) -> Receipt {
+    let Recorded { abi, warnings } = lockfile.record(review, version);
+    warnings.iter().for_each(|warning| listener.diagnostic(warning));
+    Receipt {
+        private_types: review.hidden_from(abi.types()).into_iter().map(String::from).collect(),
+        untyped_exports: review.untyped(),
+        processor: review.processor.clone(),
+        abi,
+    }
+}
+
+impl Receipt {
+    fn warn_of_untyped(&self) -> Option<Diagnostic> {
+        let names: Vec<_> = self.untyped_exports.iter().map(|name| readable(name)).collect();
+        let message = format!(
+            "service {} has {} of unknown type: {}",
+            self.abi.service(),
+            count(names.len(), "export"),
+            full_list(&names)
+        );
+        let warning = Diagnostic::warning(message)
+            .code("type-unknown")
+            .note("a change to the parameters of such an export passes every check")
+            .help("declare a function in a public header, if C can call it");
+        (!names.is_empty()).then_some(warning)
+    }
 }

@@ -7,6 +7,7 @@ mod explain;
 mod folder;
 mod freeze;
 mod init;
+mod libraries;
 mod log;
 mod pgo;
 mod remote;

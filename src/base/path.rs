@@ -43,6 +43,26 @@ pub fn normalize(path: &str) -> String {
     format!("{}{}", if path.starts_with('/') { "/" } else { "" }, parts.join("/"))
 }
 
+/// A spelling that stays within any folder that it is joined to.
+pub fn contained(path: &str) -> String {
+    let escape = |part| match part {
+        "" => "+root",
+        ".." => "+up",
+        name => name,
+    };
+    normalize(path).split('/').map(escape).collect::<Vec<_>>().join("/")
+}
+
+/// The path that `contained` was given.
+pub fn uncontained(path: &str) -> String {
+    let unescape = |part| match part {
+        "+root" => "",
+        "+up" => "..",
+        name => name,
+    };
+    path.split('/').map(unescape).collect::<Vec<_>>().join("/")
+}
+
 /// `Path::strip_prefix` for paths with no `.` and no doubled `/`. It is many times quicker, which
 /// counts for the hundreds of paths that each compile looks at.
 pub fn below(path: &(impl AsRef<OsStr> + ?Sized), folder: impl AsRef<OsStr>) -> Option<&[u8]> {
@@ -63,6 +83,12 @@ pub fn as_argument(path: &str) -> String {
     if path.starts_with(['-', '@']) { format!("./{path}") } else { path.to_owned() }
 }
 
+/// A C or C++ file that is compiled and not included, by its name.
+pub fn is_c_source(path: &str) -> bool {
+    let extension = path.rsplit_once('.').map(|(_, extension)| extension.to_ascii_lowercase());
+    extension.is_some_and(|it| ["c", "cc", "cp", "cpp", "cxx", "c++"].contains(&it.as_str()))
+}
+
 /// By its name, which ends in `.so` and perhaps a version.
 pub fn is_shared_library(path: &str) -> bool {
     path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').ends_with(".so")
@@ -76,6 +102,14 @@ pub fn is_prebuilt(path: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_contained_path_never_leaves_its_folder() {
+        assert_eq!(contained("./a/../b.h"), "b.h");
+        for (path, inside) in [("../b.h", "+up/b.h"), ("/usr/b.h", "+root/usr/b.h")] {
+            assert_eq!([contained(path), uncontained(inside)], [inside, path]);
+        }
+    }
 
     #[test]
     fn joining_drops_a_leading_dot_and_keeps_climbs() {

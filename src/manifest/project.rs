@@ -12,6 +12,7 @@ use crate::base::text::{Span, Text};
 use crate::base::wording;
 use crate::ile::binder::{Allow, Entry, LibraryNames, Order, Provider};
 use crate::ile::cl::Item;
+use crate::ile::types::Marks;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TargetId(pub usize);
@@ -140,6 +141,7 @@ pub struct Service {
     /// Set if the binder source was named as a source member.
     pub exports_member: Option<Membership>,
     pub headers: Vec<String>,
+    pub marks: Marks,
     pub has_archive: bool,
     pub names: LibraryNames,
     pub pkg_config_name: String,

@@ -5,4 +5,5 @@ pub mod listing;
 pub mod optimize;
 pub mod package;
 pub mod plan;
+pub mod survey;
 pub mod toolchain;

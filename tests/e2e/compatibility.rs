@@ -153,7 +153,7 @@ fn libraries_without_types_say_so_and_other_files_are_refused() {
         .prints("no break found, but see 1 warning");
     project.bindery(&["diff", library, "calc.bnd"]).succeeds();
     project.bindery(&["diff", library, "out/release/bin/app"]).exits(2).says("is a program");
-    project.bindery(&["diff", library, "/bin/sh"]).exits(2).says("was not bound by bindery");
+    project.bindery(&["diff", library, "/bin/sh"]).exits(2).says("/bin/sh is a program");
     let bytes = std::fs::read(project.path(library)).unwrap();
     project.write("cut.so", &bytes[..bytes.len() / 2]);
     project.bindery(&["diff", library, "cut.so"]).exits(2).says("cut.so is damaged");

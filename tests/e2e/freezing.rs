@@ -168,7 +168,7 @@ fn only_what_the_public_headers_leave_opaque_may_change() {
 }
 
 #[test]
-fn format_1_opens_and_is_written_as_it_was() {
+fn format_1_opens_and_becomes_what_a_fresh_freeze_writes() {
     let project = Project::new(
         "[service.shop]\nsources = [\"shop.cpp\"]\nexports = \"shop.bnd\"\n",
         &[
@@ -178,9 +178,11 @@ fn format_1_opens_and_is_written_as_it_was() {
         ],
     );
     project.bindery(&["check"]).succeeds().never_says("warning");
+    project.bindery(&["freeze"]).succeeds().never_says("warning");
+    let migrated = project.read("interfaces.lock");
     project.remove("interfaces.lock");
     project.bindery(&["freeze"]).succeeds();
-    assert_eq!(project.read("interfaces.lock"), FORMAT_1);
+    assert_eq!(project.read("interfaces.lock"), migrated);
 }
 
 #[test]
@@ -190,9 +192,9 @@ fn a_damaged_or_later_lock_stops_the_build_and_stays() {
     project.write("interfaces.lock", format!("\u{feff}{}", lock.replace('\n', "\r\n")));
     project.bindery(&["freeze"]).succeeds().prints("is unchanged");
     for (damaged, cause) in [
-        (lock.replace("format = 1", "format = 2"), "written by a later bindery"),
+        (lock.replace("format = 2", "format = 3"), "written by a later bindery"),
         (lock.replace("exports", "<<<<<<< HEAD\nexports"), "after a merge conflict"),
-        (lock.replace("slot = 2", "slot = 3"), "not numbered"),
+        (FORMAT_1.replace("slot = 2", "slot = 9"), "not numbered"),
         (String::new(), "is damaged"),
     ] {
         project.write("interfaces.lock", &damaged);

@@ -17,6 +17,7 @@ mod first_steps;
 mod freezing;
 mod ibmi;
 mod incremental;
+mod interfaces;
 mod ipa;
 mod libraries;
 mod manifest_errors;

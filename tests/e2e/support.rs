@@ -86,6 +86,18 @@ pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(400), failure_persistence: None, ..Config::default() }
 }
 
+/// One side of a text in which `«old|new»` marks each change.
+pub fn side(text: &str, side: usize) -> String {
+    let pieces = text.split(['«', '»']).zip([false, true].into_iter().cycle());
+    pieces
+        .map(
+            |(piece, is_change)| {
+                if is_change { piece.split('|').nth(side).unwrap() } else { piece }
+            },
+        )
+        .collect()
+}
+
 /// One block of binder source.
 pub fn block(parameters: &str, names: &[&str]) -> String {
     let exports: String = names.iter().map(|name| format!("  EXPORT SYMBOL('{name}')\n")).collect();

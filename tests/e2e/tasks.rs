@@ -30,7 +30,7 @@ fn a_built_program_generates_a_source_a_header_and_binder_source() {
     // The generator's own bytes stay the same.
     project.edit("seed.c", "11", "12");
     project.bindery(&["run", "app"]).exits(12);
-    ran_tasks(project.checkout("second").build(), 0).did([0, 0, 9]);
+    ran_tasks(project.checkout("second").build(), 0).did([0, 0, 10]);
     project.assert_equals_clean_build();
 }
 

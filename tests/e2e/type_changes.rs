@@ -1,6 +1,6 @@
 //! Changes to C and C++ types, each judged against a frozen interface.
 
-use crate::support::{CLANG, GCC, Project, Tools, block};
+use crate::support::{CLANG, GCC, Project, Tools, block, side};
 
 with_each_compiler!(every_change_is_judged_correctly);
 
@@ -29,7 +29,15 @@ const C: &[Case] = &[
     ("Union gains a member that fits", HARMLESS, "struct s { union { long l; «|int i;» } u; };", TAKES_S),
     ("Member wrapped in an unnamed union", HARMLESS, "struct s { «int x;|union { int x; unsigned y; };» };", TAKES_S),
     ("Alignment spelled out that it had anyway", HARMLESS, "struct s { long double v; «|_Alignas(8)» char c; };", TAKES_S),
-    ("Struct that no export reaches changes", HARMLESS, "struct s { int «x|x, y»; };", "int f(void) { volatile struct s v = {1}; return v.x; }"),
+    ("Struct that only the source knows changes", HARMLESS, "", "struct s { int «x|x, y»; }; int f(void) { volatile struct s v = {1}; return v.x; }"),
+    ("Handle that a macro names grows", HARMLESS, "#define HANDLE(n) typedef struct n##_s *n\nHANDLE(box);", "struct box_s { «|long y;» int x; }; int f(box p) { return p->x; }"),
+    ("`void` result becomes `int`", HARMLESS, "", "«void|int» f(int *p) { *p = 0; «|return 1;» }"),
+    ("`void *` becomes a typed pointer", HARMLESS, "typedef «void|struct s» *handle;", "handle f(handle *p) { return *p; }"),
+    ("`()` becomes `(void)`", HARMLESS, "struct s { int (*call)(«|void»); };", TAKES_S),
+    ("Version number changes", HARMLESS, "#define X_VERSION_MINOR «1|2»", "int f(void) { return X_VERSION_MINOR; }"),
+    ("Enumerator becomes a macro", HARMLESS, "«enum { A = 4 };|#define A 4»", "int f(int v) { return v == A; }"),
+    ("Function becomes an ifunc", HARMLESS, "int f(int a);", "«int f(int a) { return a; }|static int g(int a) { return a; } static void *choose(void) { return g; } int f(int) __attribute__((ifunc(\"choose\")));»"),
+    ("Union in a by-value struct gains a member of its register class", HARMLESS, "struct s { int k; union { double d; «|float x[2];» } u; };", "double f(struct s v) { return v.u.d; }"),
     ("Parameter added", BREAK, "", "int f(int a«|, int b») { return a; }"),
     ("Parameter removed", BREAK, "", "int f(int a«, int b|») { return a; }"),
     ("Parameter widened", BREAK, "", "int f(«int|long» a) { return a; }"),
@@ -40,6 +48,12 @@ const C: &[Case] = &[
     ("Result changes", BREAK, "", "«float|double» f(void) { return 1; }"),
     ("Type behind a typedef changes", BREAK, "typedef «int|short» id;", "int f(id *a) { return *a; }"),
     ("Callback gains a parameter", BREAK, "typedef void (*callback)(int«|, void *»);", "int f(callback c) { return !c; }"),
+    ("Callback's `void` result becomes `int`", BREAK, "typedef «void|int» (*callback)(int);", "int f(callback c) { return !c; }"),
+    ("`void` result becomes a struct", BREAK, "struct s { long a[4]; };", "«void|struct s» f(int a) { «|return (struct s){{a}};» }"),
+    ("Parameter added to an ifunc", BREAK, "int f(int a«|, int b»);", "static int g(int a) { return a; } static void *choose(void) { return g; } __typeof__(f) f __attribute__((ifunc(\"choose\")));"),
+    ("Parameter added to an alias", BREAK, "", "static int g(int a«|, int b») { return a; } extern __typeof__(g) f __attribute__((alias(\"g\")));"),
+    ("Struct that no export reaches changes", BREAK, "struct s { int «x|y, x»; };", "int f(void *p) { return ((struct s *)p)->x; }"),
+    ("Enumerator that is passed as `int` changes", BREAK, "enum { «|NEW, »A, B };", "int f(int v) { return v == B; }"),
     ("Opaque handle becomes another", BREAK, "struct a; struct b;", "int f(struct a *x, struct «b|a» *y) { return !x + !y; }"),
     ("Member added at the end", BREAK, "struct s { int x; «|int y;» };", TAKES_S),
     ("Member added in padding", BREAK, "struct s { char c; «|char d;» int x; };", TAKES_S),
@@ -53,6 +67,7 @@ const C: &[Case] = &[
     ("Struct behind two pointers changes", BREAK, "struct t { «int|long» x; }; struct s { struct s *next; struct t *t; };", TAKES_S),
     ("Union grows", BREAK, "union u { int i; «|double d;» };", "int f(union u *p) { return p->i; }"),
     ("Union passed in floating-point registers gains an integer", BREAK, "union u { double d; «|long l;» };", "double f(union u v) { return v.d; }"),
+    ("Union in the second eight bytes of a by-value struct gains an integer", BREAK, "struct s { int k; union { double d; «|long l;» } u; };", "double f(struct s v) { return v.u.d; }"),
     ("Reserved space put to use", BREAK, "struct s { int «reserved[4]|y, reserved[3]»; };", TAKES_S),
     ("Enumerator inserted", BREAK, "enum e { A, «|NEW, »B };", TAKES_E),
     ("Enumerator removed", BREAK, "enum e { A«, B|» };", TAKES_E),
@@ -60,6 +75,7 @@ const C: &[Case] = &[
     ("Exported array grows", BREAK, "", "int f[«4|8»] = {1};"),
     ("Exported data changes type but not size", BREAK, "", "«int|float» f = 1;"),
     ("Exported data becomes `const`", BREAK, "", "«|const» int f = 1;"),
+    ("Exported data stops being `const`", BREAK, "", "«const|» int f = 1;"),
 ];
 
 const TAKES_C: &str =
@@ -72,6 +88,14 @@ const CXX: &[Case] = &[
     ("`struct` becomes `class`", HARMLESS, "«struct|class» C { public: int x; };", TAKES_C),
     ("Inherited virtual method overridden", HARMLESS, "struct B { virtual void a() {} }; struct C : B { «|void a() override {}» };", TAKES_C),
     ("Hidden implementation grows", HARMLESS, "#include <memory>\nstruct C { struct Impl; std::unique_ptr<Impl> impl; };", "struct C::Impl { int x«|, y»; }; extern \"C\" int f(C *p) { return p->impl->x; }"),
+    ("Pure virtual method gets a body", HARMLESS, "struct C { virtual int a() «= 0;|{ return 1; }» };", "extern \"C\" int f(C *p) { return p->a(); }"),
+    ("Method of a virtual base with no data overridden", HARMLESS, "struct B { virtual void a() {} }; struct C : virtual B { «|void a() override {}» };", TAKES_C),
+    ("Method of a second base overridden", BREAK, "struct A { virtual void a() {} }; struct B { virtual void b() {} virtual void c() {} }; struct C : A, B { «|void c() override {}» };", TAKES_C),
+    ("Virtual method becomes pure", BREAK, "struct C { virtual int a() «{ return 1; }|= 0;» };", "extern \"C\" int f(C *p) { return p->a(); }"),
+    ("Override becomes pure", BREAK, "struct B { virtual int a() { return 0; } }; struct C : B { int a() override «{ return 1; }|= 0;» };", "extern \"C\" int f(C *p) { return p->a(); }"),
+    ("Class that is passed only as its base changes", BREAK, "struct B { int b; }; struct C : B { int «x|y, x»; };", "extern \"C\" int f(B *p) { return static_cast<C *>(p)->x; }"),
+    ("Struct that is only a template's argument changes", BREAK, "struct E { «int|long» x; }; template <class T> struct Ref { void *p; };", "extern \"C\" int f(Ref<E> r) { return static_cast<E *>(r.p)->x; }"),
+    ("Class inside a by-value `std::pair` gains a destructor", BREAK, "#include <utility>\nstruct C { int x; «|~C() {}» };", "extern \"C\" int f(std::pair<C, int> p) { return p.second; }"),
     ("Virtual method added at the end", BREAK, "struct C { virtual void a() {} «|virtual void b() {}» };", TAKES_C),
     ("Virtual methods swapped", BREAK, "struct C { virtual void «a|b»() {} virtual void «b|a»() {} };", TAKES_C),
     ("Method of a pure interface changes", BREAK, "struct C { virtual int on(«int|double») = 0; };", "extern \"C\" int f(C *p) { return !p; }"),
@@ -95,17 +119,8 @@ fn cases() -> impl Iterator<Item = (&'static str, &'static Case)> {
 }
 
 /// One service for each case, in one project, in its old (0) or new (1) form.
-fn write_side(project: &Project, side: usize) {
-    let choose = |text: &str| {
-        let pieces = text.split(['«', '»']).zip([false, true].into_iter().cycle());
-        pieces
-            .map(
-                |(piece, is_change)| {
-                    if is_change { piece.split('|').nth(side).unwrap() } else { piece }
-                },
-            )
-            .collect::<String>()
-    };
+fn write_side(project: &Project, number: usize) {
+    let choose = |text: &str| side(text, number);
     let mut manifest = String::new();
     for (at, (extension, (_, _, header, source))) in cases().enumerate() {
         project.write(&format!("s{at}/include/public.h"), choose(header) + "\n");

@@ -8,17 +8,21 @@ pub fn compare_by_name(old: &Library, new: &Library, held: Held) -> Vec<Finding>
     let mut findings = Vec::new();
     let mut symbols = SymbolComparison::new(&old.types, &new.types, held);
     for before in old.promised() {
-        let changes = match new.look_up(before.name(), before.version.as_deref()) {
-            None => vec![Change::SymbolGone { now: new.named(before.name()).last().cloned() }],
+        let change = match new.look_up(before.name(), before.version.as_deref()) {
+            None => Some(Change::SymbolGone { now: new.named(before.name()).last().cloned() }),
             // The old library may have had the flaw already, and then no client relies on it.
             Some(after) if new.ignores_versions && before.is_default && !after.is_default => {
-                vec![Change::NeedsVersions]
+                Some(Change::NeedsVersions)
             }
-            Some(after) => symbols
-                .compare((&before.symbol, &before.type_key()), (&after.symbol, &after.type_key())),
+            Some(after) => symbols.compare(
+                place(before),
+                (&before.symbol, &before.type_key()),
+                (&after.symbol, &after.type_key()),
+            ),
         };
-        findings.extend(changes.into_iter().map(|change| Finding { place: place(before), change }));
+        findings.extend(change.map(|change| Finding { place: place(before), change }));
     }
+    findings.extend(symbols.finish());
     for added in new.promised().filter(|added| is_added_to_released_version(added, old)) {
         findings.push(Finding { place: place(added), change: Change::AddedToReleasedVersion });
     }

@@ -34,15 +34,13 @@ pub fn compare_by_slot(old: &Interface, new: &Interface, held: Held) -> Vec<Find
     let new_slots = Slots::of(new, by_symbol);
     let mut symbols = SymbolComparison::new(&old.types, &new.types, held);
     for (at, old_slot) in old.slots.iter().enumerate() {
-        let changes = match displacement(&old_slots, &new_slots, at) {
-            Some(change) => vec![change],
-            None => pair(old_slot, &new.slots[at]).map_or(Vec::new(), |(old, new)| {
-                symbols.compare((old, &old.name), (new, &new.name))
-            }),
-        };
-        findings
-            .extend(changes.into_iter().map(|change| Finding { place: place(old, at), change }));
+        let change = displacement(&old_slots, &new_slots, at).or_else(|| {
+            let (before, after) = pair(old_slot, &new.slots[at])?;
+            symbols.compare(place(old, at), (before, &before.name), (after, &after.name))
+        });
+        findings.extend(change.map(|change| Finding { place: place(old, at), change }));
     }
+    findings.extend(symbols.finish());
     if by_symbol && findings.iter().all(|finding| !finding.is_break()) {
         findings.extend(unserved_names(old, new));
     }

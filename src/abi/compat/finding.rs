@@ -1,6 +1,6 @@
 //! What a comparison of two interfaces can find.
 
-use super::types::Difference;
+use super::types::{ChangedType, Difference, Gravity};
 use crate::ile::binder::{DynamicSymbol, Signature, SymbolKind};
 
 pub struct Finding {
@@ -9,6 +9,7 @@ pub struct Finding {
 }
 
 /// The part of the old interface that a finding is about.
+#[derive(Clone)]
 pub enum Place {
     Service,
     /// Slots count from 1.
@@ -60,10 +61,23 @@ pub enum Change {
         old: SymbolKind,
         new: SymbolKind,
     },
+    /// In the export's own type.
     Type {
         symbol: String,
-        difference: Difference,
+        differences: Vec<Difference>,
     },
+    /// `exports` are all that reach it.
+    Layout {
+        changed: ChangedType,
+        exports: Vec<Place>,
+    },
+    Constant {
+        name: String,
+        old: i64,
+        new: i64,
+    },
+    /// The old side has what its public headers define, and the new one does not.
+    HeadersUnknown,
     ConstDropped {
         symbol: String,
         old: String,
@@ -92,13 +106,25 @@ impl Finding {
         Self { place: Place::Service, change }
     }
 
+    pub fn differences(&self) -> &[Difference] {
+        match &self.change {
+            Change::Type { differences, .. } => differences,
+            Change::Layout { changed, .. } => &changed.differences,
+            _ => &[],
+        }
+    }
+
     pub fn is_break(&self) -> bool {
         match &self.change {
             Change::SignatureGone { is_held, .. } => *is_held,
-            Change::Type { difference, .. } => !difference.is_unverifiable,
-            Change::TypeUnknown | Change::ConstDropped { .. } | Change::AddedToReleasedVersion => {
-                false
+            Change::Layout { changed, .. } => {
+                changed.differences.iter().any(|it| it.gravity == Gravity::Break)
             }
+            Change::TypeUnknown
+            | Change::ConstDropped { .. }
+            | Change::Constant { .. }
+            | Change::HeadersUnknown
+            | Change::AddedToReleasedVersion => false,
             _ => true,
         }
     }

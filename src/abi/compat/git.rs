@@ -40,6 +40,11 @@ impl Revision {
     }
 }
 
+/// The top of the work tree, told without running git.
+pub fn repository_top(workspace: &Workspace) -> Option<&Path> {
+    workspace.root().ancestors().find(|folder| folder.join(".git").exists())
+}
+
 pub fn git(workspace: &Workspace, folder: &Path, arguments: &[&str]) -> Result<Vec<u8>> {
     run(&mut workspace.command("git"), folder, arguments)
 }

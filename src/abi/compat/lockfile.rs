@@ -1,33 +1,68 @@
-//! Reads and writes the project's interfaces.lock.
+//! The interfaces that have been released.
 
-use super::lockfile_format::{self, Lockfile};
-use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Workspace;
-use crate::base::text::{MAX_BYTES, Text};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::abi::processor;
+use crate::ile::binder::Abi;
+use crate::ile::types::Marks;
 
 pub const LOCK_FILE: &str = "interfaces.lock";
 
-impl Lockfile {
-    /// Empty if the project has none.
-    pub fn load(workspace: &Workspace) -> Result<Self> {
-        Self::text(workspace)?.map_or(Ok(Self::default()), |text| lockfile_format::parse(&text))
+#[derive(Clone, Default)]
+pub struct Lockfile {
+    pub services: BTreeMap<String, Frozen>,
+    /// A line for each break that the last release of a service made on purpose.
+    pub accepted_breaks: Vec<String>,
+}
+
+/// One service, or one library that something else builds.
+#[derive(Clone, Default, Serialize)]
+pub struct Frozen {
+    /// For a library that has no manifest to hold them.
+    pub marks: Marks,
+    /// By the processor. Never empty.
+    pub releases: BTreeMap<String, Release>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Release {
+    #[serde(serialize_with = "serialize_shared")]
+    pub abi: Arc<Abi>,
+    /// The findings that no longer stop a build. The next release takes them in.
+    pub accepted: Vec<Accepted>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Accepted {
+    pub id: String,
+    pub finding: String,
+    pub reason: String,
+}
+
+fn serialize_shared<S: serde::Serializer>(abi: &Arc<Abi>, to: S) -> Result<S::Ok, S::Error> {
+    Abi::serialize(abi, to)
+}
+
+impl Frozen {
+    /// The release that has clients on a processor, with its key.
+    pub fn on(&self, processor: &str) -> Option<(&str, &Release)> {
+        let own = self.releases.get_key_value(processor);
+        let found = own.or_else(|| self.releases.get_key_value(processor::ANY));
+        found.map(|(key, release)| (key.as_str(), release))
     }
 
-    /// `None` if there is no lock.
-    pub fn text(workspace: &Workspace) -> Result<Option<Text>> {
-        workspace.has_entry(LOCK_FILE).then(|| workspace.read_text(LOCK_FILE)).transpose()
+    /// That release, or else another processor's: names and slots are mostly the same on all.
+    pub fn nearest(&self, processor: &str) -> Option<&Release> {
+        self.on(processor).map(|(_, release)| release).or(self.releases.values().next())
     }
+}
 
-    /// Returns whether the file changed.
-    pub fn save(&self, workspace: &Workspace) -> Result<bool> {
-        let content = lockfile_format::write(self);
-        if content.len() as u64 > MAX_BYTES {
-            return Err(Diagnostic::error(format!("{LOCK_FILE} would pass the limit of 16 MiB"))
-                .help("export less, or hide types with `headers`"));
-        }
-        if workspace.read_text(LOCK_FILE).is_ok_and(|old| old.content.lines().eq(content.lines())) {
-            return Ok(false);
-        }
-        workspace.replace(LOCK_FILE, content.as_bytes()).map(|()| true)
+impl Release {
+    pub fn reason_for(&self, id: &str) -> Option<&str> {
+        self.accepted.iter().find(|accepted| accepted.id == id).map(|it| it.reason.as_str())
     }
 }

@@ -1,300 +1,206 @@
 //! The text of interfaces.lock: TOML, sorted, with one export or member on each line so that a
-//! review shows just what changed. Keys may be added to format 1, but none changed.
+//! review shows just what changed. Keys may be added to a format, but none changed.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::diagnostic::Result;
-use crate::base::text::Text;
-use crate::ile::binder::{
-    Abi, Alias, DynamicSymbol, Interface, Library, PreviousBlock, Signature, Slot, Symbol,
-    SymbolKind,
-};
-use crate::ile::types::{Layout, Type, Types};
+use super::lockfile::{Frozen, LOCK_FILE, Lockfile, Release};
+use super::lockfile_section::Section;
+use crate::abi::processor;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Workspace;
+use crate::base::text::{MAX_BYTES, Text};
+use crate::base::wording::toml_key;
+use crate::ile::types::Marks;
 
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 const HEADER: &str =
     "# The released interfaces of this project. `bindery freeze` writes this file; commit it.\n";
-
-/// The interfaces that have been released.
-#[derive(Clone, Default)]
-pub struct Lockfile {
-    pub services: BTreeMap<String, Frozen>,
-    /// A line for each break that was made on purpose, oldest first.
-    pub accepted_breaks: Vec<String>,
-}
-
-pub type Frozen = Arc<Abi>;
 
 #[derive(Deserialize)]
 struct Head {
     format: toml::Spanned<u32>,
 }
 
+/// In format 1 a service is one section, which does not name its processor.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
-struct File {
+struct File<Service> {
     format: u32,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     accepted_breaks: Vec<String>,
-    #[serde(default)]
+    #[serde(default = "BTreeMap::new")]
     service: BTreeMap<String, Service>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 struct Service {
-    /// Left out for a service with slots and the soname `libSERVICE.so`.
-    soname: Option<String>,
-    /// `None` if its clients bind by name.
-    signature: Option<Signature>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    versions: Vec<String>,
-    exports: Vec<Row>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    aliases: Vec<Alias>,
-    #[serde(default)]
-    previous: BTreeMap<Signature, Vec<String>>,
-    #[serde(default)]
-    types: BTreeMap<String, Layout>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    opaque: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    reserved: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    counters: Vec<String>,
+    on: BTreeMap<String, Section>,
 }
 
-/// One symbol. The variants of a C++ constructor share a slot.
-#[derive(Default, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case", deny_unknown_fields)]
-struct Row {
-    slot: Option<usize>,
-    name: String,
-    version: Option<String>,
-    /// `false` for a version that is kept only for old clients.
-    default: Option<bool>,
-    /// The slot holds nothing, and only keeps the others in place.
-    vacant: Option<bool>,
-    /// Where it differs from `name`.
-    symbol: Option<String>,
-    /// The size in bytes.
-    data: Option<u64>,
-    thread_data: Option<u64>,
-    r#type: Option<Type>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    was: Vec<String>,
+impl Lockfile {
+    /// Empty if the project has none.
+    pub fn load(workspace: &Workspace) -> Result<Self> {
+        Self::text(workspace)?.map_or(Ok(Self::default()), |text| parse(&text))
+    }
+
+    /// `None` if there is no lock.
+    pub fn text(workspace: &Workspace) -> Result<Option<Text>> {
+        workspace.has_entry(LOCK_FILE).then(|| workspace.read_text(LOCK_FILE)).transpose()
+    }
+
+    /// Returns whether the file changed.
+    pub fn save(&self, workspace: &Workspace) -> Result<bool> {
+        let content = write(self);
+        if content.len() as u64 > MAX_BYTES {
+            return Err(Diagnostic::error(format!("{LOCK_FILE} would pass the limit of 16 MiB"))
+                .help("export less, or hide types by naming the public headers"));
+        }
+        if workspace.read_text(LOCK_FILE).is_ok_and(|old| old.content.lines().eq(content.lines())) {
+            return Ok(false);
+        }
+        workspace.replace(LOCK_FILE, content.as_bytes()).map(|()| true)
+    }
 }
 
-pub fn parse(text: &Text) -> Result<Lockfile> {
+fn parse(text: &Text) -> Result<Lockfile> {
     let damaged = |span, cause: &str| {
         text.error(span, format!("{} is damaged: {cause}", text.name))
             .help("restore it from version control; after a merge conflict, take the released side and run `bindery freeze`")
     };
     let invalid = |error: toml::de::Error| damaged(error.span().unwrap_or(0..0), error.message());
     let Head { format } = toml::from_str(&text.content).map_err(invalid)?;
-    if *format.get_ref() != FORMAT {
-        return Err(text
-            .error(format.span(), format!("{} was written by a later bindery", text.name))
-            .help("upgrade bindery"));
-    }
-    let file: File = toml::from_str(&text.content).map_err(invalid)?;
+    let file: File<Service> = match *format.get_ref() {
+        1 => from_format_1(toml::from_str(&text.content).map_err(invalid)?),
+        FORMAT => toml::from_str(&text.content).map_err(invalid)?,
+        _ => {
+            let message = format!("{} was written by a later bindery", text.name);
+            return Err(text.error(format.span(), message).help("upgrade bindery"));
+        }
+    };
     text.require_known_characters(0..text.content.len())?;
     let mut lockfile = Lockfile { accepted_breaks: file.accepted_breaks, ..Lockfile::default() };
     for (name, service) in file.service {
-        let abi = service.into_abi(&name).map_err(|cause| {
+        let frozen = service.into_frozen(&name).map_err(|cause| {
             let at = text.content.find(&format!("[service.{name}]")).unwrap_or(0);
             damaged(at..at, &cause)
         })?;
-        lockfile.services.insert(name, abi.into());
+        lockfile.services.insert(name, frozen);
     }
     Ok(lockfile)
 }
 
-pub fn write(lockfile: &Lockfile) -> String {
-    let service =
-        lockfile.services.iter().map(|(name, abi)| (name.clone(), Service::of(abi))).collect();
-    let file = File { format: FORMAT, accepted_breaks: lockfile.accepted_breaks.clone(), service };
-    let mut text = HEADER.to_owned();
-    let table = toml::Table::try_from(file).expect("a lock holds only what TOML can");
-    write_table(&mut text, "", &table);
-    text
-}
-
-fn write_table(text: &mut String, path: &str, table: &toml::Table) {
-    if !path.is_empty() && table.values().any(|value| !value.is_table()) {
-        let _ = writeln!(text, "\n[{}]", &path[1..]);
-    }
-    for (key, value) in table.iter().filter(|(_, value)| !value.is_table()) {
-        let lines = |items: &Vec<toml::Value>| {
-            format!("[\n{}]", items.iter().map(|item| format!("  {item},\n")).collect::<String>())
-        };
-        let _ = writeln!(
-            text,
-            "{} = {}",
-            crate::base::wording::toml_key(key),
-            value.as_array().map_or_else(|| value.to_string(), lines)
-        );
-    }
-    for (key, inner) in table.iter().filter_map(|(key, value)| Some((key, value.as_table()?))) {
-        write_table(text, &format!("{path}.{}", crate::base::wording::toml_key(key)), inner);
-    }
-}
-
-impl Row {
-    fn of(symbol: &Symbol, spelled: Option<&Type>) -> Self {
-        Self {
-            name: symbol.name.clone(),
-            data: if let SymbolKind::Data { size } = symbol.kind { Some(size) } else { None },
-            thread_data: if let SymbolKind::ThreadData { size } = symbol.kind {
-                Some(size)
-            } else {
-                None
-            },
-            r#type: spelled.cloned(),
-            ..Self::default()
-        }
-    }
-
-    fn of_slot(slot: &Slot, number: usize, types: &Types) -> Vec<Self> {
-        let in_slot = |row: Self| Self {
-            slot: Some(number),
-            name: slot.name.clone(),
-            was: slot.was.clone(),
-            ..row
-        };
-        if slot.symbols.is_empty() {
-            return vec![in_slot(Self { vacant: Some(true), ..Self::default() })];
-        }
-        let row = |symbol: &Symbol| Self {
-            symbol: (symbol.name != slot.name).then(|| symbol.name.clone()),
-            ..Self::of(symbol, types.symbols.get(&symbol.name))
-        };
-        slot.symbols.iter().map(row).map(in_slot).collect()
-    }
-
-    fn to_symbol(&self) -> Symbol {
-        let data = self.data.map(|size| SymbolKind::Data { size });
-        let kind = data.or(self.thread_data.map(|size| SymbolKind::ThreadData { size }));
-        Symbol::new(
-            self.symbol.as_ref().unwrap_or(&self.name),
-            kind.unwrap_or(SymbolKind::Procedure),
-        )
-    }
+fn from_format_1(file: File<Section>) -> File<Service> {
+    let everywhere = |section| Service {
+        on: BTreeMap::from([(processor::ANY.to_owned(), section)]),
+        ..Service::default()
+    };
+    let service = file.service.into_iter().map(|(name, section)| (name, everywhere(section)));
+    File { format: FORMAT, accepted_breaks: file.accepted_breaks, service: service.collect() }
 }
 
 impl Service {
-    fn of(abi: &Abi) -> Self {
-        match abi {
-            Abi::Slots(interface) => Self::of_interface(interface),
-            Abi::Names(library) => Self::of_library(library),
-        }
-    }
-
-    fn of_interface(interface: &Interface) -> Self {
-        let slots = interface.slots.iter().zip(1..);
-        let previous = interface.previous.iter();
-        Self {
-            soname: interface.versioned_soname.clone(),
-            signature: Some(interface.signature),
-            versions: Vec::new(),
-            exports: slots
-                .flat_map(|(slot, number)| Row::of_slot(slot, number, &interface.types))
-                .collect(),
-            aliases: interface.aliases.clone(),
-            previous: previous.map(|block| (block.signature, block.exports.clone())).collect(),
-            types: interface.types.layouts.clone(),
-        }
-    }
-
-    fn of_library(library: &Library) -> Self {
-        let row = |found: &DynamicSymbol| Row {
-            version: found.version.clone(),
-            default: (!found.is_default).then_some(false),
-            ..Row::of(&found.symbol, library.types.symbols.get(&found.type_key()))
+    fn of(frozen: &Frozen) -> Self {
+        let section = |release: &Release| {
+            let mut section = Section::of(&release.abi);
+            section.accepted.clone_from(&release.accepted);
+            section
         };
-        Self {
-            soname: Some(library.soname.clone()),
-            versions: library.versions.clone(),
-            exports: library.promised().map(row).collect(),
-            types: library.types.layouts.clone(),
-            ..Self::default()
-        }
+        let Marks { opaque, reserved, counters } = frozen.marks.clone();
+        let on = frozen.releases.iter().map(|(key, release)| (key.clone(), section(release)));
+        Self { opaque, reserved, counters, on: on.collect() }
     }
 
     /// The error says how the table is damaged.
-    fn into_abi(self, name: &str) -> Result<Abi, String> {
-        match (self.signature, self.soname.clone()) {
-            (Some(signature), _) => self
-                .into_interface(name, signature)
-                .map(Abi::Slots)
-                .ok_or_else(|| format!("the slots of `{name}` are not numbered 1, 2, 3..")),
-            (None, Some(soname)) if self.exports.iter().all(|row| row.slot.is_none()) => {
-                Ok(Abi::Names(self.into_library(name, soname)))
-            }
-            (None, _) => Err(format!("`{name}` has no `signature`")),
+    fn into_frozen(self, name: &str) -> Result<Frozen, String> {
+        let Self { opaque, reserved, counters, on } = self;
+        if on.is_empty() {
+            return Err(format!("`{name}` is not frozen for any processor"));
         }
-    }
-
-    fn into_interface(self, service: &str, signature: Signature) -> Option<Interface> {
-        let mut slots: Vec<Slot> = Vec::new();
-        let mut types = Types { symbols: BTreeMap::new(), layouts: self.types };
-        for row in self.exports {
-            let symbol = row.to_symbol();
-            if row.slot? == slots.len() + 1 {
-                slots.push(Slot { name: row.name, symbols: Vec::new(), was: row.was });
-            }
-            types.symbols.extend(row.r#type.map(|spelled| (symbol.name.clone(), spelled)));
-            let is_in_order = row.slot? == slots.len();
-            let symbols = &mut slots.last_mut().filter(|_| is_in_order)?.symbols;
-            symbols.extend((row.vacant != Some(true)).then_some(symbol));
-        }
-        let previous = self.previous.into_iter();
-        Some(Interface {
-            versioned_soname: self.soname,
-            previous: previous
-                .map(|(signature, exports)| PreviousBlock { signature, exports })
-                .collect(),
-            aliases: self.aliases,
-            types,
-            ..Interface::new(service, signature, slots)
-        })
-    }
-
-    fn into_library(self, service: &str, soname: String) -> Library {
-        let mut library = Library {
-            service: service.to_owned(),
-            soname,
-            versions: self.versions,
-            ..Library::default()
+        let release = |(key, mut section): (String, Section)| {
+            let accepted = std::mem::take(&mut section.accepted);
+            Ok((key, Release { abi: section.into_abi(name)?.into(), accepted }))
         };
-        library.types.layouts = self.types;
-        for row in self.exports {
-            let found = DynamicSymbol {
-                symbol: row.to_symbol(),
-                version: row.version,
-                is_default: row.default != Some(false),
-                is_promised: true,
-            };
-            library.types.symbols.extend(row.r#type.map(|spelled| (found.type_key(), spelled)));
-            library.symbols.push(found);
-        }
-        library.sort();
-        library
+        let releases = on.into_iter().map(release).collect::<Result<_, String>>()?;
+        Ok(Frozen { marks: Marks { opaque, reserved, counters }, releases })
     }
 }
 
-#[test]
-fn both_kinds_of_service_are_written_as_they_were_read() {
-    let content = HEADER.to_owned()
-        + r#"format = 1
+fn write(lockfile: &Lockfile) -> String {
+    let service = lockfile.services.iter().map(|(name, it)| (name.clone(), Service::of(it)));
+    let accepted_breaks = lockfile.accepted_breaks.clone();
+    let file = File { format: FORMAT, accepted_breaks, service: service.collect() };
+    let mut text = HEADER.to_owned();
+    let table = toml::Table::try_from(file).expect("a lock holds only what TOML can");
+    write_table(&mut text, &[], &table);
+    text
+}
+
+fn write_table(text: &mut String, path: &[String], table: &toml::Table) {
+    // A service has its heading even without keys, as the place for its marks.
+    if path.len() == 2 || !path.is_empty() && table.values().any(|value| !value.is_table()) {
+        let _ = writeln!(text, "\n[{}]", path.join("."));
+    }
+    for (key, value) in table.iter().filter(|(_, value)| !value.is_table()) {
+        let written = match value.as_array().filter(|items| !items.is_empty()) {
+            Some(items) => {
+                let lines: String = items.iter().map(|item| format!("  {item},\n")).collect();
+                format!("[\n{lines}]")
+            }
+            None => value.to_string(),
+        };
+        let _ = writeln!(text, "{} = {written}", toml_key(key));
+    }
+    for (key, inner) in table.iter().filter_map(|(key, value)| Some((key, value.as_table()?))) {
+        write_table(text, &[path, &[toml_key(key)]].concat(), inner);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rewritten(content: &str) -> String {
+        write(&parse(&Text::decode("lock", content.as_bytes()).unwrap()).unwrap())
+    }
+
+    #[test]
+    fn both_kinds_of_service_are_written_as_they_were_read() {
+        let content = HEADER.to_owned()
+            + r#"format = 2
 
 [service.a]
+
+[service.a.on.x86_64]
 signature = "000000000000000000000000000000C1"
+extent = "exports"
 exports = [
-  { slot = 1, name = "_ZTV1A", vacant = true },
-  { slot = 2, name = "n", data = 4, type = "int" },
+  { name = "_ZTV1A", vacant = true },
+  { cxx = "A::A()", name = "A::A", symbol = "_ZN1AC1Ev" },
+  { cxx = "A::A()", name = "A::A", same-slot = true, symbol = "_ZN1AC2Ev" },
+  { name = "n", data = 4, type = "int" },
 ]
 
 [service.b]
+opaque = [
+  "state",
+]
+
+[service.b.on.aarch64]
 soname = "libb.so.1"
+extent = "headers"
+accepted = [
+  { id = "0123abcd", finding = "`g` is gone", reason = "never declared" },
+]
 versions = [
   "V1",
   "V2",
@@ -303,6 +209,28 @@ exports = [
   { name = "f", version = "V1", default = false, type = "int (int)" },
   { name = "f", version = "V2", type = "int (long)" },
 ]
+
+[service.b.on.aarch64.constants]
+LIMIT = -1
 "#;
-    assert_eq!(write(&parse(&Text::decode("lock", content.as_bytes()).unwrap()).unwrap()), content);
+        assert_eq!(rewritten(&content), content);
+    }
+
+    #[test]
+    fn format_1_holds_for_every_processor() {
+        let old = r#"format = 1
+[service.a]
+signature = "000000000000000000000000000000C1"
+exports = [{ slot = 1, name = "a" }, { slot = 1, name = "a", symbol = "b" }, { slot = 2, name = "c" }]
+"#;
+        let new = rewritten(old);
+        assert!(
+            new.contains("[service.a.on.any]\n") && new.contains("extent = \"basic\"\n"),
+            "{new}"
+        );
+        assert!(
+            new.contains("{ name = \"a\", same-slot = true, symbol = \"b\" },\n  { name = \"c\" }"),
+            "{new}"
+        );
+    }
 }

@@ -1,7 +1,8 @@
 //! How each finding is told.
 
 use super::finding::{Change, Finding, Place};
-use crate::abi::compat::types::Difference;
+use crate::abi::compat::types::{ChangedType, Difference, Gravity};
+use crate::base::wording;
 use crate::ile::binder::demangle::readable;
 use crate::ile::binder::{DynamicSymbol, Signature, SymbolKind};
 
@@ -10,6 +11,8 @@ pub struct Account {
     pub message: String,
     pub old: String,
     pub new: String,
+    /// What else has changed, and what else it reaches.
+    pub more: Vec<String>,
     pub effect: String,
     pub fix: String,
 }
@@ -30,7 +33,7 @@ struct Subject<'a> {
 impl Account {
     fn new(code: &'static str, message: String) -> Self {
         let [old, new, effect, fix] = Default::default();
-        Self { code, message, old, new, effect, fix }
+        Self { code, message, old, new, more: Vec::new(), effect, fix }
     }
 
     fn values(self, old: impl ToString, new: impl ToString) -> Self {
@@ -40,6 +43,15 @@ impl Account {
     /// `effect` continues "an old client ..".
     fn old_client(self, effect: impl AsRef<str>) -> Self {
         Self { effect: format!("an old client {}", effect.as_ref()), ..self }
+    }
+
+    /// The message tells the first.
+    fn with_further(mut self, differences: &[Difference]) -> Self {
+        let tell = |Difference { what, old, new, .. }: &Difference| {
+            format!("its {what} was `{old}` and is now `{new}`")
+        };
+        self.more.extend(differences.iter().skip(1).map(tell));
+        self
     }
 
     fn fix(self, fix: impl Into<String>) -> Self {
@@ -79,10 +91,28 @@ impl Account {
             }
             Change::NameUnserved { name, signature } => subject.name_unserved(name, *signature),
             Change::Kind { old, new, .. } => subject.kind_changed(*old, *new),
-            Change::Type { difference, .. } => match &difference.within {
-                None => subject.type_changed(difference),
-                Some((keyword, name)) => subject.layout_changed(keyword, name, difference),
-            },
+            Change::Type { differences, .. } => {
+                subject.type_changed(&differences[0]).with_further(differences)
+            }
+            Change::Layout { changed, exports } => {
+                let mut account = subject.layout_changed(changed).with_further(&changed.differences);
+                let names = exports.iter().map(|place| Subject::of(place).name);
+                let reach = format!("these exports reach it: {}", wording::list(names));
+                account.more.extend((exports.len() > 1).then_some(reach));
+                account
+            }
+            Change::Constant { name, old, new } => {
+                Self::new("constant-changed", format!("the constant `{name}` was {old} and is now {new}"))
+                    .values(old, new)
+                    .old_client("has the old value compiled in")
+                    .fix("keep the value, unless the library still takes the old one as it did")
+            }
+            Change::HeadersUnknown => Self::new(
+                "headers-unknown",
+                "its public headers are not named, so only what the exports reach is compared".into(),
+            )
+            .old_client("also relies on their other types and their constants")
+            .fix("name them as for the old interface"),
             Change::ConstDropped { old, new, .. } => {
                 Self::new("const-dropped", format!("{lead} was `{old}` and is now `{new}`"))
                     .values(old, new)
@@ -242,30 +272,41 @@ impl<'a> Subject<'a> {
             .fix(fix)
     }
 
-    fn layout_changed(&self, keyword: &str, name: &str, difference: &Difference) -> Account {
-        let Difference { what, old, new, .. } = difference;
-        let reaches = format!("{} reaches {keyword} `{name}`", self.lead);
-        if difference.is_unverifiable {
-            return Account::new(
-                "layout-hidden",
-                format!("{reaches}, which was public and is now opaque"),
-            )
-            .values(old, new)
-            .old_client("knows its layout, which can no longer be compared")
-            .fix("make sure that its layout is unchanged");
+    fn layout_changed(&self, changed: &ChangedType) -> Account {
+        let ChangedType { keyword, name, differences, .. } = changed;
+        let Difference { what, old, new, gravity } = &differences[0];
+        let is_reached = !matches!(self.place, Place::Service);
+        let subject = match is_reached {
+            true => format!("{} reaches {keyword} `{name}`", self.lead),
+            false => format!("its headers define {keyword} `{name}`"),
+        };
+        if *gravity == Gravity::Unverifiable {
+            let message = match is_reached {
+                true => format!("{subject}, which was public and is now opaque"),
+                false => format!("its headers no longer define {keyword} `{name}`"),
+            };
+            return Account::new("layout-hidden", message)
+                .values(old, new)
+                .old_client("knows its layout, which can no longer be compared")
+                .fix("make sure that its layout is unchanged");
         }
         let account = Account::new(
             "layout-changed",
-            format!("{reaches}, whose {what} was `{old}` and is now `{new}`"),
+            format!("{subject}, whose {what} was `{old}` and is now `{new}`"),
         )
         .values(old, new);
-        if keyword == "enum" {
+        if differences.iter().all(|difference| difference.gravity == Gravity::Shrunk) {
+            return Account { code: "opaque-shrunk", ..account }
+                .old_client("makes more room than is needed, which harms only one that copies it or passes an array of it")
+                .fix("keep the size with padding, if clients do either");
+        }
+        if *keyword == "enum" {
             return account
                 .old_client("means something else by the same number")
-                .fix("keep the released values, and give new ones new numbers");
+                .fix("keep the released values, and give new ones new numbers; list one that only counts the others in `counters`");
         }
         account.old_client("has the old layout compiled in, and uses the wrong bytes").fix(format!(
-            "leave `{name}` as it was, and add a new type with exports of its own; if clients never see inside it, list the service's `headers`"
+            "leave `{name}` as it was, and add a new type with exports of its own; if clients never see inside it, name the public headers, or list it in `opaque`"
         ))
     }
 

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::ile::types::{Described, Layout, Type};
 
 /// `name`, or else the first of `name #2`, `name #3`.. that is not taken.
-pub fn unused_name(name: &str, mut is_taken: impl FnMut(&str) -> bool) -> String {
+fn unused_name(name: &str, mut is_taken: impl FnMut(&str) -> bool) -> String {
     let numbered = (2..).map(|number| format!("{name} #{number}"));
     std::iter::once(name.to_owned())
         .chain(numbered)
@@ -38,6 +38,10 @@ pub fn merge<'a>(
         merger.definers.extend(module.types.layouts.keys().map(|name| (name.as_str(), at)));
     }
     let mut merged = Described::default();
+    for module in modules.iter().rev().filter(|module| !module.types.processor.is_empty()) {
+        merged.types.extent = module.types.extent;
+        merged.types.processor.clone_from(&module.types.processor);
+    }
     for (key, symbol, at) in symbols {
         let Some(mut spelled) = modules[at].types.symbols.get(symbol).cloned() else { continue };
         merger.adopt(&mut spelled, at);
@@ -52,8 +56,14 @@ pub fn merge<'a>(
         merged.origins.layouts.extend(
             modules[at].origins.layouts.get(own_name).map(|origin| (name.clone(), origin.clone())),
         );
+        let pure = modules.iter().find_map(|module| module.pure.get(own_name));
+        merged.pure.extend(pure.map(|entries| (name.clone(), entries.clone())));
         merged.types.layouts.insert(name, layout);
     }
+    merged.settle_pure();
+    let typedefs = modules.iter().flat_map(|module| &module.origins.typedefs);
+    let typedefs = typedefs.filter(|(_, name)| merged.types.layouts.contains_key(*name));
+    merged.origins.typedefs = typedefs.map(|(alias, name)| (alias.clone(), name.clone())).collect();
     merged
 }
 

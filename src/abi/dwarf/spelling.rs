@@ -1,18 +1,49 @@
-//! Spells the types of a compilation unit as C would, in the same way for every compiler.
+//! Spells types as C would, in the same way for every compiler.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{Hash, Hasher};
 
 use gimli::constants as dw;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHasher};
 
-use super::unit::{Die, MAX_DEPTH};
+use super::entries::{TypeIndex, qualified_name};
+use super::measures::{fields, length};
+use super::tree::{Die, DieId, MAX_DEPTH};
+use crate::base::path;
 use crate::ile::types::Type;
 
+/// The entries to visit for one spelling. Damaged data can make a function type its own parameters.
+const BUDGET: usize = 5000;
+/// The types of unnamed members are called after their owners, so their names grow with the depth.
+const LONGEST_HINT: usize = 4096;
+/// LLVM's codes for `DW_AT_calling_convention`, from 0xc0 on, by the attribute that asks for each.
+const CONVENTIONS: [&str; 12] = [
+    "vectorcall",
+    "ms_abi",
+    "sysv_abi",
+    "aapcs",
+    "aapcs_vfp",
+    "intel_ocl_bicc",
+    "spir_function",
+    "opencl_kernel",
+    "swiftcall",
+    "preserve_most",
+    "preserve_all",
+    "regcall",
+];
+
 /// Gives each struct, union, class and enum a name, and remembers that its layout is wanted.
-#[derive(Default)]
 pub struct Speller<'a> {
-    names: FxHashMap<usize, String>,
-    defined: FxHashSet<String>,
+    index: &'a TypeIndex,
+    names: FxHashMap<DieId, String>,
+    /// The fingerprints of the different types of each name, in the order of their numbers.
+    namesakes: FxHashMap<String, Vec<u64>>,
     pub wanted: Vec<(String, Die<'a>)>,
+    /// As in `Origins`.
+    pub typedefs: BTreeMap<String, String>,
+    pub named_by_headers: BTreeSet<String>,
     depth: usize,
+    budget: usize,
 }
 
 /// A type on its way from the name outwards, as in `*const name[3]`.
@@ -23,17 +54,31 @@ struct Declarator {
 }
 
 impl<'a> Speller<'a> {
+    pub fn new(index: &'a TypeIndex) -> Self {
+        Self {
+            index,
+            names: FxHashMap::default(),
+            namesakes: FxHashMap::default(),
+            wanted: Vec::new(),
+            typedefs: BTreeMap::new(),
+            named_by_headers: BTreeSet::new(),
+            depth: 0,
+            budget: BUDGET,
+        }
+    }
+
     /// `hint` names an unnamed type that has no typedef either.
     pub fn spell(&mut self, die: Option<Die<'a>>, hint: &str) -> Type {
+        self.budget = BUDGET;
         Type(self.wrap(die, Declarator::default(), hint))
     }
 
     /// The type of a procedure. A method's `this` is its first parameter, unless `skips_this`.
     pub fn spell_procedure(&mut self, procedure: Die<'a>, hint: &str, skips_this: bool) -> Type {
+        self.budget = BUDGET;
         // A definition knows what `auto` came to; its declaration has every parameter.
         let result = procedure.with_declarations().find_map(Die::target);
-        let declaration = procedure.with_declarations().last().unwrap_or(procedure);
-        let text = self.parameters(declaration, hint, skips_this);
+        let text = self.parameters(procedure.first_declaration(), hint, skips_this);
         Type(self.wrap_unqualified(result, text, hint))
     }
 
@@ -57,40 +102,61 @@ impl<'a> Speller<'a> {
                 spelled.push(self.wrap_unqualified(parameter.target(), String::new(), hint));
             }
         }
-        format!("({})", if spelled.is_empty() { "void".to_owned() } else { spelled.join(", ") })
+        let list = if spelled.is_empty() { "void".to_owned() } else { spelled.join(", ") };
+        format!("({}{list})", convention(procedure).map_or(String::new(), |name| name + ": "))
     }
 
     /// A caller cannot tell whether a parameter or result is itself `const`.
     fn wrap_unqualified(&mut self, die: Option<Die<'a>>, text: String, hint: &str) -> String {
-        let mut chain = std::iter::successors(die, |die| die.target())
-            .take(MAX_DEPTH)
-            .take_while(|die| die.is_alias());
-        let typedef =
-            chain.by_ref().filter(|die| die.tag() == dw::DW_TAG_typedef).last().and_then(Die::name);
-        self.wrap(
-            die.and_then(Die::peeled),
-            Declarator { text, is_const: false },
-            typedef.unwrap_or(hint),
-        )
+        let aliases = die.into_iter().flat_map(Die::with_targets).take_while(|it| it.is_alias());
+        let typedefs: Vec<_> = aliases.filter(|die| die.tag() == dw::DW_TAG_typedef).collect();
+        let name = typedefs.last().and_then(|&innermost| qualified_name(innermost));
+        let hint = name.as_deref().unwrap_or(hint);
+        let spelled =
+            self.wrap(die.and_then(Die::peeled), Declarator { text, is_const: false }, hint);
+        typedefs.into_iter().for_each(|typedef| self.note_typedef(typedef));
+        spelled
+    }
+
+    /// Once its type has been spelled.
+    fn note_typedef(&mut self, typedef: Die<'a>) {
+        let is_on_the_way = |die: &Die| die.is_alias() || die.tag() == dw::DW_TAG_pointer_type;
+        let named = typedef.with_targets().find(|die| !is_on_the_way(die));
+        let Some((named, name)) = named.and_then(|it| Some((it, self.names.get(&it.id)?))) else {
+            return;
+        };
+        if typedef.file().is_some_and(|file| !path::is_c_source(file)) {
+            self.named_by_headers.insert(name.clone());
+        }
+        if typedef.peeled().is_some_and(|behind| behind.id == named.id) {
+            self.typedefs.extend(qualified_name(typedef).map(|alias| (alias, name.clone())));
+        }
     }
 
     fn wrap(&mut self, die: Option<Die<'a>>, declarator: Declarator, hint: &str) -> String {
-        let Some(die) = die.filter(|_| self.depth < MAX_DEPTH) else {
+        let Some(die) = die.filter(|_| self.depth < MAX_DEPTH && self.budget > 0) else {
             return declarator.finish("void");
         };
+        self.budget -= 1;
         self.depth += 1;
         let spelled = match die.tag() {
             dw::DW_TAG_const_type => {
                 self.wrap(die.target(), Declarator { is_const: true, ..declarator }, hint)
             }
-            dw::DW_TAG_typedef => self.wrap(die.target(), declarator, &qualified_name(die, hint)),
+            dw::DW_TAG_typedef => {
+                let name = qualified_name(die);
+                let spelled = self.wrap(die.target(), declarator, name.as_deref().unwrap_or(hint));
+                self.note_typedef(die);
+                spelled
+            }
             _ if die.is_alias() => self.wrap(die.target(), declarator, hint),
             dw::DW_TAG_pointer_type => self.wrap_pointer(die, "*", declarator, hint),
             dw::DW_TAG_reference_type => self.wrap_pointer(die, "&", declarator, hint),
             dw::DW_TAG_rvalue_reference_type => self.wrap_pointer(die, "&&", declarator, hint),
             dw::DW_TAG_ptr_to_member_type => {
-                let class = self.spell(die.follow(dw::DW_AT_containing_type), hint);
-                self.wrap_pointer(die, &format!("{}::*", class.0), declarator, hint)
+                let class = die.follow(dw::DW_AT_containing_type);
+                let class = self.wrap(class, Declarator::default(), hint);
+                self.wrap_pointer(die, &format!("{class}::*"), declarator, hint)
             }
             dw::DW_TAG_array_type => {
                 let vector = if die.has(dw::DW_AT_GNU_vector) { " vector" } else { "" };
@@ -113,9 +179,7 @@ impl<'a> Speller<'a> {
             _ if die.name().is_some_and(|name| name.contains("__va_list")) => {
                 declarator.finish("va_list")
             }
-            _ if die.is_record() || die.tag() == dw::DW_TAG_enumeration_type => {
-                declarator.finish(&format!("`{}`", self.name(die, hint)))
-            }
+            _ if die.has_layout() => declarator.finish(&format!("`{}`", self.name(die, hint))),
             _ => declarator.finish(&base_name(die)),
         };
         self.depth -= 1;
@@ -140,34 +204,69 @@ impl<'a> Speller<'a> {
     }
 
     pub fn name(&mut self, die: Die<'a>, hint: &str) -> String {
-        if let Some(name) = self.names.get(&die.index) {
+        if let Some(name) = self.names.get(&die.id) {
             return name.clone();
         }
-        let of_member = self.name_by_member(die, hint);
-        let mut name = qualified_name(die, of_member.as_deref().unwrap_or(hint)).replace('`', "'");
-        if !die.has(dw::DW_AT_declaration) {
-            name = super::merge::unused_name(&name, |name| !self.defined.insert(name.to_owned()));
-            self.wanted.push((name.clone(), die));
+        let definition = self.index.complete(die);
+        let hint = || hint[..hint.floor_char_boundary(LONGEST_HINT)].to_owned();
+        let name = qualified_name(definition).or_else(|| self.name_by_member(die, &hint()));
+        let mut name = name.unwrap_or_else(hint).replace('`', "'");
+        if !definition.is_declaration() {
+            name = self.numbered(name, definition);
         }
-        self.names.insert(die.index, name.clone());
+        self.names.insert(die.id, name.clone());
+        name
+    }
+
+    /// Many units define one type. In C, two may also give one name to different types.
+    fn numbered(&mut self, name: String, definition: Die<'a>) -> String {
+        let fingerprint = fingerprint(definition);
+        let known = self.namesakes.entry(name.clone()).or_default();
+        let place = known.iter().position(|&other| other == fingerprint);
+        let name = match place.unwrap_or(known.len()) {
+            0 => name,
+            earlier => format!("{name} #{}", earlier + 1),
+        };
+        if place.is_none() {
+            known.push(fingerprint);
+            self.wanted.push((name.clone(), definition));
+        }
         name
     }
 
     /// A template's instance may reach the unnamed type of a member before its class does, and
     /// whether there is such an instance depends on the optimizer.
     fn name_by_member(&mut self, die: Die<'a>, hint: &str) -> Option<String> {
-        let owner =
-            die.parent().filter(|owner| owner.is_record() && die.name().is_none() && !is_c(die))?;
+        let owner = die.parent().filter(|owner| owner.is_record() && !die.dialect().is_c)?;
         let has_this_type = |member: &Die| {
-            let chain =
-                std::iter::successors(member.target(), |outer| outer.target()).take(MAX_DEPTH);
-            chain
-                .take_while(|inner| inner.tag() != dw::DW_TAG_typedef)
-                .any(|inner| inner.index == die.index)
+            let chain = member.with_targets().take_while(|it| it.tag() != dw::DW_TAG_typedef);
+            chain.into_iter().any(|inner| inner.id == die.id)
         };
         let member = owner.children_tagged(dw::DW_TAG_member).find(has_this_type)?.name()?;
         owner.name().map(|_| format!("{}.{member}", self.name(owner, hint)))
     }
+}
+
+/// Equal for the definitions that two units have of one type.
+fn fingerprint(definition: Die) -> u64 {
+    let mut hasher = FxHasher::default();
+    definition.unsigned(dw::DW_AT_byte_size).hash(&mut hasher);
+    for part in fields(definition).chain(definition.children_tagged(dw::DW_TAG_enumerator)) {
+        let its_type = part.target().and_then(Die::peeled);
+        part.name().hash(&mut hasher);
+        part.number(dw::DW_AT_const_value).hash(&mut hasher);
+        its_type.and_then(|found| found.unsigned(dw::DW_AT_encoding)).hash(&mut hasher);
+    }
+    hasher.finish()
+}
+
+/// `None` for the usual one. GCC tells of no other.
+fn convention(procedure: Die) -> Option<String> {
+    let code = procedure.unsigned(dw::DW_AT_calling_convention)?;
+    // The standard's own codes name no convention.
+    let vendors = code.checked_sub(dw::DW_CC_lo_user.0.into())?;
+    let known = vendors.checked_sub(0x80).and_then(|at| CONVENTIONS.get(at as usize));
+    Some(known.map_or(format!("convention_{code}"), |&name| name.to_owned()))
 }
 
 impl Declarator {
@@ -178,33 +277,8 @@ impl Declarator {
     }
 }
 
-fn qualified_name(die: Die, hint: &str) -> String {
-    let declaration = die.with_declarations().last().unwrap_or(die);
-    let Some(own) = declaration.name() else { return hint.to_owned() };
-    // C has no scopes, though Clang nests one struct's entry in another's.
-    let scopes =
-        std::iter::successors(declaration.parent(), |scope| scope.parent()).filter(|_| !is_c(die));
-    let scopes = scopes.filter(|scope| scope.is_record() || scope.tag() == dw::DW_TAG_namespace);
-    scopes.fold(own.to_owned(), |inner, scope| {
-        format!("{}::{inner}", scope.name().unwrap_or("(anonymous)"))
-    })
-}
-
-pub fn is_c(die: Die) -> bool {
-    let language = die.unit().dies().next().and_then(|root| root.unsigned(dw::DW_AT_language));
-    language.is_some_and(|code| {
-        [dw::DW_LANG_C89, dw::DW_LANG_C, dw::DW_LANG_C99, dw::DW_LANG_C11, dw::DW_LANG_C17]
-            .iter()
-            .any(|c| u64::from(c.0) == code)
-    })
-}
-
-/// Flexible, zero-length and variable-length arrays all come out as `[]`.
 fn bound(subrange: Die) -> String {
-    let count = subrange
-        .number(dw::DW_AT_count)
-        .or_else(|| subrange.number(dw::DW_AT_upper_bound)?.checked_add(1));
-    count.filter(|&count| count > 0).map_or("[]".to_owned(), |count| format!("[{count}]"))
+    length(subrange).map_or("[]".to_owned(), |count| format!("[{count}]"))
 }
 
 /// Integers go by size and sign, so that `long` and `long long` are one type where they are alike.
@@ -226,7 +300,7 @@ fn base_name(die: Die) -> String {
         dw::DW_ATE_unsigned | dw::DW_ATE_unsigned_char | dw::DW_ATE_UTF => {
             format!("unsigned {integer}")
         }
-        dw::DW_ATE_complex_float => format!("complex{}", size * 8),
+        dw::DW_ATE_complex_float => format!("complex{}", size.saturating_mul(8)),
         _ => name.replace("__float128", "_Float128"),
     }
 }

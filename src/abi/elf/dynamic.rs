@@ -30,6 +30,20 @@ pub struct DynamicTables {
     pub imports: Vec<DynamicImport>,
     /// The libraries that it names to the loader.
     pub needed: Vec<String>,
+    pub located: Vec<Located>,
+}
+
+/// What it takes to find an export in the debug data.
+#[derive(Clone)]
+pub struct Located {
+    /// Its key in `Types::symbols`.
+    pub key: String,
+    pub name: String,
+    /// `None` for thread-local data.
+    pub address: Option<u64>,
+    /// Its address is that of the function that chooses it.
+    pub is_ifunc: bool,
+    pub has_other_versions: bool,
 }
 
 /// Reads only the tables, however large the file is.
@@ -95,6 +109,7 @@ pub(super) fn read_dynamic<'a, Header: FileHeader<Endian = Endianness>, Data: Re
     let versions = file.elf_section_table().versions(endian, file.data())?;
     let mut exports = Library { versions: defined_versions(file)?, ..Library::default() };
     let mut imports = Vec::new();
+    let mut located = Vec::new();
     for (index, entry) in symbols.enumerate().skip(1).filter(|(_, entry)| !entry.is_local()) {
         let name = text(symbols.symbol_name(endian, entry)?);
         let number = versions.as_ref().map(|table| table.version_index(endian, index));
@@ -107,19 +122,55 @@ pub(super) fn read_dynamic<'a, Header: FileHeader<Endian = Endianness>, Data: Re
             imports.push(DynamicImport { name, library, version, is_weak: entry.is_weak() });
         } else if !(entry.is_absolute(endian) && exports.versions.contains(&name)) {
             let is_copy = entry.is_weak() || entry.st_bind() == elf::STB_GNU_UNIQUE;
-            exports.symbols.push(DynamicSymbol {
+            let found = DynamicSymbol {
                 is_promised: seems_promised(&name, is_copy),
                 symbol: describe(file, entry, name),
                 is_default: version.is_none() || number.is_none_or(|number| !number.is_hidden()),
                 version,
+            };
+            located.push(Located {
+                key: found.type_key(),
+                name: found.name().to_owned(),
+                address: (entry.st_type() != elf::STT_TLS).then(|| entry.st_value(endian).into()),
+                is_ifunc: entry.st_type() == elf::STT_GNU_IFUNC,
+                has_other_versions: false,
             });
+            exports.symbols.push(found);
         }
     }
     exports.sort();
+    located.sort_by(|one, other| one.key.cmp(&other.key));
+    for export in &mut located {
+        export.has_other_versions = exports.named(&export.name).len() > 1;
+    }
     number_aliases(&mut exports);
     imports.sort();
     let needed = file.import_libraries()?.map(|library| Ok(text(library?.name())));
-    Ok(DynamicTables { exports, imports, needed: needed.collect::<object::Result<_>>()? })
+    let needed = needed.collect::<object::Result<_>>()?;
+    Ok(DynamicTables { exports, imports, needed, located })
+}
+
+/// What a linked file's dynamic section says of the file itself.
+#[derive(Default)]
+pub(super) struct Identity {
+    pub soname: Option<String>,
+    pub is_program: bool,
+}
+
+pub(super) fn read_identity<Header: FileHeader<Endian = Endianness>>(
+    file: &ElfFile<Header>,
+) -> object::Result<Identity> {
+    let mut identity = Identity::default();
+    let table = file.elf_dynamic_table()?;
+    for entry in &table {
+        if entry.tag == elf::DT_SONAME {
+            identity.soname = Some(String::from_utf8_lossy(table.string(entry)?).into_owned());
+        }
+        // Only a program has a place for the debugger. A library may name a loader too, as libc does.
+        identity.is_program |= entry.tag == elf::DT_DEBUG;
+    }
+    identity.is_program |= file.kind() == object::ObjectKind::Executable;
+    Ok(identity)
 }
 
 /// Counts the groups in the order of their names, so that moving a variable changes nothing.

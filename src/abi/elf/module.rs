@@ -3,6 +3,7 @@
 use object::read::elf::{ElfFile, ElfSymbol, FileHeader, SectionHeader, Sym};
 use object::{Architecture, Endianness, Object, ObjectSection, ObjectSymbol, elf};
 
+use crate::abi::processor;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::ile::binder::{
@@ -17,6 +18,12 @@ pub struct Machine {
     pub is_64: bool,
     pub code: elf::Machine,
     pub flags: elf::FileFlags,
+}
+
+impl Machine {
+    pub fn processor(self) -> String {
+        processor::name(self.architecture, self.endianness == Endianness::Little, self.is_64)
+    }
 }
 
 pub fn read_module(name: &ModuleName, bytes: &[u8]) -> Result<(Module, Machine)> {

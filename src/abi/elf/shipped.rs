@@ -7,11 +7,16 @@ use object::{Architecture, Endianness, Object, ObjectKind, elf};
 use serde::de::DeserializeOwned;
 
 use super::annex::{self, Annex};
-use super::dynamic::{DynamicImport, DynamicTables, read_dynamic};
+use super::dynamic::{
+    DynamicImport, DynamicTables, Identity, Located, read_dynamic, read_identity,
+};
 use super::module::read_module;
-use super::note::{self, Note};
+use super::note::{self, ByName, Note};
+use super::promises::add_promises;
+use crate::abi::processor;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
+use crate::base::path;
 use crate::base::text::{self, Text, TextFormat};
 use crate::ile::binder::{Abi, Library, Module, ModuleName, looks_like_version_script};
 
@@ -24,8 +29,13 @@ pub enum Inspected {
 
 /// A program or service program. It may be stripped.
 pub struct Shipped {
-    /// Its `interface` has moved to `abi`.
+    /// Its `interface` has moved to `abi`. For a foreign file it holds little more than the name.
     pub note: Note,
+    /// bindery did not bind it.
+    pub is_foreign: bool,
+    pub has_soname: bool,
+    pub processor: String,
+    pub located: Vec<Located>,
     /// `None` for a program.
     pub abi: Option<Abi>,
     pub architecture: Architecture,
@@ -62,40 +72,83 @@ pub fn inspect_bytes(path: &str, bytes: &[u8]) -> Result<Inspected> {
         Diagnostic::error(format!("{path} is damaged: {error}"))
             .help("get a fresh copy of the file")
     };
-    let shipped = match object::File::parse(bytes).map_err(damaged)? {
-        file if file.kind() == ObjectKind::Relocatable => {
+    let file = object::File::parse(bytes).map_err(damaged)?;
+    let shipped = match &file {
+        _ if file.kind() == ObjectKind::Relocatable => {
             return Ok(Inspected::Module(read_module(&ModuleName::new(None, path), bytes)?.0));
         }
-        object::File::Elf32(file) => read_shipped(&file, path),
-        object::File::Elf64(file) => read_shipped(&file, path),
-        _ => Ok(None),
+        object::File::Elf32(inner) => read_shipped(inner, path),
+        object::File::Elf64(inner) => read_shipped(inner, path),
+        _ => return Err(Diagnostic::error(format!("{path} is not an ELF file"))),
     };
-    let foreign = || {
-        Diagnostic::error(format!("{path} was not bound by bindery"))
-            .help("only bindery's own programs and service programs record slots and signatures")
-    };
-    Ok(Inspected::Shipped(Box::new(shipped.map_err(damaged)?.ok_or_else(foreign)??)))
+    let mut shipped = shipped.map_err(damaged)??;
+    if shipped.is_foreign {
+        require_dynamic_symbols(&file, path)?;
+        if let Some(Abi::Names(library)) = &mut shipped.abi {
+            add_promises(&file, library, &shipped.located);
+        }
+    }
+    Ok(Inspected::Shipped(Box::new(shipped)))
+}
+
+/// Without them a library would seem to export nothing, and so to have nothing to break.
+fn require_dynamic_symbols(file: &object::File, path: &str) -> Result<()> {
+    if file.kind() == ObjectKind::Executable || file.dynamic_symbols().next().is_some() {
+        return Ok(());
+    }
+    let error = Diagnostic::error(format!("{path} has no table of dynamic symbols"));
+    Err(error.help(
+        "name the library itself: not its debug file, and not a copy without section headers",
+    ))
 }
 
 fn read_shipped<Header: FileHeader<Endian = Endianness>>(
     file: &ElfFile<Header>,
     path: &str,
-) -> object::Result<Option<Result<Shipped>>> {
-    let Some(note) = find_note(file, path) else { return Ok(None) };
-    let DynamicTables { exports, mut imports, needed } = read_dynamic(file)?;
+) -> object::Result<Result<Shipped>> {
+    let note = find_note(file, path);
+    let identity = read_identity(file)?;
+    let DynamicTables { exports, mut imports, needed, located } = read_dynamic(file)?;
     imports.retain(|import| import.library.is_some() || !import.is_weak);
     let annex = first_note(section_notes(file, annex::SECTION), path).transpose();
-    Ok(Some(note.and_then(|mut note| {
+    let is_foreign = note.is_none();
+    let note = note.unwrap_or_else(|| Ok(foreign_note(&identity, &needed, path)));
+    Ok(note.and_then(|mut note| {
         Ok(Shipped {
             abi: take_abi(&mut note, exports, annex?),
             note,
+            is_foreign,
+            has_soname: !is_foreign || identity.soname.is_some(),
+            processor: processor::of(file),
+            located,
             architecture: file.architecture(),
             is_little_endian: file.is_little_endian(),
             build_id: file.build_id().ok().flatten().unwrap_or_default().to_vec(),
             needed,
             imports,
         })
-    })))
+    }))
+}
+
+/// `libz.so.1` is called `z`, as the service that would take its place is.
+fn foreign_note(identity: &Identity, needed: &[String], path: &str) -> Note {
+    let soname = identity.soname.as_deref().unwrap_or(path::split(path).1);
+    let name = match soname.split_once(".so.").map(|(stem, _)| stem).or(soname.strip_suffix(".so"))
+    {
+        Some(stem) => stem.strip_prefix("lib").filter(|name| !name.is_empty()).unwrap_or(stem),
+        None => soname,
+    };
+    let is_musl = |library: &String| library == "libc.so" || library.starts_with("libc.musl-");
+    let by_name =
+        ByName { soname: soname.to_owned(), ignores_versions: needed.iter().any(is_musl) };
+    Note {
+        name: name.to_owned(),
+        modules: Vec::new(),
+        entry: None,
+        uses: Vec::new(),
+        interface: None,
+        by_name: (!identity.is_program).then_some(by_name),
+    }
 }
 
 fn take_abi(note: &mut Note, exports: Library, annex: Option<Annex>) -> Option<Abi> {

@@ -4,11 +4,19 @@
 //! is not inline. Clang makes such a table a strong symbol. GCC puts it in a group, just like one
 //! that is emitted as needed.
 
-use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionIndex};
+use std::collections::BTreeMap;
+
+use object::{
+    Object, ObjectKind, ObjectSection, ObjectSymbol, ObjectSymbolTable, RelocationTarget,
+    SectionIndex,
+};
 use rustc_hash::FxHashSet;
 
 use crate::ile::binder::mangling::{class_of_data, is_member_of, is_template};
 use crate::ile::binder::{Module, Strength};
+
+/// The C++ library's trap for a call to a pure function.
+const PURE: &str = "__cxa_pure_virtual";
 
 /// Marks the data of each class whose table lists a member that this module defines strongly.
 pub(super) fn require_keyed_classes<'a>(file: &impl Object<'a>, module: &mut Module) {
@@ -63,10 +71,10 @@ pub fn has_doubtful_vtable(module: &Module) -> bool {
 
 /// The classes whose tables list the C++ library's trap for a pure function.
 pub(super) fn abstract_classes<'a>(file: &impl Object<'a>) -> Vec<String> {
-    let Some(pure) = file.symbol_by_name("__cxa_pure_virtual") else { return Vec::new() };
+    let Some(pure) = file.symbol_by_name(PURE) else { return Vec::new() };
     let classes = file.symbols().filter_map(|table| {
         let class = table.name().ok()?.strip_prefix("_ZTV")?;
-        let extent = table.address()..table.address() + table.size();
+        let extent = table.address()..table.address().checked_add(table.size())?;
         let section = file.section_by_index(table.section_index()?).ok()?;
         let mut entries = section.relocations().filter(|(offset, _)| extent.contains(offset));
         entries
@@ -74,4 +82,43 @@ pub(super) fn abstract_classes<'a>(file: &impl Object<'a>) -> Vec<String> {
             .then(|| class.to_owned())
     });
     classes.collect()
+}
+
+/// Each virtual table that a module or a library holds, by its mangled class, with the numbers of
+/// the entries that are pure.
+pub fn pure_entries(file: &object::File) -> Vec<(String, Vec<u64>)> {
+    let word = if file.is_64() { 8 } else { 4 };
+    let of_library = relocated_places(file.dynamic_symbol_table(), file.dynamic_relocations());
+    let tables = file.symbols().chain(file.dynamic_symbols()).filter_map(|table| {
+        let class = table.name().ok()?.strip_prefix("_ZTV")?;
+        let section = file.section_by_index(table.section_index()?).ok()?;
+        let places = match file.kind() {
+            ObjectKind::Relocatable => {
+                &relocated_places(file.symbol_table(), Some(section.relocations()))
+            }
+            _ => &of_library,
+        };
+        let entries = places.range(table.address()..table.address().checked_add(table.size())?);
+        // The offsets of virtual bases and the type's information come before the first entry.
+        let before_first = entries.clone().find(|(_, name)| name.starts_with("_ZTI"));
+        let first = before_first.map_or(table.address(), |(&at, _)| at.wrapping_sub(word));
+        let pure = entries.filter(|(_, name)| **name == PURE);
+        let number =
+            |(at, _): (&u64, _)| Some(at.checked_sub(first.checked_add(2 * word)?)? / word);
+        Some((class.to_owned(), pure.filter_map(number).collect()))
+    });
+    tables.collect()
+}
+
+/// Those that lead to a pure entry or to a type's information, with the symbol's name.
+fn relocated_places<'a>(
+    symbols: Option<impl ObjectSymbolTable<'a>>,
+    relocations: Option<impl Iterator<Item = (u64, object::Relocation)>>,
+) -> BTreeMap<u64, &'a str> {
+    let named = |(place, relocation): (u64, object::Relocation)| {
+        let RelocationTarget::Symbol(index) = relocation.target() else { return None };
+        let name = symbols.as_ref()?.symbol_by_index(index).ok()?.name().ok()?;
+        (name == PURE || name.starts_with("_ZTI")).then_some((place, name))
+    };
+    relocations.into_iter().flatten().filter_map(named).collect()
 }

@@ -18,7 +18,7 @@ use crate::manifest::{Exports, Role, TargetId};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A service of the project, a binder source, or a service program's file
+    /// A service of the project, a binder source, or a shared library
     #[arg(value_name = "SERVICE|FILE")]
     subject: String,
     /// Add these symbols at the end of the binder source's current block
@@ -136,9 +136,11 @@ fn of_service(session: &mut Session, name: &str, wants_all: bool) -> Result<Opti
         return Ok(None);
     }
     let everything = spec.offer(workspace).map_err(Diagnostic::failed)?.abi;
+    let processor = spec.review(workspace).map_err(Diagnostic::failed)?.processor;
     let frozen =
-        session.lockfile.services.get(&spec.name).filter(|old| old.soname() == everything.soname());
-    let base = declared.or_else(|| frozen?.slots().cloned());
+        session.lockfile.services.get(&spec.name).and_then(|frozen| frozen.nearest(&processor));
+    let frozen = frozen.filter(|old| old.abi.soname() == everything.soname());
+    let base = declared.or_else(|| frozen?.abi.slots().cloned());
     Ok(Some(match base.zip(everything.slots()) {
         Some((base, everything)) => Abi::Slots(base.extended(everything)),
         None => everything,

@@ -8,7 +8,7 @@ use crate::app::report::print;
 use crate::base::diagnostic::Diagnostic;
 
 const FIRST_STEPS: [&str; 4] = ["init", "build", "watch --test", "package"];
-const EXAMPLES: [(&str, &[&str]); 22] = [
+const EXAMPLES: [(&str, &[&str]); 23] = [
     ("init", &["", "-C old-project"]),
     ("build", &["", "--release -j 8", "service:financial -n"]),
     ("run", &["", "banker -- --self-test"]),
@@ -19,12 +19,18 @@ const EXAMPLES: [(&str, &[&str]); 22] = [
     ("clean", &["", "--release"]),
     ("show", &["financial --detail full", "out/dev/bin/banker"]),
     ("exports", &["financial", "financial --add Refund"]),
-    ("freeze", &[""]),
+    ("freeze", &["", "libz.so.1 --headers include --opaque z_state"]),
     (
         "diff",
-        &["old/FINANCIAL.bnd FINANCIAL.bnd", "bank-1.2.0-x86_64.tar.gz bank-1.3.0-x86_64.tar.gz"],
+        &[
+            "old/libz.so.1 libz.so.1",
+            "libz1_1.2_amd64.deb libz1_1.3_amd64.deb --debug-dir debug",
+            "old/FINANCIAL.bnd FINANCIAL.bnd",
+            "bank-1.2.0-x86_64.tar.gz bank-1.3.0-x86_64.tar.gz",
+        ],
     ),
-    ("check", &["", "--against origin/main --format sarif"]),
+    ("check", &["", "libz.so.1 --headers include", "--against origin/main --format sarif"]),
+    ("accept", &["3fa9c1d0 --reason 'no header ever declared it'"]),
     ("signature", &["FINANCIAL.bnd"]),
     ("script", &["--library BANK", "--library BANK --since origin/main --format sh"]),
     ("pgo", &["", "status"]),

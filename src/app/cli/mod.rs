@@ -1,5 +1,6 @@
 //! The command line: one file per subcommand.
 
+mod accept;
 mod build;
 mod cache;
 mod cache_check;
@@ -13,6 +14,7 @@ mod graph;
 mod help;
 mod init;
 mod install;
+mod library_options;
 mod package;
 mod pgo;
 mod run;
@@ -36,6 +38,7 @@ use crate::base::disk::Workspace;
 use crate::base::text::{Ccsid, TextFormat};
 use crate::engine::{self, CacheSettings, Inherited, Listener, Observer};
 use crate::manifest::Project;
+use crate::native::survey;
 
 const DEFAULT_PROFILE: &str = "dev";
 
@@ -100,10 +103,12 @@ enum Command {
     Exports(exports::Arguments),
     /// Record the released interfaces in interfaces.lock, which builds must then keep
     Freeze(freeze::Arguments),
-    /// Tell whether clients of one binder source, library or package can run on another
+    /// Tell whether clients of one shared library, binder source or package can run on another
     Diff(diff::Arguments),
     /// Find every break of interfaces.lock, or of the binder sources of a git revision
     Check(check::Arguments),
+    /// Let one finding of a check pass, with a reason that interfaces.lock keeps
+    Accept(accept::Arguments),
     /// Print the signature of each export block of a binder source
     Signature(signature::Arguments),
     /// Print the CL commands that build the project, or what has changed, on IBM i
@@ -212,9 +217,12 @@ pub fn main() -> ExitCode {
         return exit;
     }
     let make = Inherited::take();
+    let process = Workspace::of_process();
+    if let Some(exit) = survey::run_if_helper(&process) {
+        return exit;
+    }
     let Cli { global, command } =
         Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
-    let process = Workspace::of_process();
     let context = Context {
         reporter: Reporter::new(global.verbose, global.json),
         is_json: global.json,
@@ -248,6 +256,7 @@ fn dispatch(context: &Context, command: Command) -> Exit {
         Command::Freeze(arguments) => freeze::run(context, &arguments),
         Command::Diff(arguments) => diff::run(context, &arguments),
         Command::Check(arguments) => check::run(context, &arguments),
+        Command::Accept(arguments) => accept::run(context, &arguments),
         Command::Signature(arguments) => signature::run(context, &arguments),
         Command::Script(arguments) => script::run(context, &arguments),
         Command::Pgo(arguments) => pgo::run(context, &arguments),

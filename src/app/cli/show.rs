@@ -2,21 +2,28 @@
 
 use clap::Args;
 
+use super::library_options::DebugChoice;
 use super::{Context, Exit, TextFormatChoice, build};
+use crate::abi::elf::{self, Inspected};
 use crate::app::build::Session;
+use crate::app::libraries::Examiner;
 use crate::app::report::{print, print_json};
-use crate::base::diagnostic::{Diagnostic, Failure};
+use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::disk::Workspace;
+use crate::base::text::TextFormat;
 use crate::manifest::Selected;
 use crate::native::listing::{Detail, Ipa, Listing};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A target, which is built first; or a program, service program, module or binder source
+    /// A target, which is built first; or a program, shared library, module or binder source
     #[arg(value_name = "TARGET|FILE")]
     subject: String,
     /// How much to list
     #[arg(long, value_enum, default_value = "basic")]
     detail: Detail,
+    #[command(flatten)]
+    debug: DebugChoice,
     #[command(flatten)]
     text_format: TextFormatChoice,
     #[command(flatten)]
@@ -26,7 +33,9 @@ pub struct Arguments {
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let listings = if context.means_file(&arguments.subject)? {
         let Arguments { subject, text_format, detail, .. } = arguments;
-        let listing = Listing::of_file(&context.start()?, subject, text_format.get(), *detail);
+        let workspace = &context.start()?;
+        let inspected = with_types(workspace, subject, text_format.get(), &arguments.debug);
+        let listing = inspected.and_then(|inspected| Listing::of(inspected, subject, *detail));
         vec![listing.map_err(Diagnostic::usage)?]
     } else {
         match arguments.options.answer(context, |session| of_targets(session, arguments)) {
@@ -40,6 +49,21 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         print(&listings.iter().map(Listing::to_text).collect::<Vec<_>>().join("\n"));
     }
     Ok(0)
+}
+
+fn with_types(
+    workspace: &Workspace,
+    path: &str,
+    text_format: TextFormat,
+    debug: &DebugChoice,
+) -> Result<Inspected> {
+    let mut inspected = elf::inspect(workspace, path, text_format)?;
+    if let Inspected::Shipped(shipped) = &mut inspected {
+        let library =
+            Examiner::new(workspace, &debug.with_headers(&[]))?.examine(path, shipped, None)?;
+        shipped.abi = library.map(|library| library.review.public());
+    }
+    Ok(inspected)
 }
 
 fn of_targets(

@@ -4,9 +4,10 @@ use clap::{Args, ValueEnum};
 use serde_json::json;
 
 use super::Context;
-use crate::app::report::{Reporter, print, print_json, sarif};
+use crate::app::report::sarif::{self, Paths};
+use crate::app::report::{Reporter, print, print_json};
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED, Severity};
-use crate::base::wording::count;
+use crate::base::wording::{count, harmless};
 use crate::engine::Listener;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -38,8 +39,10 @@ impl FormatChoice {
         context: &Context,
         findings: &[Diagnostic],
         subject: &str,
-        fallback: Option<&str>,
+        paths: &Paths,
     ) -> u8 {
+        // It may hold a soname, which anyone may have chosen.
+        let subject = harmless(subject);
         let reporter = self.reporter(context);
         findings.iter().for_each(|finding| reporter.diagnostic(finding));
         let number_of =
@@ -58,7 +61,7 @@ impl FormatChoice {
             Format::Json => print_json(
                 &json!({"event": "finished", "ok": errors == 0, "errors": errors, "warnings": warnings}),
             ),
-            Format::Sarif => print_json(&sarif::log(findings, fallback)),
+            Format::Sarif => print_json(&sarif::log(findings, paths)),
         }
         if errors == 0 { 0 } else { EXIT_FAILED }
     }

@@ -47,6 +47,11 @@ impl Reporter {
         Self { terminal: Terminal::new(is_verbose), is_json, diagnostics: Mutex::default() }
     }
 
+    /// It shows nothing, and only gathers the diagnostics.
+    pub fn muted() -> Self {
+        Self { terminal: Terminal::muted(), ..Self::new(false, false) }
+    }
+
     /// Takes the live display away, before text that is not the reporter's own.
     pub fn end_progress(&self) {
         self.terminal.end_progress();

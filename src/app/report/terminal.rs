@@ -19,6 +19,7 @@ const BAD: Style = AnsiColor::Red.on_default().bold();
 
 pub struct Terminal {
     is_verbose: bool,
+    is_muted: bool,
     /// Held while writing, so that one action's messages never mix with another's.
     state: Mutex<State>,
 }
@@ -43,7 +44,11 @@ impl State {
 
 impl Terminal {
     pub fn new(is_verbose: bool) -> Self {
-        Self { is_verbose, state: Mutex::default() }
+        Self { is_verbose, is_muted: false, state: Mutex::default() }
+    }
+
+    pub fn muted() -> Self {
+        Self { is_muted: true, ..Self::new(false) }
     }
 
     pub fn end_progress(&self) {
@@ -53,6 +58,7 @@ impl Terminal {
     pub fn show(&self, event: &Event) {
         let mut state = self.state.lock();
         match *event {
+            _ if self.is_muted => {}
             Event::Began { commands } => {
                 let is_live = std::io::stderr().is_terminal()
                     && std::env::var("TERM").is_ok_and(|term| term != "dumb");
@@ -116,6 +122,7 @@ impl Terminal {
         let mut state = self.state.lock();
         state.progress = None;
         let (style, word) = match ending {
+            _ if self.is_muted => return,
             Ending::Succeeded => (GOOD, "Finished"),
             Ending::Failed => (BAD, "Failed"),
             Ending::Interrupted => (BAD, "Interrupted"),

@@ -166,6 +166,11 @@ impl Command {
         Run { command: self, action, files, input_copies: None }.arguments(jobs)
     }
 
+    /// Of its tools, words and settings.
+    pub fn digest(&self) -> Digest {
+        self.recipe.digest
+    }
+
     pub fn tool_cache(&self) -> Option<&str> {
         self.run_options.tool_cache.as_deref()
     }

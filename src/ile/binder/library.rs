@@ -196,11 +196,15 @@ impl Abi {
         }
     }
 
-    pub fn with_types(mut self, types: Types) -> Self {
-        match &mut self {
-            Self::Slots(interface) => interface.types = types,
-            Self::Names(library) => library.types = types,
+    pub fn types_mut(&mut self) -> &mut Types {
+        match self {
+            Self::Slots(interface) => &mut interface.types,
+            Self::Names(library) => &mut library.types,
         }
+    }
+
+    pub fn with_types(mut self, types: Types) -> Self {
+        *self.types_mut() = types;
         self
     }
 

@@ -3,14 +3,26 @@
 use crate::base::diagnostic::Result;
 use crate::base::wording;
 use crate::ile::binder::LibraryNames;
+use crate::ile::types::Marks;
 use crate::manifest::reader::{Setting, Table};
 
-pub const KEYS: [&str; 7] =
-    ["exports", "headers", "static", "soversion", "soname", "pkg-config-name", "header-folder"];
+pub const KEYS: [&str; 10] = [
+    "exports",
+    "headers",
+    "opaque",
+    "reserved",
+    "counters",
+    "static",
+    "soversion",
+    "soname",
+    "pkg-config-name",
+    "header-folder",
+];
 
 pub struct ServiceKeys {
     pub exports: Setting,
     pub headers: Vec<Setting>,
+    pub marks: Marks,
     pub has_archive: bool,
     pub names: LibraryNames,
     pub pkg_config_name: String,
@@ -22,10 +34,20 @@ pub fn read(table: &Table) -> Result<ServiceKeys> {
     Ok(ServiceKeys {
         exports: table.require("exports", example)?.string()?,
         headers: table.strings("headers")?,
+        marks: read_marks(table)?,
         has_archive: table.is_true("static")?,
         names: read_names(table)?,
         pkg_config_name: read_pkg_config_name(table)?,
         header_folder: read_header_folder(table)?,
+    })
+}
+
+fn read_marks(table: &Table) -> Result<Marks> {
+    let names = |key| Ok(table.strings(key)?.into_iter().map(|name| name.value).collect());
+    Ok(Marks {
+        opaque: names("opaque")?,
+        reserved: names("reserved")?,
+        counters: names("counters")?,
     })
 }
 

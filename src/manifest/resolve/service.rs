@@ -34,6 +34,7 @@ pub fn resolve(
         exports,
         exports_member,
         headers: scope.paths(&keys.headers, needs)?,
+        marks: keys.marks.clone(),
         has_archive: keys.has_archive,
         names: keys.names.clone(),
         pkg_config_name: keys.pkg_config_name.clone(),

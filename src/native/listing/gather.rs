@@ -40,9 +40,13 @@ impl Listing {
         text_format: text::TextFormat,
         detail: Detail,
     ) -> Result<Self> {
+        Self::of(elf::inspect(workspace, path, text_format)?, path, detail)
+    }
+
+    pub fn of(inspected: Inspected, path: &str, detail: Detail) -> Result<Self> {
         let mut listing =
             Self { name: service_name(path).to_owned(), file: path.to_owned(), ..Self::default() };
-        match elf::inspect(workspace, path, text_format)? {
+        match inspected {
             Inspected::Shipped(shipped) => listing.add_shipped(*shipped, detail),
             Inspected::Text(text) => {
                 listing.kind = "binder-source";

@@ -66,7 +66,7 @@ fn stray_link(path: &str, file: &File, inventory: &Inventory) -> Option<Diagnost
 
 pub fn inspect(path: &str, file: &File) -> Option<Shipped> {
     match elf::inspect_bytes(path, file.bytes()) {
-        Ok(Inspected::Shipped(shipped)) => Some(*shipped),
+        Ok(Inspected::Shipped(shipped)) if !shipped.is_foreign => Some(*shipped),
         _ => None,
     }
 }

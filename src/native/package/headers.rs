@@ -10,7 +10,6 @@ use crate::base::path;
 use crate::ile::Language;
 use crate::manifest::{List, Options, Service, TargetId};
 use crate::native::dialect;
-use crate::native::toolchain::included_by;
 
 impl Assembly<'_> {
     pub fn add_headers(&mut self, id: TargetId, service: &Service) -> Result<()> {
@@ -35,19 +34,9 @@ impl Assembly<'_> {
 
     pub fn warn_of_private_headers(&self, id: TargetId) {
         let spec = &self.built.plan.specs[&id];
-        let Some(public) = &spec.public else { return };
-        let is_own = |path: &str| !spec.is_system_header(path);
-        let roots = (public.headers.as_slice(), spec.text_format);
-        let included = included_by(
-            &self.built.history.files,
-            roots,
-            &public.search_folders,
-            is_own,
-            &mut Vec::new(),
-        );
-        for (path, _) in
-            included.iter().filter(|(path, _)| is_own(path) && !self.headers.contains(path))
-        {
+        let survey = spec.read_survey(&self.built.project.workspace).ok().flatten();
+        let included = survey.into_iter().flat_map(|survey| survey.files);
+        for path in included.map(|it| path::normalize(&it)).filter(|it| !self.is_packaged(it)) {
             let message = format!(
                 "the public headers of {} include {path}, which is not in the package",
                 spec.name
@@ -56,6 +45,13 @@ impl Assembly<'_> {
                 &Diagnostic::warning(message).code("package-header").help("add it to `headers`"),
             );
         }
+    }
+
+    /// Under any of its names.
+    fn is_packaged(&self, header: &str) -> bool {
+        let identity = |path: &str| self.built.project.workspace.path(path).canonicalize().ok();
+        self.headers.contains(header)
+            || self.headers.iter().any(|it| identity(it) == identity(header))
     }
 }
 

@@ -23,10 +23,11 @@ use bindery_cache::remote::{hex, sha256};
 pub use archive::{Format, prepare, write};
 pub use assemble::{Built, Destination, assemble};
 pub use check::{compare, verify};
+pub use debian::data as deb_data;
 pub use folders::{Folders, WrittenFolders};
 pub use install::{install, obstacles};
 use inventory::Inventory;
-pub use read::is_package;
+pub use read::{decompressed, is_package};
 pub use update::update;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -83,6 +84,6 @@ impl Package {
 }
 
 /// Whether the path stays below any folder that it is joined to.
-fn is_plain_path(path: &str) -> bool {
+pub fn is_plain_path(path: &str) -> bool {
     path.split('/').all(|name| !matches!(name, "" | "." | "..")) && !path.contains(char::is_control)
 }

@@ -13,6 +13,7 @@ use crate::base::wording;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
+const XZ: &[u8] = b"\xfd7zXZ\0";
 const LARGEST: u64 = 4 << 30;
 
 fn has_magic(workspace: &Workspace, path: &str) -> io::Result<bool> {
@@ -127,14 +128,19 @@ fn read_archive(workspace: &Workspace, path: &str) -> Result<Option<Package>> {
     Ok(inventory.transpose()?.map(|inventory| Package { inventory, files, is_installed: false }))
 }
 
-/// The files below the one top folder.
-fn unpack(bytes: &[u8]) -> io::Result<Tree> {
-    let reader: Box<dyn Read> = match bytes {
+/// Bytes that are not compressed come as they are.
+pub fn decompressed(bytes: &[u8]) -> io::Result<Box<dyn Read + '_>> {
+    Ok(match bytes {
         _ if bytes.starts_with(GZIP) => Box::new(flate2::bufread::GzDecoder::new(bytes)),
         _ if bytes.starts_with(ZSTD) => Box::new(zstd::Decoder::with_buffer(bytes)?),
+        _ if bytes.starts_with(XZ) => Box::new(lzma_rust2::XzReader::new(bytes, true)),
         _ => Box::new(bytes),
-    };
-    let mut archive = tar::Archive::new(reader.take(2 * LARGEST));
+    })
+}
+
+/// The files below the one top folder.
+fn unpack(bytes: &[u8]) -> io::Result<Tree> {
+    let mut archive = tar::Archive::new(decompressed(bytes)?.take(2 * LARGEST));
     let mut files = Tree::new();
     let mut first_top = None;
     let mut total = 0u64;

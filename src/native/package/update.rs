@@ -81,8 +81,8 @@ fn harms(finding: &Finding, client: &Shipped, used: &Used, old: &Abi) -> bool {
     let imports = |name: &str| client.imports.iter().any(|import| import.name == name);
     let is_reached = match (&finding.place, &finding.change) {
         (_, Change::SignatureGone { .. }) => false,
-        // A changed layout is told only for the first export that reaches it.
-        (_, Change::Type { difference, .. }) if difference.within.is_some() => true,
+        // A client may share a type with the library in ways that no export shows.
+        (_, Change::Layout { .. }) => true,
         (Place::Service, _) => true,
         (Place::Symbol { name, .. }, _) => imports(name),
         // Under an older signature it may know a slot by another name, so there every slot counts.

@@ -8,7 +8,7 @@ use super::Planner;
 use super::compile::{CobolEntry, Owner, PlannedModule, languages};
 use super::layout::folder_name;
 use super::resolve::CheckSource;
-use super::spec::{BindSpec, ModuleFiles, PublicHeaders, Runtime, ServiceSpec};
+use super::spec::{BindSpec, ModuleFiles, PublicTypes, Runtime, ServiceSpec};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::base::text::TextFormat;
@@ -67,6 +67,11 @@ impl Planner<'_> {
         self.warn_of_overridden_flags(target, &linker, &options);
         let mut spec = self.spec(target, &members, module_files, &options);
         self.add_tools_to(&mut spec, &linker, &compiles);
+        let planned: Vec<_> = members.iter().zip(&modules).collect();
+        let survey = self.add_survey(target, &spec, &planned, &options)?;
+        if let Some(public) = &mut spec.public {
+            public.survey = survey;
+        }
         let spec = Arc::new(spec);
         self.plan.specs.insert(id, spec.clone());
         self.note_controls(&modules, &options)?;
@@ -182,22 +187,24 @@ impl Planner<'_> {
             files: self.layout.bind_files(target),
             list_style: Default::default(),
             runtime: Runtime::default(),
-            public: self
-                .records_types(target)
-                .then(|| PublicHeaders { headers: headers.to_vec(), search_folders: Vec::new() }),
+            public: (target.service().filter(|_| self.records_types(target)))
+                .map(|service| PublicTypes { survey: None, marks: service.marks.clone() }),
             own_folders: own_folders.into_iter().collect(),
             type_memo: format!("{}/types/{folder}", self.layout.notes),
         }
     }
 
     fn service_spec(&self, name: &str, service: &Service) -> ServiceSpec {
-        let frozen = self.released.held.services.get(name).and_then(|frozen| frozen.slots());
-        let released = frozen.filter(|frozen| frozen.soname() == service.names.soname());
+        let releases =
+            self.released.held.services.get(name).into_iter().flat_map(|it| &it.releases);
+        let released = releases.filter_map(|(processor, release)| {
+            let slots = release.abi.slots().filter(|it| it.soname() == service.names.soname())?;
+            Some((processor.clone(), Interface { types: Default::default(), ..slots.clone() }))
+        });
         ServiceSpec {
             exports: service.exports.clone(),
             names: service.names.clone(),
-            released: released
-                .map(|frozen| Interface { types: Default::default(), ..frozen.clone() }),
+            released: released.collect(),
         }
     }
 
@@ -213,10 +220,6 @@ impl Planner<'_> {
             ignores_versions: compiles.iter().any(|compile| compile.is_for_musl),
             compares_types_by_address: compiles.iter().any(|compile| compile.uses_libcxx()),
         };
-        let widest = compiles.iter().max_by_key(|compile| compile.header_folders.len());
-        if let Some((public, compile)) = spec.public.as_mut().zip(widest) {
-            public.search_folders.clone_from(&compile.header_folders);
-        }
     }
 
     /// Returns the files that it writes for the target's own link.

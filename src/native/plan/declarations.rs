@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use serde_json::json;
 
 use super::load::Loaded;
-use crate::abi::compat::types::{Comparison, Difference, Strictness};
+use crate::abi::compat::types::{ChangedType, Comparison, Difference, Strictness};
 use crate::base::diagnostic::Diagnostic;
 use crate::ile::binder::demangle::readable;
 use crate::ile::binder::{Binding, Provider};
@@ -14,9 +14,8 @@ pub fn mismatched_declarations(loaded: &Loaded, binding: &Binding) -> Vec<Diagno
     for (at, module) in binding.bound_modules() {
         let declared = &loaded.types[at].types;
         let mut comparisons = FxHashMap::default();
-        for (symbol, spelled) in
-            module.imports.iter().filter_map(|import| declared.symbols.get_key_value(&import.name))
-        {
+        let imports = module.imports.iter().map(|import| &import.name);
+        for symbol in imports.filter(|name| declared.symbols.contains_key(*name)) {
             let (provider, defined) = match binding.providers.get(symbol.as_str()) {
                 Some(&provider @ Provider::Service(service)) => {
                     (provider, loaded.candidates.services[service].abi.types())
@@ -30,15 +29,14 @@ pub fn mismatched_declarations(loaded: &Loaded, binding: &Binding) -> Vec<Diagno
             let comparison = comparisons
                 .entry(provider)
                 .or_insert_with(|| Comparison::new(declared, defined, Strictness::Declaration));
-            let Some(Difference { within, what, old, new, .. }) =
-                comparison.symbols(symbol, symbol, !spelled.0.ends_with(')')).into_iter().next()
-            else {
-                continue;
-            };
+            let own = comparison.symbols(symbol, symbol, 0).into_iter().next();
+            let inner = comparison.changed_types().into_iter().next();
+            let first = own.as_ref().or(inner.as_ref().map(|changed| &changed.differences[0]));
+            let Some(Difference { what, old, new, .. }) = first else { continue };
             let name = readable(symbol);
             let definer = loaded.candidates.describe(provider);
-            let (subject, help) = match within {
-                Some((keyword, name)) => (
+            let (subject, help) = match inner.as_ref().filter(|_| own.is_none()) {
+                Some(ChangedType { keyword, name, .. }) => (
                     format!("in {keyword} `{name}`, the {what}"),
                     "compile both with the same header and the same options",
                 ),

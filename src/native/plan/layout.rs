@@ -31,6 +31,8 @@ pub struct BindFiles {
     pub glue: String,
     pub version_script: String,
     pub signatures: String,
+    /// What its public headers define.
+    pub survey: String,
     /// For the binds of its clients.
     pub offer: String,
     /// For the comparison with interfaces.lock.
@@ -97,6 +99,7 @@ impl Layout {
             glue: file("glue.o"),
             version_script: file("exports.map"),
             signatures: file("signatures.txt"),
+            survey: file("headers.json"),
             offer: file("offer.json"),
             review: file("review.json"),
             verdict: file("compatible"),

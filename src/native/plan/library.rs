@@ -8,8 +8,6 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::load::Loaded;
-use super::offer::{offer_and_review, types_of};
-use super::privacy::PublicText;
 use super::spec::{BindSpec, read_json, to_json};
 use crate::abi::elf::{self, Annex};
 use crate::base::diagnostic::Result;
@@ -34,8 +32,7 @@ impl Step for Describe {
         let mut loaded = spec.load(context.files)?;
         self.add_exporting_members(&mut loaded, &tables.exports)?;
         let binding = loaded.bind();
-        let public = PublicText::read(spec, context);
-        let selection = public.selection(&loaded, &binding);
+        let selection = spec.selection(&loaded, &binding);
         let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
 
         let mut library = Library {
@@ -44,15 +41,13 @@ impl Step for Describe {
             ignores_versions: spec.runtime.ignores_versions,
             ..tables.exports.clone()
         };
-        let Classified { mut typed, incidental } =
+        let Classified { typed, incidental } =
             classify(&mut library, &Catalog::new(&modules), &selection);
-        typed.retain(|_| spec.public.is_some());
         let stubs = [without(&library, &incidental), library.clone()]
             .map(|library| elf::write_stub(&library, loaded.machine));
 
-        let described = types_of(&loaded, &binding, &typed);
         let (mut offer, mut review) =
-            offer_and_review(Abi::Names(library), described, &binding, &public);
+            spec.offer_and_review(Abi::Names(library), &typed, &loaded, &binding);
         let annex = Annex::between(&tables.exports, &offer.abi.to_library());
         // An instance that is no longer explicit may be gone in the next build, so it counts as gone.
         review.abi = Abi::Names(without(&review.abi.to_library(), &incidental));

@@ -6,8 +6,10 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::spec::{BindSpec, ModuleFiles, read_json, to_json};
-use crate::abi::dwarf;
 use crate::abi::elf::{self, Machine};
+use crate::abi::ownership::Ownership;
+use crate::abi::privacy::{Privacy, Survey};
+use crate::abi::{dwarf, processor};
 use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk::Workspace;
 use crate::base::hash;
@@ -32,6 +34,10 @@ pub struct Loaded {
     /// Those of the target's own modules.
     text_formats: Vec<TextFormat>,
     pub machine: Machine,
+    /// Its key in interfaces.lock.
+    pub processor: String,
+    pub ownership: Ownership,
+    survey: Option<Survey>,
     pub binder_source: Option<(Text, BinderSource)>,
     /// A symbol for each member of an archive in `libs` that a binder source exports from.
     pub wanted: Vec<String>,
@@ -47,6 +53,11 @@ impl Loaded {
     pub fn bind(&self) -> Binding<'_> {
         let exports = self.binder_source.as_ref().map(|(_, source)| &source.current.exports);
         self.candidates.bind(&self.order, exports.map_or(&[], Vec::as_slice))
+    }
+
+    /// `None` without public headers.
+    pub fn privacy(&self) -> Option<Privacy<'_>> {
+        self.survey.as_ref().map(|survey| Privacy::new(&self.workspace, survey))
     }
 
     /// Where a module declares or defines a symbol, or failing debug data first mentions it.
@@ -85,8 +96,9 @@ impl Loaded {
 impl BindSpec {
     pub fn load(&self, files: &Files) -> Result<Loaded> {
         let workspace = &files.workspace;
-        let own = self.load_modules(files)?;
-        let prebuilt = self.load_prebuilt(workspace)?;
+        let ownership = Ownership::of_project(workspace, &self.own_folders);
+        let own = self.load_modules(files, &ownership)?;
+        let prebuilt = self.load_prebuilt(workspace, &ownership)?;
         let machine =
             own.iter().chain(&prebuilt).next().map(|first| first.machine).ok_or_else(|| {
                 Diagnostic::error(format!("the archives of `{}` are empty", self.name))
@@ -101,6 +113,13 @@ impl BindSpec {
             types,
             text_formats: self.modules.iter().map(|module| module.text_format).collect(),
             machine,
+            processor: if self.is_for_host {
+                processor::ANY.to_owned()
+            } else {
+                machine.processor()
+            },
+            ownership,
+            survey: self.read_survey(workspace)?,
             binder_source: self.binder_source(workspace)?,
             wanted: Vec::new(),
         };
@@ -131,7 +150,7 @@ impl BindSpec {
                 let Ok((module, _)) = elf::read_module(&name, &content) else { continue };
                 if let Some(symbol) = choose(&module) {
                     symbols.push(symbol);
-                    loaded.add(module, self.read_types(&content, None));
+                    loaded.add(module, read_types(&content, None, &loaded.ownership));
                 }
             }
         }
@@ -160,14 +179,14 @@ impl BindSpec {
         Ok(())
     }
 
-    fn read_types(&self, object: &[u8], split: Option<&[u8]>) -> Described {
-        dwarf::read_types(object, split, &|path| self.is_system_header(path)).unwrap_or_default()
-    }
-
-    fn load_prebuilt(&self, workspace: &Workspace) -> Result<Vec<ReadModule>> {
+    fn load_prebuilt(
+        &self,
+        workspace: &Workspace,
+        ownership: &Ownership,
+    ) -> Result<Vec<ReadModule>> {
         let load = |(name, content): &(ModuleName, std::borrow::Cow<[u8]>)| {
             let (module, machine) = elf::read_module(name, content)?;
-            Ok(ReadModule { module, machine, types: self.read_types(content, None) })
+            Ok(ReadModule { module, machine, types: read_types(content, None, ownership) })
         };
         let mut all = Vec::new();
         for path in &self.prebuilt {
@@ -177,7 +196,7 @@ impl BindSpec {
         all.into_iter().collect()
     }
 
-    fn load_modules(&self, files: &Files) -> Result<Vec<ReadModule>> {
+    fn load_modules(&self, files: &Files, ownership: &Ownership) -> Result<Vec<ReadModule>> {
         let workspace = &files.workspace;
         let context = hash::digest_of((files.own_stamp(), &self.own_folders)).to_string();
         let memo = read_json::<(String, BTreeMap<String, Described>)>(workspace, &self.type_memo)
@@ -185,7 +204,7 @@ impl BindSpec {
             .filter(|(its_context, _)| *its_context == context);
         let memo = memo.map(|(_, memo)| memo).unwrap_or_default();
         // In two steps, so that the error is the first module's in every run.
-        let load = |files| self.load_module(workspace, files, &memo);
+        let load = |files| self.load_module(workspace, files, &memo, ownership);
         let loaded: Vec<_> = self.modules.par_iter().map(load).collect();
         let loaded = loaded.into_iter().collect::<Result<Vec<_>>>()?;
 
@@ -204,6 +223,7 @@ impl BindSpec {
         workspace: &Workspace,
         files: &ModuleFiles,
         memo: &BTreeMap<String, Described>,
+        ownership: &Ownership,
     ) -> Result<(ReadModule, Option<String>)> {
         let bytes = workspace.read(&files.native)?;
         let split = files.split_debug.as_deref().and_then(|path| workspace.read(path).ok());
@@ -213,7 +233,7 @@ impl BindSpec {
             Some(known) => known.clone(),
             // To cobc's C, every argument is a pointer to bytes.
             None if files.is_cobol => Described::default(),
-            None => self.read_types(&bytes, split.as_deref()),
+            None => read_types(&bytes, split.as_deref(), ownership),
         };
         let (mut module, machine) = elf::read_module(&files.name, &bytes)?;
         if let Some(list) = &files.required {
@@ -223,4 +243,8 @@ impl BindSpec {
         }
         Ok((ReadModule { module, machine, types }, key))
     }
+}
+
+fn read_types(object: &[u8], split: Option<&[u8]>, ownership: &Ownership) -> Described {
+    dwarf::read_types(object, split, &|path| ownership.is_system(path)).unwrap_or_default()
 }

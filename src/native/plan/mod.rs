@@ -15,9 +15,9 @@ mod load;
 mod offer;
 mod pgo;
 mod printouts;
-mod privacy;
 mod resolve;
 mod spec;
+mod survey;
 mod task;
 mod task_adapter;
 mod unresolved;
@@ -38,7 +38,6 @@ use layout::Layout;
 pub use link::PlannedLink;
 pub use pgo::{Freshness, Profiled};
 pub use spec::BindSpec;
-pub use verdict::Review;
 
 #[derive(Default)]
 pub struct Plan {

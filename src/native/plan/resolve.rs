@@ -8,8 +8,6 @@ use rustc_hash::FxHashSet;
 use super::declarations::mismatched_declarations;
 use super::link_warnings::shadowed_runtime_names;
 use super::load::Loaded;
-use super::offer::{offer_and_review, types_of};
-use super::privacy::PublicText;
 use super::spec::{BindSpec, ServiceSpec, to_json};
 use crate::abi::elf::{self, ByName, Glue, Note, Used};
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -64,12 +62,8 @@ impl Step for BindSpec {
         let mut for_service = Vec::new();
         let mut interface = None;
         if let Some(service) = with_slots {
-            let public = PublicText::read(self, context);
-            if let Some(filled) =
-                self.fill_slots(service, &loaded, &binding, &public, context.report)?
-            {
-                let offer =
-                    self.describe_service(filled, &loaded, &binding, &public, &mut for_service)?;
+            if let Some(filled) = self.fill_slots(service, &loaded, &binding, context.report)? {
+                let offer = self.describe_service(filled, &loaded, &binding, &mut for_service)?;
                 interface = offer.abi.slots().cloned();
             }
         } else if let Some(Exports::VersionScript(path)) = self.exports() {
@@ -126,14 +120,13 @@ impl BindSpec {
         service: &ServiceSpec,
         loaded: &Loaded,
         binding: &Binding,
-        public: &PublicText,
         report: &mut Vec<Diagnostic>,
     ) -> Result<Option<Interface>> {
         let modules: Vec<&Module> = binding.bound_modules().map(|(_, module)| module).collect();
-        let released = service.released.as_ref();
+        let released = service.released_on(&loaded.processor);
         let mut interface = match &loaded.binder_source {
             None => {
-                let all = public.selection(loaded, binding).export_all(&self.name, &modules)?;
+                let all = self.selection(loaded, binding).export_all(&self.name, &modules)?;
                 match released {
                     Some(released) => binder::keep_released_slots(all, released, &modules),
                     None => all,
@@ -145,7 +138,7 @@ impl BindSpec {
                 let Some(mut filled) = filled else { return Ok(None) };
                 if source.shares_variables {
                     filled.shared =
-                        public.selection(loaded, binding).shared_variables(&modules, &filled);
+                        self.selection(loaded, binding).shared_variables(&modules, &filled);
                 }
                 filled
             }
@@ -165,16 +158,13 @@ impl BindSpec {
         interface: Interface,
         loaded: &Loaded,
         binding: &Binding,
-        public: &PublicText,
         outputs: &mut Vec<Vec<u8>>,
     ) -> Result<Offer> {
-        let typed = interface.symbols().filter(|_| self.public.is_some());
-        let symbols: Vec<_> =
-            typed.map(|symbol| (symbol.name.clone(), symbol.name.clone())).collect();
+        let typed: Vec<_> =
+            interface.symbols().map(|it| (it.name.clone(), it.name.clone())).collect();
         outputs.push(interface.version_script().into_bytes());
         outputs.push(elf::write_stub(&interface.for_new_clients(), loaded.machine)?);
-        let described = types_of(loaded, binding, &symbols);
-        let (offer, review) = offer_and_review(Abi::Slots(interface), described, binding, public);
+        let (offer, review) = self.offer_and_review(Abi::Slots(interface), &typed, loaded, binding);
         outputs.extend([to_json(&offer), to_json(&review)]);
         Ok(offer)
     }

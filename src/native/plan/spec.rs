@@ -1,12 +1,15 @@
 //! All that the binder needs to know about one target.
 
-use std::path::Path;
+use std::collections::BTreeMap;
 
 use super::layout::BindFiles;
+use crate::abi::privacy::Survey;
+use crate::abi::review::Review;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::text::{Text, TextFormat};
 use crate::ile::binder::{self, BinderSource, Interface, LibraryNames, ModuleName, Offer, Order};
+use crate::ile::types::Marks;
 use crate::manifest::Exports;
 use crate::native::toolchain::ListStyle;
 
@@ -27,7 +30,7 @@ pub struct BindSpec {
     pub files: BindFiles,
     pub list_style: ListStyle,
     /// `None` unless it records the types of its exports.
-    pub public: Option<PublicHeaders>,
+    pub public: Option<PublicTypes>,
     /// The project's own folders among those named by absolute paths.
     pub own_folders: Vec<String>,
     pub type_memo: String,
@@ -41,8 +44,14 @@ pub struct BindSpec {
 pub struct ServiceSpec {
     pub exports: Exports,
     pub names: LibraryNames,
-    /// The slots that interfaces.lock holds for this soname.
-    pub released: Option<Interface>,
+    /// The slots that interfaces.lock holds for this soname, by the processor.
+    pub released: BTreeMap<String, Interface>,
+}
+
+impl ServiceSpec {
+    pub fn released_on(&self, processor: &str) -> Option<&Interface> {
+        self.released.get(processor).or(self.released.values().next())
+    }
 }
 
 /// The C and C++ libraries that a service will run with.
@@ -87,15 +96,20 @@ impl ModuleFiles {
 }
 
 #[derive(Hash)]
-pub struct PublicHeaders {
-    pub headers: Vec<String>,
-    pub search_folders: Vec<String>,
+pub struct PublicTypes {
+    /// The file that tells what its public headers define, if it has any.
+    pub survey: Option<String>,
+    pub marks: Marks,
 }
 
 impl BindSpec {
-    pub fn is_system_header(&self, path: &str) -> bool {
-        let is_own = || self.own_folders.iter().any(|folder| Path::new(path).starts_with(folder));
-        path.starts_with('<') || path.starts_with('/') && !is_own()
+    fn survey(&self) -> Option<&str> {
+        self.public.as_ref()?.survey.as_deref()
+    }
+
+    /// `None` without public headers.
+    pub fn read_survey(&self, workspace: &Workspace) -> Result<Option<Survey>> {
+        self.survey().map(|path| read_json(workspace, path)).transpose()
     }
 
     pub fn exports(&self) -> Option<&Exports> {
@@ -114,7 +128,12 @@ impl BindSpec {
         let offers = self.services.iter().map(|service| &service.offer);
         let paths =
             modules.chain(surveys).chain(&self.prebuilt).chain(&self.archives).chain(offers);
-        paths.map(String::as_str).chain(self.exports().and_then(Exports::file))
+        paths.map(String::as_str).chain(self.exports().and_then(Exports::file)).chain(self.survey())
+    }
+
+    /// What this service's last bind left for the comparison with interfaces.lock.
+    pub fn review(&self, workspace: &Workspace) -> Result<Review> {
+        read_json(workspace, &self.files.review)
     }
 
     /// What this service's last bind told its clients.

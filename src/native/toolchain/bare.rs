@@ -1,16 +1,18 @@
-//! The compilers that a build would choose, for `init`, which has no project yet.
+//! The compilers that a build would choose, for commands that have no project.
 
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use super::compiler::{Driver, command_for};
-use super::flags::words_of_variable;
+use super::flags::{without, words_of_variable};
 use super::link_adapter::unresolved_in;
 use super::rules::{self, Rules};
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 use crate::engine::Files;
 use crate::ile::Language;
+use crate::manifest::List;
+use crate::native::survey::Invocation;
 
 pub struct Bare {
     rules: Vec<Arc<Rules>>,
@@ -32,6 +34,25 @@ impl Bare {
             command.args(words_of_variable(workspace, variable)?);
         }
         Ok(command)
+    }
+
+    /// `None` if there is no such compiler.
+    pub fn surveying(&self, language: Language, folders: &[String]) -> Result<Option<Invocation>> {
+        let own_flags = if language == Language::Cxx { "CXXFLAGS" } else { "CFLAGS" };
+        let Ok(answer) = self.command(language, &[])?.arg("-v").output() else { return Ok(None) };
+        let version = String::from_utf8_lossy(&answer.stderr);
+        let Some(rules) = self.rules.iter().find(|rules| version.contains(&rules.detect.version))
+        else {
+            return Ok(None);
+        };
+        let command = self.command(language, &["CPPFLAGS", own_flags])?;
+        let words = [command.get_program()].into_iter().chain(command.get_args());
+        let words: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
+        let mut words = without(&words, rules, &rules.writing_flags());
+        words
+            .extend(folders.iter().flat_map(|folder| rules.list_item(List::Include.key(), folder)));
+        words.extend_from_slice(&rules.language[&language].flags);
+        Ok(Some(rules.surveying(words, language)))
     }
 
     /// The imports that a linker's messages name.

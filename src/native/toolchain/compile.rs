@@ -51,6 +51,8 @@ pub struct Compile {
     /// Those of its flags that a client needs to see the same types.
     pub layout_flags: Vec<String>,
     pub is_for_musl: bool,
+    /// `None` for plain assembler.
+    pub(super) preparer: Option<Arc<Preparer>>,
 }
 
 impl Compile {
@@ -110,9 +112,7 @@ impl Toolchain<'_> {
         let rules = &compiler.rules;
         let mut raw = self.raw_compile_flags(language, options, rules)?;
         if context.emit == Emit::RequiredSymbols {
-            let writing: Vec<_> =
-                rules.side_output.values().chain([&rules.flags.untracked_output]).collect();
-            raw = without(&raw, rules, &writing);
+            raw = without(&raw, rules, &rules.writing_flags());
         }
         let mut always = rules.compile.always.clone();
         always.retain(|flag| !(context.is_interposable && rules.flags.binds_by_copy.matches(flag)));
@@ -188,6 +188,7 @@ impl Toolchain<'_> {
         let words = line.compiling(&side_outputs);
         let run_options = variant.run_options(compiler, &probe);
         let adapter = self.compile_adapter(&line, &probe);
+        let preparer = adapter.preparer.clone();
         let command = Command::new(files, words, environment(), &identity, run_options, adapter);
         let lowering = line.lowering().map(|words| {
             Arc::new(Command::new(files, words, environment(), &identity, Default::default(), ()))
@@ -211,6 +212,7 @@ impl Toolchain<'_> {
             compiler_release: compiler.release.clone(),
             layout_flags: layout_flags(flags, rules),
             is_for_musl: probe.is_for_musl,
+            preparer,
             macros: Digest::of_parts(matching(flags, rules, &rules.flags.r#macro).flatten()),
         })
     }
@@ -230,7 +232,7 @@ impl Toolchain<'_> {
         };
         let flags = [&compiler.words[..], &variant.flags].concat();
         CompileAdapter {
-            preparer: variant.is_preprocessed().then_some(preparer),
+            preparer: variant.is_preprocessed().then(|| Arc::new(preparer)),
             emit: variant.context.emit.clone(),
             scans: self.scans.clone(),
             clock: Clock::read_by(&flags.join(" ")),

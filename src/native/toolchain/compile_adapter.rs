@@ -15,7 +15,7 @@ const EPOCH: &str = "SOURCE_DATE_EPOCH";
 
 pub struct CompileAdapter {
     /// `None` for plain assembler, which is not preprocessed.
-    pub preparer: Option<Preparer>,
+    pub preparer: Option<Arc<Preparer>>,
     pub emit: Emit,
     pub scans: Arc<Scans>,
     /// Of the macros on its command line.
@@ -77,9 +77,8 @@ impl Adapter for CompileAdapter {
     }
 
     fn input_copies(&self, action: &Action, files: &Files) -> Result<Option<InputCopies>> {
-        self.preparer
-            .as_ref()
-            .map_or(Ok(None), |preparer| preparer.input_copies(action, files, &self.scans))
+        let Some(preparer) = &self.preparer else { return Ok(None) };
+        preparer.input_copies(action, &action.inputs[..1], files, &self.scans)
     }
 
     fn finish(&self, run: Run) -> Result<Discovered> {

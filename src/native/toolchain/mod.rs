@@ -20,6 +20,7 @@ mod probe;
 mod required_symbols;
 mod rules;
 mod scan;
+mod survey;
 mod tuning;
 
 use std::cell::RefCell;
@@ -34,7 +35,6 @@ pub use compile::{Compile, CompileContext};
 pub use compiler::{binary_utility, find_program};
 pub use depfile::prerequisites;
 pub use emit::Emit;
-pub use headers::included_by;
 pub use libs::{Lib, in_link_order};
 pub use link::{Link, LinkRequest, Linker, Product, VersionScript};
 pub use link_adapter::Unresolved;

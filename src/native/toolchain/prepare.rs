@@ -13,7 +13,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Disk;
 use crate::base::path;
 use crate::base::text::{self, Text, TextFormat};
-use crate::engine::{Action, Files, InputCopies, ObservedDisk};
+use crate::engine::{Action, Files, InputCopies, Name, ObservedDisk};
 use crate::ile::Language;
 use crate::ile::member::Search;
 use crate::ile::scanner::c_tokens::{Kind, tokens, without_trigraphs};
@@ -77,19 +77,21 @@ enum Found {
 }
 
 impl Preparer {
+    /// `roots` are the files that the compiler starts from. The first counts as the source.
     pub fn input_copies(
         &self,
         action: &Action,
+        roots: &[Name],
         files: &Files,
         scans: &Scans,
     ) -> Result<Option<InputCopies>> {
         let disk = ObservedDisk::new(files);
-        let source = files.text(action.inputs[0]);
-        if self.handling.is_plain() && !self.is_called_for(source, &disk, scans) {
+        let source = files.text(roots[0]);
+        if self.handling.is_plain() && !self.is_called_for(roots, &disk, scans) {
             return Ok(None);
         }
         let mut pragmas = Pragmas::default();
-        let mut originals = self.read_all(source, &disk, &mut pragmas)?;
+        let mut originals = self.read_all(roots, &disk, &mut pragmas)?;
         let sizes_enums = pragmas.sizes_enums || self.handling.enum_size.is_some();
         let is_cxx = self.language == Language::Cxx;
         for Original { content, edits, .. } in &mut originals {
@@ -122,23 +124,26 @@ impl Preparer {
         Ok(Some(input_copies))
     }
 
-    /// The source, then each of the project's files that it may include.
+    /// The roots, then each of the project's files that they may include.
     fn read_all(
         &self,
-        source: &str,
+        roots: &[Name],
         disk: &ObservedDisk,
         pragmas: &mut Pragmas,
     ) -> Result<Vec<Original>> {
         let mut originals = Vec::new();
-        let mut paths = vec![source.to_owned()];
-        let mut known = FxHashSet::from_iter([copy_name(source)]);
+        let source = disk.files.text(roots[0]);
+        let mut paths: Vec<String> =
+            roots.iter().map(|&it| disk.files.text(it).to_owned()).collect();
+        let mut known: FxHashSet<String> = paths.iter().map(|it| path::contained(it)).collect();
         while let Some(path) = paths.get(originals.len()).cloned() {
             let is_source = originals.is_empty();
+            let is_root = originals.len() < roots.len();
             let read = self.read(&path, disk, is_source, pragmas);
             let why = || format!("{source} includes it, whatever #if may say");
             let (original, included) =
-                read.map_err(|error| if is_source { error } else { error.note(why()) })?;
-            paths.extend(included.into_iter().filter(|path| known.insert(copy_name(path))));
+                read.map_err(|error| if is_root { error } else { error.note(why()) })?;
+            paths.extend(included.into_iter().filter(|path| known.insert(path::contained(path))));
             originals.push(original);
         }
         Ok(originals)
@@ -156,7 +161,7 @@ impl Preparer {
         let mut flags = fill_text(&rules.always, &[("copies", &copies.folder), ("folder", folder)]);
         for Original { text, content, mut edits, redirections } in originals {
             redirections.into_iter().for_each(|(span, new)| edits.replace(span, new));
-            let name = copy_name(&text.name);
+            let name = path::contained(&text.name);
             copies.write(&name, Some(&text.name), &text.for_compilers(edits.apply(&content)))?;
             if name != text.name {
                 let copy = path::join(&copies.folder, &name);
@@ -189,9 +194,9 @@ impl Preparer {
     }
 
     /// Goes by the skims that a compile's end needs anyway.
-    fn is_called_for(&self, source: &str, disk: &ObservedDisk, scans: &Scans) -> bool {
+    fn is_called_for(&self, roots: &[Name], disk: &ObservedDisk, scans: &Scans) -> bool {
         let files = disk.files;
-        let mut waiting = vec![files.name(source)];
+        let mut waiting = roots.to_vec();
         let mut known = FxHashSet::default();
         while let Some(file) = waiting.pop() {
             let scan = scans.of(files, file);
@@ -261,7 +266,7 @@ impl Preparer {
                 continue;
             };
             let (Found::ByCompiler(header) | Found::AsMember(header)) = &found;
-            let copy = format!("\"{}\"", copy_name(header));
+            let copy = format!("\"{}\"", path::contained(header));
             included.push(header.clone());
             match found {
                 Found::ByCompiler(_) => redirections.push((span, copy)),
@@ -273,27 +278,9 @@ impl Preparer {
     }
 }
 
-/// A path that stays within the folder of copies.
-pub(super) fn copy_name(original: &str) -> String {
-    let normal = path::normalize(original);
-    let escape = |part| match part {
-        "" => "+root",
-        ".." => "+up",
-        name => name,
-    };
-    normal.split('/').map(escape).collect::<Vec<_>>().join("/")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_copy_never_leaves_its_folder() {
-        assert_eq!(copy_name("./a/../b.h"), "b.h");
-        assert_eq!(copy_name("../b.h"), "+up/b.h");
-        assert_eq!(copy_name("/usr/b.h"), "+root/usr/b.h");
-    }
 
     #[test]
     fn only_handling_that_is_not_plain_has_a_key() {

@@ -25,6 +25,7 @@ pub struct Rules {
     pub environment: Environment,
     pub probe: Probe,
     pub compile: Compile,
+    pub survey: Survey,
     pub copies: Copies,
     pub char_macros: BTreeMap<String, Vec<String>>,
     pub language: BTreeMap<Language, LanguageRules>,
@@ -75,6 +76,14 @@ pub struct Compile {
     pub scan: Vec<String>,
     pub preprocessed_files: Vec<String>,
     pub required_symbols: Vec<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Survey {
+    pub always: Vec<String>,
+    pub preprocess: Vec<String>,
+    pub compile: Vec<String>,
+    pub classes: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -209,6 +218,11 @@ impl Rules {
         } else {
             Reuse::Anywhere
         }
+    }
+
+    /// Those that make a compile write further files.
+    pub fn writing_flags(&self) -> Vec<&Patterns> {
+        self.side_output.values().chain([&self.flags.untracked_output]).collect()
     }
 
     /// The flags for one item of a list option.
