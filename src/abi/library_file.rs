@@ -58,7 +58,10 @@ impl LibraryFile {
             (noted, TypeSource::Note)
         } else {
             match read_debug_data(workspace, path, &promised(shipped, &abi), search)? {
-                Ok(described) => (described, TypeSource::DebugData),
+                Ok(mut described) => {
+                    described.types.marks = noted.types.marks;
+                    (described, TypeSource::DebugData)
+                }
                 Err(_) if has_note => (noted, TypeSource::Note),
                 Err(reason) => (Described::default(), TypeSource::None(reason)),
             }

@@ -7,9 +7,10 @@ use rustc_hash::FxHashMap;
 
 use crate::base::disk::Workspace;
 
+const SYSTEM_FOLDER: &str = "/usr/include/";
 /// Parts of the paths at which compilers and C libraries keep their headers, in sysroots too.
 const TOOLCHAIN_MARKS: [&str; 8] = [
-    "/usr/include/",
+    SYSTEM_FOLDER,
     "/include/c++/",
     "/lib/gcc/",
     "/lib64/gcc/",
@@ -65,8 +66,14 @@ impl Ownership {
         if self.own.iter().any(|own| real.starts_with(own)) {
             return false;
         }
-        let is_outside = !real.starts_with(self.workspace.root());
-        is_toolchain_header(path) || self.is_built_here && is_outside
+        match real.strip_prefix(self.workspace.root()) {
+            // A project may stage its own headers in `usr/include` of some folder.
+            Ok(_) if !path.starts_with("/usr/") && !path.contains("sysroot") => {
+                is_toolchain_header(&path.replace(SYSTEM_FOLDER, "/"))
+            }
+            Ok(_) => is_toolchain_header(path),
+            Err(_) => self.is_built_here || is_toolchain_header(path),
+        }
     }
 }
 

@@ -21,7 +21,7 @@ pub struct Review {
     pub private: BTreeSet<String>,
     /// Those that the public headers define.
     pub defined: BTreeSet<String>,
-    unread: Vec<Unread>,
+    pub unread: Vec<Unread>,
     /// As they were written.
     marks: Marks,
 }

@@ -92,7 +92,7 @@ pub fn freeze_files(
     allows_break: bool,
     listener: &dyn Listener,
 ) -> Option<(Vec<Receipt>, Lockfile)> {
-    let mut report = Vec::new();
+    let mut report = if allows_break { Vec::new() } else { locked.judge_gone() };
     for library in &locked.libraries {
         if locked.is_frozen(library) && !allows_break {
             report.extend(locked.judge(library).into_iter().chain(locked.refuse_loss(library)));
@@ -104,7 +104,7 @@ pub fn freeze_files(
     if report.iter().any(Diagnostic::is_error) {
         return None;
     }
-    let Locked { mut lockfile, libraries, .. } = locked;
+    let Locked { mut lockfile, libraries, gone, .. } = locked;
     let mut receipts = Vec::new();
     for library in &libraries {
         let receipt = record(&mut lockfile, &library.review, None, listener);
@@ -116,6 +116,8 @@ pub fn freeze_files(
         library.warn_if_untyped().iter().chain(&of_exports).for_each(|it| listener.diagnostic(it));
         receipts.push(receipt);
     }
+    let gone: Vec<_> = gone.iter().collect();
+    lockfile.remove(&gone, None).iter().for_each(|warning| listener.diagnostic(warning));
     Some((receipts, lockfile))
 }
 

@@ -23,7 +23,10 @@ impl Frozen {
         findings.retain(|finding| release.reason_for(&finding.id(service)).is_none());
         let mut report = review.warnings(release.abi.types());
         let told = report_findings(service, &findings, sources);
-        report.extend(told.into_iter().map(|found| offer_acceptance(found, Some(processor))));
+        report.extend(
+            told.into_iter()
+                .map(|found| offer_acceptance(found, Some(processor), sources.arguments)),
+        );
         report
     }
 
@@ -57,11 +60,11 @@ impl Frozen {
     }
 
     /// For a service that is no longer built.
-    pub fn judge_removal(&self, service: &str) -> Vec<Diagnostic> {
+    pub fn judge_removal(&self, service: &str, arguments: &str) -> Vec<Diagnostic> {
         let mut findings = vec![Finding::removed()];
         findings.retain(|finding| !self.accepts(&finding.id(service)));
         let told = report_findings(service, &findings, Sources::default());
-        told.into_iter().map(|found| offer_acceptance(found, None)).collect()
+        told.into_iter().map(|found| offer_acceptance(found, None, arguments)).collect()
     }
 
     fn accepts(&self, id: &str) -> bool {
@@ -75,13 +78,14 @@ pub fn report_new_soname(service: &str, old: &str, new: &str) -> Diagnostic {
         format!("service {service} is now {new}, so it is not compared with the released {old}");
     Diagnostic::new(Severity::Info, message)
         .code("new-soname")
-        .help("run `bindery freeze` when you release it")
+        .help("run `bindery freeze` when you release it; or give it the old soname, if it is to serve old clients")
 }
 
 /// `processor` is the key of the release that the finding is about; `None` for all of them.
-fn offer_acceptance(mut found: Diagnostic, processor: Option<&str>) -> Diagnostic {
+fn offer_acceptance(mut found: Diagnostic, processor: Option<&str>, arguments: &str) -> Diagnostic {
     let Some(details) = found.details.as_mut() else { return found };
     details["processor"] = json!(processor);
     let id = details["id"].as_str().unwrap_or_default().to_owned();
-    found.note(format!("if no client minds, run `bindery accept {id} --reason TEXT`"))
+    let command = format!("bindery accept {id} {arguments}");
+    found.note(format!("if no client minds, run `{} --reason TEXT`", command.trim_end()))
 }

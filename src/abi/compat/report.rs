@@ -23,6 +23,8 @@ pub struct Sources<'a> {
     pub binder: Option<(&'a Text, &'a BinderSource)>,
     pub version_script: Option<&'a Text>,
     pub origins: Option<(&'a Workspace, &'a Origins, TextFormat)>,
+    /// What a further command needs to find the same, as a shell would take it.
+    pub arguments: &'a str,
 }
 
 pub fn report_findings(service: &str, findings: &[Finding], sources: Sources) -> Vec<Diagnostic> {

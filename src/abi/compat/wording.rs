@@ -97,8 +97,11 @@ impl Account {
             Change::Layout { changed, exports } => {
                 let mut account = subject.layout_changed(changed).with_further(&changed.differences);
                 let names = exports.iter().map(|place| Subject::of(place).name);
-                let reach = format!("these exports reach it: {}", wording::list(names));
-                account.more.extend((exports.len() > 1).then_some(reach));
+                let mut names: Vec<_> = names.collect();
+                // The versions of a function, and the variants of a constructor, have one name.
+                names.dedup();
+                let reach = format!("these exports reach it: {}", wording::list(&names));
+                account.more.extend((names.len() > 1).then_some(reach));
                 account
             }
             Change::Constant { name, old, new } => {
@@ -240,14 +243,18 @@ impl<'a> Subject<'a> {
         } else {
             ("kind-changed", "crashes when it uses it")
         };
-        Account::new(code, format!("{} was {old} and is now {new}", self.lead))
-            .values(old, new)
-            .old_client(effect)
-            .fix(format!(
-                "keep `{}` as it was, and export the new one{} under another name",
-                self.name,
-                self.at_the_end()
-            ))
+        let account = Account::new(code, format!("{} was {old} and is now {new}", self.lead))
+            .values(old, new);
+        if self.name.starts_with("vtable for ") {
+            return account
+                .old_client("has the old table compiled in")
+                .fix("keep the class's virtual methods and bases as they were");
+        }
+        account.old_client(effect).fix(format!(
+            "keep `{}` as it was, and export the new one{} under another name",
+            self.name,
+            self.at_the_end()
+        ))
     }
 
     fn type_changed(&self, Difference { what, old, new, .. }: &Difference) -> Account {

@@ -79,7 +79,8 @@ fn add_types<'a>(own: &[Die<'a>], describer: &mut Describer<'a>) -> BTreeSet<Str
     for &die in own {
         if die.tag() == dw::DW_TAG_typedef {
             describer.add_typedef(die);
-            let named = die.peeled().filter(|it| it.has_layout() && it.name().is_none());
+            let named =
+                die.with_targets().find(|it| it.has_layout()).filter(|it| it.name().is_none());
             let named = named.filter(|&it| !describer.is_in_system_header(it));
             defined.extend(named.map(|named| describer.add_type(named, "")));
         } else if qualified_name(die).is_some() {

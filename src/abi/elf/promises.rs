@@ -7,8 +7,11 @@ use object::{Object, ObjectSymbol, ObjectSymbolTable, RelocationTarget};
 use rustc_hash::FxHashSet;
 
 use super::dynamic::Located;
+use super::vtables::pure_entries;
 use crate::ile::binder::demangle::is_standard_library;
-use crate::ile::binder::mangling::{class_of_data, is_local_entity, is_template};
+use crate::ile::binder::mangling::{
+    class_of_data, is_complete_constructor_of, is_local_entity, is_template,
+};
 use crate::ile::binder::{DynamicSymbol, Library};
 
 pub(super) fn add_promises(file: &object::File, library: &mut Library, located: &[Located]) {
@@ -16,11 +19,17 @@ pub(super) fn add_promises(file: &object::File, library: &mut Library, located: 
     for found in &mut library.symbols {
         found.is_promised |= explicit.contains(found.name());
     }
+    let mut abstract_classes = pure_entries(file);
+    abstract_classes.retain(|(_, pure)| !pure.is_empty());
     // Clients take a class's tables from the library that has its methods.
     let methods: Vec<String> = library.promised().map(|found| found.name().to_owned()).collect();
     for found in &mut library.symbols {
         found.is_promised |=
             class_of_data(&found.symbol.name).is_some_and(|it| has_method(it, &methods));
+        // No client can make a whole object of an abstract class, and Clang emits no constructor for one.
+        found.is_promised &= !abstract_classes
+            .iter()
+            .any(|(class, _)| is_complete_constructor_of(found.name(), class));
         found.is_promised &= !found.version.as_deref().is_some_and(is_private_version);
     }
 }

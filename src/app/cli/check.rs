@@ -129,7 +129,7 @@ impl Subjects {
             let message = format!("no {LOCK_FILE} in this folder has {}", self.files.join(" or "));
             return Err(Diagnostic::error(message).code("nothing-frozen").help(help).usage());
         }
-        let mut report = Vec::new();
+        let mut report = locked.judge_gone();
         for library in &locked.libraries {
             report.extend(locked.judge(library).into_iter().chain(library.warn_if_untyped()));
             if !locked.is_frozen(library) {

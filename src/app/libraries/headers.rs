@@ -93,7 +93,7 @@ fn ask(
         return Err(Diagnostic::error("there is no compiler to read the public headers")
             .help("install GCC or Clang, or name one in CC"));
     }
-    let ownership = Ownership::of_project(workspace, named);
+    let ownership = Ownership::of_library(workspace, named);
     let mut surveyor = Surveyor::new(workspace, &ownership);
     surveyor.run(files, &compilers)?;
     Ok(surveyor.survey)

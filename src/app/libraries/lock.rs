@@ -1,18 +1,25 @@
 //! Keeps an interfaces.lock for libraries that something else builds.
 
-use super::{Examined, Examiner};
-use crate::abi::compat::{LOCK_FILE, Lockfile, Sources, report_new_soname};
+use super::{Examined, Examiner, is_collection};
+use crate::abi::compat::{Frozen, LOCK_FILE, Lockfile, Sources, report_new_soname};
 use crate::abi::library_file::{TypeSearch, TypeSource};
-use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::disk::Workspace;
 use crate::base::text::TextFormat;
+use crate::base::wording::command_line;
+use crate::ile::binder::{Abi, DynamicSymbol};
 use crate::ile::types::{Extent, Marks};
+use crate::manifest::FILE_NAME;
 
 pub struct Locked<'a> {
     workspace: &'a Workspace,
     pub lockfile: Lockfile,
     /// Their reviews have the lock's marks.
     pub libraries: Vec<Examined>,
+    /// The frozen ones that are missing from folders or packages, which are taken to hold them all.
+    pub gone: Vec<String>,
+    /// The files and options, for a command that is to find the same.
+    arguments: String,
 }
 
 impl<'a> Locked<'a> {
@@ -31,8 +38,15 @@ impl<'a> Locked<'a> {
             if found.is_empty() {
                 return Err(super::holds_no_library(path));
             }
-            for Examined { file, review } in found {
+            for Examined { file, mut review } in found {
                 let frozen = lockfile.services.get(review.abi.service());
+                let released = frozen.and_then(|frozen| frozen.nearest(&review.processor));
+                if let Some((release, Abi::Names(library))) = released.zip(Some(&mut review.abi))
+                    && !file.has_soname
+                {
+                    // It is whatever it is installed as.
+                    library.soname = release.abi.soname();
+                }
                 let of_lock = frozen.map(|frozen| frozen.marks.clone()).unwrap_or_default();
                 add_once(
                     &mut libraries,
@@ -40,7 +54,24 @@ impl<'a> Locked<'a> {
                 )?;
             }
         }
-        Ok(Self { workspace, lockfile, libraries })
+        let is_whole =
+            paths.iter().all(|path| is_collection(workspace, path)) && !workspace.exists(FILE_NAME);
+        let is_gone = |(name, frozen): &(&String, &Frozen)| {
+            let is_expected = libraries.iter().any(|it| frozen.on(&it.review.processor).is_some());
+            is_whole && is_expected && libraries.iter().all(|it| it.review.abi.service() != *name)
+        };
+        let gone = lockfile.services.iter().filter(is_gone).map(|(name, _)| name.clone()).collect();
+        let headers = search.headers.iter().flat_map(|path| ["--headers", path]);
+        let debug = search.debug_folders.iter().flat_map(|path| ["--debug-dir", path]);
+        let words: Vec<&str> =
+            paths.iter().map(String::as_str).chain(headers).chain(debug).collect();
+        Ok(Self { workspace, lockfile, libraries, gone, arguments: command_line(&words) })
+    }
+
+    pub fn judge_gone(&self) -> Vec<Diagnostic> {
+        let judge =
+            |name: &String| self.lockfile.services[name].judge_removal(name, &self.arguments);
+        self.gone.iter().flat_map(judge).collect()
     }
 
     pub fn is_frozen(&self, library: &Examined) -> bool {
@@ -57,11 +88,20 @@ impl<'a> Locked<'a> {
         else {
             return Vec::new();
         };
-        if release.abi.soname() != review.abi.soname() {
-            return vec![report_new_soname(service, &release.abi.soname(), &review.abi.soname())];
+        let [old, new] = [&*release.abi, &review.abi].map(Abi::soname);
+        // A link of the old name then leads old clients to this library.
+        let is_reached = new.starts_with(&format!("{old}.")) || old.starts_with(&format!("{new}."));
+        if old != new && !is_reached {
+            let notice = report_new_soname(service, &old, &new);
+            return vec![Diagnostic { severity: Severity::Warning, ..notice }];
+        }
+        let mut review = review.clone();
+        if let Abi::Names(library) = &mut review.abi {
+            library.soname = old;
         }
         let origins = Some((self.workspace, &review.origins, TextFormat::default()));
-        let mut report = frozen.judge(review, Sources { origins, ..Sources::default() });
+        let sources = Sources { origins, arguments: &self.arguments, ..Sources::default() };
+        let mut report = frozen.judge(&review, sources);
         // One warning says it for all exports.
         report.retain(|it| {
             it.code != Some("type-unknown") || !matches!(file.source, TypeSource::None(_))
@@ -78,12 +118,22 @@ impl<'a> Locked<'a> {
         let (_, release) =
             self.lockfile.services.get(review.abi.service())?.on(&review.processor)?;
         let [old, new] = [&*release.abi, &review.abi].map(|abi| abi.types());
+        let exported = review.abi.to_library();
+        let is_lost = |found: &DynamicSymbol| {
+            old.symbols.contains_key(&found.type_key())
+                && !new.symbols.contains_key(&found.type_key())
+        };
+        let has_less = old.constants.keys().any(|name| !new.constants.contains_key(name))
+            || old.layouts.keys().any(|name| !new.layouts.contains_key(name));
         let (lost, help) = match (old.extent, new.extent) {
-            _ if !old.symbols.is_empty() && new.symbols.is_empty() => {
-                ("its types", "freeze a build with debug data")
+            _ if exported.promised().any(is_lost) => {
+                ("the types of exports", "freeze a build with debug data")
             }
             (Extent::Headers, Extent::Basic | Extent::Exports) => {
                 ("what its headers define", "name them with --headers")
+            }
+            (Extent::Headers, _) if has_less && !review.unread.is_empty() => {
+                ("what its headers define", "have them all compile")
             }
             _ => return None,
         };

@@ -51,7 +51,8 @@ pub fn readable(name: &str) -> Cow<'_, str> {
 
 /// Also the virtual table or guard variable of something in it, and the compiler's own data.
 pub fn is_standard_library(symbol: &str) -> bool {
-    symbol.starts_with("__")
+    // A function template's readable name starts with its result.
+    ["__", "_ZSt", "_ZNSt", "_ZNKSt"].iter().any(|start| symbol.starts_with(start))
         || demangle(symbol).is_some_and(|name| {
             let scope = name.split("::").next().and_then(|head| head.rsplit([' ', '(']).next());
             scope.is_some_and(|scope| scope == "std" || scope.starts_with("__"))

@@ -76,7 +76,9 @@ impl Marks {
         let is_idle = |single: Self| {
             let single = single.through(typedefs);
             let mut layouts = sides.iter().flat_map(|types| &types.layouts);
+            let mut constants = sides.iter().flat_map(|types| types.constants.keys());
             !layouts.any(|(name, layout)| single.concern(name, layout))
+                && !constants.any(|name| single.is_counter("", name))
         };
         let one = |mark: &String| vec![mark.clone()];
         let none = Self::default;

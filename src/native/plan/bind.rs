@@ -9,6 +9,7 @@ use super::compile::{CobolEntry, Owner, PlannedModule, languages};
 use super::layout::folder_name;
 use super::resolve::CheckSource;
 use super::spec::{BindSpec, ModuleFiles, PublicTypes, Runtime, ServiceSpec};
+use crate::abi::ownership::is_toolchain_header;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::base::text::TextFormat;
@@ -168,8 +169,14 @@ impl Planner<'_> {
             .map(|path| path::split(path).0);
         let own_folders =
             own_files.chain(options.list(List::Include).iter().map(|folder| folder.value.as_str()));
+        let flags =
+            [List::Flags, List::CFlags, List::CxxFlags].into_iter().flat_map(|it| options.list(it));
+        let in_flags = flags.filter_map(|flag| flag.value.strip_prefix("-I"));
+        let own_folders =
+            own_folders.chain(in_flags.filter(|it| !is_toolchain_header(&format!("{it}/"))));
+        let is_outside = |folder: &&str| folder.starts_with('/') || folder.starts_with("..");
         let own_folders: BTreeSet<String> =
-            own_folders.filter(|folder| folder.starts_with('/')).map(path::normalize).collect();
+            own_folders.filter(is_outside).map(path::normalize).collect();
         let folder = folder_name(target.kind(), &target.name);
         BindSpec {
             name: target.name.clone(),

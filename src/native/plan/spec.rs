@@ -31,7 +31,7 @@ pub struct BindSpec {
     pub list_style: ListStyle,
     /// `None` unless it records the types of its exports.
     pub public: Option<PublicTypes>,
-    /// The project's own folders among those named by absolute paths.
+    /// The project's own folders outside its root.
     pub own_folders: Vec<String>,
     pub type_memo: String,
     /// That of its binder source.

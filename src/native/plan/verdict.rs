@@ -101,6 +101,7 @@ impl Verdict {
             binder: binder.as_ref().map(|(text, source)| (text, source)),
             version_script: script.as_ref(),
             origins: Some((workspace, &review.origins, spec.text_format)),
+            arguments: "",
         };
         let mut report = self.frozen.judge(&review, sources);
         if matches!(spec.exports(), Some(Exports::All)) && old.slots().is_some() {
@@ -120,7 +121,7 @@ impl Verdict {
     fn report_removal(&self, workspace: &Workspace) -> Result<Vec<Diagnostic>> {
         let heading = format!("service.{}", self.service);
         let location = workspace.read_text(LOCK_FILE)?.locate_word(&heading);
-        let report = self.frozen.judge_removal(&self.service);
+        let report = self.frozen.judge_removal(&self.service, "");
         Ok(report.into_iter().map(|found| found.at(location.clone())).collect())
     }
 }

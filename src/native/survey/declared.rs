@@ -29,7 +29,11 @@ pub fn declared<'a>(tokens: &[Token<'a>], is_cxx: bool) -> Declared<'a> {
         let head = &tokens[start..at];
         let is_outermost = !matches!(scopes.last(), Some(Scope::Other));
         let has = |word| head.iter().any(|token| token.text == word);
-        if is_outermost && matches!(token.text, "=" | "{") && !has("template") && !has("(") {
+        let is_number =
+            |next: &Token| next.text.starts_with(|c: char| c.is_ascii_digit() || c == '-');
+        let starts_value = matches!(token.text, "=" | "{")
+            || token.text == "(" && tokens.get(at + 1).is_some_and(is_number);
+        if is_outermost && starts_value && !has("template") && !has("(") {
             let is_constant = has("constexpr") || is_cxx && has("const");
             let name = head.last().filter(|name| is_constant && name.kind == Kind::Word);
             declared.constants.extend(name.map(|name| qualified(&scopes, name.text)));
@@ -115,12 +119,12 @@ mod tests {
 
     #[test]
     fn names_are_found_in_their_namespaces_and_not_in_bodies() {
-        let text = "namespace a::b { constexpr int x = 1; inline namespace v { const long y{2}; } int cxx(); }
+        let text = "namespace a::b { constexpr int x = 1; inline namespace v { const long y{2}; constexpr int w(3); } int cxx(); }
             extern \"C\" { int f(int z = 3); int (g)(void); typedef int t(int); int (*p)(int); int (*h(int))(long); }
             struct s { static const int inner = 4; void method(); };
             inline int body() { const int local = call(5); return local; }";
         let found = declared(&tokens(text), true);
-        assert_eq!(Vec::from_iter(found.constants), ["a::b::v::y", "a::b::x"]);
+        assert_eq!(Vec::from_iter(found.constants), ["a::b::v::w", "a::b::v::y", "a::b::x"]);
         assert_eq!(Vec::from_iter(found.functions), ["f", "g", "h"]);
     }
 

@@ -22,7 +22,7 @@ pub const COPIES_FLAG: &str = "--copies";
 #[derive(Serialize, Deserialize)]
 pub struct Request {
     pub compilers: Vec<Invocation>,
-    /// The project's own folders among those named by absolute paths.
+    /// The project's own folders outside its root.
     pub own_folders: Vec<String>,
 }
 

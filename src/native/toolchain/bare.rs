@@ -7,7 +7,7 @@ use super::compiler::{Driver, command_for};
 use super::flags::{without, words_of_variable};
 use super::link_adapter::unresolved_in;
 use super::rules::{self, Rules};
-use crate::base::diagnostic::Result;
+use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::engine::Files;
 use crate::ile::Language;
@@ -39,7 +39,16 @@ impl Bare {
     /// `None` if there is no such compiler.
     pub fn surveying(&self, language: Language, folders: &[String]) -> Result<Option<Invocation>> {
         let own_flags = if language == Language::Cxx { "CXXFLAGS" } else { "CFLAGS" };
-        let Ok(answer) = self.command(language, &[])?.arg("-v").output() else { return Ok(None) };
+        let mut asking = self.command(language, &[])?;
+        let is_named =
+            !words_of_variable(&self.files.workspace, Driver::of(language).variable())?.is_empty();
+        let answer = match asking.arg("-v").output() {
+            Ok(answer) => answer,
+            Err(error) if is_named => {
+                return Err(Diagnostic::io("run", &asking.get_program().to_string_lossy())(error));
+            }
+            Err(_) => return Ok(None),
+        };
         let version = String::from_utf8_lossy(&answer.stderr);
         let Some(rules) = self.rules.iter().find(|rules| version.contains(&rules.detect.version))
         else {

@@ -25,7 +25,7 @@ impl Driver {
         if language == Language::Cxx { Self::Cxx } else { Self::C }
     }
 
-    fn variable(self) -> &'static str {
+    pub fn variable(self) -> &'static str {
         match self {
             Self::C => "CC",
             Self::Cxx => "CXX",

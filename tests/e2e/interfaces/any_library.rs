@@ -262,3 +262,13 @@ fn libraries_for_another_processor_are_read_but_not_mixed() {
         .exits(2)
         .says("name a compiler for aarch64");
 }
+
+#[test]
+#[ignore = "needs Clang"]
+fn one_compilers_library_serves_the_others_clients() {
+    let source = "struct S { S(const S &); ~S(); int a; }; int unused(S s, bool) { return 0; }
+        struct Abstract { Abstract(); virtual ~Abstract(); virtual void f() = 0; };
+        Abstract::Abstract() {} Abstract::~Abstract() {}";
+    let project = two_builds("«g++|clang++» -g", &[("a.cpp", source)]);
+    diff(&project, &[]).succeeds();
+}

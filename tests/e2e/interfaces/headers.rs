@@ -1,6 +1,6 @@
 //! What the public headers define, as the compiler tells it.
 
-use super::{service, shell};
+use super::{SWAP_FOUND, SWAPPED, diff, service, shell, two_builds};
 use crate::support::{Project, Tools};
 
 with_each_compiler!(
@@ -243,5 +243,46 @@ fn the_headers_are_read_again_only_when_they_change_and_never_in_a_second_checko
         project.build();
         project.edit("inner.h", "LIMIT 1", "LIMIT 11");
         assert!(asks(&project));
+    }
+}
+
+#[test]
+fn a_header_is_the_librarys_own_from_any_folder() {
+    let project = two_builds("gcc -g", &[&SWAPPED[..], &[("all.h", "#include \"x.h\"")]].concat());
+    let [old, new] = ["old", "new"].map(|side| project.path(side).display().to_string());
+    shell(
+        &project,
+        &format!(
+            "mkdir elsewhere; for side in {old} {new}; do mkdir -p $side/usr/include; cp $side/x.h $side/usr/include; done"
+        ),
+    );
+    let headers = [format!("--old-headers={old}/all.h"), format!("--new-headers={new}/all.h")];
+    let libraries = ["-C", "elsewhere", "diff", "../old/libx.so", "../new/libx.so"];
+    project
+        .bindery(&[&libraries[..], &[&headers[0], &headers[1]]].concat())
+        .exits(1)
+        .says(SWAP_FOUND);
+    shell(
+        &project,
+        "for side in old new; do rm $side/x.h; gcc -g -shared -fPIC -I$side/usr/include $side/*.c -o $side/libx.so; done",
+    );
+    diff(&project, &[]).exits(1).says(SWAP_FOUND);
+}
+
+#[test]
+fn a_type_that_no_export_reaches_is_followed_under_a_new_name() {
+    for (header, status) in [
+        ("typedef struct { int «a, b|b, a»; } *pointer;", 1),
+        ("typedef struct «one { int a, b;|other { int b, a;» } box;", 1),
+        ("«enum e { A, B };|#define A 1\n#define B 0»", 1),
+        ("«enum a { A }; enum b { B = 1 };|enum a { A, NEW, B };»", 1),
+        ("«enum { A, B, C };|enum { A }; enum named { B = 1, C };»", 0),
+        ("enum { X_VERSION_MAJOR = 1, X_VERSION_MINOR = «2|3» };", 0),
+    ] {
+        let project =
+            two_builds("gcc -g", &[("x.h", header), ("a.c", "int f(void) { return 1; }")]);
+        let run = diff(&project, &["--old-headers", "old", "--new-headers", "new"]);
+        assert_eq!(run.status, Some(status), "{header}\n{}", run.stderr);
+        run.never_says("warning");
     }
 }

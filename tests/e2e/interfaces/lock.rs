@@ -13,6 +13,7 @@ fn ids(run: &Run) -> Vec<String> {
 #[test]
 fn a_library_is_frozen_and_checked_without_a_manifest() {
     let project = two_builds("gcc -g -Wl,-soname,libx.so.1", &SWAPPED);
+    project.write("old/limit.h", "#include \"x.h\"\n#define LIMIT 1\n");
     project
         .bindery(&["check", "old/libx.so"])
         .exits(2)
@@ -27,8 +28,13 @@ fn a_library_is_frozen_and_checked_without_a_manifest() {
     project.bindery(&["check", "new/libx.so", "--headers", "new"]).exits(1).says(SWAP_FOUND);
     project.bindery(&["freeze", "new/libx.so", "--headers", "new"]).exits(1).says(SWAP_FOUND);
     project.bindery(&["freeze", "old/libx.so"]).exits(1).says("would lose what its headers define");
+    project.edit("old/x.h", "struct box", "#include <nonesuch.h>\nstruct box");
+    project
+        .bindery(&["freeze", "old/libx.so", "--headers", "old"])
+        .exits(1)
+        .says("have them all compile");
     shell(&project, "strip old/libx.so");
-    project.bindery(&["freeze", "old/libx.so"]).exits(1).says("would lose its types");
+    project.bindery(&["freeze", "old/libx.so"]).exits(1).says("would lose the types of exports");
     assert_eq!(project.read("interfaces.lock"), lock);
 
     shell(&project, "gcc -g -shared -fPIC -Wl,-soname,libx.so.2 new/*.c -o libx.so.2");
@@ -95,7 +101,8 @@ fn findings_are_accepted_one_at_a_time_and_only_as_they_are() {
 fn a_finding_is_accepted_without_a_manifest_too() {
     let project = two_builds("gcc -g", &SWAPPED);
     project.bindery(&["freeze", "old/libx.so"]).succeeds();
-    let found = ids(&project.bindery(&["check", "new/libx.so", "--json"]).exits(1));
+    let run = project.bindery(&["check", "new/libx.so", "--json"]).exits(1);
+    let found = ids(&run.says(" new/libx.so --reason TEXT`"));
     let accept = ["accept", &found[0], "new/libx.so", "--reason", "never released"];
     project.bindery(&accept).succeeds();
     project.bindery(&accept).exits(2).says("is accepted already: never released");
@@ -163,4 +170,28 @@ fn sarif_paths_start_at_the_top_of_the_repository() {
         .prints("\"uri\":\"old/x.h\"");
     let check = ["-C", "new", "check", "libx.so", "--format", "sarif"];
     project.bindery(&check).exits(1).prints("\"uri\":\"new/x.h\"");
+}
+
+#[test]
+fn a_library_without_a_soname_is_compared_under_any_name() {
+    let project = two_builds("gcc -g", &SWAPPED);
+    shell(&project, "mv old/libx.so libx.so.1.0; mv new/libx.so libx.so.1.1");
+    project.bindery(&["freeze", "libx.so.1.0"]).succeeds();
+    project.bindery(&["check", "libx.so.1.1"]).exits(1).says(SWAP_FOUND);
+    shell(&project, "gcc -g -shared -fPIC -Wl,-soname,libx.so.1 new/*.c -o libx.so.1.1");
+    project.bindery(&["check", "libx.so.1.1"]).exits(1).says(SWAP_FOUND);
+}
+
+#[test]
+fn a_library_that_has_left_a_frozen_folder_is_a_break() {
+    let project = two_builds("gcc -g", &SWAPPED);
+    shell(&project, "cp old/libx.so old/liby.so");
+    project.bindery(&["freeze", "old"]).succeeds();
+    project.remove("old/liby.so");
+    project.bindery(&["check", "old/libx.so"]).succeeds();
+    project.bindery(&["freeze", "old"]).exits(1);
+    let run = project.bindery(&["check", "old", "--json"]).exits(1).says("service y: it is gone");
+    project.bindery(&["accept", &ids(&run)[0], "old", "--reason", "merged"]).succeeds();
+    project.bindery(&["freeze", "old"]).succeeds();
+    assert!(!project.read("interfaces.lock").contains("[service.y]"));
 }

@@ -22,7 +22,7 @@ fn round_trip(project: &Project) {
     let first = project.uploading().build().never_says("warning");
     let other = project.other_machine("second");
     let second = other.build().never_says("warning").did([0, 0, 0]);
-    assert_eq!(second.summary()["downloaded"], first.counts()[0] + first.counts()[1]);
+    assert_eq!(second.summary()["downloaded"], first.events("started").len());
     assert!(second.remote("bytes_received") > 10 << 20);
     project.assert_same_outputs(&other, "out/dev");
 }

@@ -1,6 +1,6 @@
 //! Compares the integer constants of two sets of public headers.
 
-use crate::ile::types::Types;
+use crate::ile::types::{Layout, Types};
 
 const NUMBER_WORDS: [&str; 8] = ["NUMBER", "NUM", "HEX", "INT", "CODE", "ID", "DATE", "LEVEL"];
 const VERSION_WORDS: [&str; 3] = ["VERSION", "VER", "VERNUM"];
@@ -8,32 +8,31 @@ const PART_WORDS: [&str; 8] =
     ["MAJOR", "MINOR", "MICRO", "PATCH", "PATCHLEVEL", "REVISION", "SUBREVISION", "TWEAK"];
 /// These are parts of a version only after a word that says so.
 const WEAK_PART_WORDS: [&str; 6] = ["RELEASE", "BUILD", "FULL", "EXTRA", "MAINTENANCE", "SUB"];
-/// As in `ERR_BAD_VERSION` and `OPT_HTTP_VERSION`.
-const CODE_WORDS: [&str; 8] = ["ERR", "ERROR", "BAD", "INVALID", "WRONG", "OPT", "OPTION", "FLAG"];
+/// As in `MAX_MINOR`, `ERR_BAD_VERSION` and `OPT_HTTP_VERSION`.
+const CODE_WORDS: [&str; 9] =
+    ["MAX", "ERR", "ERROR", "BAD", "INVALID", "WRONG", "OPT", "OPTION", "FLAG"];
 
 /// Each name with its old and its new value. One that is gone harms no compiled client.
 pub fn changed_constants<'a>(old: &'a Types, new: &Types) -> Vec<(&'a str, i64, i64)> {
     let changed = old.constants.iter().filter_map(|(name, &before)| {
-        let now = loose_value(new, name).or_else(|| enumerator(new, name, |_| true))?;
+        let now = moved_value(old, new, name)?;
         let may_change = || is_version_number(name) || new.marks.is_counter("", name);
         (now != before && !may_change()).then_some((name.as_str(), before, now))
     });
     changed.collect()
 }
 
-/// Of a constant, or of an enumerator whose enum has no name.
-pub(super) fn loose_value(types: &Types, name: &str) -> Option<i64> {
-    let is_unnamed = |of_enum: &str| of_enum.starts_with('{');
-    types.constants.get(name).copied().or_else(|| enumerator(types, name, is_unnamed))
+/// The value that a name has now, as a constant or in an enum that did not have it before.
+pub(super) fn moved_value(old: &Types, new: &Types, name: &str) -> Option<i64> {
+    let value_in =
+        |layout: &Layout| Some(layout.enumerators().iter().find(|it| it.name == name)?.value);
+    let gained = |(of_enum, layout)| {
+        value_in(layout).filter(|_| old.layouts.get(of_enum).and_then(value_in).is_none())
+    };
+    new.constants.get(name).copied().or_else(|| new.layouts.iter().find_map(gained))
 }
 
-fn enumerator(types: &Types, name: &str, is_wanted: fn(&str) -> bool) -> Option<i64> {
-    let enums = types.layouts.iter().filter(|(of_enum, _)| is_wanted(of_enum));
-    let mut all = enums.flat_map(|(_, layout)| layout.enumerators());
-    all.find(|item| item.name == name).map(|item| item.value)
-}
-
-fn is_version_number(name: &str) -> bool {
+pub(super) fn is_version_number(name: &str) -> bool {
     let mut words = words(name);
     while words.pop_if(|last| NUMBER_WORDS.contains(&last.as_str())).is_some() {}
     let has = |list: &[&str]| words.iter().any(|word| list.contains(&word.as_str()));

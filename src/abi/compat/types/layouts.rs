@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::constants::loose_value;
+use super::constants::{is_version_number, moved_value};
 use super::{Comparison, Difference, Gravity, Strictness};
 use crate::ile::types::{Base, Enumerator, Layout, Member, Record};
 
@@ -15,7 +15,15 @@ impl<'a> Comparison<'a> {
     pub(super) fn layouts(&mut self, old_name: &'a str, new_name: &'a str) {
         let Some(old) = self.old.layouts.get(old_name) else { return };
         let Some(new) = self.new.layouts.get(new_name) else {
-            if self.strictness == Strictness::Release && !matches!(old, Layout::System { .. }) {
+            // An enum that is gone may have left its names to others.
+            for Enumerator { name, value } in old.enumerators() {
+                if let Some(now) = moved_value(self.old, self.new, name) {
+                    self.same(format!("value of `{name}`"), *value, now);
+                }
+            }
+            let is_lost =
+                self.strictness == Strictness::Release && !matches!(old, Layout::System { .. });
+            if is_lost && self.found.is_empty() {
                 let [what, old, new] = ["layout", "public", "opaque"].map(String::from);
                 self.found.push(Difference { what, old, new, gravity: Gravity::Unverifiable });
             }
@@ -120,6 +128,9 @@ impl<'a> Comparison<'a> {
     }
 
     fn enumerators(&mut self, names: Names, old: &[Enumerator], new: &[Enumerator]) {
+        if old.iter().all(|item| is_version_number(&item.name)) && names[0].ends_with('}') {
+            return;
+        }
         let marks = &self.new.marks;
         let values: FxHashMap<&str, i64> =
             new.iter().map(|it| (it.name.as_str(), it.value)).collect();
@@ -128,7 +139,11 @@ impl<'a> Comparison<'a> {
         let renamed: FxHashSet<i64> = added.map(|item| item.value).collect();
         for Enumerator { name, value } in old {
             let what = format!("value of `{name}`");
-            match values.get(name.as_str()).copied().or_else(|| loose_value(self.new, name)) {
+            match values
+                .get(name.as_str())
+                .copied()
+                .or_else(|| moved_value(self.old, self.new, name))
+            {
                 _ if names.iter().any(|owner| marks.is_counter(owner, name)) => {}
                 Some(now) => self.same(what, *value, now),
                 None if renamed.contains(value) => {}

@@ -104,7 +104,7 @@ impl<'a> Comparison<'a> {
     pub fn symbols(&mut self, old_key: &str, new_key: &str, number: usize) -> Vec<Difference> {
         if let Some((old, new)) = self.old.symbols.get(old_key).zip(self.new.symbols.get(new_key)) {
             self.current = Referrer::Symbol(number);
-            self.symbol_types(old, new);
+            self.symbol_types(old, new, old_key == new_key && old_key.starts_with("_Z"));
         }
         std::mem::take(&mut self.found)
     }

@@ -14,9 +14,20 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    pub(super) fn symbol_types(&mut self, old: &'a Type, new: &'a Type) {
+    /// `is_mangled_alike` if both are of one C++ symbol, whose name holds its parameters.
+    pub(super) fn symbol_types(&mut self, old: &'a Type, new: &'a Type, is_mangled_alike: bool) {
         let is_release = self.strictness == Strictness::Release;
-        let [before, after] = [old.shape(), new.shape()];
+        let [mut before, mut after] = [old.shape(), new.shape()];
+        // Clang 14 leaves a by-value class out of the debug data if the function does not use it.
+        if let (Form::Function(old, _), Form::Function(new, _)) =
+            (&mut before.form, &mut after.form)
+            && is_mangled_alike
+            && old.parameters.len() != new.parameters.len()
+        {
+            for call in [old, new] {
+                call.parameters.retain(|parameter| !matches!(parameter.form, Form::Named(_)));
+            }
+        }
         let agrees = match (&before.form, &after.form) {
             // Only here is the client sure to be the caller, who can ignore a register.
             (Form::Function(old_call, old_result), Form::Function(new_call, new_result))

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::constants::loose_value;
+use super::constants::moved_value;
 use super::{Comparison, Referrer};
 use crate::ile::types::{Extent, Layout};
 
@@ -67,14 +67,18 @@ impl<'a> Comparison<'a> {
         inside
     }
 
-    /// An enum may have no name, or a new one; then its enumerators tell which it is.
+    /// A type may have no name, or a new one; then its enumerators or its members tell which it is.
     fn successor(&self, name: &str, layout: &Layout) -> Option<&'a str> {
         let scope = |name: &str| name.rsplit_once("::").map_or(0, |(scope, _)| scope.len());
+        let members = member_names(layout);
         let is_heir = |(other, candidate): &(&String, &Layout)| {
             let is_kept = |name: &String| layout.enumerators().iter().any(|it| it.name == *name);
             !self.old.layouts.contains_key(*other)
                 && other[..scope(other)] == name[..scope(name)]
-                && candidate.enumerators().iter().any(|item| is_kept(&item.name))
+                && (candidate.enumerators().iter().any(|item| is_kept(&item.name))
+                    || !members.is_empty()
+                        && !name.contains('<')
+                        && member_names(candidate) == members)
         };
         let layouts = &self.new.layouts;
         let found = layouts.get_key_value(name).or_else(|| layouts.iter().find(is_heir));
@@ -86,6 +90,16 @@ impl<'a> Comparison<'a> {
         let mut values = layout.enumerators().iter();
         name.contains('<')
             || layout.record().is_none()
-                && values.all(|item| loose_value(self.new, &item.name) == Some(item.value))
+                && values
+                    .all(|item| moved_value(self.old, self.new, &item.name) == Some(item.value))
     }
+}
+
+fn member_names(layout: &Layout) -> FxHashSet<&str> {
+    layout
+        .record()
+        .into_iter()
+        .flat_map(|record| &record.members)
+        .map(|it| it.name.as_str())
+        .collect()
 }
