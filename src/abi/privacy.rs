@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::ile::binder::mangling::without_arguments;
-use crate::ile::types::{Described, Layout, Origins, Types};
+use crate::ile::types::{Described, Layout, Origins, Types, without_number};
 
 /// What the compiler has told of a library's public headers, and of the project's headers that they include.
 #[derive(Default, Serialize, Deserialize)]
@@ -165,10 +165,6 @@ fn is_stand_in(in_header: &Layout, real: &Layout) -> bool {
         let is_real = |name: &String| real.members.iter().any(|member| member.name == *name);
         matches!(&in_header.members[..], [only] if !is_real(&only.name) && real.size > in_header.size)
     })
-}
-
-fn without_number(name: &str) -> &str {
-    name.split(" #").next().unwrap_or(name)
 }
 
 /// Without its scope.

@@ -38,7 +38,8 @@ impl Frozen {
         let untyped = (**abi).clone().with_types(Types::default());
         let mut findings = compare(&untyped, &review.abi, Held::All);
         findings.retain(|finding| {
-            !matches!(finding.change, Change::Kind { .. }) && !self.accepts(&finding.id(service))
+            !matches!(finding.change, Change::Kind { .. })
+                && self.reason_for(&finding.id(service)).is_none()
         });
         let mut report = report_findings(service, &findings, sources);
         for found in report.iter_mut().filter(|_| sources.binder.is_none()) {
@@ -62,13 +63,14 @@ impl Frozen {
     /// For a service that is no longer built.
     pub fn judge_removal(&self, service: &str, arguments: &str) -> Vec<Diagnostic> {
         let mut findings = vec![Finding::removed()];
-        findings.retain(|finding| !self.accepts(&finding.id(service)));
+        findings.retain(|finding| self.reason_for(&finding.id(service)).is_none());
         let told = report_findings(service, &findings, Sources::default());
         told.into_iter().map(|found| offer_acceptance(found, None, arguments)).collect()
     }
 
-    fn accepts(&self, id: &str) -> bool {
-        self.releases.values().any(|release| release.reason_for(id).is_some())
+    /// Why the finding was accepted, on whichever processor.
+    pub fn reason_for(&self, id: &str) -> Option<&str> {
+        self.releases.values().find_map(|release| release.reason_for(id))
     }
 }
 

@@ -73,8 +73,7 @@ impl Lockfile {
         let finding = Finding::removed();
         let remove = |service: &&String| {
             let frozen = self.services.remove(*service).unwrap_or_default();
-            let mut releases = frozen.releases.values();
-            let reason = releases.find_map(|release| release.reason_for(&finding.id(service)));
+            let reason = frozen.reason_for(&finding.id(service));
             self.note_break(service, version, &finding, reason)
         };
         services.iter().map(remove).collect()

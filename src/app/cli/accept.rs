@@ -61,8 +61,7 @@ fn offered_id(found: &Diagnostic) -> Option<&str> {
 }
 
 fn refuse(context: &Context, id: &str, report: &[Diagnostic], lockfile: &Lockfile) -> Failure {
-    let mut releases = lockfile.services.values().flat_map(|frozen| frozen.releases.values());
-    if let Some(reason) = releases.find_map(|release| release.reason_for(id)) {
+    if let Some(reason) = lockfile.services.values().find_map(|frozen| frozen.reason_for(id)) {
         let error = Diagnostic::error(format!("finding {id} is accepted already: {reason}"));
         return error.help(format!("to change the reason, edit {LOCK_FILE}")).usage();
     }

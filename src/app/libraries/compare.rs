@@ -99,6 +99,9 @@ impl Successors<'_> {
 }
 
 fn warn_of_untyped_exports(old: &Examined, new: &Examined) -> Option<Diagnostic> {
+    if !old.file.is_foreign {
+        return None;
+    }
     let [kept, released] = [new, old].map(|side| side.review.abi.to_library());
     let mut names = [old.review.untyped(), new.review.untyped()].concat();
     names.retain(|name| !kept.named(name).is_empty() && !released.named(name).is_empty());
@@ -111,7 +114,7 @@ fn warn_of_untyped_exports(old: &Examined, new: &Examined) -> Option<Diagnostic>
     );
     let warning = Diagnostic::warning(message).code("type-unknown");
     let help = "the debug data has none for them, as for assembler code; name the public headers, which declare them";
-    (!names.is_empty() && old.file.is_foreign).then(|| warning.help(help))
+    (!names.is_empty()).then(|| warning.help(help))
 }
 
 /// An explicit instance that the library itself uses looks just like an implicit one.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Layout, Types};
+use super::{Layout, Types, without_number};
 
 /// Each is a list of names, in which `*` stands for any text.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -102,7 +102,7 @@ impl Marks {
 }
 
 fn fits(pattern: &str, name: &str) -> bool {
-    let name = name.split(" #").next().unwrap_or(name);
+    let name = without_number(name);
     let Some((start, rest)) = pattern.split_once('*') else { return pattern == name };
     let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
     let inner = name.strip_prefix(start).and_then(|rest| rest.strip_suffix(end));

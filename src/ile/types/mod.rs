@@ -364,3 +364,8 @@ impl Described {
         }
     }
 }
+
+/// Types that share a name are told apart as `name`, `name #2` and so on.
+pub fn without_number(name: &str) -> &str {
+    name.split(" #").next().unwrap_or(name)
+}

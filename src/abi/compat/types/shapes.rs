@@ -3,7 +3,9 @@
 use super::{Comparison, Strictness};
 use crate::abi::processor;
 use crate::ile::binder::mangling::without_arguments;
-use crate::ile::types::{Call, Extent, Form, Layout, Pointer, Record, Shape, Type, Types};
+use crate::ile::types::{
+    Call, Extent, Form, Layout, Pointer, Record, Shape, Type, Types, without_number,
+};
 
 const BY_ADDRESS: &str = "by address, for its destructor or copy constructor";
 
@@ -132,7 +134,7 @@ impl<'a> Comparison<'a> {
     /// Two types can be alike by chance, so the name counts where it shows that they are two.
     fn is_another_type(&self, old_name: &str, new_name: &str) -> bool {
         // Compilers spell template arguments differently, so those are compared as types.
-        let plain = |name: &str| without_arguments(name.split(" #").next().unwrap_or(name));
+        let plain = |name: &str| without_arguments(without_number(name));
         // Locks of format 1 may call an unnamed type after the first symbol that reached it.
         if old_name == new_name || plain(old_name) == plain(new_name) || old_name.starts_with("_Z")
         {
