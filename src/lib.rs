@@ -10,6 +10,7 @@ mod ibmi;
 mod ile;
 mod manifest;
 mod native;
+mod ninja;
 
 pub use app::cli::main;
 

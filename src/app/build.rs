@@ -13,8 +13,8 @@ use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Status;
 use crate::base::disk::{PlanInputs, Workspace};
 use crate::engine::{
-    self, ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Event, Files, History, Limits,
-    Listener, Pending, Remotes, Runner, SharedCache, Summary,
+    self, ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Files, History, Limits, Listener,
+    Pending, Remotes, Runner, SharedCache, Summary,
 };
 use crate::manifest::{Project, Selected};
 use crate::native::package::Built;
@@ -220,13 +220,7 @@ impl<'a> Session<'a> {
         let graph = &plan.graph;
         let files = &self.history.files;
         if self.request.is_dry_run {
-            for (id, state) in self.pending(plan, wanted) {
-                let action = &graph[id];
-                if state != Pending::Waiting && action.command().is_some() {
-                    let is_certain = state == Pending::Stale;
-                    self.listener.on(Event::WouldRun { action, files, is_certain });
-                }
-            }
+            self.with_runner(plan, false, |runner| runner.rehearse(&self.pending(plan, wanted)));
             return Ok(false);
         }
         if self.suspects.is_none() {
@@ -239,11 +233,7 @@ impl<'a> Session<'a> {
                 Some(change_signal) => engine::run_until_outdated(runner, change_signal, run),
                 None => (run(), false),
             };
-            let tally = self.remotes.finish(self.listener);
-            if tally != Default::default() {
-                runner.cache.with(|cache| cache.note_remote(tally));
-            }
-            (done, tally)
+            (done, runner.finish_remotes())
         });
         (self.done, self.is_outdated) = done;
         self.summary.remote.add(tally);
@@ -251,7 +241,7 @@ impl<'a> Session<'a> {
         debug!(wanted = wanted.len(), ended = self.done.len(), failed = self.summary.failed, "ran");
         self.history
             .save()
-            .and_then(|()| explain::remember(&self.layout, graph, files, &self.done))
+            .and_then(|()| explain::remember(&self.layout.notes, files, [(graph, &self.done[..])]))
             .map_err(Diagnostic::failed)?;
         if let Some(path) = &self.request.trace {
             let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();

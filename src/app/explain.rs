@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use crate::base::diagnostic::Result;
 use crate::base::wording;
 use crate::engine::{ActionId, Done, Files, Graph, Kind, Outcome, Pending, Runner};
-use crate::native::plan::layout::Layout;
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "event", rename = "explanation")]
@@ -18,8 +17,8 @@ pub struct Explanation {
     pub reasons: Vec<String>,
 }
 
-fn log_path(layout: &Layout) -> String {
-    format!("{}/last-build.json", layout.notes)
+fn log_path(notes: &str) -> String {
+    format!("{notes}/last-build.json")
 }
 
 fn explanation(
@@ -39,29 +38,38 @@ fn explanation(
     })
 }
 
-/// Keeps the reasons of the run that has just ended, unless it found nothing to do.
-pub fn remember(layout: &Layout, graph: &Graph, files: &Files, done: &[Done]) -> Result<()> {
-    let mut worked: Vec<_> = done.iter().filter(|done| done.outcome != Outcome::UpToDate).collect();
-    worked.sort_by_key(|done| done.id);
-    let explain =
-        |done: &Done| explanation(graph, files, done.id, Some(done.outcome), done.reasons.clone());
-    let log: Vec<_> = worked.into_iter().filter_map(explain).collect();
+/// Keeps the reasons of the runs that have just ended in the folder `notes`, unless they found nothing to do.
+pub fn remember<'a>(
+    notes: &str,
+    files: &Files,
+    runs: impl IntoIterator<Item = (&'a Graph, &'a [Done])>,
+) -> Result<()> {
+    let mut log = Vec::new();
+    for (graph, done) in runs {
+        let mut worked: Vec<_> =
+            done.iter().filter(|done| done.outcome != Outcome::UpToDate).collect();
+        worked.sort_by_key(|done| done.id);
+        let explain = |done: &Done| {
+            explanation(graph, files, done.id, Some(done.outcome), done.reasons.clone())
+        };
+        log.extend(worked.into_iter().filter_map(explain));
+    }
     if log.is_empty() {
         return Ok(());
     }
-    let path = log_path(layout);
+    let path = log_path(notes);
     let json = serde_json::to_vec(&log).expect("reasons are plain text");
     files.workspace.replace(&path, &json)
 }
 
 /// What the last build that did any work did, for those of `wanted` or else for all.
 pub fn last_build(
-    layout: &Layout,
+    notes: &str,
     graph: &Graph,
     files: &Files,
     wanted: Option<&[ActionId]>,
 ) -> Vec<Explanation> {
-    let json = files.workspace.read(&log_path(layout)).unwrap_or_default();
+    let json = files.workspace.read(&log_path(notes)).unwrap_or_default();
     let mut log: Vec<Explanation> = serde_json::from_slice(&json).unwrap_or_default();
     if let Some(wanted) = wanted {
         let is_wanted = |id| wanted.binary_search(&id).is_ok();

@@ -14,6 +14,7 @@ use crate::manifest::FILE_NAME;
 use crate::native::plan::layout::{
     COMPILE_COMMANDS, CONTROLS, HISTORIES, Layout, NOTES, OUT, PACKAGES, PACKAGES_MARK,
 };
+use crate::ninja::folder::DEFAULT_FILE;
 
 /// clangd looks for this in the folders above a source file.
 const COMPILE_COMMANDS_LINK: &str = "compile_commands.json";
@@ -26,6 +27,11 @@ pub fn find_project(start: &Workspace) -> Result<Workspace> {
     let Some(root) = here.ancestors().find(|folder| folder.join(FILE_NAME).exists()) else {
         let help = match glob::respell(start, FILE_NAME) {
             Some(near) => format!("rename {near} to {FILE_NAME}"),
+            None if start.is_file(DEFAULT_FILE) => {
+                format!(
+                    "with a {DEFAULT_FILE}, use `build`, `watch`, `explain`, `graph`, `freeze`, `check` or `ninja`"
+                )
+            }
             None => "`bindery init` writes one; or name the project's folder with -C".to_owned(),
         };
         let message = format!("there is no {FILE_NAME} in {} or above it", here.display());

@@ -9,6 +9,7 @@ mod freeze;
 mod init;
 mod libraries;
 mod log;
+mod ninja;
 mod pgo;
 mod remote;
 pub mod report;

@@ -11,14 +11,11 @@ use bindery_cache::Digest;
 use crc_fast::CrcAlgorithm;
 use serde::{Deserialize, Serialize};
 
-use crate::app::{build::Session, log};
-use crate::base::disk::Observation;
-use crate::base::disk::{OpenFolder, Workspace};
+use crate::app::log;
+use crate::base::disk::{Observation, OpenFolder, PlanInputs, Workspace};
 use crate::base::os;
 use crate::base::wording::matches_pattern;
-use crate::engine::ActionId;
-use crate::native::plan::Plan;
-use crate::native::plan::layout::Layout;
+use crate::engine::History;
 
 const HEADER: &[u8] = b"bindery snapshot 2\n";
 /// The most paths in one part, so that threads share a large folder too.
@@ -42,9 +39,8 @@ pub struct SnapshotFile(String);
 
 impl SnapshotFile {
     /// `request` tells what is wanted, as the command line has it.
-    pub fn new(profile: &str, request: &[&str]) -> Self {
-        let name = Digest::of_parts([profile].iter().chain(request)).to_string();
-        Self(format!("{}/snapshot-{}", Layout::new(profile).notes, &name[..32]))
+    pub fn in_folder(folder: &str, request: &[&str]) -> Self {
+        Self(format!("{folder}/snapshot-{}", &Digest::of_parts(request).to_string()[..32]))
     }
 
     /// The answer that was stored with it, if there is nothing to do.
@@ -59,24 +55,28 @@ impl SnapshotFile {
     }
 
     /// After a good build. Without a snapshot the next build is only slower, so nothing is an error.
-    pub fn store(&self, session: &Session, plan: &Plan, wanted: &[ActionId], answer: &str) {
-        let workspace = session.workspace;
-        let plan_inputs = &*session.plan_inputs.borrow();
-        let files = session.files();
-        let is_sure =
-            !plan_inputs.has_fresh_stamp && !plan_inputs.has_blind_spot && plan.warnings.is_empty();
-        let is_settled = || session.done.is_empty() || session.pending(plan, wanted).is_empty();
+    /// `is_settled` tells whether the next build would have nothing to do or to say.
+    pub fn store(
+        &self,
+        history: &History,
+        history_path: &str,
+        plan_inputs: &PlanInputs,
+        is_settled: impl FnOnce() -> bool,
+        answer: &str,
+    ) {
+        let files = &history.files;
+        let workspace = &files.workspace;
+        let is_sure = !plan_inputs.has_fresh_stamp && !plan_inputs.has_blind_spot;
         let Some(examined) = (is_sure && is_settled()).then(|| files.vouched()).flatten() else {
             workspace.discard_file(&self.0);
             return;
         };
-        let history = session.layout.history.as_str();
-        let history = (history, Observation::Exactly(workspace.status(history)));
+        let journal = (history_path, Observation::Exactly(workspace.status(history_path)));
         let planned = plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
         let examined =
             examined.into_iter().map(|(path, status)| (path, Observation::Exactly(status)));
         let mut folders: BTreeMap<&str, Vec<(&str, Observation)>> = BTreeMap::new();
-        for (path, seen) in planned.chain(examined).chain([history]) {
+        for (path, seen) in planned.chain(examined).chain([journal]) {
             let (folder, name) = OpenFolder::split(path);
             folders.entry(folder).or_default().push((name, seen));
         }
@@ -88,7 +88,7 @@ impl SnapshotFile {
             .collect();
         // Sources change more often than outputs, and the first change ends a check.
         parts.sort_by_key(|(folder, _)| workspace.is_within_out(folder));
-        let of_actions = session.history.variables_read();
+        let of_actions = history.variables_read();
         let variables: Vec<_> =
             plan_inputs.variables.iter().map(String::as_str).chain(of_actions).collect();
         let parts = parts.iter().map(|(folder, names)| (*folder, names.as_slice())).collect();

@@ -1,6 +1,7 @@
 //! What every other folder builds on: diagnostics, paths, the view of files, decoded text, and
 //! Unix calls.
 
+pub mod depfile;
 pub mod diagnostic;
 pub mod disk;
 pub mod excerpt;

@@ -1,5 +1,6 @@
 //! The few Unix calls that folders other than `engine` need, so that they make none of their own.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt};
@@ -28,6 +29,40 @@ pub fn exchange(one: &Path, other: &Path) -> io::Result<()> {
 /// A path as a tool has printed it, which need not be UTF-8.
 pub fn path_of_bytes(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// Where the characters start that stand for bytes: at the end of the last private plane.
+const ESCAPED_BYTES: u32 = 0x10_FE00;
+
+/// Text in which each byte that is not UTF-8 has a private character, so that `raw_bytes` gives it back.
+pub fn escape_bytes(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        let escape = |&byte: &u8| char::from_u32(ESCAPED_BYTES + u32::from(byte));
+        text.extend(chunk.invalid().iter().filter_map(escape));
+    }
+    text
+}
+
+pub fn raw_bytes(text: &str) -> Cow<'_, [u8]> {
+    if text.is_ascii() {
+        return text.as_bytes().into();
+    }
+    let mut bytes = Vec::with_capacity(text.len());
+    for c in text.chars() {
+        match u32::from(c).checked_sub(ESCAPED_BYTES).and_then(|byte| u8::try_from(byte).ok()) {
+            Some(byte) => bytes.push(byte),
+            None => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+        }
+    }
+    bytes.into()
+}
+
+/// The width of the terminal on standard output, if that is one and tells it.
+pub fn terminal_width() -> Option<usize> {
+    let size = rustix::termios::tcgetwinsize(io::stdout()).ok()?;
+    Some(usize::from(size.ws_col)).filter(|&columns| columns > 0)
 }
 
 /// A file with no name, ready to be read from its start.
@@ -83,6 +118,12 @@ impl Drop for ProcessGroup {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn bytes_of_any_code_page_come_back() {
+        let bytes = b"caf\xe9 \xc3\xa9\xff";
+        assert_eq!(&*raw_bytes(&escape_bytes(bytes)), bytes);
+    }
 
     #[test]
     fn a_waiter_gives_the_status_as_a_shell_does() {

@@ -3,12 +3,13 @@
 use bindery_cache::{Blob, Entry};
 use rayon::prelude::*;
 
-use super::action::{Action, Output};
+use super::action::{Action, Output, Work};
 use super::fact::{Fact, Subject};
 use super::files::{Files, Name};
 use super::graph::{ActionId, Graph};
 use super::history::History;
 use super::record::{FactId, Records};
+use super::timestamps;
 
 /// An action that the build has to look at again.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,7 +40,13 @@ pub fn pending(graph: &Graph, history: &History, wanted: &[ActionId]) -> Vec<(Ac
             Some(Pending::Stale)
         } else if graph.dependencies(id).all(|dependency| states[dependency.index()].is_none()) {
             None
-        } else if records.files_read(graph[id].id()).any(may_change) {
+        } else if graph[id]
+            .inputs
+            .iter()
+            .copied()
+            .chain(records.files_read(graph[id].id()))
+            .any(may_change)
+        {
             Some(Pending::Downstream)
         } else {
             Some(Pending::Waiting)
@@ -54,7 +61,16 @@ pub(super) fn is_current(
     records: &Records,
     holds: impl Fn(FactId) -> bool,
 ) -> bool {
-    records.by_id.get(&action.id()).is_some_and(|record| {
+    if let Work::Group = action.work {
+        return true;
+    }
+    let record = records.by_id.get(&action.id());
+    if timestamps::applies(action, record) {
+        let mut facts = record.into_iter().flat_map(|record| &record.facts);
+        return timestamps::staleness(action, files, record).is_none()
+            && facts.all(|&id| holds(id));
+    }
+    record.is_some_and(|record| {
         let declared =
             record.facts.iter().take(record.declared as usize).map(|&id| records.fact(id).subject);
         record.recipe == Some(action.recipe().text)

@@ -42,6 +42,8 @@ pub struct Done {
     /// All that the tool printed, colours included.
     pub messages: String,
     pub diagnostics: Vec<Diagnostic>,
+    /// Of a command that ran here and failed, as a shell would tell it: 128 + N for signal N.
+    pub exit_code: Option<u8>,
     /// The thread that saw to it.
     pub lane: usize,
     pub began: Instant,
@@ -56,6 +58,7 @@ impl Done {
             reasons: Vec::new(),
             messages: String::new(),
             diagnostics: Vec::new(),
+            exit_code: None,
             lane: 0,
             began: Instant::now(),
             time: Duration::ZERO,
@@ -73,12 +76,14 @@ pub enum Event<'a> {
         action: &'a Action,
         files: &'a Files,
         is_certain: bool,
+        reasons: &'a [String],
     },
     /// A command's process starts.
     Started {
         action: &'a Action,
         files: &'a Files,
         arguments: &'a [String],
+        reasons: &'a [String],
     },
     Ended {
         action: &'a Action,

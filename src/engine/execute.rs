@@ -16,6 +16,7 @@ use super::outputs::Outputs;
 use super::reason::Reasoner;
 use super::record::{Cost, Record};
 use super::runner::Runner;
+use super::timestamps;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Moment;
 
@@ -33,6 +34,8 @@ pub(super) struct Execution<'a> {
     is_announced: bool,
     /// Held against the cluster if the command then succeeds here.
     pub failure_on_cluster: Option<String>,
+    /// Present for a command with a `TimestampRule` that is not up to date.
+    pub start: Option<timestamps::Start>,
     pub done: Done,
 }
 
@@ -51,6 +54,7 @@ impl<'a> Execution<'a> {
             cost: action.estimate,
             is_announced: false,
             failure_on_cluster: None,
+            start: None,
             done: Done::new(id),
         }
     }
@@ -64,6 +68,7 @@ impl<'a> Execution<'a> {
         });
         if matches!(self.done.outcome, Outcome::Failed | Outcome::Interrupted) {
             self.outputs.discard_unfinished();
+            self.start.iter().for_each(|start| self.clean_up_by_rule(start));
         }
         match (action.kind, self.done.outcome) {
             // A test whose inputs could not be read has no key.
@@ -97,7 +102,11 @@ impl<'a> Execution<'a> {
         }
         self.done.reasons = self.reasoner.staleness(&records);
         self.cost = records.by_id.get(&action.id()).map_or(self.cost, |record| record.cost);
+        self.start = self.start_by_rule(records.by_id.get(&action.id()));
         drop(records);
+        if self.is_timed() {
+            return self.outputs.make_room().map(|()| None);
+        }
         self.declared =
             action.inputs.iter().map(|&input| self.input_fact(input)).collect::<Result<_>>()?;
         self.outputs.make_room()?;
@@ -130,6 +139,11 @@ impl<'a> Execution<'a> {
         Ok(None)
     }
 
+    /// Whether it is known before the run that times alone will judge it.
+    pub fn is_timed(&self) -> bool {
+        self.start.as_ref().is_some_and(|start| start.is_timed)
+    }
+
     fn input_fact(&self, input: Name) -> Result<Fact> {
         let path = self.files.text(input);
         // The second try is for the cause of the failure.
@@ -143,7 +157,8 @@ impl<'a> Execution<'a> {
     pub fn announce(&mut self, arguments: &[String]) {
         let Self { action, files, .. } = *self;
         if !std::mem::replace(&mut self.is_announced, true) {
-            self.runner.listener.on(Event::Started { action, files, arguments });
+            let reasons = &self.done.reasons;
+            self.runner.listener.on(Event::Started { action, files, arguments, reasons });
         }
     }
 
@@ -225,6 +240,10 @@ impl<'a> Execution<'a> {
         let facts = [&self.declared, discovered.unwrap_or_default()].concat();
         self.runner.history.record(self.action.id(), record, &facts);
         self.runner.history.commit()?;
-        self.outputs.publish(blobs)
+        match &self.start {
+            Some(start) => self.publish_by_rule(start, blobs),
+            None => self.outputs.publish(blobs)?,
+        }
+        Ok(())
     }
 }

@@ -2,6 +2,7 @@
 //! when its stamp has changed.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::{Duration, SystemTime};
 
 use bindery_cache::Digest;
@@ -43,17 +44,35 @@ struct State {
     /// The stamp that this build left on a file of its own making.
     produced: Option<Stamp>,
     listing: Option<(Status, Arc<FolderListing>)>,
+    /// The epoch in which `status` was taken.
+    epoch: u32,
+    /// When this pass had it made anew, whatever its stamp says.
+    renewed: Option<Moment>,
+    role: Role,
+}
+
+/// What a path is to a build that has no `out/` to tell that by.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Role {
+    #[default]
+    Source,
+    Output,
+    /// Outputs go into it, or below it.
+    OutputFolder,
 }
 
 impl State {
-    fn look(&mut self, workspace: &Workspace, path: &str) -> Status {
-        let status = *self.status.insert(workspace.status(path));
+    fn look(&mut self, files: &Files, path: &str) -> Status {
+        self.epoch = files.epoch.load(SeqCst);
+        self.hashed.take_if(|hashed| hashed.trust == Trust::Fleeting);
+        let status = *self.status.insert(files.workspace.status(path));
         self.first.get_or_insert(status);
         status
     }
 
-    fn status(&mut self, workspace: &Workspace, path: &str) -> Status {
-        self.status.unwrap_or_else(|| self.look(workspace, path))
+    fn status(&mut self, files: &Files, path: &str) -> Status {
+        let known = self.status.filter(|_| self.epoch == files.epoch.load(SeqCst));
+        known.unwrap_or_else(|| self.look(files, path))
     }
 }
 
@@ -80,6 +99,8 @@ pub struct Files {
     unsaved: Mutex<Vec<Name>>,
     /// No file of this pass was saved later, unless during the pass.
     opened: Mutex<Moment>,
+    /// Counts the times that a command may have changed any file.
+    epoch: AtomicU32,
 }
 
 impl Files {
@@ -94,6 +115,7 @@ impl Files {
             links: Mutex::default(),
             unsaved: Mutex::default(),
             opened: Moment::precise().into(),
+            epoch: AtomicU32::new(0),
         }
     }
 
@@ -129,13 +151,13 @@ impl Files {
     }
 
     pub fn status(&self, file: Name) -> Status {
-        self.state(file).status(&self.workspace, self.text(file))
+        self.state(file).status(self, self.text(file))
     }
 
     pub(super) fn listing(&self, folder: Name) -> Arc<FolderListing> {
         let entries = self.name(&Status::entries_of(self.text(folder)));
         let mut state = self.state(entries);
-        let status = state.status(&self.workspace, self.text(entries));
+        let status = state.status(self, self.text(entries));
         state.listing.take_if(|(then, _)| *then != status);
         let list = || (status, Arc::new(FolderListing::of(&self.workspace, self.text(folder))));
         state.listing.get_or_insert_with(list).1.clone()
@@ -168,9 +190,40 @@ impl Files {
 
     /// Looks at the file again.
     pub fn refresh(&self, file: Name) -> Status {
-        let mut state = self.state(file);
-        state.hashed.take_if(|hashed| hashed.trust == Trust::Fleeting);
-        state.look(&self.workspace, self.text(file))
+        self.state(file).look(self, self.text(file))
+    }
+
+    /// Has each path looked at again when it is next asked for. A command has written files that
+    /// others may know by other names, or by none that it has declared.
+    pub(super) fn new_epoch(&self) {
+        *self.opened.lock() = Moment::precise();
+        self.epoch.fetch_add(1, SeqCst);
+    }
+
+    pub fn set_role(&self, path: Name, role: Role) {
+        self.state(path).role = role;
+    }
+
+    pub fn role(&self, path: &str) -> Role {
+        let name = self.names.read().get(path).copied();
+        name.map_or(Role::Source, |name| self.state(name).role)
+    }
+
+    /// Of a file or a folder.
+    pub fn modified(&self, path: Name) -> Option<Moment> {
+        let status = match self.status(path) {
+            Status::Folder(_) => self.status(self.name(&Status::entries_of(self.text(path)))),
+            status => status,
+        };
+        Some(status.stamp()?.modified())
+    }
+
+    pub(super) fn renew(&self, file: Name) {
+        self.state(file).renewed = Some(Moment::precise());
+    }
+
+    pub(super) fn renewed(&self, file: Name) -> Option<Moment> {
+        self.state(file).renewed
     }
 
     /// `None` unless it is a file that can be read.
@@ -178,7 +231,7 @@ impl Files {
         let workspace = &self.workspace;
         let path = self.text(file);
         let mut state = self.state(file);
-        let stamp = state.status(workspace, path).stamp()?;
+        let stamp = state.status(self, path).stamp()?;
         if let Some(hashed) = state.hashed.filter(|hashed| hashed.stamp == stamp) {
             return Some(hashed.digest);
         }
@@ -218,19 +271,24 @@ impl Files {
     }
 
     fn take_note(&self, file: Name, digest: Digest, is_marked: bool) {
+        let epoch = self.epoch.load(SeqCst);
         let status = self.workspace.status(self.text(file));
         let hashed = status.stamp().map(|stamp| {
             let trust =
                 if is_marked && stamp.has_fine_times() { Trust::Unsaved } else { Trust::Fleeting };
             Hashed { stamp, digest, trust }
         });
-        *self.state(file) = State {
+        let mut state = self.state(file);
+        *state = State {
             status: Some(status),
             first: Some(status),
             hashed,
             produced: status.stamp(),
-            listing: None,
+            epoch,
+            role: state.role,
+            ..State::default()
         };
+        drop(state);
         self.unsaved.lock().push(file);
     }
 
@@ -238,9 +296,7 @@ impl Files {
     /// that a file saved just before it is not taken for one saved during the command.
     pub(super) fn start_of_run(&self) -> Moment {
         let opened = *self.opened.lock();
-        while (Moment::of_file_clock()..=Moment::precise()).contains(&opened) {
-            std::thread::sleep(Duration::from_micros(200));
-        }
+        wait_out_tick(opened);
         Moment::of_file_clock()
     }
 
@@ -282,8 +338,13 @@ impl Files {
 
     /// The same, but for those that builds write.
     pub fn examined(&self) -> Vec<Name> {
-        let sources = self.all_examined().filter(|(_, path)| !self.workspace.is_within_out(path));
+        let sources =
+            self.all_examined().filter(|&(name, path)| !self.is_built(&self.state(name), path));
         sources.map(|(name, _)| name).collect()
+    }
+
+    fn is_built(&self, state: &State, path: &str) -> bool {
+        state.role != Role::Source || self.workspace.is_within_out(path)
     }
 
     /// Each path that this pass has looked at, with its status. `None` if one has changed during
@@ -300,7 +361,7 @@ impl Files {
             let is_fleeting = state.hashed.is_some_and(|hashed| hashed.trust == Trust::Fleeting)
                 || state.listing.is_some()
                     && status.stamp().is_some_and(|stamp| !stamp.is_before(opened));
-            if is_fleeting || state.first != state.status && !self.workspace.is_within_out(path) {
+            if is_fleeting || state.first != state.status && !self.is_built(&state, path) {
                 return None;
             }
             all.push((&**path, status));
@@ -372,5 +433,12 @@ impl Files {
             Some((file, hashed.stamp, hashed.digest))
         };
         files.into_iter().filter_map(to_save).collect()
+    }
+}
+
+/// Returns once a file that is written will be stamped later than `moment`, unless that is yet to come.
+pub(super) fn wait_out_tick(moment: Moment) {
+    while (Moment::of_file_clock()..=Moment::precise()).contains(&moment) {
+        std::thread::sleep(Duration::from_micros(200));
     }
 }

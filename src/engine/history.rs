@@ -40,6 +40,21 @@ impl History {
         }
     }
 
+    /// Leaves the file that it was loaded from to another process, and writes what is new to this one.
+    pub fn divert_to(&self, path: String) {
+        *self.journal.lock() = Journal::at(path);
+    }
+
+    /// Takes over the records that were diverted to a file.
+    pub fn absorb(&self, path: String) {
+        let mut theirs = Records::default();
+        Journal::load(path, &self.files, &mut theirs);
+        for (&id, record) in &theirs.by_id {
+            let facts: Vec<_> = record.facts.iter().map(|&fact| *theirs.fact(fact)).collect();
+            self.record(id, record.clone(), &facts);
+        }
+    }
+
     pub(super) fn records(&self) -> RwLockReadGuard<'_, Records> {
         self.records.read()
     }
@@ -60,7 +75,63 @@ impl History {
             Subject::Content(file) => Some(file),
             _ => None,
         };
-        facts.filter_map(listed).collect()
+        let timed = records.by_id.get(&id).into_iter().flat_map(Record::timed_files);
+        facts.filter_map(listed).chain(timed).collect()
+    }
+
+    /// Each action with each of the wanted files that its tool has listed, and it has not declared.
+    pub fn listed_among(&self, is_wanted: impl Fn(Name) -> bool) -> Vec<(Name, Name)> {
+        let records = self.records();
+        let wanted_file = |fact: &Fact| match fact.subject {
+            Subject::Content(file) if is_wanted(file) => Some(file),
+            _ => None,
+        };
+        let by_fact: Vec<_> = records.facts.iter().map(wanted_file).collect();
+        let mut pairs = Vec::new();
+        for (&id, record) in &records.by_id {
+            let discovered = record.facts.iter().skip(record.declared as usize);
+            let files = discovered.filter_map(|fact| by_fact[fact.0 as usize]);
+            let timed = record.timed_files().filter(|&file| is_wanted(file));
+            pairs.extend(files.chain(timed).map(|file| (id, file)));
+        }
+        pairs
+    }
+
+    /// Each action on record, with all that it has made.
+    pub fn outputs_on_record(&self) -> Vec<(Name, Vec<Name>)> {
+        let outputs = |record: &Record| record.outputs.iter().map(|&(path, _)| path).collect();
+        self.records().by_id.iter().map(|(&id, record)| (id, outputs(record))).collect()
+    }
+
+    pub fn forget(&self, id: Name) {
+        self.records.write().by_id.remove(&id);
+        self.journal.lock().add_forget(&self.files, id);
+    }
+
+    /// Forgets the runs that are judged by times, which cannot tell who else has written their outputs.
+    pub fn forget_timed(&self) {
+        let is_timed = |(&id, record): (&Name, &Record)| record.timed.is_some().then_some(id);
+        let timed: Vec<_> = self.records().by_id.iter().filter_map(is_timed).collect();
+        timed.into_iter().for_each(|id| self.forget(id));
+    }
+
+    /// Has a run that is judged by times count from when its first output was last written.
+    pub fn restamp(&self, id: Name) {
+        let written = self.files.modified(id);
+        self.amend(id, |record| {
+            let moments = record.timed.as_mut().map(|timed| &mut timed.moment).zip(written);
+            moments.is_some_and(|(moment, written)| std::mem::replace(moment, written) != written)
+        });
+    }
+
+    /// `change` tells whether it has changed the record.
+    pub(super) fn amend(&self, id: Name, change: impl FnOnce(&mut Record) -> bool) {
+        let records = &mut *self.records.write();
+        if let Some(record) = records.by_id.get_mut(&id)
+            && change(record)
+        {
+            self.journal.lock().add_record(&self.files, &records.facts, id, record);
+        }
     }
 
     /// The variables that any action has depended on.
@@ -76,11 +147,7 @@ impl History {
 
     /// Has an action's last run no longer count.
     pub fn distrust(&self, id: Name) {
-        let records = &mut *self.records.write();
-        if let Some(record) = records.by_id.get_mut(&id) {
-            record.recipe = None;
-            self.journal.lock().add_record(&self.files, &records.facts, id, record);
-        }
+        self.amend(id, |record| record.recipe.take().is_some());
     }
 
     pub(super) fn commit(&self) -> Result<()> {

@@ -18,7 +18,7 @@ use super::record::{FactId, Record, Records};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Stamp, Workspace};
 
-const HEADER: &[u8] = b"bindery history 4\n";
+const HEADER: &[u8] = b"bindery history 5\n";
 
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {
@@ -68,7 +68,7 @@ impl Journal {
     /// Reads as much of the file as is sound.
     pub fn load(path: String, files: &Files, records: &mut Records) -> Self {
         let bytes = files.workspace.read(&path).unwrap_or_default();
-        let mut journal = Self { path, ..Self::default() };
+        let mut journal = Self::at(path);
         let Some(mut rest) = bytes.strip_prefix(HEADER) else { return journal };
         let mut names = Vec::new();
         while let Some((frame, after)) = split_frame(rest) {
@@ -116,9 +116,14 @@ impl Journal {
         Some(())
     }
 
+    /// One that will write a new file.
+    pub fn at(path: String) -> Self {
+        Self { path, ..Self::default() }
+    }
+
     /// A journal that will replace this one's file.
     pub fn emptied(&self) -> Self {
-        Self { path: self.path.clone(), ..Self::default() }
+        Self::at(self.path.clone())
     }
 
     pub fn mentions(&self, name: Name) -> bool {

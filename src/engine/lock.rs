@@ -54,6 +54,20 @@ impl BuildLock {
         Ok(Self { _owner: owner, owner_path, _children: children, children_path, follows_a_crash })
     }
 
+    /// Whether this process was started, however indirectly, by the build that holds the folder.
+    pub fn is_held_above(workspace: &Workspace, folder: &str) -> bool {
+        let Ok(file) = fs::metadata(workspace.path(folder).join(CHILDREN_FILE)) else {
+            return false;
+        };
+        // Many tools close the descriptors that they inherit, so each forebear is asked.
+        let parent = |process: &PathBuf| {
+            let status = fs::read_to_string(process.join("status")).ok()?;
+            let id = status.lines().find_map(|line| line.strip_prefix("PPid:"))?;
+            Some(Path::new("/proc").join(id.trim()))
+        };
+        std::iter::successors(Some("/proc/self".into()), parent).any(|it| holds(&it, &file))
+    }
+
     /// Releases the lock and leaves no file behind.
     pub fn dissolve(mut self) {
         let _ = fs::remove_file(std::mem::take(&mut self.children_path));

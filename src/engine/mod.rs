@@ -39,17 +39,19 @@ mod resources;
 mod restore;
 mod runner;
 mod schedule;
+mod timestamps;
 mod tool_cache;
 mod undeclared;
 
 pub use action::{
-    Action, Adapter, Command, Discovered, Kind, Output, Reuse, Run, Step, StepContext, Work, stem,
+    Action, Adapter, Command, Criterion, Discovered, Kind, Output, Reuse, Run, Seen, Step,
+    StepContext, Stray, Work, stem,
 };
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};
 pub use event::{Done, Event, Listener, Outcome, Summary};
 pub use fact::Subject;
-pub use files::{Change, Files, Name};
+pub use files::{Change, Files, Name, Role};
 pub use graph::{ActionId, Graph};
 pub use history::History;
 pub use input_copies::{INPUT_COPIES, InputCopies};
@@ -62,7 +64,9 @@ pub use outdate::{ChangeSignal, run_until_outdated};
 pub use process::GRACE;
 pub use question::{Answer, Asker, Printed};
 pub use readers::Readers;
-pub use recipe::{Environment, Piece, Portable, RunOptions, Word};
+pub use recipe::{
+    Containment, Environment, Piece, Pool, Portable, RunOptions, TimestampRule, Word,
+};
 pub use record::Cost;
 pub use remote::{ClusterSettings, RemoteSettings, Remotes};
 pub use resources::{Inherited, Limits};

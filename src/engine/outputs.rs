@@ -26,7 +26,9 @@ impl Outputs<'_> {
     /// Where the work writes an output.
     pub fn workplace(self, output: Output) -> String {
         match output {
-            Output::InPlace(path) | Output::Side(path) => self.files.text(path).to_owned(),
+            Output::InPlace(path) | Output::Side(path) | Output::Unmanaged(path) => {
+                self.files.text(path).to_owned()
+            }
             _ => staged(self.files.text(output.path())),
         }
     }
@@ -59,13 +61,27 @@ impl Outputs<'_> {
 
     pub fn discard_unfinished(self) {
         let workspace = &self.files.workspace;
-        for &output in &self.action.outputs {
+        for &output in self.action.outputs.iter().filter(|it| !matches!(it, Output::Unmanaged(_))) {
             workspace.discard_file(&self.workplace(output));
             if let Output::InPlace(path) | Output::Side(path) = output {
                 self.files.refresh(path);
             }
         }
-        workspace.discard_file(&self.action.scratch(self.files));
+        if self.action.timestamp_rule().is_none() {
+            workspace.discard_file(&self.action.scratch(self.files));
+        }
+    }
+
+    /// Where to put an output that was made elsewhere; `None` if those very bytes are there.
+    pub fn clear_for(self, output: Output, blob: Blob) -> Option<String> {
+        let path = self.workplace(output);
+        if let Output::Unmanaged(name) = output {
+            if self.is_in_place(name, blob) {
+                return None;
+            }
+            self.files.workspace.discard_file(&path);
+        }
+        Some(path)
     }
 
     /// Writes what a step has made. Mostly that is what is in place already, and a new file is dear.
@@ -145,9 +161,10 @@ impl Outputs<'_> {
         let outputs = self.action.outputs.iter();
         let paths =
             outputs.flat_map(|&it| [self.workplace(it), self.files.text(it.path()).to_owned()]);
-        let folder =
-            self.action.command().and_then(|command| command.run_options.own_folder.clone());
-        paths.chain([self.action.scratch(self.files)]).chain(folder).collect()
+        let options = self.action.command().map(|command| &command.run_options);
+        let others = options.into_iter().flat_map(|it| it.own_folder.iter().chain(&it.own_files));
+        let staged = staged(self.files.text(self.action.id()));
+        paths.chain([staged, self.action.scratch(self.files)]).chain(others.cloned()).collect()
     }
 
     pub fn publish(self, blobs: &[Option<Blob>]) -> Result<()> {

@@ -11,6 +11,7 @@ use super::fact::{Fact, Subject, Value};
 use super::files::Files;
 use super::graph::Graph;
 use super::record::Records;
+use super::timestamps;
 use crate::base::wording;
 
 /// One edit can change every header; the first few tell the story.
@@ -26,7 +27,14 @@ pub struct Reasoner<'a> {
 impl Reasoner<'_> {
     /// How things differ from the action's record.
     pub(super) fn staleness(self, records: &Records) -> Vec<String> {
-        let Some(record) = records.by_id.get(&self.action.id()) else {
+        let record = records.by_id.get(&self.action.id());
+        if timestamps::applies(self.action, record) {
+            let facts = record.into_iter().flat_map(|it| &it.facts).map(|&id| records.fact(id));
+            let broken = facts.filter(|fact| !self.files.holds(fact)).take(MAX_FACTS);
+            let late = timestamps::staleness(self.action, self.files, record);
+            return late.into_iter().chain(broken.map(|fact| self.fact_change(fact))).collect();
+        }
+        let Some(record) = record else {
             return vec!["it has not been built here".to_owned()];
         };
         let Some(recipe) = record.recipe else {
@@ -154,7 +162,9 @@ impl Reasoner<'_> {
 fn recipe_changes(old: &str, new: &str) -> Vec<String> {
     let mut reasons = Vec::new();
     for (ours, theirs, what) in [(new, old, "has new"), (old, new, "no longer has")] {
-        let arguments = only_in(ours, theirs, "argument ");
+        let mut arguments = only_in(ours, theirs, "argument ");
+        let known: FxHashSet<_> = script_words(theirs).collect();
+        arguments.extend(script_words(ours).filter(|it| !known.contains(it)).map(String::from));
         if !arguments.is_empty() {
             reasons.push(format!("its command {what}: {}", wording::list(arguments)));
         }
@@ -187,6 +197,11 @@ fn only_in(ours: &str, theirs: &str, kind: &str) -> Vec<String> {
     let theirs: FxHashSet<&str> = theirs.split('\0').collect();
     let lines = ours.split('\0').filter(|line| !theirs.contains(line));
     lines.filter_map(|line| Some(line.strip_prefix(kind)?.replace("{{", "{"))).collect()
+}
+
+fn script_words(recipe: &str) -> impl Iterator<Item = &str> {
+    let scripts = recipe.split('\0').filter_map(|line| line.strip_prefix("script "));
+    scripts.flat_map(str::split_whitespace)
 }
 
 fn without_digest(line: &str) -> &str {

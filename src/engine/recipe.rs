@@ -1,6 +1,7 @@
 //! What a command is made of, and its recipe: the text that stands for it in the history and in
 //! cache keys. A change to that text makes every stored entry miss.
 
+use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use bindery_cache::Digest;
@@ -33,15 +34,17 @@ pub struct Environment {
     pub keyed: Vec<(String, String)>,
     /// Variables such as `PATH`, whose effect on the result is tracked in some other way.
     pub ambient: Vec<(String, String)>,
+    /// It gets all other variables of ours too.
+    pub inherits: bool,
 }
 
 impl Environment {
-    /// A process with these variables and no others.
     pub fn command(&self, workspace: &Workspace, program: &str) -> std::process::Command {
         let mut command = workspace.command(program);
-        command
-            .env_clear()
-            .envs(self.keyed.iter().chain(&self.ambient).map(|(name, value)| (name, value)));
+        if !self.inherits {
+            command.env_clear();
+        }
+        command.envs(self.keyed.iter().chain(&self.ambient).map(|(name, value)| (name, value)));
         command
     }
 }
@@ -71,6 +74,42 @@ pub struct RunOptions {
     pub has_unlisted_inputs: bool,
     /// A folder in `out/.notes` where the tool keeps parts of its work; see `tool_cache.rs`.
     pub tool_cache: Option<String>,
+    /// Files besides its outputs that exist only for its sake, such as a response file.
+    pub own_files: Vec<String>,
+    pub pool: Option<Pool>,
+    pub containment: Containment,
+    pub timestamp_rule: Option<TimestampRule>,
+}
+
+/// Commands of which only so many may run at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Pool {
+    pub id: usize,
+    pub depth: NonZeroUsize,
+}
+
+/// How far a command's processes are kept apart from ours.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Containment {
+    /// What it leaves running is killed.
+    #[default]
+    Strict,
+    /// What it leaves running lives on, and is waited for while it holds the command's output open.
+    Loose,
+    /// It shares our terminal, and cannot be observed.
+    Console,
+}
+
+/// How to judge a command by modification times, where its facts do not tell all; see `timestamps.rs`.
+#[derive(Default)]
+pub struct TimestampRule {
+    /// It is never observed or cached.
+    pub is_sole: bool,
+    pub is_always_due: bool,
+    /// An output that it leaves alone makes nothing else run.
+    pub is_restat: bool,
+    /// It needs no record, and a new command is no reason to run it.
+    pub is_generator: bool,
 }
 
 /// What it takes to run a command on another machine.
@@ -108,10 +147,7 @@ impl Recipe {
     ) -> Self {
         let mut text = String::new();
         text.extend(tools.iter().map(|(tool, digest)| format!("tool {tool} {digest}\0")));
-        for (name, value) in &environment.keyed {
-            // The recipe is stored, and the value may be a secret.
-            text += &format!("variable {name}={}\0", Digest::of(value.as_bytes()));
-        }
+        text.extend(environment.keyed.iter().map(variable));
         text.extend(options.timeout.map(|limit| setting("timeout", &timeout_text(limit))));
         text.extend(options.stdout.as_deref().map(|path| setting("stdout", &path_text(path))));
         text.extend(options.depfile.as_deref().map(|path| setting("depfile", &path_text(path))));
@@ -122,6 +158,23 @@ impl Recipe {
         }
         Self::new(files, &text)
     }
+
+    pub(super) fn of_script(
+        files: &Files,
+        script: &str,
+        environment: &Environment,
+        options: &RunOptions,
+    ) -> Self {
+        let mut text: String = environment.keyed.iter().map(variable).collect();
+        text.extend(options.settings.iter().map(|(name, value)| setting(name, value)));
+        text.extend(["script ", script, "\0"]);
+        Self::new(files, &text)
+    }
+}
+
+/// The recipe is stored, and the value may be a secret.
+fn variable((name, value): &(String, String)) -> String {
+    format!("variable {name}={}\0", Digest::of(value.as_bytes()))
 }
 
 fn setting(name: &str, value: &str) -> String {
@@ -169,6 +222,7 @@ mod tests {
         let environment = Environment {
             keyed: vec![("TOKEN".into(), "secret".into())],
             ambient: vec![("PATH".into(), "/bin".into())],
+            inherits: false,
         };
         let options = RunOptions {
             timeout: Some(Duration::from_secs(60)),

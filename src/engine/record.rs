@@ -1,11 +1,12 @@
 //! What the history holds of an action: its recipe, the facts that it depended on, and what it made.
 
-use bindery_cache::Blob;
+use bindery_cache::{Blob, Digest};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::fact::Fact;
 use super::files::Name;
+use crate::base::disk::Moment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FactId(pub u32);
@@ -34,16 +35,36 @@ pub struct Record {
     pub cost: Cost,
     /// The result of a question; empty for an action.
     pub answer: Vec<u8>,
+    /// Present if the run is judged by modification times, beside any facts. Its outputs then have no blobs.
+    pub timed: Option<Box<Timed>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Timed {
+    /// Of the command's words and settings.
+    pub command: Digest,
+    /// An input that is newer than this was not taken in.
+    pub moment: Moment,
+    /// The files that the tool has listed.
+    pub listed: Vec<Name>,
+    /// The next run of the same command need not be observed.
+    pub is_for_good: bool,
 }
 
 impl Record {
+    pub fn timed_files(&self) -> impl Iterator<Item = Name> {
+        self.timed.iter().flat_map(|timed| timed.listed.iter().copied())
+    }
+
     /// The same record in other tables of names and facts.
     pub fn translate(
         mut self,
         mut name: impl FnMut(Name) -> Option<Name>,
         mut fact: impl FnMut(FactId) -> Option<FactId>,
     ) -> Option<Self> {
-        for number in self.recipe.iter_mut().chain(self.outputs.iter_mut().map(|(path, _)| path)) {
+        let outputs = self.outputs.iter_mut().map(|(path, _)| path);
+        let listed = self.timed.iter_mut().flat_map(|timed| &mut timed.listed);
+        for number in self.recipe.iter_mut().chain(outputs).chain(listed) {
             *number = name(*number)?;
         }
         for number in &mut self.facts {
@@ -68,7 +89,8 @@ impl Records {
 
     pub fn files_read(&self, id: Name) -> impl Iterator<Item = Name> {
         let facts = self.by_id.get(&id).into_iter().flat_map(|record| &record.facts);
-        facts.filter_map(|&fact| self.fact(fact).file_read())
+        let listed = self.by_id.get(&id).into_iter().flat_map(Record::timed_files);
+        facts.filter_map(|&fact| self.fact(fact).file_read()).chain(listed)
     }
 
     pub fn intern(&mut self, fact: Fact) -> FactId {

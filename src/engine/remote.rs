@@ -11,13 +11,14 @@ use super::event::Listener;
 use super::remote_action::Checksums;
 use crate::base::diagnostic::Diagnostic;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct RemoteSettings {
     pub cache: Option<Settings>,
     pub uploads: bool,
     pub cluster: Option<ClusterSettings>,
 }
 
+#[derive(Clone)]
 pub struct ClusterSettings {
     pub server: Settings,
     pub platform: BTreeMap<String, String>,

@@ -140,6 +140,14 @@ impl<'a> RemoteAction<'a> {
         lines.collect::<Option<_>>().map(Expected)
     }
 
+    /// A build folder keeps its names, since its commands climb out of it and come back.
+    fn working_folder(&self, depth: usize) -> String {
+        let workspace = &self.files.workspace;
+        let levels = workspace.source_root().map_or(0, |it| it.relative.matches("..").count());
+        let names: Vec<_> = workspace.root().iter().filter_map(|name| name.to_str()).collect();
+        [&vec![".work"; depth], &names[names.len().saturating_sub(levels)..]].concat().join("/")
+    }
+
     /// The files to send, and the working folder among them.
     fn tree(&self, outputs: &[String]) -> Option<(Tree, String)> {
         let (system, own): (Vec<&str>, Vec<&str>) =
@@ -151,7 +159,7 @@ impl<'a> RemoteAction<'a> {
         // Deep enough for every `..` to stay within the tree.
         let climbs = |path: &&str| path.split('/').filter(|name| *name == "..").count();
         let depth = own.iter().chain(&folders).map(climbs).max().unwrap_or(0) + 2;
-        let folder = vec![".work"; depth].join("/");
+        let folder = self.working_folder(depth);
 
         let mut inputs = Tree::default();
         let within = |path: &str| path::join(&folder, path);
@@ -217,6 +225,7 @@ mod tests {
         let environment = Environment {
             keyed: vec![pair("LANG", "C")],
             ambient: vec![pair("PATH", "/bin:/opt/bin/"), pair("HOME", "/home/me")],
+            inherits: false,
         };
         assert_eq!(variables(&portable, &environment), ["LANG=C", "PATH=/opt/bin/"]);
     }

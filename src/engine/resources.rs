@@ -52,8 +52,10 @@ pub struct Limits {
     pub jobserver: Option<Client>,
     /// For all commands together; by default what is free when the first starts.
     pub megabytes: Option<u64>,
-    /// After a failure, still run what does not depend on it.
-    pub keep_going: bool,
+    /// Until so many actions have failed, what does not depend on them still runs.
+    pub max_failures: NonZeroUsize,
+    /// While the load average is higher, a command starts only if it would run alone.
+    pub max_load: Option<f64>,
 }
 
 #[derive(Default)]
@@ -129,7 +131,7 @@ impl<'a> Resources<'a> {
         let mut state = self.shared.0.lock();
         state.waiting += 1;
         while !CHILDREN.is_cancelled() {
-            if self.has_room(&mut state, megabytes) || state.running == 0 {
+            if self.has_room(&mut state, megabytes) && !self.is_overloaded() || state.running == 0 {
                 let Some((client, helper)) =
                     jobserver.filter(|_| state.tokens.len() < state.running)
                 else {
@@ -152,6 +154,12 @@ impl<'a> Resources<'a> {
         drop(state);
         Some(Permit { resources: self, megabytes, further_tokens: Vec::new() })
             .filter(|_| !CHILDREN.is_cancelled())
+    }
+
+    fn is_overloaded(&self) -> bool {
+        let load =
+            || std::fs::read_to_string("/proc/loadavg").ok()?.split(' ').next()?.parse().ok();
+        self.limits.max_load.is_some_and(|most| load().is_some_and(|load: f64| load > most))
     }
 
     fn has_room(&self, state: &mut State, megabytes: u64) -> bool {

@@ -24,7 +24,7 @@ impl Execution<'_> {
         let Some((entry, discovered)) = found else { return Ok(false) };
         for (&output, blob) in action.outputs.iter().zip(&entry.outputs) {
             let Some(blob) = blob else { continue };
-            let path = self.outputs.workplace(output);
+            let Some(path) = self.outputs.clear_for(output, *blob) else { continue };
             if cache.with(|cache| cache.restore(blob, &files.workspace.path(&path))) != Some(true) {
                 self.outputs.discard_unfinished();
                 return Ok(false);
@@ -47,7 +47,7 @@ impl Execution<'_> {
         let outputs = action.outputs.iter().zip(&download.entry.outputs);
         let present = outputs.filter_map(|(&output, &blob)| Some((output, blob?)));
         for ((output, blob), bytes) in present.zip(&download.files) {
-            let path = self.outputs.workplace(output);
+            let Some(path) = self.outputs.clear_for(output, blob) else { continue };
             let mode = if blob.executable { 0o777 } else { 0o666 };
             let place = files.workspace.path(&path);
             let file = OpenOptions::new().write(true).create_new(true).mode(mode).open(place);

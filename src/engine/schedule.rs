@@ -14,6 +14,7 @@ use super::execute::Execution;
 use super::executor::{ClusterExecutor, LocalExecutor};
 use super::graph::ActionId;
 use super::process::CHILDREN;
+use super::recipe::Pool;
 use super::resources::Resources;
 use super::runner::Runner;
 
@@ -34,17 +35,29 @@ struct Node {
     unfinished_dependencies: usize,
     /// Milliseconds from its start to the end of the build, along the longest path.
     remaining: u64,
+    pool: Option<Pool>,
+}
+
+/// The most urgent comes first.
+type ReadyList = BinaryHeap<(u64, Reverse<ActionId>)>;
+
+#[derive(Default)]
+struct PoolState {
+    admitted: usize,
+    waiting: ReadyList,
 }
 
 #[derive(Default)]
 struct Queue<'a> {
     nodes: Vec<Node>,
     /// By stage.
-    ready: [BinaryHeap<(u64, Reverse<ActionId>)>; 3],
+    ready: [ReadyList; 3],
+    pools: FxHashMap<Pool, PoolState>,
     /// The actions that wait for a later stage.
     parked: FxHashMap<ActionId, Execution<'a>>,
     /// Begun and not yet ended.
     under_way: usize,
+    failures: usize,
     is_stopped: bool,
     done: Vec<Done>,
 }
@@ -54,9 +67,26 @@ impl Queue<'_> {
         self.ready[stage as usize].push((self.nodes[id.index()].remaining, Reverse(id)));
     }
 
-    fn release_if_ready(&mut self, id: ActionId) -> bool {
-        let is_ready = self.nodes[id.index()].unfinished_dependencies == 0;
-        is_ready.then(|| self.push(id, Stage::LookUp)).is_some()
+    fn release_if_ready(&mut self, id: ActionId) {
+        let Node { unfinished_dependencies, remaining, pool, .. } = self.nodes[id.index()];
+        match pool {
+            _ if unfinished_dependencies > 0 => {}
+            Some(pool) => {
+                self.pools.entry(pool).or_default().waiting.push((remaining, Reverse(id)))
+            }
+            None => self.push(id, Stage::LookUp),
+        }
+    }
+
+    fn admit_from_pools(&mut self) {
+        for (pool, state) in &mut self.pools {
+            while state.admitted < pool.depth.get()
+                && let Some(next) = state.waiting.pop()
+            {
+                state.admitted += 1;
+                self.ready[Stage::LookUp as usize].push(next);
+            }
+        }
     }
 
     fn is_over(&self) -> bool {
@@ -65,7 +95,7 @@ impl Queue<'_> {
     }
 }
 
-struct Pool<'a> {
+struct Workers<'a> {
     runner: &'a Runner<'a>,
     resources: &'a Resources<'a>,
     queue: Mutex<Queue<'a>>,
@@ -80,7 +110,7 @@ impl Runner<'_> {
             pending.iter().filter(|&&(id, _)| self.graph[id].command().is_some()).count();
         self.listener.on(Event::Began { commands });
         let resources = Resources::new(self.limits, self.listener);
-        let pool = &Pool {
+        let workers = &Workers {
             runner: self,
             resources: &resources,
             queue: Mutex::new(self.queue(pending)),
@@ -96,14 +126,14 @@ impl Runner<'_> {
                     lane += 1;
                     // With fewer threads than asked for, the build is only slower.
                     let thread = std::thread::Builder::new()
-                        .spawn_scoped(scope, move || pool.work(stage, lane, staffed));
+                        .spawn_scoped(scope, move || workers.work(stage, lane, staffed));
                     is_staffed[stage as usize] |= thread.is_ok();
                 }
             }
-            pool.work(Stage::LookUp, 0, is_staffed);
+            workers.work(Stage::LookUp, 0, is_staffed);
         });
         self.cache.flush();
-        std::mem::take(&mut pool.queue.lock().done)
+        std::mem::take(&mut workers.queue.lock().done)
     }
 
     /// How many threads each stage gets. One with none is served by the stage before it.
@@ -135,13 +165,15 @@ impl Runner<'_> {
                 queue.nodes[dependency.index()].dependents.push(id);
                 queue.nodes[id.index()].unfinished_dependencies += 1;
             }
+            queue.nodes[id.index()].pool = action.command().and_then(|it| it.run_options.pool);
             queue.release_if_ready(id);
         }
+        queue.admit_from_pools();
         queue
     }
 }
 
-impl<'a> Pool<'a> {
+impl<'a> Workers<'a> {
     fn work(&self, stage: Stage, lane: usize, is_staffed: [bool; 3]) {
         let mut queue = self.queue.lock();
         while !queue.is_over() {
@@ -196,16 +228,23 @@ impl<'a> Pool<'a> {
 
     fn finish(&self, queue: &mut Queue<'a>, done: Done) {
         queue.under_way -= 1;
+        let were_ready = queue.ready[Stage::LookUp as usize].len();
         if matches!(done.outcome, Outcome::Failed | Outcome::Interrupted) {
-            queue.is_stopped |= !self.runner.limits.keep_going
-                && !matches!(self.runner.graph[done.id].kind, Kind::Test | Kind::Host);
+            let is_harmless = matches!(self.runner.graph[done.id].kind, Kind::Test | Kind::Host);
+            queue.failures += usize::from(!is_harmless);
+            queue.is_stopped |= queue.failures >= self.runner.limits.max_failures.get();
         } else {
             for next in std::mem::take(&mut queue.nodes[done.id.index()].dependents) {
                 queue.nodes[next.index()].unfinished_dependencies -= 1;
-                if queue.release_if_ready(next) {
-                    self.changed[Stage::LookUp as usize].notify_one();
-                }
+                queue.release_if_ready(next);
             }
+        }
+        if let Some(pool) = queue.nodes[done.id.index()].pool {
+            queue.pools.entry(pool).or_default().admitted -= 1;
+        }
+        queue.admit_from_pools();
+        for _ in were_ready..queue.ready[Stage::LookUp as usize].len() {
+            self.changed[Stage::LookUp as usize].notify_one();
         }
         queue.done.push(done);
     }

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::action::Stray;
 use super::execute::Execution;
 use super::fact::{Fact, Subject, Value};
 use super::files::Name;
@@ -54,10 +55,13 @@ impl Execution<'_> {
         }
     }
 
-    pub(super) fn warn_of_strays(&mut self, strays: &[String]) {
+    pub(super) fn warn_of_strays(&mut self, strays: &[Stray]) {
         let Some(command) = self.action.command().filter(|_| !strays.is_empty()) else { return };
         let label = self.action.label(self.files);
-        let message = format!("`{label}` writes outside its own folder: {}", wording::list(strays));
+        let message = format!(
+            "`{label}` writes outside its own folder: {}",
+            wording::list(strays.iter().map(|it| &it.path))
+        );
         let complaint = Diagnostic::warning(message)
             .code("undeclared-output")
             .note("that does not happen when its result is up to date or comes from a cache");

@@ -7,15 +7,18 @@ use bytesize::ByteSize;
 use clap::Args;
 use tracing::debug;
 
+use super::build_folder::{self, BuildFolder};
 use super::{Context, Exit, ProfileChoice};
 use crate::app::audit::audit;
 use crate::app::build::{Request, Session};
 use crate::app::folder;
+use crate::app::ninja::Means;
 use crate::app::report::{Ending, Reporter};
 use crate::app::snapshot::SnapshotFile;
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::manifest::Selected;
+use crate::native::plan::layout::Layout;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -59,6 +62,11 @@ pub struct Options {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let options = &arguments.options;
+    match BuildFolder::find(context, options)? {
+        Some(_) if arguments.audit => return Err(build_folder::refuse("--audit")),
+        Some(folder) => return folder.build(&arguments.targets, arguments.dry_run),
+        None => {}
+    }
     let select = |session: &Session| {
         session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)
     };
@@ -118,7 +126,8 @@ impl Options {
             jobs: self.jobs.or(makes_jobs).unwrap_or_else(processors),
             jobserver,
             megabytes: self.max_memory.map(|size| size.as_u64() >> 20),
-            keep_going: self.keep_going,
+            max_failures: if self.keep_going { NonZeroUsize::MAX } else { NonZeroUsize::MIN },
+            max_load: None,
         }
     }
 
@@ -154,7 +163,7 @@ impl Options {
     ) -> Result<String, u8> {
         let began = Instant::now();
         let reporter = &context.reporter;
-        let snapshot = SnapshotFile::new(self.profile.name(), request);
+        let snapshot = SnapshotFile::in_folder(&Layout::new(self.profile.name()).notes, request);
         let mut summary = Summary::default();
         let mut answer = String::new();
         let attempt = || {
@@ -177,7 +186,18 @@ impl Options {
             summary = session.summary;
             answer = chosen;
             if result? {
-                snapshot.store(&session, &plan, &wanted, &answer);
+                let is_settled = || {
+                    plan.warnings.is_empty()
+                        && (session.done.is_empty() || session.pending(&plan, &wanted).is_empty())
+                };
+                let Session { history, layout, plan_inputs, .. } = &session;
+                snapshot.store(
+                    history,
+                    &layout.history,
+                    &plan_inputs.borrow(),
+                    is_settled,
+                    &answer,
+                );
             }
             session.end(plan);
             Ok(Ending::Succeeded)
@@ -189,6 +209,26 @@ impl Options {
         }
     }
 
+    /// Catches signals from then on.
+    pub fn means<'a>(
+        &self,
+        context: &'a Context,
+        reporter: &Reporter,
+        on_signal: impl FnOnce() + Send + 'static,
+    ) -> Result<Means<'a>, Failure> {
+        engine::catch_signals(on_signal)
+            .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
+        Ok(Means {
+            limits: self.limits(context, reporter),
+            cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
+            remote: (!self.offline).then_some(&context.remote),
+        })
+    }
+
+    pub fn trace_path(&self, context: &Context) -> Result<Option<String>, Failure> {
+        self.trace.as_deref().map(|path| context.absolute(path)).transpose()
+    }
+
     /// Finds the project's folder, and catches signals from then on.
     pub fn request(
         &self,
@@ -196,16 +236,14 @@ impl Options {
         reporter: &Reporter,
         on_signal: impl FnOnce() + Send + 'static,
     ) -> Result<Request, Failure> {
-        engine::catch_signals(on_signal)
-            .map_err(|error| Diagnostic::io("catch", "signals")(error).failed())?;
-        let trace = self.trace.as_deref().map(|path| context.absolute(path)).transpose()?;
+        let Means { limits, cache, remote } = self.means(context, reporter, on_signal)?;
         Ok(Request {
             workspace: context.project_workspace()?,
             profile: self.profile.name().to_owned(),
-            limits: self.limits(context, reporter),
-            trace,
-            cache: (!self.no_cache).then(|| context.cache_settings()).transpose()?,
-            remote: (!self.offline).then(|| context.remote.clone()),
+            limits,
+            trace: self.trace_path(context)?,
+            cache,
+            remote: remote.cloned(),
             is_dry_run: false,
             change_signal: None,
         })

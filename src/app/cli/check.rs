@@ -2,6 +2,7 @@
 
 use clap::Args;
 
+use super::build_folder::BuildFolder;
 use super::library_options::TypeChoice;
 use super::verdict::{Format, FormatChoice};
 use super::{Context, Exit, TextFormatChoice, build};
@@ -53,12 +54,16 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             format!("{} changed since {revision}", count(checked.changed, "binder source"));
         return Ok(format.conclude(context, &checked.report, &subject, &Paths::from_top()));
     }
-    if subjects.files.is_empty() {
-        return Ok(check_project(context, arguments));
-    }
-    let (report, libraries) = subjects.judge_files(workspace)?;
+    let (workspace, (report, libraries)) = match BuildFolder::find(context, &subjects.options)? {
+        _ if !subjects.files.is_empty() => (workspace.clone(), subjects.judge_files(workspace)?),
+        None => return Ok(check_project(context, arguments)),
+        Some(folder) => match judge_build_folder(&folder) {
+            Ok(judged) => judged,
+            Err(status) => return Ok(status),
+        },
+    };
     let subject = format!("{} against {LOCK_FILE}", libraries.join(", "));
-    Ok(format.conclude(context, &report, &subject, &Paths::within(workspace, LOCK_FILE)))
+    Ok(format.conclude(context, &report, &subject, &Paths::within(&workspace, LOCK_FILE)))
 }
 
 fn check_project(context: &Context, arguments: &Arguments) -> u8 {
@@ -85,6 +90,16 @@ impl Subjects {
         context: &Context,
         reporter: &Reporter,
     ) -> Result<(Workspace, Vec<Diagnostic>), Failure> {
+        if let Some(folder) =
+            BuildFolder::find(context, &self.options)?.filter(|_| self.files.is_empty())
+        {
+            let unbuilt = |status| Failure {
+                diagnostic: Diagnostic::error("the libraries could not be checked"),
+                status,
+            };
+            let (workspace, (report, _)) = judge_build_folder(&folder).map_err(unbuilt)?;
+            return Ok((workspace, report));
+        }
         if self.files.is_empty() {
             let workspace = context.project_workspace()?;
             self.judge_project(context, reporter);
@@ -116,28 +131,42 @@ impl Subjects {
         (status, frozen)
     }
 
-    /// Also returns the sonames.
-    fn judge_files(
-        &self,
-        workspace: &Workspace,
-    ) -> Result<(Vec<Diagnostic>, Vec<String>), Failure> {
+    fn judge_files(&self, workspace: &Workspace) -> Result<Judged, Failure> {
         let locked = Locked::open(workspace, &self.files, &self.types.get(), &Marks::default());
-        let locked = locked.map_err(Diagnostic::usage)?;
-        let help = "run `bindery freeze FILE` in this folder at each release";
-        // In a CI job, a lock that is not there must not look like a check that has passed.
-        if !locked.libraries.iter().any(|library| locked.is_frozen(library)) {
-            let message = format!("no {LOCK_FILE} in this folder has {}", self.files.join(" or "));
-            return Err(Diagnostic::error(message).code("nothing-frozen").help(help).usage());
-        }
-        let mut report = locked.judge_gone();
-        for library in &locked.libraries {
-            report.extend(locked.judge(library).into_iter().chain(library.warn_if_untyped()));
-            if !locked.is_frozen(library) {
-                let message =
-                    format!("{} is not frozen, so it cannot be found broken", library.file.name);
-                report.push(Diagnostic::warning(message).code("nothing-frozen").help(help));
-            }
-        }
-        Ok((report, locked.libraries.iter().map(|library| library.review.abi.soname()).collect()))
+        judge(
+            &locked.map_err(Diagnostic::usage)?,
+            "run `bindery freeze FILE` in this folder at each release",
+        )
     }
+}
+
+/// The findings, and the sonames.
+type Judged = (Vec<Diagnostic>, Vec<String>);
+
+/// Also returns the workspace whose lock it has read. The error is the exit status of a failed build.
+fn judge_build_folder(folder: &BuildFolder) -> Result<(Workspace, Judged), u8> {
+    let help = "run `bindery freeze` in the build folder at each release";
+    folder.with_libraries(&Marks::default(), |locked, sources| {
+        Ok((sources.clone(), judge(&locked, help)?))
+    })
+}
+
+/// `help` tells how to freeze them.
+fn judge(locked: &Locked, help: &str) -> Result<Judged, Failure> {
+    // In a CI job, a lock that is not there must not look like a check that has passed.
+    if !locked.libraries.iter().any(|library| locked.is_frozen(library)) {
+        let names: Vec<_> = locked.libraries.iter().map(|it| &*it.file.name).collect();
+        let message = format!("no {LOCK_FILE} in this folder has {}", names.join(" or "));
+        return Err(Diagnostic::error(message).code("nothing-frozen").help(help).usage());
+    }
+    let mut report = locked.judge_gone();
+    for library in &locked.libraries {
+        report.extend(locked.judge(library).into_iter().chain(library.warn_if_untyped()));
+        if !locked.is_frozen(library) {
+            let message =
+                format!("{} is not frozen, so it cannot be found broken", library.file.name);
+            report.push(Diagnostic::warning(message).code("nothing-frozen").help(help));
+        }
+    }
+    Ok((report, locked.libraries.iter().map(|library| library.review.abi.soname()).collect()))
 }

@@ -3,11 +3,13 @@
 use clap::Args;
 use serde_json::json;
 
+use super::build_folder::BuildFolder;
 use super::library_options::{MarkChoice, TypeChoice};
 use super::{Context, Exit, build};
 use crate::abi::compat::{LOCK_FILE, Lockfile};
 use crate::app::freeze::{Freezing, Receipt, freeze, freeze_files};
 use crate::app::libraries::lock::Locked;
+use crate::app::ninja::is_build_folder;
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED, Failure};
 use crate::base::disk::Workspace;
@@ -33,6 +35,16 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     if names_files(context, &arguments.subjects)? {
         return run_on_files(context, arguments);
     }
+    if let Some(folder) =
+        BuildFolder::find(context, &arguments.options)?.filter(|_| !arguments.types.is_given())
+    {
+        let freeze = |locked: Locked, sources: &Workspace| {
+            freeze_locked(context, arguments, locked, sources)
+        };
+        return Ok(folder
+            .with_libraries(&arguments.marks.get(), freeze)
+            .unwrap_or_else(|status| status));
+    }
     if arguments.types.is_given() || !arguments.marks.get().is_empty() {
         return Err(Diagnostic::error("these options are for a library's file, and none is named")
             .help("name the file; a service has `headers`, `opaque`, `reserved` and `counters` in build.toml")
@@ -50,7 +62,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
 
 fn names_files(context: &Context, subjects: &[String]) -> Result<bool, Failure> {
     let start = context.start()?;
-    let has_project = context.project_workspace().is_ok();
+    let has_project = context.project_workspace().is_ok() && !is_build_folder(&start);
     // A service that has left the manifest may still have a folder of its name.
     let is_file = |word: &String| {
         Ok(!has_project || word.contains('/') || start.is_file(word) && context.means_file(word)?)
@@ -67,12 +79,16 @@ fn run_on_files(context: &Context, arguments: &Arguments) -> Exit {
     let workspace = &context.start()?;
     let marks = arguments.marks.get();
     let locked = Locked::open(workspace, &arguments.subjects, &arguments.types.get(), &marks);
-    match freeze_files(
-        locked.map_err(Diagnostic::usage)?,
-        &marks,
-        arguments.allow_break,
-        &context.reporter,
-    ) {
+    freeze_locked(context, arguments, locked.map_err(Diagnostic::usage)?, workspace)
+}
+
+fn freeze_locked(
+    context: &Context,
+    arguments: &Arguments,
+    locked: Locked,
+    workspace: &Workspace,
+) -> Exit {
+    match freeze_files(locked, &arguments.marks.get(), arguments.allow_break, &context.reporter) {
         Some((receipts, lockfile)) => save(context, workspace, &receipts, &lockfile).map(|()| 0),
         None => Ok(EXIT_FAILED),
     }

@@ -3,9 +3,11 @@
 use clap::{Args, ValueEnum};
 
 use super::{Context, DEFAULT_PROFILE, Exit};
+use crate::app::ninja;
 use crate::app::report::graph::Picture;
 use crate::app::report::{includes, print, print_json};
 use crate::base::diagnostic::Diagnostic;
+use crate::ninja::folder::with_sources;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -32,16 +34,26 @@ pub struct Arguments {
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let reach = arguments.reach.as_deref().map(|path| context.absolute(path)).transpose()?;
     let shows_files = arguments.files || reach.is_some();
-    let project = context.load_project(DEFAULT_PROFILE)?;
-    let roots = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
-    let mut picture = Picture::new(&project, &roots, shows_files);
-    if shows_files {
-        picture.add_includes(&includes(&project, &context.reporter));
-    }
+    let start = context.start()?;
+    let (mut picture, workspace) = if ninja::is_build_folder(&start) {
+        let workspace = with_sources(&start);
+        let picture = ninja::picture(&workspace, &arguments.targets, shows_files);
+        (picture.map_err(Diagnostic::usage)?, workspace)
+    } else {
+        let project = context.load_project(DEFAULT_PROFILE)?;
+        let roots = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+        let mut picture = Picture::new(&project, &roots, shows_files);
+        if shows_files {
+            picture.add_includes(&includes(&project, &context.reporter));
+        }
+        (picture, project.workspace)
+    };
     if let Some(whole) = reach {
-        let file = std::path::Path::new(&whole)
-            .strip_prefix(project.workspace.root())
-            .map_or(whole.clone(), |within| within.display().to_string());
+        let file = if workspace.has_out() {
+            workspace.local_name(&whole)
+        } else {
+            workspace.plain_name(&whole)
+        };
         picture = picture.reached_from(&file).ok_or_else(|| {
             Diagnostic::error(format!("nothing is known to read {file}"))
                 .help("`bindery graph --files` shows all that is")

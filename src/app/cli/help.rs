@@ -8,9 +8,10 @@ use crate::app::report::print;
 use crate::base::diagnostic::Diagnostic;
 
 const FIRST_STEPS: [&str; 4] = ["init", "build", "watch --test", "package"];
-const EXAMPLES: [(&str, &[&str]); 23] = [
+const EXAMPLES: [(&str, &[&str]); 24] = [
     ("init", &["", "-C old-project"]),
     ("build", &["", "--release -j 8", "service:financial -n"]),
+    ("ninja", &["-C build", "-t compdb"]),
     ("run", &["", "banker -- --self-test"]),
     ("test", &["", "smoke --force --junit results.xml"]),
     ("watch", &["--test", "--run banker -- --simulate 10", "--poll"]),

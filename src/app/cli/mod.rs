@@ -2,6 +2,7 @@
 
 mod accept;
 mod build;
+mod build_folder;
 mod cache;
 mod cache_check;
 mod check;
@@ -15,6 +16,7 @@ mod help;
 mod init;
 mod install;
 mod library_options;
+mod ninja;
 mod package;
 mod pgo;
 mod run;
@@ -52,7 +54,7 @@ struct Cli {
     command: Command,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Global options")]
 struct Global {
     /// Act as if started in DIR
@@ -85,6 +87,8 @@ enum Command {
     Init,
     /// Compile modules, and bind programs and service programs
     Build(build::Arguments),
+    /// Take Ninja's place, with its options, for a project that CMake or Meson generates
+    Ninja(ninja::Arguments),
     /// Build a program and run it
     Run(run::Arguments),
     /// Build and run the tests whose inputs have changed
@@ -170,6 +174,24 @@ struct Context {
 }
 
 impl Context {
+    fn new(global: Global, process: Workspace, make: Inherited) -> Self {
+        Self {
+            reporter: Reporter::new(global.verbose, global.json),
+            is_json: global.json,
+            is_verbose: global.verbose,
+            directory: global.directory,
+            cache: CacheSettings::from_environment(&process),
+            remote: remote::Variables::read(&process),
+            process,
+            make,
+        }
+    }
+
+    /// Starts the log, and refuses bad values of the variables that every build heeds.
+    fn check_settings(&self) -> Result<()> {
+        log::start(&self.process).and_then(|()| Observer::check_setting(&self.process))
+    }
+
     /// Where the user is, so that paths on the command line mean what they seem to. Heeds `-C`.
     fn start(&self) -> Result<Workspace, Failure> {
         self.process
@@ -221,22 +243,21 @@ pub fn main() -> ExitCode {
     if let Some(exit) = survey::run_if_helper(&process) {
         return exit;
     }
+    // Ninja's options are not ours, though some are spelled alike.
+    if std::env::args_os().nth(1).is_some_and(|word| word == "ninja") {
+        let context = Context::new(Global::default(), process, make);
+        return ninja::run(&context, std::env::args_os().skip(2).collect()).into();
+    }
     let Cli { global, command } =
         Cli::from_arg_matches(&help::command().get_matches()).unwrap_or_else(|error| error.exit());
-    let context = Context {
-        reporter: Reporter::new(global.verbose, global.json),
-        is_json: global.json,
-        is_verbose: global.verbose,
-        directory: global.directory,
-        cache: CacheSettings::from_environment(&process),
-        remote: remote::Variables::read(&process),
-        process,
-        make,
+    let context = Context::new(global, process, make);
+    let exit = match command {
+        Command::Ninja(_) => dispatch(&context, command),
+        _ => context
+            .check_settings()
+            .map_err(Diagnostic::usage)
+            .and_then(|()| dispatch(&context, command)),
     };
-    let exit = log::start(&context.process)
-        .and_then(|()| Observer::check_setting(&context.process))
-        .map_err(Diagnostic::usage)
-        .and_then(|()| dispatch(&context, command));
     ExitCode::from(exit.unwrap_or_else(|failure| {
         context.reporter.diagnostic(&failure.diagnostic);
         failure.status
@@ -246,6 +267,7 @@ pub fn main() -> ExitCode {
 fn dispatch(context: &Context, command: Command) -> Exit {
     match command {
         Command::Build(arguments) => build::run(context, &arguments),
+        Command::Ninja(arguments) => Ok(ninja::run(context, arguments.words)),
         Command::Run(arguments) => run::run(context, &arguments),
         Command::Test(arguments) => test::run(context, &arguments),
         Command::Explain(arguments) => explain::run(context, &arguments),

@@ -8,10 +8,11 @@ use bindery_cache::Digest;
 use clap::Args;
 use serde_json::json;
 
+use super::build_folder::{self, BuildFolder};
 use super::{Context, Exit, build, run, test};
 use crate::app::build::{Request, Session};
 use crate::app::report::Reporter;
-use crate::app::watch::{self, Program, Round};
+use crate::app::watch::{self, Program, Round, WatchState};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::disk::Workspace;
 use crate::engine::{ActionId, ChangeSignal, Kind, Listener};
@@ -51,6 +52,12 @@ struct Rounds<'a> {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
+    match BuildFolder::find(context, &arguments.options)? {
+        Some(_) if arguments.test => return Err(build_folder::refuse("--test")),
+        Some(_) if arguments.run.is_some() => return Err(build_folder::refuse("--run")),
+        Some(folder) => return folder.watch(&arguments.targets, arguments.poll),
+        None => {}
+    }
     let change_signal = Arc::<ChangeSignal>::default();
     let mut rounds = Rounds {
         context,
@@ -64,7 +71,16 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let request =
         arguments.options.request(context, &context.reporter, move || on_signal.wake())?;
     let request = Request { change_signal: Some(change_signal.clone()), ..request };
-    Ok(watch::watch(&request, &context.reporter, &change_signal, arguments.poll, &mut rounds))
+    let reporter = &context.reporter;
+    let mut state = WatchState::new(&request, reporter, &mut rounds);
+    Ok(watch::watch(
+        &request.workspace,
+        &request.profile,
+        reporter,
+        &change_signal,
+        arguments.poll,
+        &mut state,
+    ))
 }
 
 impl Round for Rounds<'_> {

@@ -75,6 +75,16 @@ impl Picture {
         picture
     }
 
+    /// Returns its place.
+    pub fn add_node(&mut self, kind: &'static str, name: String) -> usize {
+        self.nodes.push(Node { kind, name });
+        self.nodes.len() - 1
+    }
+
+    pub fn add_edge(&mut self, from: usize, to: usize, relation: &'static str) {
+        self.edges.push(Edge { from, to, relation });
+    }
+
     /// Adds which file includes which, as far as they are in the picture.
     pub fn add_includes(&mut self, includes: &BTreeSet<(String, String)>) {
         let files = self.nodes.iter().enumerate().filter(|(_, node)| node.kind == "file");

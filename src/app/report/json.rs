@@ -43,11 +43,11 @@ enum Line<'a> {
 pub fn show(event: &Event) {
     match *event {
         Event::Began { .. } => {}
-        Event::WouldRun { action, files, is_certain } => {
+        Event::WouldRun { action, files, is_certain, .. } => {
             let name = files.text(action.title);
             print_json(&Line::WouldRun { kind: action.kind, name, certain: is_certain });
         }
-        Event::Started { action, files, arguments } => {
+        Event::Started { action, files, arguments, .. } => {
             let name = files.text(action.title);
             print_json(&Line::Started { kind: action.kind, name, command: arguments });
         }

@@ -17,7 +17,6 @@ use parking_lot::Mutex;
 
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED, Failure};
 use crate::engine::{Event, Listener, Summary, caught_signal};
-#[cfg(fuzzing)]
 pub use diagnostic::render;
 pub use includes::includes;
 use terminal::Terminal;
@@ -114,8 +113,12 @@ impl Listener for Reporter {
 
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error of ours.
 pub fn print(text: &str) {
+    print_bytes(text.as_bytes());
+}
+
+pub fn print_bytes(bytes: &[u8]) {
     let mut stdout = std::io::stdout().lock();
-    let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
+    let written = stdout.write_all(bytes).and_then(|()| stdout.flush());
     if let Err(error) = written
         && error.kind() != std::io::ErrorKind::BrokenPipe
     {

@@ -65,13 +65,13 @@ impl Terminal {
                 let progress = (is_live && commands > 0).then(|| Progress::new(commands));
                 *state = State { progress, done: 0, total: commands };
             }
-            Event::WouldRun { action, files, is_certain } => {
+            Event::WouldRun { action, files, is_certain, .. } => {
                 let arguments = action.command().map(|command| command.arguments(action, files, 1));
                 let command = self.command_line(&arguments.unwrap_or_default());
                 let mood = if is_certain { "would" } else { "might" };
                 state.write(&format!("{mood} {}\n{command}", action.label(files)));
             }
-            Event::Started { action, files, arguments } => {
+            Event::Started { action, files, arguments, .. } => {
                 state.write(&self.command_line(arguments));
                 if let Some(progress) = &mut state.progress {
                     progress.start(action.id(), action.label(files));

@@ -17,6 +17,7 @@ use crate::base::disk::Workspace;
 use crate::base::disk::glob::OUT;
 use crate::base::path;
 use crate::engine::{ChangeSignal, Files, Listener};
+use crate::ninja::folder::STATE;
 
 /// A save is often several events.
 const QUIET: Duration = Duration::from_millis(20);
@@ -60,7 +61,7 @@ struct Hints {
 
 impl Hints {
     /// Tells whether it is a reason to look.
-    fn add(&mut self, event: notify::Result<Event>, here: &Path) -> bool {
+    fn add(&mut self, event: notify::Result<Event>, here: &Path, out: &Path) -> bool {
         // Errors and overflows are hints too.
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
             self.are_vague = true;
@@ -73,9 +74,7 @@ impl Hints {
             return false;
         }
         // A build's own writes start nothing, but after anyone's, the outputs need a look.
-        if !event.paths.is_empty()
-            && event.paths.iter().all(|path| path.starts_with(here.join(OUT)))
-        {
+        if !event.paths.is_empty() && event.paths.iter().all(|path| path.starts_with(out)) {
             self.touch_outputs = true;
             return false;
         }
@@ -120,8 +119,9 @@ impl<'a> Events<'a> {
         }
         let hints = events.hints.clone();
         let here = workspace.root().to_owned();
+        let out = own_folder(workspace);
         let on_event = move |event| {
-            if hints.lock().add(event, &here) {
+            if hints.lock().add(event, &here, &out) {
                 change_signal.wake();
             }
         };
@@ -174,7 +174,10 @@ impl<'a> Events<'a> {
         for (_, path) in files.into_iter().flat_map(Files::all_examined) {
             let folder = path::split(path).0;
             if workspace.is_within_out(path) {
-                outputs.extend(Some(folder).filter(|folder| workspace.is_within_out(folder)));
+                outputs.extend(
+                    Some(folder)
+                        .filter(|folder| workspace.has_out() && workspace.is_within_out(folder)),
+                );
                 continue;
             }
             outside.insert(folder.to_owned());
@@ -186,7 +189,11 @@ impl<'a> Events<'a> {
             workspace.path(folder).ancestors().find_map(|folder| folder.canonicalize().ok())
         });
         existing.collect::<BTreeSet<_>>().iter().for_each(|folder| watch(folder));
-        watch_tree(here, &here.join(OUT), &mut watch);
+        if workspace.has_out() {
+            watch_tree(here, &here.join(OUT), &mut watch);
+        } else {
+            watch(here);
+        }
         if let Some(error) = limit_error {
             return self.fall_back(&error);
         }
@@ -227,6 +234,11 @@ impl<'a> Events<'a> {
     pub fn wait(&self, seen: u64, is_polling: bool) {
         self.change_signal.wait(seen, if is_polling { POLL_EVERY } else { FOREVER });
     }
+}
+
+/// Where only bindery writes.
+fn own_folder(workspace: &Workspace) -> PathBuf {
+    workspace.root().join(if workspace.has_out() { OUT } else { STATE })
 }
 
 /// Each folder is watched before it is read, so that none that appears in it meanwhile is missed.

@@ -11,47 +11,70 @@ mod events;
 mod program;
 mod state;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Instant;
 
 use serde_json::json;
 
-use crate::app::build::{Request, Session};
 use crate::app::report::{Ending, Reporter};
 use crate::base::diagnostic::Failure;
+use crate::base::disk::{Status, Workspace};
 use crate::base::wording;
-use crate::engine::{ChangeSignal, caught_signal};
-use crate::native::plan::Plan;
+use crate::engine::{Change, ChangeSignal, Files, Summary, caught_signal};
 use events::Events;
 pub use program::Program;
-use state::WatchState;
+pub use state::{Round, WatchState};
 
-/// What one round does with its plan.
-pub trait Round {
-    fn build(&mut self, session: &mut Session, plan: &Plan) -> Result<(), Failure>;
+/// A project, or a build folder.
+pub trait Watched {
+    /// Runs a round, and then lets other commands have the folder.
+    fn build(&mut self) -> (Result<Ending, Failure>, Summary);
 
-    /// Called when the build has succeeded, and other commands may have the folder.
-    fn succeeded(&mut self);
+    /// Called when that round has succeeded.
+    fn succeeded(&mut self) {}
+
+    /// What the last round has looked at, if it came so far.
+    fn files(&self) -> Option<&Files>;
+
+    /// Whether the hinted paths are those of one saved source.
+    fn is_one_edit(&self, _paths: &BTreeSet<String>) -> bool {
+        false
+    }
+
+    /// Prepares a round for the hinted paths alone, and returns those that have changed. `None` if
+    /// that will not do.
+    fn look_at(&mut self, _paths: &BTreeSet<String>) -> Option<Vec<String>> {
+        None
+    }
+
+    /// Looks at everything. Returns the changed paths if a round is due.
+    fn look_again(&mut self) -> Option<Vec<String>>;
+}
+
+pub fn paths_of(files: &Files, changes: &[Change]) -> Vec<String> {
+    let paths = changes.iter().map(|change| files.text(change.path));
+    let paths: BTreeSet<_> = paths.map(Status::real_path).collect();
+    paths.into_iter().map(String::from).collect()
 }
 
 /// Returns the exit status, after a signal.
 pub fn watch(
-    request: &Request,
+    workspace: &Workspace,
+    profile: &str,
     reporter: &Reporter,
     change_signal: &Arc<ChangeSignal>,
     is_polling: bool,
-    round: &mut dyn Round,
+    state: &mut dyn Watched,
 ) -> u8 {
-    let mut events = Events::new(&request.workspace, change_signal.clone(), is_polling, reporter);
-    let mut state = WatchState::new(request);
+    let mut events = Events::new(workspace, change_signal.clone(), is_polling, reporter);
     loop {
         let began = Instant::now();
-        let result = state.build(reporter, round);
-        let summary = state.pause().unwrap_or_default();
+        let (result, summary) = state.build();
         let is_outdated = matches!(result, Ok(Ending::Outdated));
-        let status = reporter.conclude(&request.profile, result, summary, began.elapsed());
+        let status = reporter.conclude(profile, result, summary, began.elapsed());
         if status == 0 && !is_outdated {
-            round.succeeded();
+            state.succeeded();
         }
         reporter.take_diagnostics();
 
@@ -59,9 +82,8 @@ pub fn watch(
         let changed = loop {
             let is_read =
                 |path: &str| state.files().is_some_and(|files| files.examined_as(path).is_some());
-            let (seen, hinted) = events.settle(is_read, |paths| {
-                is_idle && state.edited(paths).is_some_and(|edited| edited.len() == 1)
-            });
+            let (seen, hinted) =
+                events.settle(is_read, |paths| is_idle && state.is_one_edit(paths));
             if let Some(signal) = caught_signal() {
                 return 128 + signal;
             }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bindery_cache::Digest;
 use rustc_hash::FxHashMap;
 
-use super::Round;
+use super::{Watched, paths_of};
 use crate::abi::compat::Lockfile;
 use crate::app::build::{Request, Session};
 use crate::app::report::{Ending, Reporter};
@@ -21,9 +21,19 @@ use crate::native::plan::Plan;
 /// Names and facts pile up in a session that is kept, so it starts afresh now and then.
 const ROUNDS_PER_PLAN: usize = 200;
 
+/// What one round does with its plan.
+pub trait Round {
+    fn build(&mut self, session: &mut Session, plan: &Plan) -> Result<(), Failure>;
+
+    /// Called when the build has succeeded, and other commands may have the folder.
+    fn succeeded(&mut self);
+}
+
 /// An error may leave no plan, or no session.
 pub struct WatchState<'a> {
     request: &'a Request,
+    reporter: &'a Reporter,
+    round: &'a mut dyn Round,
     session: Option<Session<'a>>,
     plan: Option<Plan>,
     history: Option<Status>,
@@ -57,9 +67,11 @@ impl ProjectDigest {
 }
 
 impl<'a> WatchState<'a> {
-    pub fn new(request: &'a Request) -> Self {
+    pub fn new(request: &'a Request, reporter: &'a Reporter, round: &'a mut dyn Round) -> Self {
         Self {
             request,
+            reporter,
+            round,
             session: None,
             plan: None,
             history: None,
@@ -71,15 +83,7 @@ impl<'a> WatchState<'a> {
         }
     }
 
-    pub fn files(&self) -> Option<&Files> {
-        self.session.as_ref().map(Session::files)
-    }
-
-    pub fn build(
-        &mut self,
-        reporter: &'a Reporter,
-        round: &mut dyn Round,
-    ) -> Result<Ending, Failure> {
+    fn run_round(&mut self) -> Result<Ending, Failure> {
         self.rounds += 1;
         let is_usable = match (&mut self.session, &self.plan, self.history) {
             (Some(session), Some(_), Some(history)) => {
@@ -92,7 +96,7 @@ impl<'a> WatchState<'a> {
             self.session = None;
             self.plan = None;
             self.rounds = 0;
-            let session = self.session.insert(Session::open(self.request, reporter)?);
+            let session = self.session.insert(Session::open(self.request, self.reporter)?);
             let named = session.project.named_paths().chain([FILE_NAME]);
             named.for_each(|path| _ = session.files().status(session.files().name(path)));
             self.plan = Some(session.plan()?);
@@ -100,18 +104,12 @@ impl<'a> WatchState<'a> {
         let (Some(session), Some(plan)) = (&mut self.session, &self.plan) else {
             return Ok(Ending::Failed);
         };
-        round.build(session, plan)?;
+        self.round.build(session, plan)?;
         Ok(if session.is_outdated { Ending::Outdated } else { Ending::Succeeded })
     }
 
-    /// Lets other commands have the folder, and tells what the round did.
-    pub fn pause(&mut self) -> Option<Summary> {
-        self.history = self.session.as_mut().map(Session::pause);
-        self.session.as_ref().map(|session| session.summary)
-    }
-
     /// The files among the hinted paths that builds read. `None` if one of the others may be a new source.
-    pub fn edited(&self, paths: &BTreeSet<String>) -> Option<Vec<Name>> {
+    fn edited(&self, paths: &BTreeSet<String>) -> Option<Vec<Name>> {
         let files = self.files()?;
         let mut edited = Vec::new();
         for path in paths {
@@ -124,9 +122,29 @@ impl<'a> WatchState<'a> {
         }
         Some(edited)
     }
+}
 
-    /// Narrows the next round to what the hinted paths reach, if they are edits that leave the plan as it is.
-    pub fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
+impl Watched for WatchState<'_> {
+    fn build(&mut self) -> (Result<Ending, Failure>, Summary) {
+        let result = self.run_round();
+        self.history = self.session.as_mut().map(Session::pause);
+        (result, self.session.as_ref().map(|session| session.summary).unwrap_or_default())
+    }
+
+    fn succeeded(&mut self) {
+        self.round.succeeded();
+    }
+
+    fn files(&self) -> Option<&Files> {
+        self.session.as_ref().map(Session::files)
+    }
+
+    fn is_one_edit(&self, paths: &BTreeSet<String>) -> bool {
+        self.edited(paths).is_some_and(|edited| edited.len() == 1)
+    }
+
+    /// That will do for edits that leave the plan as it is.
+    fn look_at(&mut self, paths: &BTreeSet<String>) -> Option<Vec<String>> {
         let files = self.files()?;
         let aliases = |file| {
             let others =
@@ -144,12 +162,11 @@ impl<'a> WatchState<'a> {
         let readers =
             changes.iter().flat_map(|change| self.readers.of(change.path)).chain(&self.leftover);
         session.suspects = Some(self.readers.reach(&plan.graph, readers.copied().collect()));
-        Some(paths_of(session, &changes))
+        Some(paths_of(session.files(), &changes))
     }
 
-    /// Looks at everything. Returns the changed paths if a round is due, and drops the plan unless
-    /// it is sure to stand.
-    pub fn look_again(&mut self) -> Option<Vec<String>> {
+    /// Drops the plan unless it is sure to stand.
+    fn look_again(&mut self) -> Option<Vec<String>> {
         let mut has_new_project = false;
         if self.project_digest.is_refused
             || !self.request.workspace.still_holds(&self.project_digest.plan_inputs)
@@ -168,7 +185,7 @@ impl<'a> WatchState<'a> {
                 || !changes.is_empty() && !stands(plan, session, &self.readers, &changes)
         });
         if has_new_project || !changes.is_empty() {
-            return Some(paths_of(session, &changes));
+            return Some(paths_of(session.files(), &changes));
         }
         self.aliases.clear();
         for file in session.files().examined() {
@@ -181,12 +198,6 @@ impl<'a> WatchState<'a> {
         self.leftover = pending.map(|(id, _)| id).collect();
         None
     }
-}
-
-fn paths_of(session: &Session, changes: &[Change]) -> Vec<String> {
-    let paths = changes.iter().map(|change| session.files().text(change.path));
-    let paths: BTreeSet<_> = paths.map(Status::real_path).collect();
-    paths.into_iter().map(String::from).collect()
 }
 
 /// Edits of the project's sources, headers and binder sources change no command.

@@ -4,6 +4,7 @@ pub mod glob;
 mod listing;
 mod lookup;
 mod observation;
+mod site;
 mod stamp;
 mod tracked;
 mod untracked;

@@ -2,6 +2,7 @@
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
+use std::time::SystemTime;
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::time::{ClockId, clock_gettime};
@@ -13,6 +14,8 @@ const ENTRIES: &str = "…";
 /// No real path holds it.
 const LINK: &str = "\0";
 const SECOND: i64 = 1_000_000_000;
+/// The file clock ticks at least 100 times a second, and may be late by one tick.
+const LONGEST_TICK: i64 = SECOND / 50;
 /// The coarsest time step of a file system in use (FAT's).
 const COARSEST_STEP: i64 = 2 * SECOND;
 
@@ -31,9 +34,25 @@ impl Moment {
         Self::read(ClockId::Realtime)
     }
 
+    /// No file that is written from this moment on is stamped earlier.
+    pub fn tick_before(self) -> Self {
+        Self(self.0 - LONGEST_TICK)
+    }
+
+    pub fn nanoseconds(self) -> i64 {
+        self.0
+    }
+
     fn read(clock: ClockId) -> Self {
         let time = clock_gettime(clock);
         Self(nanoseconds(time.tv_sec, time.tv_nsec))
+    }
+}
+
+impl From<SystemTime> for Moment {
+    fn from(time: SystemTime) -> Self {
+        let since = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        Self(since.as_nanos().try_into().unwrap_or(i64::MAX))
     }
 }
 
@@ -71,6 +90,10 @@ impl Stamp {
     pub fn text(self) -> String {
         let Self { modified, changed, inode, size, executable } = self;
         format!("{modified} {changed} {inode} {size} {executable}")
+    }
+
+    pub fn modified(&self) -> Moment {
+        Moment(self.modified)
     }
 
     pub fn last_change(&self) -> Moment {

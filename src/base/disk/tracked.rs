@@ -56,17 +56,21 @@ impl Workspace {
     }
 
     pub fn read_text_as(&self, path: &str, text_format: TextFormat) -> Result<Text> {
+        let bytes = self.read_up_to(path, MAX_BYTES + 1).map_err(Diagnostic::io("read", path))?;
+        Text::decode_as(path, &bytes, text_format)
+    }
+
+    pub fn read_up_to(&self, path: &str, limit: u64) -> io::Result<Vec<u8>> {
         // Before the read, so that a write during it shows as a change.
+        let status = self.status(path);
         self.note(|noted| {
-            let status = self.status(path);
             noted.has_fresh_stamp |= !is_settled(status);
             noted.paths.push((path.to_owned(), Observation::Exactly(status)));
         });
-        let mut bytes = Vec::new();
-        self.open(path)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(Diagnostic::io("read", path))?;
-        Text::decode_as(path, &bytes, text_format)
+        let size = status.stamp().map_or(0, |stamp| stamp.size.min(limit));
+        let mut bytes = Vec::with_capacity(size as usize);
+        self.open(path)?.take(limit).read_to_end(&mut bytes)?;
+        Ok(bytes)
     }
 
     pub fn read_code(&self, path: &str, text_format: TextFormat) -> Result<Text> {

@@ -45,10 +45,10 @@ impl Workspace {
         links
     }
 
-    /// Whether a file holds the absolute path of the root.
+    /// Whether a file holds the absolute path of the checkout.
     pub fn holds_root(&self, path: &str) -> bool {
-        let root = self.root().as_os_str().as_encoded_bytes();
-        self.open(path).and_then(|file| contains(file, root)).unwrap_or(false)
+        let holds = |root| self.open(path).and_then(|file| contains(file, root)).unwrap_or(false);
+        self.checkout_paths().into_iter().any(holds)
     }
 
     pub fn read(&self, path: &str) -> Result<Vec<u8>> {

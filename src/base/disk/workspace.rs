@@ -10,9 +10,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::observation::PlanInputs;
+use super::site::{Site, SourceRoot};
 use super::stamp::{OpenFolder, Status};
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::path::{OUT, normalize};
 
 /// Every relative path is relative to its root, and goes through it to reach the disk. A clone is
 /// the same workspace. `untracked.rs` has its plain reads and writes, and `tracked.rs` its questions.
@@ -21,6 +21,7 @@ pub struct Workspace(Arc<Shared>);
 
 struct Shared {
     root: PathBuf,
+    site: Site,
     /// Spares the kernel the way to the root in each of thousands of `stat` calls.
     open_root: OpenFolder,
     variables: Arc<BTreeMap<OsString, OsString>>,
@@ -32,13 +33,14 @@ impl Workspace {
     pub fn of_process() -> Self {
         Self::new(
             std::env::current_dir().unwrap_or_default(),
+            Site::Project,
             Arc::new(std::env::vars_os().collect()),
         )
     }
 
-    fn new(root: PathBuf, variables: Arc<BTreeMap<OsString, OsString>>) -> Self {
+    fn new(root: PathBuf, site: Site, variables: Arc<BTreeMap<OsString, OsString>>) -> Self {
         let open_root = OpenFolder::new(&root);
-        Self(Arc::new(Shared { root, open_root, variables, looked_at: Mutex::default() }))
+        Self(Arc::new(Shared { root, site, open_root, variables, looked_at: Mutex::default() }))
     }
 
     /// One in another folder, with the same variables.
@@ -46,7 +48,23 @@ impl Workspace {
         // The final `/` refuses what is not a folder.
         let root = self.root().join(folder).join("").canonicalize();
         let root = root.map_err(Diagnostic::io("enter", &folder.to_string_lossy()))?;
-        Ok(Self::new(root, self.0.variables.clone()))
+        Ok(Self::new(root, Site::Project, self.0.variables.clone()))
+    }
+
+    /// The same folder, as one that another tool has generated from these sources.
+    pub fn as_build_folder(&self, sources: Option<&Path>) -> Self {
+        let root = self.root();
+        let sources = sources.and_then(|folder| folder.canonicalize().ok());
+        let sources = sources.and_then(|folder| SourceRoot::new(&folder, root));
+        let is_alias =
+            |path: &&Path| *path != root && path.canonicalize().is_ok_and(|it| it == root);
+        let alias = self.raw_variable("PWD").map(Path::new).filter(is_alias);
+        let alias = alias.map(|path| path.display().to_string());
+        Self::new(root.to_owned(), Site::BuildFolder { sources, alias }, self.0.variables.clone())
+    }
+
+    pub(super) fn site(&self) -> &Site {
+        &self.0.site
     }
 
     pub fn root(&self) -> &Path {
@@ -71,20 +89,6 @@ impl Workspace {
         let plain = self.root().to_str().filter(|root| !root.contains(':')).map(String::from);
         let root = plain.or_else(|| self.0.open_root.alias());
         format!("{}/{folder}", root.as_deref().unwrap_or("."))
-    }
-
-    /// The plain name of a file in `out/`, however its path is spelled.
-    pub fn within_out(&self, path: &str) -> Option<String> {
-        let normal = path.contains(OUT).then(|| normalize(path))?;
-        let root = if normal.starts_with(['/', '.']) { self.root() } else { Path::new("/") };
-        let whole = normalize(root.join(normal).to_str()?);
-        let relative = Path::new(&whole).strip_prefix(root).ok()?;
-        relative.starts_with(OUT).then(|| relative.to_string_lossy().into_owned())
-    }
-
-    pub fn is_within_out(&self, path: &str) -> bool {
-        let is_plain = |rest: &str| rest.starts_with('/') && !rest.contains("..");
-        path.strip_prefix(OUT).is_some_and(is_plain) || self.within_out(path).is_some()
     }
 
     pub fn status(&self, path: &str) -> Status {
@@ -145,7 +149,7 @@ mod tests {
 
     #[test]
     fn an_output_is_known_however_it_is_spelled() {
-        let workspace = Workspace::new("/home/app".into(), Arc::default());
+        let workspace = Workspace::new("/home/app".into(), Site::Project, Arc::default());
         for path in ["src/../out/./a.h", "/home/app/out/a.h", "../app/out/a.h"] {
             assert_eq!(workspace.within_out(path).as_deref(), Some("out/a.h"));
         }

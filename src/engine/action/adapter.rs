@@ -19,9 +19,34 @@ pub trait Adapter: Send + Sync {
         Ok(None)
     }
 
+    /// Called before each start of the command on this machine.
+    fn prepare(&self, _: &Files) -> Result<()> {
+        Ok(())
+    }
+
+    /// For a shell line that a scan or a cluster cannot use as it is; see `Run::direct_arguments`.
+    fn direct_arguments(&self, _: Run) -> Option<Vec<String>> {
+        None
+    }
+
+    /// Called after the scan with those arguments. Returns the list that a worker's must equal.
+    fn finish_scan(&self, run: Run) -> Result<(Discovered, Vec<u8>)> {
+        Ok((self.finish(run)?, run.files.workspace.read(&run.scratch())?))
+    }
+
+    /// Called after a worker has run those arguments.
+    fn finish_remote(&self, _: Run, _messages: &mut String) -> Result<()> {
+        Ok(())
+    }
+
     /// Called after the command has succeeded.
     fn finish(&self, _: Run) -> Result<Discovered> {
         Ok(Discovered::default())
+    }
+
+    /// For a command with a `TimestampRule`: tells, once all is known of its run, how to judge it.
+    fn review(&self, _: Run, _: Seen, _: &mut Discovered) -> Criterion {
+        Criterion::Content
     }
 
     /// Called after the command has failed. It may put diagnostics in the place of the tool's messages.
@@ -52,6 +77,8 @@ pub struct Discovered {
     /// changed during the run, which suggests that it writes them.
     pub guesses: Vec<Name>,
     pub reuse: Reuse,
+    /// A server has done its work, out of our sight.
+    pub is_done_elsewhere: bool,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -64,4 +91,38 @@ pub enum Reuse {
     InPlace,
     #[default]
     Anywhere,
+}
+
+/// What decides whether a command's result is still up to date.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Criterion {
+    /// Its facts. Only such a result can be cached.
+    Content,
+    /// Its facts and its `TimestampRule`.
+    Both,
+    /// Its `TimestampRule` alone.
+    Times,
+    /// The same, and it is not worth observing again while it is the same command.
+    TimesForGood,
+}
+
+/// What observation has shown of a run.
+pub struct Seen<'a> {
+    /// If not, the other fields may lack something.
+    pub is_whole: bool,
+    /// Something that it looked at changed meanwhile.
+    pub is_unsteady: bool,
+    pub files_read: Vec<Name>,
+    pub strays: &'a [Stray],
+    /// It listed a folder whose entries depend on how far the build has come.
+    pub has_listed_outputs: bool,
+    pub has_read_old_output: bool,
+    pub messages: &'a mut String,
+}
+
+/// A path that a command has changed, and that is none of its outputs.
+pub struct Stray {
+    pub path: String,
+    /// It was opened for appending, as a log is.
+    pub is_appended: bool,
 }

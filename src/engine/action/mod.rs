@@ -5,14 +5,14 @@ mod adapter;
 use std::hash::Hash;
 use std::sync::Arc;
 
-pub use adapter::{Adapter, Discovered, Reuse};
+pub use adapter::{Adapter, Criterion, Discovered, Reuse, Seen, Stray};
 use bindery_cache::Digest;
 use serde::Serialize;
 
 use super::fact::Subject;
 use super::files::{Files, Name};
 use super::input_copies::InputCopies;
-use super::recipe::{Environment, Piece, Recipe, RunOptions, Word};
+use super::recipe::{Environment, Piece, Recipe, RunOptions, TimestampRule, Word};
 use super::record::Cost;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::hash;
@@ -98,6 +98,8 @@ pub enum Output {
     Marker(Name),
     /// A file that the tool names by itself and may leave out.
     Side(Name),
+    /// Left to the command, which may keep the old file, or make a link, a folder or nothing.
+    Unmanaged(Name),
 }
 
 impl Output {
@@ -107,7 +109,8 @@ impl Output {
         | Self::Link(path)
         | Self::InPlace(path)
         | Self::Marker(path)
-        | Self::Side(path)) = self;
+        | Self::Side(path)
+        | Self::Unmanaged(path)) = self;
         path
     }
 }
@@ -119,6 +122,8 @@ pub enum Work {
         recipe: Recipe,
         step: Arc<dyn Step>,
     },
+    /// None: the action stands for those that it comes after. Its output is no file.
+    Group,
 }
 
 impl Work {
@@ -160,6 +165,29 @@ impl Command {
     ) -> Self {
         let recipe = Recipe::of_command(files, &words, &environment, tools, &run_options);
         Self { words, environment, run_options, adapter: Box::new(adapter), recipe }
+    }
+
+    /// A line for `sh`. In the recipe, `keyed_as` stands for it.
+    pub fn of_script(
+        files: &Files,
+        script: String,
+        keyed_as: &str,
+        environment: Environment,
+        run_options: RunOptions,
+        adapter: impl Adapter + 'static,
+    ) -> Self {
+        let recipe = Recipe::of_script(files, keyed_as, &environment, &run_options);
+        let words = ["/bin/sh".to_owned(), "-c".to_owned(), script];
+        let words = words.map(|word| vec![Piece::Text(word)]).into();
+        Self { words, environment, run_options, adapter: Box::new(adapter), recipe }
+    }
+
+    /// The line that `of_script` was given.
+    pub fn script(&self) -> &str {
+        match self.words.last().and_then(|word| word.last()) {
+            Some(Piece::Text(script)) => script,
+            _ => "",
+        }
     }
 
     pub fn arguments(&self, action: &Action, files: &Files, jobs: usize) -> Vec<String> {
@@ -210,6 +238,22 @@ impl Run<'_> {
         command.words.iter().map(|word| word.iter().map(fill).collect()).chain(further).collect()
     }
 
+    /// The words of a command that does no work, but looks at the same sources. It writes to `output`.
+    pub(super) fn scan_arguments(&self) -> Option<Vec<String>> {
+        let further = self.command.run_options.scan.clone()?;
+        Some([self.direct_arguments(), further].concat())
+    }
+
+    /// The same work by the tool alone, with no shell or launcher. It writes to `output` and `scratch`.
+    pub(super) fn direct_arguments(&self) -> Vec<String> {
+        self.command.adapter.direct_arguments(*self).unwrap_or_else(|| self.arguments(1))
+    }
+
+    /// Where the tool lists what it has read.
+    pub fn scratch(&self) -> String {
+        self.action.scratch(self.files)
+    }
+
     /// Where the first output is staged.
     pub fn output(&self) -> String {
         staged(self.files.text(self.action.id()))
@@ -238,8 +282,12 @@ impl Action {
     pub fn command(&self) -> Option<&Command> {
         match &self.work {
             Work::Command(command) => Some(command),
-            Work::Step { .. } => None,
+            Work::Step { .. } | Work::Group => None,
         }
+    }
+
+    pub(super) fn timestamp_rule(&self) -> Option<&TimestampRule> {
+        self.command()?.run_options.timestamp_rule.as_ref()
     }
 
     pub fn read_scratch(&self, files: &Files) -> Result<String> {
@@ -261,6 +309,7 @@ impl Action {
         match &self.work {
             Work::Command(command) => command.recipe,
             Work::Step { recipe, .. } => *recipe,
+            Work::Group => Recipe { text: self.id(), digest: Digest::of(&[]) },
         }
     }
 

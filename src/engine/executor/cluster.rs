@@ -7,7 +7,7 @@ use bindery_cache::remote::Report;
 use super::{Attempt, Executor, Success};
 use crate::base::diagnostic::Result;
 use crate::engine::action::Reuse;
-use crate::engine::action::{Command, Run};
+use crate::engine::action::{Command, Output, Run};
 use crate::engine::execute::Execution;
 use crate::engine::remote_action::{Expected, RemoteAction};
 use crate::engine::resources::Resources;
@@ -31,21 +31,27 @@ impl Executor for ClusterExecutor<'_> {
         let Some((success, report)) = self.send(command, execution) else {
             return Ok(Attempt::Declined);
         };
-        for (&output, bytes) in execution.action.outputs.iter().zip(&report.outputs) {
+        let Execution { action, files, .. } = *execution;
+        for (&output, bytes) in action.outputs.iter().zip(&report.outputs) {
             let Some(bytes) = bytes else { continue };
             let path = execution.outputs.workplace(output);
-            execution.files.workspace.write(&path, bytes)?;
+            files.workspace.discard_file(&path);
+            files.workspace.write(&path, bytes)?;
         }
         execution.done.messages = messages(&report);
+        let run = Run { command, action, files, input_copies: None };
+        command.adapter.finish_remote(run, &mut execution.done.messages)?;
         Ok(Attempt::Succeeded(Box::new(success)))
     }
 }
 
 impl ClusterExecutor<'_> {
     /// Whether the action is worth queueing for the cluster.
-    pub fn accepts(&Execution { runner, action, files, .. }: &Execution) -> bool {
+    pub fn accepts(execution: &Execution) -> bool {
+        let Execution { runner, action, files, .. } = *execution;
         let Some(command) = action.command() else { return false };
         runner.reads_cache
+            && !execution.is_timed()
             && command.run_options.portable.is_some()
             && runner.remotes.cluster().is_some()
             && matches!(command.adapter.input_copies(action, files), Ok(None))
@@ -56,13 +62,18 @@ impl ClusterExecutor<'_> {
         let Execution { runner, action, files, outputs, .. } = *execution;
         let cluster = runner.remotes.cluster()?;
         let portable = command.run_options.portable.as_ref()?;
-        let arguments = command.arguments(action, files, 1);
+        let run = Run { command, action, files, input_copies: None };
+        let arguments = run.direct_arguments();
         let (success, list) = self.prepare(command, execution)?;
 
         let known = execution.declared.iter().chain(&success.observed.facts);
         let subjects =
             known.map(|fact| fact.subject).chain(success.discovered.subjects.iter().copied());
-        let workplaces = action.outputs.iter().map(|&output| outputs.workplace(output));
+        let workplace = |&output: &Output| match output {
+            Output::Unmanaged(_) => run.output(),
+            _ => outputs.workplace(output),
+        };
+        let workplaces = action.outputs.iter().map(workplace);
         let wanted = workplaces.chain([action.scratch(files)]).collect();
         let patience = LEAST_PATIENCE + Duration::from_millis(execution.cost.millis.into()) * 10;
         let remote_action = RemoteAction::new(files, portable, subjects);
@@ -98,8 +109,7 @@ impl ClusterExecutor<'_> {
         let prepare = || {
             let (coverage, observed) = execution.scan(run)?;
             let output = files.workspace.read(&run.output()).ok()?;
-            let discovered = command.adapter.finish(run).ok()?;
-            let list = files.workspace.read(&action.scratch(files)).ok()?;
+            let (discovered, list) = command.adapter.finish_scan(run).ok()?;
             let is_fit = discovered.reuse == Reuse::Anywhere
                 && !command.run_options.has_unlisted_inputs
                 && (portable.is_self_contained)(&output);
@@ -108,6 +118,7 @@ impl ClusterExecutor<'_> {
         };
         let prepared = prepare();
         execution.outputs.discard_unfinished();
+        [run.output(), run.scratch()].iter().for_each(|path| files.workspace.discard_file(path));
         prepared
     }
 }

@@ -6,6 +6,8 @@ use std::time::Instant;
 use super::scan::is_done_elsewhere;
 use super::{Attempt, Coverage, Executor, Success};
 use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::disk::Moment;
+use crate::base::os;
 use crate::engine::action::{Command, Run};
 use crate::engine::event::Outcome;
 use crate::engine::execute::Execution;
@@ -30,7 +32,9 @@ impl Executor for LocalExecutor<'_> {
         let Some(permit) = self.0.acquire(execution.cost.megabytes) else {
             return Ok(Attempt::Ended(Outcome::Interrupted));
         };
-        let started = files.start_of_run();
+        execution.begin_timed_run()?;
+        let started =
+            if execution.is_timed() { Moment::of_file_clock() } else { files.start_of_run() };
         let input_copies = command.adapter.input_copies(action, files)?;
         let run = Run { command, action, files, input_copies: input_copies.as_ref() };
         let inherited = execution.open_tool_cache();
@@ -46,6 +50,7 @@ impl Executor for LocalExecutor<'_> {
         let mut observed = exit.accesses.as_ref().map(inputs).unwrap_or_default();
         observed.facts.extend(inherited);
         let failure = failure(run, &exit);
+        execution.done.exit_code = exit.code().filter(|&code| code != 0);
         execution.done.messages = match &input_copies {
             Some(copies) => copies.with_original_names(&exit.messages),
             None => exit.messages,
@@ -81,13 +86,15 @@ impl LocalExecutor<'_> {
         let options = &run.command.run_options;
         let arguments = run.arguments(if run.command.counts_jobs() { permit.widen() } else { 1 });
         let mut process = self.process(run, &arguments);
-        let mut mechanism = (!options.is_trusted).then(|| observer.mechanism()).flatten();
-        let mut coverage = if options.is_trusted { Coverage::Waived } else { Coverage::None };
-        if mechanism.is_none() && !options.is_trusted {
+        let is_waived = options.is_trusted || execution.is_timed();
+        let mut mechanism = (!is_waived).then(|| observer.mechanism()).flatten();
+        let mut coverage = if is_waived { Coverage::Waived } else { Coverage::None };
+        if mechanism.is_none() && !is_waived {
             observer.first_notice().inspect(|notice| execution.runner.listener.diagnostic(notice));
         }
         execution.announce(&arguments);
         loop {
+            run.command.adapter.prepare(run.files)?;
             execution.done.began = Instant::now();
             let exit = CHILDREN.run(&mut process, start(run, mechanism, execution)?);
             let exit = exit.map_err(Diagnostic::io("run", &arguments[0]))?;
@@ -101,6 +108,10 @@ impl LocalExecutor<'_> {
             }
             mechanism = match (mechanism, hindrance) {
                 _ if exit.is_cut_short || has_timed_out => {
+                    return Ok(Ended { process, exit, coverage });
+                }
+                // Times can judge it, so its side effects need not happen twice.
+                (_, Some(Hindrance::Signal)) if !has_failed && execution.start.is_some() => {
                     return Ok(Ended { process, exit, coverage });
                 }
                 (Some(Mechanism::Seccomp), Some(Hindrance::Signal | Hindrance::Privileged)) => {
@@ -118,7 +129,8 @@ impl LocalExecutor<'_> {
     fn process(&self, run: Run, arguments: &[String]) -> std::process::Command {
         let workspace = &run.files.workspace;
         let mut process = run.command.environment.command(workspace, &arguments[0]);
-        process.args(&arguments[1..]);
+        process
+            .args(arguments[1..].iter().map(|it| os::path_of_bytes(&os::raw_bytes(it)).to_owned()));
         if let Some(copies) = run.input_copies.filter(|copies| copies.is_enclosing) {
             process.current_dir(workspace.path(&copies.folder));
         }
@@ -141,6 +153,7 @@ fn start<'a>(
         action: Some(execution.done.id),
         stdout: options.stdout.as_deref().map(create).transpose()?.map(Into::into),
         timeout: options.timeout,
+        containment: options.containment,
         ..Start::new(workspace.root(), mechanism)
     })
 }

@@ -9,8 +9,7 @@ use bindery_cache::{Blob, Entry};
 pub(super) use cluster::ClusterExecutor;
 pub(super) use local::LocalExecutor;
 
-use super::action::{Command, Work};
-use super::action::{Discovered, Reuse};
+use super::action::{Command, Criterion, Discovered, Reuse, Run, Seen, Work};
 use super::event::Outcome;
 use super::execute::Execution;
 use super::fact::{Fact, Subject};
@@ -58,6 +57,7 @@ impl Execution<'_> {
     pub(super) fn run(&mut self, executor: &dyn Executor) -> Result<Option<Outcome>> {
         match &self.action.work {
             Work::Step { step, .. } => self.run_step(step.as_ref()).map(Some),
+            Work::Group => Ok(Some(Outcome::UpToDate)),
             Work::Command(command) => match executor.run(command, self)? {
                 Attempt::Succeeded(success) => self.conclude(command, *success).map(Some),
                 Attempt::Ended(outcome) => Ok(Some(outcome)),
@@ -66,10 +66,52 @@ impl Execution<'_> {
         }
     }
 
+    fn conclude(&mut self, command: &Command, mut success: Success) -> Result<Outcome> {
+        match self.review(command, &mut success) {
+            Criterion::Content => self.conclude_by_content(command, success),
+            criterion => self.conclude_by_times(criterion, success),
+        }
+    }
+
+    fn review(&mut self, command: &Command, success: &mut Success) -> Criterion {
+        if self.start.is_none() {
+            return Criterion::Content;
+        }
+        let is_timed = self.is_timed();
+        let Success { discovered, coverage, observed, .. } = success;
+        let seen = Seen {
+            is_whole: *coverage == Coverage::Whole && !observed.has_unnameable,
+            is_unsteady: observed.changed.is_some(),
+            files_read: observed.facts.iter().filter_map(Fact::file_read).collect(),
+            strays: &observed.strays,
+            has_listed_outputs: observed.has_listed_outputs,
+            has_read_old_output: observed.has_read_old_output,
+            messages: &mut self.done.messages,
+        };
+        let run = Run { command, action: self.action, files: self.files, input_copies: None };
+        let criterion = command.adapter.review(run, seen, discovered);
+        if is_timed { Criterion::Times } else { criterion }
+    }
+
+    fn conclude_by_times(&mut self, criterion: Criterion, success: Success) -> Result<Outcome> {
+        let Success { discovered, observed, started, .. } = success;
+        let listed = discovered.subjects.iter().filter_map(|subject| match subject {
+            Subject::Content(file) => Some(*file),
+            _ => None,
+        });
+        let listed = listed.collect();
+        let facts = match criterion {
+            Criterion::Both => self.establish_facts(discovered.subjects, observed, started)?,
+            _ => Some(Vec::new()),
+        };
+        let facts = facts.filter(|_| discovered.reuse > Reuse::Never);
+        self.record_by_times(criterion, listed, facts.as_deref())
+    }
+
     /// Records and caches what a command has made.
-    fn conclude(&mut self, command: &Command, success: Success) -> Result<Outcome> {
+    fn conclude_by_content(&mut self, command: &Command, success: Success) -> Result<Outcome> {
         let Success { discovered, coverage, observed, started, input_copies } = success;
-        let Discovered { mut subjects, guesses, reuse, warnings } = discovered;
+        let Discovered { mut subjects, guesses, reuse, warnings, .. } = discovered;
         let files = self.files;
         self.done.diagnostics.extend(warnings);
         self.warn_of_strays(&observed.strays);

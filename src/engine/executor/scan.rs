@@ -18,7 +18,7 @@ impl Execution<'_> {
     /// It writes where the command does. `None` if it fails, or the command has no such stand-in.
     pub(super) fn scan(&self, run: Run) -> Option<(Coverage, Inputs)> {
         let files = self.files;
-        let words = [run.arguments(1), run.command.run_options.scan.clone()?].concat();
+        let words = run.scan_arguments()?;
         let mut process = run.command.environment.command(&files.workspace, &words[0]);
         process.args(&words[1..]);
         let start = Start::new(files.workspace.root(), files.observer.mechanism());
@@ -37,9 +37,15 @@ impl Execution<'_> {
         let workspace = &self.files.workspace;
         let output = run.output();
         let aside = staged(&output);
-        workspace.rename(&output, &aside).map_err(Diagnostic::io("rename", &output))?;
+        let is_in_the_way = self.outputs.workplace(self.action.outputs[0]) == output;
+        if is_in_the_way {
+            workspace.rename(&output, &aside).map_err(Diagnostic::io("rename", &output))?;
+        }
         let scanned = self.scan(run);
-        workspace.rename(&aside, &output).map_err(Diagnostic::io("rename", &aside))?;
+        workspace.discard_file(&output);
+        if is_in_the_way {
+            workspace.rename(&aside, &output).map_err(Diagnostic::io("rename", &aside))?;
+        }
         let Some((coverage, inputs)) = scanned else {
             return Ok(Coverage::Partial(Hindrance::Hidden));
         };
@@ -52,6 +58,9 @@ impl Execution<'_> {
 pub fn is_done_elsewhere(run: Run, discovered: &Discovered, observed: &Inputs) -> bool {
     if run.command.run_options.scan.is_none() || run.input_copies.is_some() {
         return false;
+    }
+    if discovered.is_done_elsewhere {
+        return true;
     }
     let file_name = |file| path::split(run.files.text(file)).1;
     let read: FxHashSet<_> =

@@ -10,8 +10,9 @@ use std::process::Command;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::action::Stray;
 use super::fact::{Fact, Subject, Value};
-use super::files::{Files, Name};
+use super::files::{Files, Name, Role};
 use super::loader::LOADER_CACHE;
 use super::observe::{Access, Accesses, Reading, Writing};
 use crate::base::disk::{Status, Workspace};
@@ -30,7 +31,10 @@ pub struct Inputs {
     /// It looked at a path whose name is not UTF-8.
     pub has_unnameable: bool,
     /// What it has changed outside its own folder and the temporary one.
-    pub strays: Vec<String>,
+    pub strays: Vec<Stray>,
+    /// It listed a folder that outputs go into, in a build folder with no `out/`.
+    pub has_listed_outputs: bool,
+    pub has_read_old_output: bool,
     /// One that it could write has changed, and whose doing that was cannot be told.
     pub has_changed_input: bool,
     /// The files that it has read and then changed.
@@ -51,7 +55,9 @@ impl Inputs {
             accesses,
             places: &places,
             program: &files.workspace.absolute(command.get_program()),
-            keeps_absolute: places.is_root_given() || reads_its_root(&files.workspace, &placed),
+            // In another tool's build folder nearly all paths are absolute, and the adapter sees to this.
+            keeps_absolute: files.workspace.has_out()
+                && (places.is_root_given() || reads_its_root(&files.workspace, &placed)),
             asks_loader: accesses.paths.contains_key(Path::new(LOADER_CACHE).as_os_str()),
             absent: BTreeSet::new(),
             inputs: Self::default(),
@@ -117,6 +123,11 @@ struct Gatherer<'a> {
 
 impl Gatherer<'_> {
     fn add(&mut self, path: &Path, access: &Access, place: &Place) {
+        if *place == Place::Own {
+            self.inputs.has_read_old_output |=
+                access.reading == Reading::Content && access.status.stamp().is_some();
+            return;
+        }
         if access.writing != Writing::Nothing {
             return self.add_written(path, access, place);
         }
@@ -124,7 +135,13 @@ impl Gatherer<'_> {
             return;
         }
         match place {
+            Place::Own => {}
             Place::Unnameable => self.inputs.has_unnameable = true,
+            Place::Relative(name)
+                if access.status.stamp().is_none() && self.is_output_folder(name) =>
+            {
+                self.inputs.has_listed_outputs |= access.entries.is_some();
+            }
             // Which folders `out/` has depends on how far the build has come.
             Place::Built(_) if access.status.is_folder() => {}
             Place::Built(name) => self.add_state(name, access.status, access),
@@ -149,18 +166,31 @@ impl Gatherer<'_> {
         }
     }
 
+    /// Whether it is there, and what it holds, depends on how far the build has come.
+    fn is_output_folder(&self, name: &str) -> bool {
+        let workspace = &self.files.workspace;
+        !workspace.has_out() && self.files.role(&workspace.plain_name(name)) == Role::OutputFolder
+    }
+
     /// What a command has looked at and then changed counts as it was left, so that an edit is
     /// noticed. So does a folder that it has made and left.
     fn add_written(&mut self, path: &Path, access: &Access, place: &Place) {
         let (Place::Built(name) | Place::Relative(name) | Place::Absolute(name)) = place else {
+            self.inputs.has_unnameable |= !self.files.workspace.has_out();
             return;
         };
         let file = self.files.name(name);
         let now = self.files.workspace.status(name);
         let is_changed = access.writing > Writing::Stamp && now != access.status;
         let is_temporary = self.places.is_temporary(path);
-        if is_changed && !is_temporary {
-            self.inputs.strays.push(name.clone());
+        // In another tool's build, any trace that a command leaves may be its purpose.
+        let is_stray = match self.files.workspace.has_out() {
+            true => is_changed && !is_temporary,
+            false => now != access.status,
+        };
+        if is_stray {
+            let is_appended = self.accesses.appended.contains(path.as_os_str());
+            self.inputs.strays.push(Stray { path: name.clone(), is_appended });
         }
         let is_new = access.status == Status::Absent;
         if matches!(place, Place::Built(_)) || is_new && (is_temporary || !is_changed) {
@@ -256,8 +286,11 @@ impl Gatherer<'_> {
     fn finish(mut self) -> Inputs {
         let absent = std::mem::take(&mut self.absent);
         let workspace = &self.files.workspace;
-        let is_absent = |folder: &str| workspace.status(folder) == Status::Absent;
-        for name in condense(absent.iter().map(String::as_str), is_absent) {
+        let is_absent = |folder: &str| {
+            workspace.status(folder) == Status::Absent && !self.is_output_folder(folder)
+        };
+        let condensed: Vec<_> = condense(absent.iter().map(String::as_str), is_absent).collect();
+        for name in condensed {
             let file = self.files.name(name);
             self.add_checked(Subject::Found(file), file, Status::Absent, false);
         }

@@ -22,6 +22,8 @@ const PYTHON_CACHE: &[u8] = b"__pycache__";
 pub enum Place {
     /// In `out/`, by its plain name.
     Built(String),
+    /// One of the command's own files, in a build folder with no `out/`.
+    Own,
     /// From the project's folder; it may climb out of that.
     Relative(String),
     Absolute(String),
@@ -88,6 +90,9 @@ impl<'a> Places<'a> {
         {
             return None;
         }
+        if !self.workspace.has_out() {
+            return Some(path.to_str().map_or(Place::Unnameable, |it| self.in_build_folder(it)));
+        }
         let relative = path::below(path, self.workspace.root());
         let Ok(text) = str::from_utf8(relative.unwrap_or(bytes)) else {
             return Some(Place::Unnameable);
@@ -106,9 +111,30 @@ impl<'a> Places<'a> {
         Some(Place::Relative(path::tidy(&text).to_owned()))
     }
 
+    fn in_build_folder(&self, path: &str) -> Place {
+        let name = self.workspace.local_name(path).into_owned();
+        let is_same = |own: &String| {
+            path::split(own).1 == path::split(path).1
+                && (self.workspace.plain_name(own) == self.workspace.plain_name(&name)
+                    || self.real_folder(own).is_some_and(|it| Some(it) == self.real_folder(path)))
+        };
+        match name {
+            _ if self.own.iter().any(is_same) => Place::Own,
+            name if name.starts_with('/') => Place::Absolute(name),
+            name => Place::Relative(name),
+        }
+    }
+
+    /// The build folder may be named through a link.
+    fn real_folder(&self, file: &str) -> Option<PathBuf> {
+        self.workspace.path(path::split(file).0).canonicalize().ok()
+    }
+
     /// The way to the checkout, which tools follow to make paths absolute.
     pub fn is_on_the_way(&self, path: &Path) -> bool {
+        let sources = self.workspace.source_root();
         is_within(self.workspace.root(), path)
+            || sources.is_some_and(|it| is_within(&it.absolute, path))
     }
 
     pub fn is_temporary(&self, path: &Path) -> bool {

@@ -43,6 +43,8 @@ pub enum Effect {
     Change,
     /// It changes only the file's stamp.
     Touch,
+    /// Beside another effect: it writes only at the end.
+    Append,
 }
 
 /// Why a command could not be observed to its end, or did not run as it would have unobserved.
@@ -123,6 +125,7 @@ pub struct Accesses {
     /// The command's own files and folders. All below such a folder is its own too.
     made: FxHashSet<OsString>,
     has_made_links: bool,
+    pub appended: FxHashSet<OsString>,
     pub hindrance: Option<Hindrance>,
 }
 
@@ -136,6 +139,7 @@ impl Accesses {
             paths: FxHashMap::default(),
             made: FxHashSet::default(),
             has_made_links: false,
+            appended: FxHashSet::default(),
             hindrance: None,
         }
     }
@@ -163,6 +167,10 @@ impl Accesses {
     }
 
     pub(super) fn note(&mut self, effect: Effect, named: &Named, caller: &Caller) {
+        if effect == Effect::Append {
+            self.appended.insert(named.path.clone().into());
+            return;
+        }
         if effect == Effect::Enter {
             self.fixed_folder = None;
         }
@@ -264,6 +272,10 @@ impl Accesses {
         let is_root = path.as_os_str() == self.root;
         let Some(access) = self.access(named, status) else { return };
         access.is_unsteady |= access.status != status && access.writing == Writing::Nothing;
+        // It has removed the file itself, and learns nothing of it.
+        if status == Status::Absent && access.writing > Writing::Stamp {
+            return;
+        }
         let asks_for_link = matches!(effect, Effect::LookAtEntry | Effect::ReadLink);
         if let Some(text) = asks_for_link.then(|| path.read_link().ok()).flatten() {
             let link = Digest::of(text.as_os_str().as_encoded_bytes());

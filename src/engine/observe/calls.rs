@@ -146,6 +146,9 @@ fn effects_of_open(flags: i32) -> &'static [Effect] {
         libc::O_RDONLY if has(libc::O_CREAT) => &[Create, Read],
         libc::O_RDONLY => &[Read],
         _ if has(libc::O_TRUNC) => &[Replace],
+        libc::O_WRONLY if has(libc::O_CREAT) && has(libc::O_APPEND) => {
+            &[Effect::Append, Create, Change]
+        }
         libc::O_WRONLY if has(libc::O_CREAT) => &[Create, Change],
         libc::O_WRONLY => &[Change],
         _ if has(libc::O_CREAT) => &[Read, Create, Change],

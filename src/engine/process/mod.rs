@@ -12,10 +12,11 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use super::graph::ActionId;
 use super::observe::{Accesses, Mechanism};
+use super::recipe::Containment;
 use running::Process;
 
 /// How long a child gets to tidy up before it is killed.
@@ -30,13 +31,23 @@ pub struct Start<'a> {
     pub stdout: Option<OwnedFd>,
     pub timeout: Option<Duration>,
     pub mechanism: Option<Mechanism>,
+    pub containment: Containment,
     /// The project's folder.
     pub root: &'a Path,
 }
 
 impl<'a> Start<'a> {
     pub fn new(root: &'a Path, mechanism: Option<Mechanism>) -> Self {
-        Self { action: None, stdin: None, stdout: None, timeout: None, mechanism, root }
+        let containment = Containment::Strict;
+        Self {
+            action: None,
+            stdin: None,
+            stdout: None,
+            timeout: None,
+            mechanism,
+            containment,
+            root,
+        }
     }
 }
 
@@ -53,8 +64,30 @@ pub struct Exit {
     pub accesses: Option<Accesses>,
 }
 
+impl Exit {
+    /// As a shell would tell it: 128 + N for signal N.
+    pub fn code(&self) -> Option<u8> {
+        let status = self.status?;
+        status.code().or(status.signal().map(|signal| 128 + signal)).map(|code| code as u8)
+    }
+}
+
+/// A child, with its descendants unless it shares our process group.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Recipient {
+    id: Pid,
+    leads_group: bool,
+}
+
+impl Recipient {
+    fn signal(self, signal: Signal) {
+        let send = if self.leads_group { kill_process_group } else { kill_process };
+        let _ = send(self.id, signal);
+    }
+}
+
 struct Child {
-    group: Pid,
+    group: Recipient,
     action: Option<ActionId>,
     is_outdated: bool,
 }
@@ -74,29 +107,31 @@ pub static CHILDREN: Children = Children {
 impl Children {
     /// The command must have only the variables that were set on it.
     pub fn run(&self, command: &mut Command, start: Start) -> io::Result<Exit> {
-        let Start { action, timeout, .. } = start;
+        let Start { action, timeout, containment, .. } = start;
         let mut process = Process::spawn(command, start)?;
-        let group = process.group;
+        let group = Recipient { id: process.id, leads_group: containment != Containment::Console };
         // The arguments stay out of the log, since they may hold a secret.
         let program = command.get_program().display();
         let index = action.map(ActionId::index);
-        tracing::debug!(action = index, %program, pid = group.as_raw_pid(), "process starts");
+        tracing::debug!(action = index, %program, pid = group.id.as_raw_pid(), "process starts");
         self.running.lock().push(Child { group, action, is_outdated: false });
         if self.is_cancelled() {
-            let _ = kill_process_group(group, Signal::KILL);
+            group.signal(Signal::KILL);
         }
 
         let has_ended = process.follow(timeout, true);
         if has_ended.as_ref().is_ok_and(|&has_ended| !has_ended) {
             // A make that is killed outright takes its jobserver tokens with it.
-            let _ = kill_process_group(group, Signal::TERM);
+            group.signal(Signal::TERM);
             let _ = process.follow(Some(GRACE), false);
         }
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
-        let _ = kill_process_group(group, Signal::KILL);
+        if containment == Containment::Strict || !matches!(has_ended, Ok(true)) {
+            group.signal(Signal::KILL);
+        }
         let child = self.running.lock().extract_if(.., |child| child.group == group).next();
-        let (status, megabytes) = reap(group)?;
+        let (status, megabytes) = reap(group.id)?;
 
         let has_ended = has_ended?;
         Ok(Exit {
@@ -125,7 +160,7 @@ impl Children {
             self.running.lock().iter_mut().filter(|child| child.action.is_some_and(&is_outdated))
         {
             child.is_outdated = true;
-            let _ = kill_process_group(child.group, Signal::TERM);
+            child.group.signal(Signal::TERM);
         }
     }
 
@@ -140,7 +175,7 @@ impl Children {
 
     pub fn signal(&self, signal: Signal) {
         for child in self.running.lock().iter() {
-            let _ = kill_process_group(child.group, signal);
+            child.group.signal(signal);
         }
     }
 }

@@ -14,6 +14,7 @@ use rustix::process::{Pid, PidfdFlags, WaitId, WaitIdOptions, pidfd_open, waitid
 use super::Start;
 use crate::base::excerpt::Excerpt;
 use crate::engine::observe::{Accesses, Hindrance, Mechanism, SeccompListener, Streams, Tracer};
+use crate::engine::recipe::Containment;
 
 /// Of more output than this, the middle is dropped.
 const MAX_MESSAGES: usize = 16 << 20;
@@ -41,41 +42,51 @@ impl Watcher {
 }
 
 pub struct Process {
-    pub group: Pid,
+    pub id: Pid,
     pub output: Excerpt,
     pub watcher: Watcher,
     pipe: Option<PipeReader>,
+    /// It has not ended while anything holds the pipe open.
+    waits_for_pipe: bool,
 }
 
 impl Process {
     pub fn spawn(command: &mut Command, start: Start) -> io::Result<Self> {
+        let output = Excerpt::new(MAX_MESSAGES);
+        let waits_for_pipe = start.containment == Containment::Loose;
+        if start.containment == Containment::Console {
+            let id = Pid::from_child(&command.spawn()?);
+            return Ok(Self { id, output, watcher: Watcher::None, pipe: None, waits_for_pipe });
+        }
         let (reader, writer) = io::pipe()?;
         let streams = [
             start.stdin.map_or_else(|| File::open("/dev/null").map(Into::into), Ok)?,
             start.stdout.map_or_else(|| writer.try_clone().map(Into::into), Ok)?,
             writer.into(),
         ];
-        let (group, watcher) = match start.mechanism {
+        let (id, watcher) = match start.mechanism {
             None => (spawn_plainly(command, streams)?, Watcher::None),
             Some(Mechanism::Seccomp) => SeccompListener::spawn(command, streams, start.root)
-                .map(|(group, listener)| (group, Watcher::Seccomp(Box::new(listener))))?,
+                .map(|(id, listener)| (id, Watcher::Seccomp(Box::new(listener))))?,
             Some(Mechanism::Ptrace) => Tracer::spawn(command, streams, start.root)
-                .map(|(group, tracer)| (group, Watcher::Ptrace(tracer)))?,
+                .map(|(id, tracer)| (id, Watcher::Ptrace(tracer)))?,
         };
-        Ok(Self { group, output: Excerpt::new(MAX_MESSAGES), watcher, pipe: Some(reader) })
+        Ok(Self { id, output, watcher, pipe: Some(reader), waits_for_pipe })
     }
 
     /// Serves the child until it has ended, and tells whether it has. It gives up at the deadline,
     /// and if `is_hopeful`, as soon as the child needs rights that it cannot gain. The pipe's end says
     /// nothing: a descendant may hold it open, or the child may close it and go on.
     pub fn follow(&mut self, timeout: Option<Duration>, is_hopeful: bool) -> io::Result<bool> {
-        let ending = pidfd_open(self.group, PidfdFlags::empty()).ok();
+        let ending = pidfd_open(self.id, PidfdFlags::empty()).ok();
         let deadline = timeout.and_then(|limit| Instant::now().checked_add(limit));
         loop {
             let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
             let patience = if ending.is_some() { left } else { Some(LOOK_EVERY) };
             let pipe = self.pipe.as_ref().map(AsFd::as_fd);
-            let watched = [self.watcher.descriptor(), pipe, ending.as_ref().map(AsFd::as_fd)];
+            let may_end = !self.waits_for_pipe || pipe.is_none();
+            let end = ending.as_ref().filter(|_| may_end).map(AsFd::as_fd);
+            let watched = [self.watcher.descriptor(), pipe, end];
             let [call, output, end] = wait_for(watched, patience)?;
             if let Watcher::Seccomp(listener) = &mut self.watcher
                 && call.contains(PollFlags::IN)
@@ -85,7 +96,7 @@ impl Process {
                     return Ok(false);
                 }
             }
-            let has_ended = (!end.is_empty() || ending.is_none()) && self.has_ended()?;
+            let has_ended = (!end.is_empty() || ending.is_none() && may_end) && self.has_ended()?;
             // All that it wrote before its end is in the pipe by now.
             if has_ended || !output.is_empty() {
                 self.read_output(output == PollFlags::HUP)?;
@@ -98,7 +109,7 @@ impl Process {
 
     fn has_ended(&self) -> io::Result<bool> {
         let options = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT | WaitIdOptions::NOHANG;
-        Ok(retry_on_intr(|| waitid(WaitId::Pid(self.group), options))?.is_some())
+        Ok(retry_on_intr(|| waitid(WaitId::Pid(self.id), options))?.is_some())
     }
 
     fn read_output(&mut self, is_closed: bool) -> io::Result<()> {

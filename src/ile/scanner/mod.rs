@@ -1,9 +1,11 @@
 //! What can be told of a module without its compiler: what it includes, exports and calls.
 //! For RPG and CL, which only IBM i compiles, that is all there is to go by.
 
+pub mod assembler;
 mod c;
 pub mod c_tokens;
 mod cl;
+pub mod clock;
 pub mod cobol;
 mod rpg;
 mod rpg_statements;

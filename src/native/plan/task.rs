@@ -144,6 +144,7 @@ impl Planner<'_> {
         let ambient = AMBIENT.into_iter().filter_map(passed);
         let keyed = task.passed_variables.iter().filter_map(|name| passed(name));
         let mut environment = Environment {
+            inherits: false,
             ambient: ambient.chain([("PATH".to_owned(), path.join(":"))]).collect(),
             keyed: keyed.chain(task.variables.clone()).collect(),
         };

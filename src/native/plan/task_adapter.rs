@@ -6,12 +6,12 @@ use std::sync::Arc;
 use walkdir::WalkDir;
 
 use super::layout::{Layout, folder_name};
+use crate::base::depfile::prerequisites;
 use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::{path, wording};
 use crate::engine::{Action, Adapter, Discovered, Files, Kind, Name, Reuse, Run, Subject};
 use crate::manifest::Project;
-use crate::native::toolchain::prerequisites;
 
 /// The files and folders of each task and target, with the word that stands for it in `needs`.
 pub struct Makers(Vec<(String, String)>);

@@ -141,6 +141,7 @@ fn environment(workspace: &Workspace) -> Environment {
     let set = |name: &str| Some((name.to_owned(), workspace.variable(name).ok()?));
     let fixed = [("LC_ALL".to_owned(), "C".to_owned())];
     Environment {
+        inherits: false,
         keyed: RULES.keyed.iter().filter_map(|name| set(name)).chain(fixed).collect(),
         ambient: ["PATH", "LD_LIBRARY_PATH", "TMPDIR"].into_iter().filter_map(set).collect(),
     }

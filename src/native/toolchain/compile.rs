@@ -14,11 +14,12 @@ use super::headers::SearchPath;
 use super::prepare::{Preparer, SourceHandling};
 use super::probe::{Probe, Question};
 use super::rules::{Rules, chosen, fill, literal};
-use super::scan::Clock;
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::{Command, Name, Piece, Portable, RunOptions, Word};
 use crate::ile::Language;
+use crate::ile::scanner::assembler::is_self_contained;
+use crate::ile::scanner::clock::Clock;
 use crate::manifest::{List, Options, Word as _};
 
 /// How modules of one language and one set of options are compiled.
@@ -374,13 +375,6 @@ impl<'a> CommandLine<'a> {
             [literal(words), literal(&target), fill(&rules.ipa.lower, &self.places)].concat()
         })
     }
-}
-
-/// Whether preprocessed text gives the assembler no file to read, even in strings that are joined.
-fn is_self_contained(preprocessed: &[u8]) -> bool {
-    let kept = preprocessed.iter().filter(|byte| !byte.is_ascii_whitespace() && **byte != b'"');
-    let text: Vec<_> = kept.map(u8::to_ascii_lowercase).collect();
-    [&b".incbin"[..], b".include\\"].iter().all(|word| memchr::memmem::find(&text, word).is_none())
 }
 
 fn layout_flags(flags: &[String], rules: &Rules) -> Vec<String> {

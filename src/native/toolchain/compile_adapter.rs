@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::emit::Emit;
 use super::prepare::Preparer;
-use super::scan::{Clock, Scans, scan};
-use super::{depfile, required_symbols};
+use super::required_symbols;
+use super::scan::{Scans, scan};
 use crate::abi::elf;
+use crate::base::depfile;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{Action, Adapter, Discovered, Files, InputCopies, Name, Reuse, Run, Subject};
+use crate::ile::scanner::clock::Clock;
 
 const EPOCH: &str = "SOURCE_DATE_EPOCH";
 

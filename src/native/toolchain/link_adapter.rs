@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::depfile;
 use crate::abi::elf;
+use crate::base::depfile;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::engine::{Adapter, Discovered, Files, Reuse, Run, Subject};

@@ -5,13 +5,13 @@
 use std::sync::Arc;
 
 use bindery_cache::Digest;
-use memchr::memmem;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::base::text::Text;
 use crate::engine::{Files, Name};
 use crate::ile::scanner::c_tokens::literal_length;
+use crate::ile::scanner::clock::Clock;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Header {
@@ -20,30 +20,6 @@ pub struct Header {
     pub is_quoted: bool,
     /// `#include_next`, whose search starts somewhere along the path.
     pub is_next: bool,
-}
-
-/// Compilers read the time with no system call that we could observe.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Clock {
-    #[default]
-    Unread,
-    /// `__DATE__` or `__TIME__`.
-    BuildTime,
-    /// `__TIMESTAMP__`.
-    FileTime,
-}
-
-impl Clock {
-    pub fn read_by(code: &str) -> Self {
-        let has = |text: &str| memmem::find(code.as_bytes(), text.as_bytes()).is_some();
-        if has("__TIMESTAMP__") {
-            Self::FileTime
-        } else if has("__DATE__") || has("__TIME__") {
-            Self::BuildTime
-        } else {
-            Self::Unread
-        }
-    }
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]

@@ -1,0 +1,285 @@
+//! What comes before and after the command of an edge, and how far its result can be used again.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::checkout::Checkout;
+use super::classify::Classified;
+use super::direct::Direct;
+use super::skim::Skims;
+use super::variables;
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::{depfile, os, path};
+use crate::engine::{
+    Adapter, Criterion, Discovered, Files, Kind, Name, Output, Reuse, Role, Run, Seen, Stray,
+    Subject,
+};
+use crate::ile::scanner::clock::Clock;
+
+/// What these print comes from the clock, the machine or the network, and from no file.
+const UNREPEATABLE: [&str; 8] =
+    ["date", "hostname", "uname", "whoami", "id", "curl", "wget", "ssh"];
+/// A program that may read more variables than this is taken to read them all.
+const MAX_VARIABLES: usize = 1000;
+const MSVC_PREFIX: &str = "Note: including file:";
+
+/// What all edges of a plan have in common.
+pub struct Shared {
+    pub checkout: Checkout,
+    pub skims: Skims,
+    pub keeps_depfiles: bool,
+    pub keeps_response_files: bool,
+}
+
+/// How a command lists the files that it has read.
+pub enum Listing {
+    None,
+    /// It must write this file, which stays.
+    Depfile(String),
+    /// It may write this file, which is deleted once it is read.
+    Gcc(String),
+    /// It prints each after this prefix.
+    Msvc(String),
+}
+
+impl Listing {
+    pub fn path(&self) -> Option<&str> {
+        match self {
+            Self::Depfile(path) | Self::Gcc(path) => Some(path),
+            Self::None | Self::Msvc(_) => None,
+        }
+    }
+}
+
+pub struct EdgeAdapter {
+    pub shared: Arc<Shared>,
+    pub rule: Arc<str>,
+    pub listing: Listing,
+    /// Its path and its content.
+    pub response_file: Option<(String, String)>,
+    /// It takes the output of a command that is no compile or link. That may be a mere signal.
+    pub generated_inputs: Vec<Name>,
+}
+
+impl Adapter for EdgeAdapter {
+    fn prepare(&self, files: &Files) -> Result<()> {
+        let workspace = &files.workspace;
+        let response_path = self.response_file.as_ref().map(|(path, _)| path.as_str());
+        for (folder, _) in self.listing.path().into_iter().chain(response_path).map(path::split) {
+            if !workspace.status(folder).is_folder() {
+                workspace.create_folder(folder)?;
+            }
+        }
+        let write =
+            |(path, content): &(String, String)| workspace.write(path, os::raw_bytes(content));
+        self.response_file.iter().try_for_each(write)
+    }
+
+    fn direct_arguments(&self, run: Run) -> Option<Vec<String>> {
+        Some(self.direct(run)?.arguments)
+    }
+
+    fn finish_scan(&self, run: Run) -> Result<(Discovered, Vec<u8>)> {
+        let list = run.files.workspace.read(&run.scratch())?;
+        let text = self.direct(run).map(|it| it.with_own_paths(&String::from_utf8_lossy(&list)));
+        let mut found = Discovered::default();
+        let listed =
+            add_listed(run.files, depfile::prerequisites(&text.unwrap_or_default()), &mut found);
+        self.add_unobservable(run, &self.classified(run), &listed, &mut found);
+        Ok((found, list))
+    }
+
+    fn finish_remote(&self, run: Run, messages: &mut String) -> Result<()> {
+        *messages = self.direct(run).map(|it| it.with_own_paths(messages)).unwrap_or_default();
+        Ok(())
+    }
+
+    fn finish(&self, run: Run) -> Result<Discovered> {
+        let workspace = &run.files.workspace;
+        if let Some((path, _)) =
+            self.response_file.as_ref().filter(|_| !self.shared.keeps_response_files)
+        {
+            workspace.discard_file(path);
+        }
+        let is_done_elsewhere = self.classified(run).is_delegated();
+        let mut found = Discovered { is_done_elsewhere, ..Discovered::default() };
+        let Some(path) = self.listing.path() else { return Ok(found) };
+        match (workspace.read(path), &self.listing) {
+            (Ok(bytes), _) => _ = add_listed(run.files, prerequisites(path, &bytes)?, &mut found),
+            (Err(_), Listing::Depfile(_)) => found.reuse = Reuse::Never,
+            (Err(_), _) => {}
+        }
+        if matches!(self.listing, Listing::Gcc(_)) && !self.shared.keeps_depfiles {
+            workspace.discard_file(path);
+        }
+        Ok(found)
+    }
+
+    fn review(&self, run: Run, seen: Seen, found: &mut Discovered) -> Criterion {
+        add_listed(run.files, self.take_msvc_list(seen.messages), found);
+        let command = self.classified(run);
+        let criterion = self.criterion(run, &command, &seen, found);
+        if criterion != Criterion::Content {
+            return criterion;
+        }
+        let listed = found.subjects.iter().filter_map(|subject| match subject {
+            Subject::Content(file) => Some(file),
+            _ => None,
+        });
+        let read: Vec<_> =
+            seen.files_read.iter().chain(listed).chain(&run.action.inputs).copied().collect();
+        self.add_unobservable(run, &command, &read, found);
+        let updates_output =
+            seen.has_read_old_output && (command.sole_tool().is_none() || command.is_archive());
+        let is_read_only =
+            |path| metadata(run.files, path).is_some_and(|it| it.permissions().readonly());
+        if updates_output || declared_outputs(run).any(is_read_only) {
+            found.reuse = found.reuse.min(Reuse::InPlace);
+        }
+        // A warning must lead to the sources of this checkout.
+        if self.shared.checkout.folders().any(|folder| seen.messages.contains(folder)) {
+            found.subjects.push(Subject::Checkout);
+        }
+        criterion
+    }
+
+    fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
+        self.take_msvc_list(messages);
+        Vec::new()
+    }
+}
+
+impl EdgeAdapter {
+    fn classified<'a>(&self, run: Run<'a>) -> Classified<'a> {
+        Classified::new(run.command.script(), &self.rule)
+    }
+
+    fn direct(&self, run: Run) -> Option<Direct> {
+        Direct::new(run, self.classified(run).bare_compile()?, &self.shared.checkout)
+    }
+
+    fn take_msvc_list(&self, messages: &mut String) -> Vec<String> {
+        let Listing::Msvc(prefix) = &self.listing else { return Vec::new() };
+        let prefix = if prefix.is_empty() { MSVC_PREFIX } else { prefix };
+        let (listed, rest): (Vec<_>, Vec<_>) =
+            messages.split_inclusive('\n').partition(|line| line.starts_with(prefix));
+        let listed = listed.iter().map(|line| line[prefix.len()..].trim().to_owned()).collect();
+        *messages = rest.concat();
+        listed
+    }
+
+    fn criterion(
+        &self,
+        run: Run,
+        command: &Classified,
+        seen: &Seen,
+        found: &Discovered,
+    ) -> Criterion {
+        let files = run.files;
+        let has_no_content = |subject: &Subject| matches!(*subject, Subject::Content(file) if files.status(file).stamp().is_none());
+        let sizes: Option<Vec<u64>> = declared_outputs(run)
+            .map(|path| metadata(files, path).filter(|it| it.is_file()).map(|it| it.len()))
+            .collect();
+        let Some(sizes) = sizes.filter(|_| !found.subjects.iter().any(has_no_content)) else {
+            return Criterion::Times;
+        };
+        if command.sole_tool().is_some() {
+            let has_side_effect = seen.strays.iter().any(|stray| is_product(run, stray));
+            return if has_side_effect { Criterion::Both } else { Criterion::Content };
+        }
+        let is_pure = seen.is_whole && seen.strays.is_empty() && !seen.has_listed_outputs;
+        if command.kind != Kind::Task {
+            return if is_pure { Criterion::Content } else { Criterion::Both };
+        }
+        if !seen.strays.is_empty() {
+            return Criterion::TimesForGood;
+        }
+        // The time of a stamp file is all that it tells, and it must reach the commands further on.
+        let is_stamp = sizes.iter().all(|&size| size == 0)
+            || self.generated_inputs.iter().any(|input| !seen.files_read.contains(input));
+        let is_unrepeatable = |&file: &Name| {
+            let (folder, name) = path::split(files.text(file));
+            folder.ends_with("bin") && UNREPEATABLE.contains(&name)
+        };
+        match is_pure
+            && !is_stamp
+            && !seen.is_unsteady
+            && !seen.files_read.iter().any(is_unrepeatable)
+        {
+            true => Criterion::Content,
+            false => Criterion::Times,
+        }
+    }
+
+    /// Adds what the result depends on that no system call shows: variables, the clock and the folder.
+    fn add_unobservable(
+        &self,
+        run: Run,
+        command: &Classified,
+        read: &[Name],
+        found: &mut Discovered,
+    ) {
+        let files = run.files;
+        let script = run.command.script();
+        let is_tool = command.sole_tool().is_some();
+        let named = variables::named_in_script(script).into_iter().map(|name| files.name(name));
+        let mut named: FxHashSet<_> = named.collect();
+        let mut clock = Clock::read_by(script);
+        let mut needs_checkout =
+            self.shared.checkout.may_leak_into(command, script) || script.contains("PWD");
+        for skim in read.iter().filter_map(|&file| self.shared.skims.of(files, file)) {
+            // A linker reads libraries, but does not run them.
+            named.extend(skim.variables.iter().filter(|_| !(is_tool && skim.is_program)));
+            clock = clock.max(skim.clock);
+            needs_checkout |= skim.names_checkout;
+        }
+        if named.len() > MAX_VARIABLES || command.kind != Kind::Task && clock > Clock::Unread {
+            found.reuse = found.reuse.min(Reuse::InPlace);
+            named = [files.name("SOURCE_DATE_EPOCH")].into_iter().collect();
+        }
+        let mut named: Vec<_> = named.into_iter().collect();
+        named.sort_by_key(|&name| files.text(name));
+        found.subjects.extend(named.into_iter().map(Subject::Variable));
+        found.subjects.extend(needs_checkout.then_some(Subject::Checkout));
+    }
+}
+
+fn declared_outputs(run: Run) -> impl Iterator<Item = Name> {
+    let declared = run.action.outputs.iter().filter(|it| matches!(it, Output::Unmanaged(_)));
+    declared.map(|output| output.path())
+}
+
+fn metadata(files: &Files, path: Name) -> Option<std::fs::Metadata> {
+    files.workspace.path(files.text(path)).symlink_metadata().ok()
+}
+
+/// Whether a compiler or a linker has made the file for the user, and not as a log or a cache of its own.
+fn is_product(run: Run, stray: &Stray) -> bool {
+    let (folder, name) = path::split(&stray.path);
+    let is_in_build_folder = !stray.path.starts_with('/') && !stray.path.starts_with("../");
+    let is_beside_output = folder == path::split(run.files.text(run.action.id())).0;
+    !stray.is_appended
+        && (is_in_build_folder || is_beside_output || run.command.script().contains(name))
+}
+
+fn prerequisites(path: &str, bytes: &[u8]) -> Result<Vec<String>> {
+    let text = String::from_utf8_lossy(bytes);
+    if !text.trim().is_empty() && !text.contains(':') {
+        return Err(Diagnostic::error(format!("{path}: expected ':' in depfile")));
+    }
+    Ok(depfile::prerequisites(&text))
+}
+
+/// Returns their names.
+fn add_listed(files: &Files, paths: Vec<String>, found: &mut Discovered) -> Vec<Name> {
+    let name = |path: &String| {
+        let plain = files.workspace.plain_name(path);
+        // After a link, `..` does not lead back. It is folded only to find the edge that makes the file.
+        let is_output = files.role(&plain) == Role::Output;
+        files.name(&if is_output { plain } else { files.workspace.local_name(path) })
+    };
+    let names: Vec<_> = paths.iter().map(name).collect();
+    found.subjects.extend(names.iter().copied().map(Subject::Content));
+    names
+}

@@ -1,0 +1,16 @@
+//! Ninja's language: build.ninja and dyndep files to a `BuildFile`.
+
+mod dyndep;
+mod expand;
+mod file;
+mod lexer;
+mod parser;
+#[cfg(test)]
+mod tests;
+
+pub use file::{BuildFile, Edge, EdgeId, NodeId, canonical};
+pub use lexer::{Piece, Template};
+pub use parser::{Loader, SelfReference};
+
+/// The release of Ninja whose language and command line this is.
+pub const VERSION: &str = "1.14.0";
