@@ -38,7 +38,23 @@ pub fn fuzz_binder_source(bytes: &[u8]) {
     drop((binder::retrieve(&declared), binder::add_exports(&text, &parsed, &["added"])));
 }
 
-/// The other one: reads a shared library with its types, and compares it with itself.
+/// Another: reads a build.ninja, and what follows a form feed in it as a dyndep file.
+#[cfg(fuzzing)]
+pub fn fuzz_build_ninja(bytes: &[u8]) {
+    let mut parts = bytes.splitn(2, |&byte| byte == 0x0C);
+    let mut file = match ninja::Loader::load_bytes(parts.next().unwrap_or_default()) {
+        Ok(file) => file,
+        Err(error) => {
+            assert!(error.location.is_some());
+            return drop((ninja::describe(&error), app::report::render(&error)));
+        }
+    };
+    drop(file.load_dyndep_bytes(parts.next().unwrap_or_default()));
+    file.edges.iter().for_each(|edge| drop(file.binding(edge, "command")));
+    drop(file.targets(&[]).and_then(|targets| file.build_order(&targets, &Default::default())));
+}
+
+/// Another: reads a shared library with its types, and compares it with itself.
 #[cfg(fuzzing)]
 pub fn fuzz_library(bytes: &[u8]) {
     use abi::compat::{Held, compare, report_findings};

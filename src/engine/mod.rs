@@ -39,6 +39,7 @@ mod resources;
 mod restore;
 mod runner;
 mod schedule;
+mod timed_run;
 mod timestamps;
 mod tool_cache;
 mod undeclared;

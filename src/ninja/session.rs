@@ -308,6 +308,15 @@ impl<'a> Session<'a> {
     pub fn is_settled(&self) -> bool {
         let is_settled =
             |(plan, done): &(Plan, Vec<Done>)| done.is_empty() || self.outdated(plan).is_empty();
-        self.file.warnings.is_empty() && self.rounds.iter().all(is_settled)
+        self.file.warnings.is_empty() && self.rounds.iter().all(is_settled) && !self.has_new_hint()
+    }
+
+    /// Whether a depfile has just named the output of an edge that this build did not look at.
+    fn has_new_hint(&self) -> bool {
+        let Some((plan, done)) = self.rounds.last() else { return false };
+        let is_unplanned =
+            |name| self.names.output_named(name).is_some() && plan.graph.producer(name).is_none();
+        let is_planned = |&(action, _): &(Name, Name)| plan.graph.producer(action).is_some();
+        !done.is_empty() && self.history.listed_among(is_unplanned).iter().any(is_planned)
     }
 }

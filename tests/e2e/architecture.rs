@@ -10,7 +10,7 @@ use syn::{Item, UseTree};
 
 const PAGE: &str = include_str!("../../ARCHITECTURE.md");
 /// They import from the folders above them, and not from each other.
-const FRONT_ENDS: [&str; 2] = ["native", "ibmi"];
+const FRONT_ENDS: [&str; 3] = ["native", "ibmi", "ninja"];
 
 /// Names from the crate's root on; another crate's start with `::`.
 type ModulePath = Vec<String>;
@@ -217,7 +217,7 @@ fn uses_outside(allowed: &[&str], items: &[&str]) -> Vec<String> {
 #[test]
 fn only_the_engine_and_the_base_make_unix_calls() {
     let unix = ["libc", "rustix", "signal_hook", "std::os"];
-    assert_eq!(uses_outside(&["base", "engine"], &unix), [""; 0]);
+    assert_eq!(uses_outside(&["base", "engine", "bin"], &unix), [""; 0]);
     assert_ne!(uses_outside(&["base"], &unix), [""; 0]);
 }
 

@@ -22,6 +22,7 @@ mod ipa;
 mod libraries;
 mod manifest_errors;
 mod model;
+mod ninja;
 mod observation;
 mod options;
 mod package;

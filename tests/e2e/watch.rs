@@ -399,3 +399,17 @@ fn a_source_that_is_replaced_and_then_removed_is_no_temporary_file() {
     assert_eq!(watch.rest().len(), 1);
     project.run("out/dev/bin/app", &[]).exits(2);
 }
+
+#[test]
+fn a_build_folder_follows_its_sources_and_its_build_file() {
+    let project = crate::ninja::caching::checkout(&Project::empty(), "sources", "");
+    let watch = Watch::start(&project, &[]);
+    project.edit("../inc/v.h", "V 0", "V 4");
+    assert!(watch.is_ok());
+    project.run("./app", &[]).exits(4);
+    project.edit("build.ninja", "build app: link", "build other: lnik");
+    assert!(!watch.is_ok());
+    project.edit("build.ninja", "lnik", "link");
+    assert!(watch.is_ok());
+    project.run("./other", &[]).exits(4);
+}

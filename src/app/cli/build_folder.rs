@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::{Context, Exit, build, explain as explain_command};
+use super::{Context, Exit, build_options};
 use crate::abi::compat::LOCK_FILE;
 use crate::app::libraries::lock::Locked;
 use crate::app::ninja::interfaces::{Guards, Shipped};
 use crate::app::ninja::{self as folder, Build, FolderWatch};
-use crate::app::report::{Ending, Reporter};
+use crate::app::report::{Ending, Reporter, explanations};
 use crate::app::{explain, watch};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::disk::Workspace;
@@ -22,7 +22,7 @@ const PROFILE: &str = DEFAULT_FILE;
 
 pub struct BuildFolder<'a> {
     context: &'a Context,
-    options: &'a build::Options,
+    options: &'a build_options::Options,
     start: Workspace,
 }
 
@@ -36,7 +36,7 @@ pub fn refuse(what: &str) -> Failure {
 impl<'a> BuildFolder<'a> {
     pub fn find(
         context: &'a Context,
-        options: &'a build::Options,
+        options: &'a build_options::Options,
     ) -> Result<Option<Self>, Failure> {
         let start = context.start()?;
         match folder::is_build_folder(&start) {
@@ -128,7 +128,7 @@ impl<'a> BuildFolder<'a> {
             next.retain(|explanation| known.insert(explanation.output.clone()));
             let all: Vec<_> = plan.graph.ids().collect();
             let only = (!targets.is_empty()).then_some(&all[..]);
-            explain_command::show(self.context, next, is_for_last, || {
+            explanations::show(self.context.is_json, next, is_for_last, || {
                 explain::last_build(STATE, &plan.graph, session.files(), only)
             });
             Ok(())

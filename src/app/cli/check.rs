@@ -5,7 +5,7 @@ use clap::Args;
 use super::build_folder::BuildFolder;
 use super::library_options::TypeChoice;
 use super::verdict::{Format, FormatChoice};
-use super::{Context, Exit, TextFormatChoice, build};
+use super::{Context, Exit, TextFormatChoice, build_options};
 use crate::abi::compat::{LOCK_FILE, check_against};
 use crate::app::libraries::lock::Locked;
 use crate::app::report::sarif::{self, Paths};
@@ -41,7 +41,7 @@ pub struct Subjects {
     #[command(flatten)]
     types: TypeChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::json;
 
-use super::{Context, Exit, TextFormatChoice, build};
+use super::{Context, Exit, TextFormatChoice, build_options};
 use crate::abi::compat::service_name;
 use crate::abi::elf::{self, Inspected};
 use crate::app::build::Session;
@@ -30,7 +30,7 @@ pub struct Arguments {
     #[command(flatten)]
     text_format: TextFormatChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

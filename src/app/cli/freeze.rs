@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::build_folder::BuildFolder;
 use super::library_options::{MarkChoice, TypeChoice};
-use super::{Context, Exit, build};
+use super::{Context, Exit, build_options};
 use crate::abi::compat::{LOCK_FILE, Lockfile};
 use crate::app::freeze::{Freezing, Receipt, freeze, freeze_files};
 use crate::app::libraries::lock::Locked;
@@ -28,7 +28,7 @@ pub struct Arguments {
     #[command(flatten)]
     marks: MarkChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

@@ -4,7 +4,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::package::FolderChoice;
-use super::{Context, Exit, build};
+use super::{Context, Exit, build_options};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::path;
@@ -23,7 +23,7 @@ pub struct Arguments {
     #[command(flatten)]
     folders: FolderChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

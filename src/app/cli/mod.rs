@@ -3,6 +3,7 @@
 mod accept;
 mod build;
 mod build_folder;
+mod build_options;
 mod cache;
 mod cache_check;
 mod check;

@@ -3,7 +3,7 @@
 use clap::Args;
 use serde_json::json;
 
-use super::{Context, Exit, build, test};
+use super::{Context, Exit, build_options, test};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::engine::Listener;
@@ -24,7 +24,7 @@ pub struct Arguments {
     #[command(flatten)]
     folders: FolderChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 #[derive(Args)]

@@ -3,7 +3,7 @@
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use super::{Context, Exit, build};
+use super::{Context, Exit, build_options};
 use crate::app::build::Session;
 use crate::app::pgo;
 use crate::app::report::{Reporter, print, print_json};
@@ -19,32 +19,33 @@ pub struct Arguments {
     #[command(subcommand)]
     step: Option<Step>,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 #[derive(Subcommand)]
 enum Step {
     /// Build the instrumented variant in out/pgo, to run by hand or on another machine
-    Collect(build::Options),
+    Collect(build_options::Options),
     /// Store the counts of those runs, and build the release from them
     Apply {
         /// Folders of counts [default: out/pgo/counts]
         #[arg(value_name = "DIR")]
         folders: Vec<String>,
         #[command(flatten)]
-        options: build::Options,
+        options: build_options::Options,
     },
     /// Remove the stored profile data
     Clear,
     /// Show how much the stored data covers, and the hottest procedures
-    Status(build::Options),
+    Status(build_options::Options),
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    let session =
-        |options: &build::Options, profile, work: &dyn Fn(&mut Session) -> Result<(), Failure>| {
-            Ok(options.in_profile(profile)?.session(context, &context.reporter, false, work))
-        };
+    let session = |options: &build_options::Options,
+                   profile,
+                   work: &dyn Fn(&mut Session) -> Result<(), Failure>| {
+        Ok(options.in_profile(profile)?.session(context, &context.reporter, false, work))
+    };
     match &arguments.step {
         None => {
             session(&arguments.options, "release", &|session| train_and_apply(context, session))

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use clap::Args;
 
-use super::{Context, Exit, build};
+use super::{Context, Exit, build_options};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::{os, wording};
 use crate::manifest::{Project, Selected, TargetId};
@@ -14,7 +14,7 @@ pub struct Arguments {
     /// The program [default: the only one]
     program: Option<String>,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
     /// Arguments for the program
     #[arg(last = true, value_name = "ARGS")]
     arguments: Vec<OsString>,

@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::library_options::DebugChoice;
-use super::{Context, Exit, TextFormatChoice, build};
+use super::{Context, Exit, TextFormatChoice, build_options};
 use crate::abi::elf::{self, Inspected};
 use crate::app::build::Session;
 use crate::app::libraries::Examiner;
@@ -27,7 +27,7 @@ pub struct Arguments {
     #[command(flatten)]
     text_format: TextFormatChoice,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::Args;
 use serde_json::json;
 
-use super::{Context, Exit, build};
+use super::{Context, Exit, build_options};
 use crate::app::build::Session;
 use crate::app::report::junit::{self, TestResult, Verdict};
 use crate::app::report::{print, print_json};
@@ -27,7 +27,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     junit: Option<String>,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {

@@ -9,7 +9,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::build_folder::{self, BuildFolder};
-use super::{Context, Exit, build, run, test};
+use super::{Context, Exit, build_options, run, test};
 use crate::app::build::{Request, Session};
 use crate::app::report::Reporter;
 use crate::app::watch::{self, Program, Round, WatchState};
@@ -34,7 +34,7 @@ pub struct Arguments {
     #[arg(long)]
     poll: bool,
     #[command(flatten)]
-    options: build::Options,
+    options: build_options::Options,
     /// Arguments for the program
     #[arg(last = true, value_name = "ARGS", requires = "run")]
     arguments: Vec<OsString>,

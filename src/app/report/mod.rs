@@ -1,6 +1,7 @@
 //! Shows a build: progress and messages on standard error, JSON Lines on standard output.
 
 mod diagnostic;
+pub mod explanations;
 pub mod graph;
 mod includes;
 mod json;

@@ -265,7 +265,11 @@ mod tests {
     fn hints_of(events: &[(EventKind, &str)]) -> Hints {
         let mut hints = Hints::default();
         for (kind, path) in events {
-            hints.add(Ok(Event::new(*kind).add_path(path.into())), Path::new("/p"));
+            hints.add(
+                Ok(Event::new(*kind).add_path(path.into())),
+                Path::new("/p"),
+                Path::new("/p/out"),
+            );
         }
         hints
     }

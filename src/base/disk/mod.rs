@@ -2,6 +2,7 @@
 
 pub mod glob;
 mod listing;
+mod local_names;
 mod lookup;
 mod observation;
 mod site;

@@ -275,6 +275,11 @@ impl Action {
         self.outputs.iter().map(|output| output.path())
     }
 
+    pub fn unmanaged_outputs(&self) -> impl Iterator<Item = Name> {
+        let unmanaged = self.outputs.iter().filter(|it| matches!(it, Output::Unmanaged(_)));
+        unmanaged.map(|output| output.path())
+    }
+
     pub fn label(&self, files: &Files) -> String {
         format!("{} {}", self.kind.verb(), files.text(self.title))
     }

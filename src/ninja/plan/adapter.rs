@@ -12,8 +12,7 @@ use super::variables;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::{depfile, os, path};
 use crate::engine::{
-    Adapter, Criterion, Discovered, Files, Kind, Name, Output, Reuse, Role, Run, Seen, Stray,
-    Subject,
+    Adapter, Criterion, Discovered, Files, Kind, Name, Reuse, Role, Run, Seen, Stray, Subject,
 };
 use crate::ile::scanner::clock::Clock;
 
@@ -134,7 +133,7 @@ impl Adapter for EdgeAdapter {
             seen.has_read_old_output && (command.sole_tool().is_none() || command.is_archive());
         let is_read_only =
             |path| metadata(run.files, path).is_some_and(|it| it.permissions().readonly());
-        if updates_output || declared_outputs(run).any(is_read_only) {
+        if updates_output || run.action.unmanaged_outputs().any(is_read_only) {
             found.reuse = found.reuse.min(Reuse::InPlace);
         }
         // A warning must lead to the sources of this checkout.
@@ -178,7 +177,9 @@ impl EdgeAdapter {
     ) -> Criterion {
         let files = run.files;
         let has_no_content = |subject: &Subject| matches!(*subject, Subject::Content(file) if files.status(file).stamp().is_none());
-        let sizes: Option<Vec<u64>> = declared_outputs(run)
+        let sizes: Option<Vec<u64>> = run
+            .action
+            .unmanaged_outputs()
             .map(|path| metadata(files, path).filter(|it| it.is_file()).map(|it| it.len()))
             .collect();
         let Some(sizes) = sizes.filter(|_| !found.subjects.iter().any(has_no_content)) else {
@@ -243,11 +244,6 @@ impl EdgeAdapter {
         found.subjects.extend(named.into_iter().map(Subject::Variable));
         found.subjects.extend(needs_checkout.then_some(Subject::Checkout));
     }
-}
-
-fn declared_outputs(run: Run) -> impl Iterator<Item = Name> {
-    let declared = run.action.outputs.iter().filter(|it| matches!(it, Output::Unmanaged(_)));
-    declared.map(|output| output.path())
 }
 
 fn metadata(files: &Files, path: Name) -> Option<std::fs::Metadata> {

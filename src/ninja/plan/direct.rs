@@ -65,6 +65,10 @@ impl Direct {
                 _ => respell(word),
             });
         }
+        // With `-E`, the compiler would give the depfile's rule another name.
+        if flags.iter().any(|flag| flag == "-MD") {
+            arguments.extend(["-MT".to_owned(), "object".to_owned()]);
+        }
         Some(Self { arguments, top: (top.to_owned(), alias) })
     }
 

@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader};
 
 use super::servers::Server;
+use crate::ninja::caching::checkout;
 use crate::real_projects::lua;
 use crate::support::{CLANG, GCC, Project, Run, finish};
 
@@ -100,4 +101,40 @@ fn a_worker_that_differs_is_not_believed() {
         assert_eq!(run.remote("executed"), if file == compiler { 0 } else { 2 });
         assert_equals_local_build(&project);
     }
+}
+
+#[test]
+#[ignore = "needs buildbox-casd, bubblewrap and Clang"]
+fn a_build_ninja_with_absolute_paths_compiles_there_to_the_same_bytes() {
+    let project = Project::empty();
+    let server = Server::casd(&project, &[]);
+    for compiler in ["gcc", "clang"] {
+        for flags in ["-g", "-g -O2 -ffile-prefix-map=SOURCES=/src"] {
+            let folder = checkout(&project, &format!("{compiler}{}", flags.len()), flags);
+            folder.edit(
+                "build.ninja",
+                "command = gcc $flags",
+                &format!("command = {compiler} $flags"),
+            );
+            all_ran_there(folder.with("BINDERY_REMOTE_EXEC", &server.address("grpc")).build())
+                .did([1, 1, 0]);
+            folder.assert_work(&[], &[]);
+            let made_there = folder.files("")["main.o"].clone();
+            folder.remove("main.o");
+            folder.try_build(&["--no-cache"]).did([1, 0, 0]);
+            assert!(folder.files("")["main.o"] == made_there, "{compiler} {flags}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs buildbox-casd and bubblewrap"]
+fn a_build_ninja_shares_its_results_through_a_server() {
+    let project = Project::empty();
+    let server = Server::casd(&project, &[]);
+    let project = project.with("BINDERY_REMOTE_CACHE", &server.address("grpc"));
+    let flags = "-ffile-prefix-map=SOURCES=.";
+    checkout(&project, "one", flags).with("BINDERY_REMOTE_UPLOAD", "1").ninja(&[]).succeeds();
+    project.remove("../cache");
+    checkout(&project, "two", flags).assert_work(&[], &["app", "main.o"]);
 }
