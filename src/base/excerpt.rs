@@ -31,12 +31,16 @@ impl Excerpt {
     }
 
     pub fn into_text(self) -> String {
+        String::from_utf8_lossy(&self.into_bytes()).into_owned()
+    }
+
+    pub fn into_bytes(self) -> Vec<u8> {
         let mut bytes = self.start;
         if self.left_out > 0 {
             bytes.extend(format!("\n[{} bytes are left out]\n", self.left_out).bytes());
         }
         bytes.extend(self.end);
-        String::from_utf8_lossy(&bytes).into_owned()
+        bytes
     }
 }
 

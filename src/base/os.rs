@@ -7,6 +7,7 @@ use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command};
+use std::sync::LazyLock;
 use std::{fs, io};
 
 use rustix::fs::{CWD, MemfdFlags, RenameFlags, memfd_create, renameat_with};
@@ -19,6 +20,17 @@ pub fn symlink(target: impl AsRef<Path>, link: impl AsRef<Path>) -> io::Result<(
 
 pub fn set_mode(path: &Path, mode: u32) -> io::Result<()> {
     fs::set_permissions(path, fs::Permissions::from_mode(mode))
+}
+
+/// Whether a file has the permissions that a new one gets here, executable or not.
+pub fn has_usual_mode(file: &fs::Metadata) -> bool {
+    // The system call would have to change the mask to tell it.
+    static MASK: LazyLock<u32> = LazyLock::new(|| {
+        let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+        let mask = status.lines().find_map(|line| line.strip_prefix("Umask:"));
+        mask.and_then(|mask| u32::from_str_radix(mask.trim(), 8).ok()).unwrap_or(0o022)
+    });
+    [0o666, 0o777].iter().any(|mode| file.permissions().mode() & 0o7777 == mode & !*MASK)
 }
 
 /// Swaps two paths in one step, where the file system can.

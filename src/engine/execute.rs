@@ -126,6 +126,10 @@ impl<'a> Execution<'a> {
             self.done
                 .reasons
                 .push("no cache answers for a test whose last run did not count".to_owned());
+        } else if self.start.as_ref().is_some_and(|start| start.has_foreign_output) {
+            self.done
+                .reasons
+                .push("no cache replaces an output that someone else has written".to_owned());
         } else if self.restore(key)?
             || files.observer.mechanism().is_none()
                 && self.restore(self.key_in(KeyVersion::Scanned))?

@@ -60,23 +60,34 @@ impl Outputs<'_> {
     }
 
     pub fn discard_unfinished(self) {
-        let workspace = &self.files.workspace;
-        for &output in self.action.outputs.iter().filter(|it| !matches!(it, Output::Unmanaged(_))) {
-            workspace.discard_file(&self.workplace(output));
+        if !self.are_managed() {
+            return;
+        }
+        for &output in &self.action.outputs {
+            self.files.workspace.discard_file(&self.workplace(output));
             if let Output::InPlace(path) | Output::Side(path) = output {
                 self.files.refresh(path);
             }
         }
-        if self.action.timestamp_rule().is_none() {
-            workspace.discard_file(&self.action.scratch(self.files));
+        self.discard_scratch();
+    }
+
+    pub fn discard_scratch(self) {
+        if self.are_managed() {
+            self.files.workspace.discard_file(&self.action.scratch(self.files));
         }
+    }
+
+    /// If not, the files in their folder are another tool's to name, and to remove.
+    fn are_managed(self) -> bool {
+        !matches!(self.action.outputs[0], Output::Unmanaged(_))
     }
 
     /// Where to put an output that was made elsewhere; `None` if those very bytes are there.
     pub fn clear_for(self, output: Output, blob: Blob) -> Option<String> {
         let path = self.workplace(output);
-        if let Output::Unmanaged(name) = output {
-            if self.is_in_place(name, blob) {
+        if !self.are_managed() {
+            if self.is_in_place(output.path(), blob) {
                 return None;
             }
             self.files.workspace.discard_file(&path);

@@ -110,6 +110,8 @@ pub struct TimestampRule {
     pub is_restat: bool,
     /// It needs no record, and a new command is no reason to run it.
     pub is_generator: bool,
+    /// It may spare an output that is there, so no cache replaces one that is not of our making.
+    pub may_keep_output: bool,
 }
 
 /// What it takes to run a command on another machine.

@@ -232,7 +232,8 @@ impl<'a> Workers<'a> {
         if matches!(done.outcome, Outcome::Failed | Outcome::Interrupted) {
             let is_harmless = matches!(self.runner.graph[done.id].kind, Kind::Test | Kind::Host);
             queue.failures += usize::from(!is_harmless);
-            queue.is_stopped |= queue.failures >= self.runner.limits.max_failures.get();
+            queue.is_stopped |= done.outcome == Outcome::Interrupted
+                || queue.failures >= self.runner.limits.max_failures.get();
         } else {
             for next in std::mem::take(&mut queue.nodes[done.id.index()].dependents) {
                 queue.nodes[next.index()].unfinished_dependencies -= 1;

@@ -1,8 +1,9 @@
 //! What comes before and after the run of a command that has a `TimestampRule`.
 
 use bindery_cache::Blob;
+use rustc_hash::FxHashSet;
 
-use super::action::Criterion;
+use super::action::{Criterion, Work};
 use super::check::blob_at;
 use super::event::Outcome;
 use super::execute::Execution;
@@ -29,8 +30,16 @@ impl Execution<'_> {
         let is_for_good =
             timed.is_some_and(|it| it.is_for_good && it.command == digest_of(command));
         let has_no_content = |&input: &Name| files.status(input).stamp().is_none();
+        let is_foreign = |path: Name| {
+            let now = blob_at(files, path);
+            now.is_some() && !record.is_some_and(|record| record.outputs.contains(&(path, now)))
+        };
+        let is_timed = rule.is_sole || is_for_good || action.inputs.iter().any(has_no_content);
         Some(Start {
-            is_timed: rule.is_sole || is_for_good || action.inputs.iter().any(has_no_content),
+            has_foreign_output: rule.may_keep_output
+                && !is_timed
+                && action.unmanaged_outputs().any(is_foreign),
+            is_timed,
             is_for_good,
             written: action.output_paths().map(|path| written_now(files, path)).collect(),
             moment: Moment::precise(),
@@ -51,11 +60,18 @@ impl Execution<'_> {
         runner.history.commit()
     }
 
+    pub(super) fn has_kept_output(&self) -> bool {
+        let before = self.start.iter().flat_map(|start| &start.written);
+        let mut outputs = self.action.unmanaged_outputs().zip(before);
+        outputs.any(|(path, before)| written_now(self.files, path) == *before)
+    }
+
     /// `facts` is `None` if the run must not count.
     pub(super) fn record_by_times(
         &mut self,
         criterion: Criterion,
         listed: Vec<Name>,
+        strays: &[Name],
         facts: Option<&[Fact]>,
     ) -> Result<Outcome> {
         let Self { action, files, runner, .. } = *self;
@@ -82,21 +98,32 @@ impl Execution<'_> {
         };
         runner.history.record(action.id(), record, facts.unwrap_or_default());
         files.new_epoch();
-        self.adopt_altered_inputs();
+        self.adopt_altered_outputs(strays);
         self.note_outputs(start, &[], !is_restat);
         runner.history.commit().map(|()| Outcome::Ran)
     }
 
     /// A step such as `strip` changes another's output in place. To undo that would have it run forever.
-    fn adopt_altered_inputs(&self) {
-        let Self { action, files, runner, .. } = *self;
-        for &input in &action.inputs {
-            let Some(maker) = runner.graph.producer(input) else { continue };
-            runner.history.amend(runner.graph[maker].id(), |record| {
-                let made = record.outputs.iter_mut().find(|it| it.0 == input && it.1.is_some());
-                let Some((_, made)) = made else { return false };
-                let now = blob_at(files, input).or(*made);
-                std::mem::replace(made, now) != now
+    fn adopt_altered_outputs(&self, strays: &[Name]) {
+        let Self { files, runner, .. } = *self;
+        let graph = runner.graph;
+        let mut waiting: Vec<_> = graph.dependencies(self.done.id).collect();
+        waiting.extend(strays.iter().filter_map(|&stray| graph.producer(stray)));
+        let mut known = FxHashSet::default();
+        while let Some(maker) = waiting.pop() {
+            if !known.insert(maker) {
+                continue;
+            }
+            if let Work::Group = graph[maker].work {
+                waiting.extend(graph.dependencies(maker));
+            }
+            runner.history.amend(graph[maker].id(), |record| {
+                let made = record.outputs.iter_mut().filter(|(_, blob)| blob.is_some());
+                let adopt = |(path, blob): &mut (Name, Option<Blob>)| {
+                    let now = blob_at(files, *path).or(*blob);
+                    std::mem::replace(blob, now) != now
+                };
+                made.map(adopt).filter(|&is_altered| is_altered).count() > 0
             });
         }
     }

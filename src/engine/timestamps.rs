@@ -13,6 +13,8 @@ pub(super) struct Start {
     /// It is judged by times whatever it does, so it is not observed.
     pub is_timed: bool,
     pub is_for_good: bool,
+    /// An output is there that the command may want to keep, and that no run on record has made.
+    pub has_foreign_output: bool,
     /// When each output was last written.
     pub written: Vec<Option<Moment>>,
     pub moment: Moment,

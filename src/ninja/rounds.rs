@@ -20,7 +20,9 @@ pub fn early_round(file: &BuildFile, order: &[EdgeId], hints: &Hints) -> Option<
         nodes.filter_map(|node| file.producer(node))
     };
     let mut can_run = vec![false; file.edges.len()];
+    let mut is_wanted = vec![false; file.edges.len()];
     for &id in order {
+        is_wanted[id.0] = true;
         can_run[id.0] = file[id].dyndep.is_none() && needs(id).all(|needed| can_run[needed.0]);
     }
     // Also those of edges that are not wanted yet: they may tell who makes a module that is.
@@ -28,7 +30,7 @@ pub fn early_round(file: &BuildFile, order: &[EdgeId], hints: &Hints) -> Option<
     for id in file.edge_ids() {
         let is_ready = |&node: &NodeId| match file.producer(node) {
             Some(producer) => can_run[producer.0],
-            None => order.contains(&id),
+            None => is_wanted[id.0],
         };
         if let Some(node) = file[id].dyndep.filter(is_ready) {
             dyndeps.entry(node).or_default().push(id);

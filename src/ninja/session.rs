@@ -80,6 +80,7 @@ pub struct Session<'a> {
     /// By the name of each action. None runs twice for one list of targets.
     outcomes: FxHashMap<Name, Outcome>,
     pub summary: Summary,
+    is_interrupted: bool,
     /// The build file is out of date, and could not be made anew.
     pub is_outdated: bool,
 }
@@ -130,6 +131,7 @@ impl<'a> Session<'a> {
             rounds: Vec::new(),
             outcomes: FxHashMap::default(),
             summary: Summary::default(),
+            is_interrupted: false,
             is_outdated: false,
         };
         session.take_in_nodes();
@@ -160,6 +162,19 @@ impl<'a> Session<'a> {
         let is_restat = self.file.is_set(&self.file[edge], "restat").map_err(Diagnostic::usage)?;
         let is_new = has_run && !is_restat || workspace.status(&self.request.file) != before;
         Ok(is_new && !self.is_outdated)
+    }
+
+    /// As `BuildFile::targets`, but `HEADER^` may be a file that only a depfile has named.
+    pub fn targets(&self, names: &[String]) -> Result<Vec<NodeId>> {
+        let files = self.files();
+        let reader_of = |name: &str| {
+            let header = files.name(&files.workspace.local_name(name.strip_suffix('^')?));
+            let readers = self.history.listed_among(|listed| listed == header).into_iter();
+            readers.filter_map(|(action, _)| self.names.output_named(action)).min()
+        };
+        let target =
+            |name: &String| self.file.target(name).or_else(|error| reader_of(name).ok_or(error));
+        if names.is_empty() { self.file.targets(names) } else { names.iter().map(target).collect() }
     }
 
     /// Brings the targets up to date, and tells whether all of them are.
@@ -272,7 +287,8 @@ impl<'a> Session<'a> {
 
     /// Tells whether there was nothing to do.
     fn run(&mut self, plan: Plan, is_first: bool, later: usize) -> Result<bool, Failure> {
-        let has_given_up = self.summary.failed >= self.request.limits.max_failures.get()
+        let has_given_up = self.is_interrupted
+            || self.summary.failed >= self.request.limits.max_failures.get()
             || engine::caught_signal().is_some();
         let pending = if has_given_up { Vec::new() } else { self.pending(&plan) };
         tracing::debug!(pending = pending.len(), "checked");
@@ -292,8 +308,14 @@ impl<'a> Session<'a> {
         for done in &done {
             let action = &plan.graph[done.id];
             self.outcomes.insert(action.id(), done.outcome);
-            if !self.request.is_dry_run {
-                self.summary.count(action.kind, done.outcome);
+            self.is_interrupted |= done.outcome == Outcome::Interrupted;
+            match done.outcome {
+                _ if self.request.is_dry_run => {}
+                // With no signal to us, nothing else would tell that the build has not ended well.
+                Outcome::Interrupted if engine::caught_signal().is_none() => {
+                    self.summary.failed += 1
+                }
+                outcome => self.summary.count(action.kind, outcome),
             }
         }
         if !self.request.is_dry_run {

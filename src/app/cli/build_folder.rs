@@ -112,7 +112,7 @@ impl<'a> BuildFolder<'a> {
         let muted = Reporter::muted();
         Ok(self.session(&Reporter::new(false, false), targets, true, |build, _| {
             let (mut session, _) = Build { audience: &muted, ..*build }.open()?;
-            let nodes = session.file.targets(targets).map_err(Diagnostic::usage)?;
+            let nodes = session.targets(targets).map_err(Diagnostic::usage)?;
             let guards = Guards::find(session.files());
             let plan =
                 session.final_plan(&nodes, &|files, link, graph| guards.of(files, link, graph))?;
@@ -177,7 +177,7 @@ fn build_libraries(
     if session.is_outdated {
         return Ok(None);
     }
-    let defaults = session.file.targets(&[]).map_err(Diagnostic::usage)?;
+    let defaults = session.targets(&[]).map_err(Diagnostic::usage)?;
     let plan = session.final_plan(&defaults, &|_, _, _| None)?;
     let files = session.files();
     let libraries: Vec<_> =

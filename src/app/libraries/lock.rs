@@ -19,7 +19,7 @@ pub struct Locked<'a> {
     /// The frozen ones that are missing from folders or packages, which are taken to hold them all.
     pub gone: Vec<String>,
     /// The files and options, for a command that is to find the same.
-    arguments: String,
+    pub arguments: String,
 }
 
 impl<'a> Locked<'a> {

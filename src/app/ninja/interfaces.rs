@@ -10,6 +10,7 @@ use crate::app::libraries::lock::Locked;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
+use crate::base::wording::command_line;
 use crate::engine::{
     Action, Cost, Files, Graph, Kind, Name, Output, Role, Step, StepContext, Work,
 };
@@ -72,7 +73,9 @@ impl Shipped {
         let present = self.headers.iter().filter(|name| workspace.status(name) != Status::Absent);
         let headers: Vec<_> = present.map(|name| from_sources(name)).collect();
         let search = TypeSearch { headers: &headers, debug_folders: &[] };
-        Ok(work(Locked::open(&sources, &libraries, &search, marks)?, &sources))
+        let mut locked = Locked::open(&sources, &libraries, &search, marks)?;
+        locked.arguments = command_line(&["-C", &workspace.root().to_string_lossy()]);
+        Ok(work(locked, &sources))
     }
 
     pub fn header_files(&self, workspace: &Workspace) -> Vec<String> {
@@ -149,6 +152,11 @@ impl Step for Verdict {
             self.shipped.with_locked(&files.workspace, &[library], &Marks::default(), judge)?;
         let is_broken = report.iter().any(Diagnostic::is_error);
         context.report.extend(report);
+        // As after any failed link. An installer that builds nothing would ship the file.
+        if is_broken {
+            files.workspace.discard_file(library);
+            files.refresh(self.library);
+        }
         Ok((!is_broken).then(|| vec![Vec::new()]))
     }
 }

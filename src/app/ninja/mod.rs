@@ -89,7 +89,7 @@ impl<'a> Build<'a> {
         }
         let began = Instant::now();
         let Request { workspace, settings, is_dry_run, .. } = self.request;
-        let targets = session.file.targets(self.targets).map_err(Diagnostic::usage)?;
+        let targets = session.targets(self.targets).map_err(Diagnostic::usage)?;
         let guards = workspace.record(&mut session.plan_inputs, || match settings.is_trial {
             true => Guards::default(),
             false => Guards::find(&session.history.files),

@@ -117,6 +117,8 @@ pub struct Seen<'a> {
     /// It listed a folder whose entries depend on how far the build has come.
     pub has_listed_outputs: bool,
     pub has_read_old_output: bool,
+    /// It left an output as it was.
+    pub has_kept_output: bool,
     pub messages: &'a mut String,
 }
 

@@ -78,14 +78,18 @@ impl Execution<'_> {
             return Criterion::Content;
         }
         let is_timed = self.is_timed();
+        let has_kept_output = self.has_kept_output();
         let Success { discovered, coverage, observed, .. } = success;
         let seen = Seen {
-            is_whole: *coverage == Coverage::Whole && !observed.has_unnameable,
+            is_whole: *coverage == Coverage::Whole
+                && !observed.has_unnameable
+                && !observed.has_survivors,
             is_unsteady: observed.changed.is_some(),
             files_read: observed.facts.iter().filter_map(Fact::file_read).collect(),
             strays: &observed.strays,
             has_listed_outputs: observed.has_listed_outputs,
             has_read_old_output: observed.has_read_old_output,
+            has_kept_output,
             messages: &mut self.done.messages,
         };
         let run = Run { command, action: self.action, files: self.files, input_copies: None };
@@ -100,12 +104,13 @@ impl Execution<'_> {
             _ => None,
         });
         let listed = listed.collect();
+        let strays: Vec<_> = observed.strays.iter().map(|it| self.files.name(&it.path)).collect();
         let facts = match criterion {
             Criterion::Both => self.establish_facts(discovered.subjects, observed, started)?,
             _ => Some(Vec::new()),
         };
         let facts = facts.filter(|_| discovered.reuse > Reuse::Never);
-        self.record_by_times(criterion, listed, facts.as_deref())
+        self.record_by_times(criterion, listed, &strays, facts.as_deref())
     }
 
     /// Records and caches what a command has made.
@@ -122,7 +127,7 @@ impl Execution<'_> {
             subjects.extend(guesses.filter(|&guess| files.observe_since(guess, started).is_some()));
         }
         subjects.extend((coverage == Coverage::None).then_some(Subject::Unobserved));
-        files.workspace.discard_file(&self.action.scratch(files));
+        self.outputs.discard_scratch();
         let outputs = self.outputs.examine()?;
         subjects.extend(self.outputs.name_the_checkout().then_some(Subject::Checkout));
         let facts = self.establish_facts(subjects, observed, started)?;

@@ -34,7 +34,10 @@ pub struct Inputs {
     pub strays: Vec<Stray>,
     /// It listed a folder that outputs go into, in a build folder with no `out/`.
     pub has_listed_outputs: bool,
+    /// It read an output as an earlier run had left it, or added to it.
     pub has_read_old_output: bool,
+    /// It left a process running, which may go on writing.
+    pub has_survivors: bool,
     /// One that it could write has changed, and whose doing that was cannot be told.
     pub has_changed_input: bool,
     /// The files that it has read and then changed.
@@ -60,7 +63,7 @@ impl Inputs {
                 && (places.is_root_given() || reads_its_root(&files.workspace, &placed)),
             asks_loader: accesses.paths.contains_key(Path::new(LOADER_CACHE).as_os_str()),
             absent: BTreeSet::new(),
-            inputs: Self::default(),
+            inputs: Self { has_survivors: accesses.has_survivors, ..Self::default() },
         };
         placed.iter().for_each(|(path, access, place)| gatherer.add(path, access, place));
         gatherer.finish()
@@ -123,9 +126,12 @@ struct Gatherer<'a> {
 
 impl Gatherer<'_> {
     fn add(&mut self, path: &Path, access: &Access, place: &Place) {
-        if *place == Place::Own {
-            self.inputs.has_read_old_output |=
-                access.reading == Reading::Content && access.status.stamp().is_some();
+        if let Place::Own(name) = place {
+            let builds_on_it =
+                access.reading == Reading::Content || access.writing == Writing::Part;
+            let is_old_output =
+                access.status.stamp().is_some() && self.files.role(name) == Role::Output;
+            self.inputs.has_read_old_output |= builds_on_it && is_old_output;
             return;
         }
         if access.writing != Writing::Nothing {
@@ -135,7 +141,7 @@ impl Gatherer<'_> {
             return;
         }
         match place {
-            Place::Own => {}
+            Place::Own(_) => {}
             Place::Unnameable => self.inputs.has_unnameable = true,
             Place::Relative(name)
                 if access.status.stamp().is_none() && self.is_output_folder(name) =>

@@ -23,7 +23,7 @@ pub enum Place {
     /// In `out/`, by its plain name.
     Built(String),
     /// One of the command's own files, in a build folder with no `out/`.
-    Own,
+    Own(String),
     /// From the project's folder; it may climb out of that.
     Relative(String),
     Absolute(String),
@@ -113,15 +113,17 @@ impl<'a> Places<'a> {
 
     fn in_build_folder(&self, path: &str) -> Place {
         let name = self.workspace.local_name(path).into_owned();
-        let is_same = |own: &String| {
-            path::split(own).1 == path::split(path).1
+        let file_name = path::split(path).1;
+        let is_same = |own: &&String| {
+            own.ends_with(file_name)
+                && path::split(own).1 == file_name
                 && (self.workspace.plain_name(own) == self.workspace.plain_name(&name)
                     || self.real_folder(own).is_some_and(|it| Some(it) == self.real_folder(path)))
         };
-        match name {
-            _ if self.own.iter().any(is_same) => Place::Own,
-            name if name.starts_with('/') => Place::Absolute(name),
-            name => Place::Relative(name),
+        match self.own.iter().find(is_same) {
+            Some(own) => Place::Own(own.clone()),
+            None if name.starts_with('/') => Place::Absolute(name),
+            None => Place::Relative(name),
         }
     }
 

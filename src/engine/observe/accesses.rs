@@ -127,6 +127,7 @@ pub struct Accesses {
     has_made_links: bool,
     pub appended: FxHashSet<OsString>,
     pub hindrance: Option<Hindrance>,
+    pub has_survivors: bool,
 }
 
 impl Accesses {
@@ -141,6 +142,7 @@ impl Accesses {
             has_made_links: false,
             appended: FxHashSet::default(),
             hindrance: None,
+            has_survivors: false,
         }
     }
 
@@ -169,6 +171,18 @@ impl Accesses {
     pub(super) fn note(&mut self, effect: Effect, named: &Named, caller: &Caller) {
         if effect == Effect::Append {
             self.appended.insert(named.path.clone().into());
+            return;
+        }
+        // To make a header's path real, GCC asks this of each folder above it, thousands of times.
+        let is_known_folder = |access: &Access| {
+            access.is_no_link
+                && access.status.is_folder()
+                && access.writing == Writing::Nothing
+                && access.is_absolute
+        };
+        if effect == Effect::ReadLink
+            && self.paths.get(named.path.as_os_str()).is_some_and(is_known_folder)
+        {
             return;
         }
         if effect == Effect::Enter {

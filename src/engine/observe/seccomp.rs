@@ -105,6 +105,7 @@ impl SeccompListener {
             self.accesses.hinder(Hindrance::Signal);
         }
         if !pass_calls(self.descriptor.as_fd(), Some(Instant::now() + LINGERING)) {
+            self.accesses.has_survivors = true;
             let mut keeper = Helper::Keeper.command();
             keeper.stdin(self.descriptor).stdout(Stdio::null()).stderr(Stdio::null());
             if let Ok(mut keeper) = keeper.current_dir("/").process_group(0).spawn() {

@@ -17,6 +17,7 @@ use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use super::graph::ActionId;
 use super::observe::{Accesses, Mechanism};
 use super::recipe::Containment;
+use crate::base::os;
 use running::Process;
 
 /// How long a child gets to tidy up before it is killed.
@@ -87,7 +88,7 @@ impl Recipient {
 }
 
 struct Child {
-    group: Recipient,
+    recipient: Recipient,
     action: Option<ActionId>,
     is_outdated: bool,
 }
@@ -105,40 +106,46 @@ pub static CHILDREN: Children = Children {
 };
 
 impl Children {
-    /// The command must have only the variables that were set on it.
+    /// All the variables of the command must have been set on it, as `Workspace::command` does.
     pub fn run(&self, command: &mut Command, start: Start) -> io::Result<Exit> {
         let Start { action, timeout, containment, .. } = start;
         let mut process = Process::spawn(command, start)?;
-        let group = Recipient { id: process.id, leads_group: containment != Containment::Console };
+        let recipient =
+            Recipient { id: process.id, leads_group: containment != Containment::Console };
         // The arguments stay out of the log, since they may hold a secret.
         let program = command.get_program().display();
         let index = action.map(ActionId::index);
-        tracing::debug!(action = index, %program, pid = group.id.as_raw_pid(), "process starts");
-        self.running.lock().push(Child { group, action, is_outdated: false });
+        tracing::debug!(action = index, %program, pid = recipient.id.as_raw_pid(), "process starts");
+        self.running.lock().push(Child { recipient, action, is_outdated: false });
         if self.is_cancelled() {
-            group.signal(Signal::KILL);
+            recipient.signal(Signal::KILL);
         }
 
         let has_ended = process.follow(timeout, true);
         if has_ended.as_ref().is_ok_and(|&has_ended| !has_ended) {
             // A make that is killed outright takes its jobserver tokens with it.
-            group.signal(Signal::TERM);
+            recipient.signal(Signal::TERM);
             let _ = process.follow(Some(GRACE), false);
         }
         // What it left running must not write after it is judged. Until it is reaped, its id
         // cannot pass to a process that we must not signal.
         if containment == Containment::Strict || !matches!(has_ended, Ok(true)) {
-            group.signal(Signal::KILL);
+            recipient.signal(Signal::KILL);
         }
-        let child = self.running.lock().extract_if(.., |child| child.group == group).next();
-        let (status, megabytes) = reap(group.id)?;
+        let child = self.running.lock().extract_if(.., |child| child.recipient == recipient).next();
+        let (status, megabytes) = reap(recipient.id)?;
 
         let has_ended = has_ended?;
         Ok(Exit {
             status: has_ended.then_some(status),
-            messages: process.output.into_text(),
+            messages: match containment {
+                Containment::Strict => process.output.into_text(),
+                _ => os::escape_bytes(&process.output.into_bytes()),
+            },
             megabytes,
-            is_cut_short: child.is_some_and(|child| child.is_outdated) || self.is_cancelled(),
+            is_cut_short: child.is_some_and(|child| child.is_outdated)
+                || self.is_cancelled()
+                || containment != Containment::Strict && is_interrupt(status),
             accesses: process.watcher.finish(has_ended && status.signal().is_some())?,
         })
     }
@@ -160,7 +167,7 @@ impl Children {
             self.running.lock().iter_mut().filter(|child| child.action.is_some_and(&is_outdated))
         {
             child.is_outdated = true;
-            child.group.signal(Signal::TERM);
+            child.recipient.signal(Signal::TERM);
         }
     }
 
@@ -175,9 +182,16 @@ impl Children {
 
     pub fn signal(&self, signal: Signal) {
         for child in self.running.lock().iter() {
-            child.group.signal(signal);
+            child.recipient.signal(signal);
         }
     }
+}
+
+/// Whether a user has ended it, as Ninja tells that.
+fn is_interrupt(status: ExitStatus) -> bool {
+    let signals = [Signal::HUP, Signal::INT, Signal::TERM].map(Signal::as_raw);
+    status.signal().is_some_and(|it| signals.contains(&it))
+        || status.code() == Some(128 + libc::SIGINT)
 }
 
 /// The standard library's `wait` does not tell the memory used.

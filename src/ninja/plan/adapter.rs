@@ -16,9 +16,9 @@ use crate::engine::{
 };
 use crate::ile::scanner::clock::Clock;
 
-/// What these print comes from the clock, the machine or the network, and from no file.
-const UNREPEATABLE: [&str; 8] =
-    ["date", "hostname", "uname", "whoami", "id", "curl", "wget", "ssh"];
+/// What these print comes from the clock, the machine, the network or chance, and from no file.
+const UNREPEATABLE: [&str; 10] =
+    ["date", "hostname", "uname", "whoami", "id", "curl", "wget", "ssh", "ssh-keygen", "uuidgen"];
 /// A program that may read more variables than this is taken to read them all.
 const MAX_VARIABLES: usize = 1000;
 const MSVC_PREFIX: &str = "Note: including file:";
@@ -57,7 +57,7 @@ pub struct EdgeAdapter {
     pub listing: Listing,
     /// Its path and its content.
     pub response_file: Option<(String, String)>,
-    /// It takes the output of a command that is no compile or link. That may be a mere signal.
+    /// Those that a command makes which is no compile or link. One that is never read is a mere signal.
     pub generated_inputs: Vec<Name>,
 }
 
@@ -131,13 +131,14 @@ impl Adapter for EdgeAdapter {
         self.add_unobservable(run, &command, &read, found);
         let updates_output =
             seen.has_read_old_output && (command.sole_tool().is_none() || command.is_archive());
-        let is_read_only =
-            |path| metadata(run.files, path).is_some_and(|it| it.permissions().readonly());
-        if updates_output || run.action.unmanaged_outputs().any(is_read_only) {
+        // The cache keeps only whether a file is executable.
+        let has_own_mode =
+            |path| metadata(run.files, path).is_some_and(|it| !os::has_usual_mode(&it));
+        if updates_output || run.action.unmanaged_outputs().any(has_own_mode) {
             found.reuse = found.reuse.min(Reuse::InPlace);
         }
         // A warning must lead to the sources of this checkout.
-        if self.shared.checkout.folders().any(|folder| seen.messages.contains(folder)) {
+        if self.shared.checkout.is_named_in(seen.messages) {
             found.subjects.push(Subject::Checkout);
         }
         criterion
@@ -152,6 +153,15 @@ impl Adapter for EdgeAdapter {
 impl EdgeAdapter {
     fn classified<'a>(&self, run: Run<'a>) -> Classified<'a> {
         Classified::new(run.command.script(), &self.rule)
+    }
+
+    fn may_leak(&self, script: &str, command: &Classified) -> bool {
+        let checkout = &self.shared.checkout;
+        let Some((_, content)) = &self.response_file else {
+            return checkout.may_leak_into(command);
+        };
+        let whole = format!("{script} {}", content.replace('\n', " "));
+        checkout.may_leak_into(&Classified::new(&whole, &self.rule))
     }
 
     fn direct(&self, run: Run) -> Option<Direct> {
@@ -189,25 +199,27 @@ impl EdgeAdapter {
             let has_side_effect = seen.strays.iter().any(|stray| is_product(run, stray));
             return if has_side_effect { Criterion::Both } else { Criterion::Content };
         }
-        let is_pure = seen.is_whole && seen.strays.is_empty() && !seen.has_listed_outputs;
+        let is_pure = seen.is_whole
+            && seen.strays.is_empty()
+            && !seen.has_listed_outputs
+            && !seen.has_kept_output;
         if command.kind != Kind::Task {
             return if is_pure { Criterion::Content } else { Criterion::Both };
         }
         if !seen.strays.is_empty() {
             return Criterion::TimesForGood;
         }
+        let read: FxHashSet<_> = seen.files_read.iter().collect();
         // The time of a stamp file is all that it tells, and it must reach the commands further on.
         let is_stamp = sizes.iter().all(|&size| size == 0)
-            || self.generated_inputs.iter().any(|input| !seen.files_read.contains(input));
+            || self.generated_inputs.iter().any(|input| !read.contains(input));
         let is_unrepeatable = |&file: &Name| {
             let (folder, name) = path::split(files.text(file));
             folder.ends_with("bin") && UNREPEATABLE.contains(&name)
         };
-        match is_pure
-            && !is_stamp
-            && !seen.is_unsteady
-            && !seen.files_read.iter().any(is_unrepeatable)
-        {
+        let is_repeatable = !seen.files_read.iter().any(is_unrepeatable)
+            && !command.words().any(|it| it.contains("/dev/") && it.ends_with("random"));
+        match is_pure && is_repeatable && !is_stamp && !seen.is_unsteady {
             true => Criterion::Content,
             false => Criterion::Times,
         }
@@ -228,10 +240,14 @@ impl EdgeAdapter {
         let mut named: FxHashSet<_> = named.collect();
         let mut clock = Clock::read_by(script);
         let mut needs_checkout =
-            self.shared.checkout.may_leak_into(command, script) || script.contains("PWD");
+            self.may_leak(script, command) || variables::asks_for_folder(script);
+        named.extend(script.contains("HOME").then(|| files.name("HOME")));
         for skim in read.iter().filter_map(|&file| self.shared.skims.of(files, file)) {
-            // A linker reads libraries, but does not run them.
-            named.extend(skim.variables.iter().filter(|_| !(is_tool && skim.is_program)));
+            // A compiler or a linker runs nothing of what it reads, but it may be a script itself.
+            if !is_tool || skim.is_script {
+                named.extend(&skim.variables);
+                needs_checkout |= skim.asks_for_folder;
+            }
             clock = clock.max(skim.clock);
             needs_checkout |= skim.names_checkout;
         }
@@ -255,8 +271,8 @@ fn is_product(run: Run, stray: &Stray) -> bool {
     let (folder, name) = path::split(&stray.path);
     let is_in_build_folder = !stray.path.starts_with('/') && !stray.path.starts_with("../");
     let is_beside_output = folder == path::split(run.files.text(run.action.id())).0;
-    !stray.is_appended
-        && (is_in_build_folder || is_beside_output || run.command.script().contains(name))
+    !stray.is_appended && (is_in_build_folder || is_beside_output)
+        || run.command.script().contains(name)
 }
 
 fn prerequisites(path: &str, bytes: &[u8]) -> Result<Vec<String>> {

@@ -11,6 +11,10 @@ use crate::engine::Kind;
 const HIDING_FLAGS: [&str; 5] =
     ["-flto", "-gz", "-Wa,--compress-debug", "-Wl,--compress-debug", "-fprofile-instr"];
 
+/// The value of each is a path that a prefix map applies to, or is such a map.
+const PATH_FLAGS: [&str; 5] =
+    ["-I", "-i", "-ffile-prefix-map=", "-fdebug-prefix-map=", "-fmacro-prefix-map="];
+
 /// The build folder and the source folder, the inner one first, each with its name in a key.
 pub struct Checkout(Vec<(String, String)>);
 
@@ -37,18 +41,31 @@ impl Checkout {
         text
     }
 
+    pub fn is_named_in(&self, text: &str) -> bool {
+        self.folders().any(|folder| text.contains(folder))
+    }
+
     /// Whether the command's result may depend on the folders though it holds neither's path.
-    pub fn may_leak_into(&self, command: &Classified, script: &str) -> bool {
-        let is_named = self.folders().any(|folder| script.contains(folder));
-        let hides = command.words().any(|word| HIDING_FLAGS.iter().any(|it| word.starts_with(it)));
-        let maps = command.words().filter_map(|word| word.strip_prefix("-ffile-prefix-map="));
+    pub fn may_leak_into(&self, command: &Classified) -> bool {
+        let words = || command.words();
+        let is_named = words().any(|word| self.is_named_in(word));
+        let hides = words().any(|word| HIDING_FLAGS.iter().any(|it| word.starts_with(it)));
+        let maps = words().filter_map(|word| word.strip_prefix("-ffile-prefix-map="));
         let mapped: Vec<_> = maps.filter_map(|map| Some(map.split_once('=')?.0)).collect();
         let is_mapped =
             self.folders().all(|folder| mapped.iter().any(|old| is_within(folder, old)));
+        // No map reaches the value of a macro, and the optimizer may take such a string apart.
+        let is_text = |(before, word): (&str, &str)| {
+            let is_path = word.starts_with('/') && before != "-D"
+                || PATH_FLAGS.iter().any(|it| word.starts_with(it));
+            !is_path && self.is_named_in(word)
+        };
         match command.kind {
             _ if command.sole_tool().is_none() => is_named,
-            // `sizeof(__FILE__)` leaves no path behind.
-            Kind::Compile => (is_named || hides) && !is_mapped,
+            // `sizeof(__FILE__)` leaves no path behind either.
+            Kind::Compile => {
+                (is_named || hides) && !is_mapped || words().zip(words().skip(1)).any(is_text)
+            }
             _ => hides && !is_mapped,
         }
     }
@@ -91,9 +108,10 @@ mod tests {
 
     #[test]
     fn a_compile_that_is_told_its_folder_needs_a_map() {
-        let leaks = |script| checkout().may_leak_into(&Classified::new(script, "x"), script);
+        let leaks = |script| checkout().may_leak_into(&Classified::new(script, "x"));
         assert!(leaks("cc -c /w/app/a.c") && leaks("cc -flto -c ../a.c") && leaks("gen /w/app/a"));
         assert!(leaks("cc -ffile-prefix-map=/w/app/b=. -c /w/app/a.c"));
+        assert!(leaks("cc -ffile-prefix-map=/w/app=. -DDATA=/w/app/data -c /w/app/a.c"));
         assert!(!leaks("cc -ffile-prefix-map=/w/app=. -c /w/app/a.c") && !leaks("cc -c ../a.c"));
     }
 }

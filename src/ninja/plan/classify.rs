@@ -96,7 +96,10 @@ impl<'a> Classified<'a> {
         };
         let map = |word: &str| {
             let rest = word.strip_prefix("-Wl,")?.split_once("-Map")?.1.strip_prefix(['=', ','])?;
-            rest.split(',').next().filter(|path| !path.is_empty()).map(String::from)
+            rest.split(',')
+                .next()
+                .filter(|path| !matches!(*path, "" | "-") && !path.contains(['%', '$']))
+                .map(String::from)
         };
         match self.kind {
             Kind::Compile => self.words().filter_map(side_file).collect(),

@@ -31,7 +31,6 @@ impl Planner<'_> {
         let rule = self.rule_names[&*file.rule_of(edge).name].clone();
         let classified = Classified::new(&script, &rule);
         let kind = classified.kind;
-        let outputs = self.outputs(edge, &classified);
         let adapter = EdgeAdapter {
             shared: self.shared.clone(),
             rule: rule.clone(),
@@ -43,6 +42,7 @@ impl Planner<'_> {
                 Vec::new()
             },
         };
+        let outputs = self.outputs(edge, &classified, &adapter.listing);
         let mut inputs: Vec<_> = flat.files.iter().map(|&(name, _)| name).collect();
         let mut timestamp_rule = self.timestamp_rule(edge, &classified, flat.is_always_due)?;
         if timestamp_rule.is_generator {
@@ -75,20 +75,26 @@ impl Planner<'_> {
         })
     }
 
-    fn outputs(&self, edge: &Edge, command: &Classified) -> Vec<Output> {
+    fn outputs(&self, edge: &Edge, command: &Classified, listing: &Listing) -> Vec<Output> {
         let files = self.files;
         let mut outputs: Vec<Output> = Vec::with_capacity(edge.outputs.len());
         let mut known = rustc_hash::FxHashSet::default();
         // CMake gives each output of a custom command by two paths.
         let names = edge.outputs.iter().map(|&node| self.names.of(node));
         outputs.extend(names.filter(|&name| known.insert(name)).map(Output::Unmanaged));
-        for path in command.side_outputs(files.text(outputs[0].path())) {
+        let mut sides = command.side_outputs(files.text(outputs[0].path()));
+        if let Listing::Depfile(path) = listing {
+            sides.push(path.clone());
+        }
+        for path in sides {
             let local = files.workspace.local_name(&path);
             let name = files.name(&local);
-            if self.file.node(&local).is_none()
-                && self.names.output_named(name).is_none()
-                && known.insert(name)
-            {
+            let is_declared =
+                self.file.node(&local).is_some() || self.names.output_named(name).is_some();
+            // A map may go to a device, or through a link.
+            let is_plain = !local.starts_with("/dev/")
+                && files.workspace.path(&*local).symlink_metadata().map_or(true, |it| it.is_file());
+            if !is_declared && is_plain && known.insert(name) {
                 files.set_role(name, Role::Output);
                 outputs.push(Output::Side(name));
             }
@@ -121,15 +127,15 @@ impl Planner<'_> {
 
     fn generated_inputs(&self, flat: &Flat) -> Vec<Name> {
         let file = self.file;
-        let is_task = |edge: &Edge| {
-            let script = file.binding(edge, "command").unwrap_or_default();
-            !edge.is_phony()
-                && Classified::new(&script, &file.rule_of(edge).name).kind == Kind::Task
+        let is_task = |id: EdgeId| {
+            *self.are_tasks[id.0].get_or_init(|| {
+                let script = file.binding(&file[id], "command").unwrap_or_default();
+                !file[id].is_phony()
+                    && Classified::new(&script, &file.rule_of(&file[id]).name).kind == Kind::Task
+            })
         };
-        let generated = flat
-            .files
-            .iter()
-            .filter(|(_, node)| file.producer(*node).is_some_and(|id| is_task(&file[id])));
+        let generated =
+            flat.files.iter().filter(|(_, node)| file.producer(*node).is_some_and(is_task));
         generated.map(|&(name, _)| name).collect()
     }
 
@@ -147,6 +153,7 @@ impl Planner<'_> {
             is_always_due,
             is_restat: self.file.is_set(edge, "restat")?,
             is_generator,
+            may_keep_output: command.sole_tool().is_none(),
         })
     }
 
@@ -176,9 +183,18 @@ impl Planner<'_> {
         let own_files = adapter.listing.path().into_iter().chain(response_file.map(|it| &*it.0));
         let content =
             response_file.map(|(_, content)| self.shared.checkout.neutral(content).into_owned());
+        let listing = match &adapter.listing {
+            Listing::None => None,
+            Listing::Depfile(path) => Some(("depfile", local(path))),
+            Listing::Gcc(_) | Listing::Msvc(_) => Some(("deps", String::new())),
+        };
         RunOptions {
             own_files: own_files.map(local).collect(),
-            settings: content.map(|content| ("response file", content)).into_iter().collect(),
+            settings: content
+                .map(|content| ("response file", content))
+                .into_iter()
+                .chain(listing)
+                .collect(),
             pool: edge.pool.and_then(|id| Some(Pool { id, depth: self.file.pools[id].depth? })),
             containment: if edge.uses_console() {
                 Containment::Console

@@ -88,7 +88,7 @@ fn top_folder(workspace: &Workspace) -> Option<(&str, usize)> {
 
 /// Whether its `Direct` form gives the same bytes as the command itself.
 pub fn is_portable(workspace: &Workspace, words: &Words, checkout: &Checkout) -> bool {
-    let names_checkout = |word: &str| checkout.folders().any(|folder| word.contains(folder));
+    let names_checkout = |word: &str| checkout.is_named_in(word);
     let is_sound = |(before, word): (&str, &str)| {
         let map = MAPS.iter().find_map(|map| word.strip_prefix(map)?.split_once('='));
         match map {
@@ -99,7 +99,9 @@ pub fn is_portable(workspace: &Workspace, words: &Words, checkout: &Checkout) ->
             None if before == "-isystem" || word.starts_with("-isystem") => {
                 word.contains("/usr/") || word == "-isystem"
             }
-            None if word.starts_with('-') && names_checkout(word) => word.starts_with("-I"),
+            None if names_checkout(word) => {
+                word.starts_with("-I") || word.starts_with('/') && before != "-D"
+            }
             None => {
                 !UNPORTABLE.iter().any(|flag| word.starts_with(flag)) && !word.contains("=native")
             }

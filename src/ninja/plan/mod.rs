@@ -9,7 +9,7 @@ mod names;
 mod skim;
 mod variables;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use classify::SIDE_FILES;
 pub use names::Names;
@@ -55,6 +55,8 @@ pub struct Planner<'a> {
     shared: Arc<Shared>,
     environments: Environments,
     rule_names: FxHashMap<&'a str, Arc<str>>,
+    /// By edge: whether its command is neither a compile nor a link.
+    are_tasks: Vec<OnceLock<bool>>,
 }
 
 /// The files that a list of inputs stands for, with each phony target replaced by its own.
@@ -64,8 +66,6 @@ struct Flat {
     /// One is a phony target with no inputs and no file, which Ninja takes for out of date.
     is_always_due: bool,
 }
-
-type Phonies = FxHashMap<EdgeId, Flat>;
 
 impl<'a> Planner<'a> {
     pub fn new(
@@ -93,15 +93,16 @@ impl<'a> Planner<'a> {
             shared: Arc::new(shared),
             environments,
             rule_names,
+            are_tasks: vec![OnceLock::new(); file.edges.len()],
         }
     }
 
     /// `order` has each edge after those that it needs.
     pub fn plan(&self, order: &[EdgeId], guard: Guard) -> Result<Plan> {
-        let phonies = self.phonies(order);
+        self.file.renew_allowance();
         let action = |&id: &EdgeId| match self.file[id].is_phony() {
             true => Ok(self.group(id)),
-            false => self.command(id, self.flatten(&self.file[id].inputs, &phonies)),
+            false => self.command(id, self.flatten(&self.file[id].inputs)),
         };
         let actions: Result<Vec<_>> = match order.len() < EDGES_PER_THREAD {
             true => order.iter().map(action).collect(),
@@ -129,46 +130,31 @@ impl<'a> Planner<'a> {
         Ok(plan)
     }
 
-    /// Only those that a command takes as an input: `all` may stand for a great many files.
-    fn phonies(&self, order: &[EdgeId]) -> Phonies {
+    fn flatten(&self, nodes: &[NodeId]) -> Flat {
         let file = self.file;
-        let mut is_taken = vec![false; file.edges.len()];
-        for &id in order.iter().rev() {
-            if !file[id].is_phony() || is_taken[id.0] {
-                let producers = file[id].inputs.iter().filter_map(|&input| file.producer(input));
-                producers.for_each(|producer| is_taken[producer.0] = true);
-            }
-        }
-        let mut phonies = Phonies::default();
-        for &id in order.iter().filter(|&&id| is_taken[id.0] && file[id].is_phony()) {
-            phonies.insert(id, self.flatten(&file[id].inputs, &phonies));
-        }
-        phonies
-    }
-
-    fn flatten(&self, nodes: &[NodeId], phonies: &Phonies) -> Flat {
         let mut flat = Flat::default();
-        for &node in nodes {
+        let mut known_names = FxHashSet::default();
+        let mut known_phonies = FxHashSet::default();
+        let mut waiting: Vec<_> = nodes.iter().rev().copied().collect();
+        while let Some(node) = waiting.pop() {
             let name = self.names.of(node);
-            let Some((id, behind)) =
-                self.file.producer(node).and_then(|id| phonies.get_key_value(&id))
-            else {
-                flat.files.push((name, node));
-                continue;
+            let is_file = match file.producer(node).filter(|&id| file[id].is_phony()) {
+                None => true,
+                Some(id) => {
+                    let edge = &file[id];
+                    if known_phonies.insert(id) {
+                        waiting.extend(edge.inputs.iter().rev());
+                    }
+                    let is_bare =
+                        edge.prerequisites().next().is_none() && edge.validations.is_empty();
+                    let status = self.files.status(name);
+                    flat.is_always_due |= is_bare && status == Status::Absent;
+                    status.stamp().is_some() || is_bare && status.is_folder()
+                }
             };
-            let edge = &self.file[*id];
-            let is_bare = edge.prerequisites().next().is_none() && edge.validations.is_empty();
-            match self.files.status(name) {
-                Status::Absent => flat.is_always_due |= is_bare,
-                Status::Folder(_) if !is_bare => {}
-                _ => flat.files.push((name, node)),
+            if is_file && known_names.insert(name) {
+                flat.files.push((name, node));
             }
-            flat.files.extend(&behind.files);
-            flat.is_always_due |= behind.is_always_due;
-        }
-        if flat.files.len() > 1 {
-            let mut known = FxHashSet::default();
-            flat.files.retain(|&(name, _)| known.insert(name));
         }
         flat
     }

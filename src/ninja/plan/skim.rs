@@ -13,8 +13,6 @@ use crate::engine::{Files, Name};
 use crate::ile::scanner::clock::Clock;
 
 const MAX_BYTES: u64 = 256 << 20;
-const SCRIPT_EXTENSIONS: [&str; 12] =
-    ["sh", "bash", "py", "pl", "pm", "rb", "js", "lua", "awk", "tcl", "cmake", "php"];
 const SYSTEM_FOLDERS: [&str; 7] = ["/usr", "/lib", "/lib64", "/bin", "/etc", "/nix", "/opt"];
 /// Parts of the paths of tools that are installed anywhere.
 const INSTALLED: [&str; 4] = ["/lib/python", "/share/cmake", "/mesonbuild/", "/lib/gcc/"];
@@ -24,8 +22,10 @@ pub struct Skim {
     pub clock: Clock,
     /// A command that follows that path reads the same file from any checkout.
     pub names_checkout: bool,
-    pub is_program: bool,
-    /// Those that it may read when it is run.
+    /// It starts with `#!`.
+    pub is_script: bool,
+    /// These two tell what it may do when it is run, or filled in as a template.
+    pub asks_for_folder: bool,
     pub variables: Vec<Name>,
 }
 
@@ -60,9 +60,10 @@ fn skim(files: &Files, file: Name) -> Skim {
     }
     let bytes = files.workspace.read(path).unwrap_or_default();
     let is_program = bytes.starts_with(&object::elf::ELFMAG);
-    let is_script = bytes.starts_with(b"#!")
-        || path.rsplit_once('.').is_some_and(|(_, it)| SCRIPT_EXTENSIONS.contains(&it));
-    let text = if is_script { String::from_utf8_lossy(&bytes) } else { "".into() };
+    let is_code = path::is_c_source(path)
+        || path.rsplit_once('.').is_some_and(|it| it.1.starts_with('h') && it.1 != "html");
+    let may_be_script = !is_code && memchr::memchr(0, &bytes).is_none();
+    let text = if may_be_script { String::from_utf8_lossy(&bytes) } else { "".into() };
     let named = match is_program {
         true => variables::named_in_program(&bytes),
         false => variables::named_in_script(&text),
@@ -71,7 +72,8 @@ fn skim(files: &Files, file: Name) -> Skim {
     Skim {
         clock: if is_program { Clock::Unread } else { Clock::read_by(&bytes) },
         names_checkout: roots.iter().any(|root| memmem::find(&bytes, root).is_some()),
-        is_program,
+        is_script: bytes.starts_with(b"#!"),
+        asks_for_folder: variables::asks_for_folder(&text),
         variables: named.into_iter().map(|name| files.name(name)).collect(),
     }
 }

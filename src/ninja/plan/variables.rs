@@ -116,6 +116,13 @@ pub fn named_in_program(bytes: &[u8]) -> BTreeSet<&str> {
         .collect()
 }
 
+/// Whether a script may find out where it runs, which takes no path.
+pub fn asks_for_folder(text: &str) -> bool {
+    ["pwd", "PWD", "cwd", "abspath", "realpath", ".resolve(", "_BINARY_DIR"]
+        .iter()
+        .any(|it| text.contains(it))
+}
+
 fn counts(word: &str) -> bool {
     word.starts_with(|c: char| !c.is_ascii_digit()) && !OF_THE_SESSION.contains(&word)
 }

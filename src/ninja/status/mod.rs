@@ -19,8 +19,6 @@ use format::{Counts, Format};
 use screen::Screen;
 
 const DEFAULT_FORMAT: &str = "[%f/%t] ";
-/// The exit statuses of a command that a user has ended: with SIGHUP, SIGINT or SIGTERM.
-const INTERRUPTIONS: [u8; 3] = [129, 130, 143];
 /// The current rate is that of so many commands.
 const RECENT: usize = 16;
 
@@ -155,8 +153,7 @@ impl StatusPrinter {
         if !state.running.contains(&action.id()) {
             self.start(state, round, action, &done.reasons);
         }
-        let is_interrupted = done.outcome == Outcome::Interrupted
-            || done.exit_code.is_some_and(|code| INTERRUPTIONS.contains(&code));
+        let is_interrupted = done.outcome == Outcome::Interrupted;
         state.is_interrupted |= is_interrupted;
         self.finish(state, round, action, !is_interrupted);
         state.running.remove(&action.id());

@@ -10,8 +10,8 @@ use crate::ninja::shell;
 
 const MAX_VALUE_BYTES: usize = 64 << 20;
 /// All values together may take the first many bytes, and the second many for each byte of the files.
-pub(super) const BASE_ALLOWANCE: isize = 256 << 20;
-pub(super) const ALLOWANCE_PER_BYTE: isize = 256;
+const BASE_ALLOWANCE: isize = 256 << 20;
+const ALLOWANCE_PER_BYTE: isize = 256;
 /// What the look-up of a variable counts as, since an empty one takes time too.
 const LOOK_UP_BYTES: usize = 32;
 
@@ -26,6 +26,17 @@ fn bound<'a>(bindings: &'a Bindings, name: &str) -> Option<&'a str> {
 }
 
 impl BuildFile {
+    /// The limit on all values holds for reading the files, and again for each pass over the edges.
+    pub fn renew_allowance(&self) {
+        let size: usize = self.sources.iter().map(|source| source.text.len()).sum();
+        self.allowance.store(BASE_ALLOWANCE, Relaxed);
+        self.allow_for(size);
+    }
+
+    pub(super) fn allow_for(&self, file_bytes: usize) {
+        self.allowance.fetch_add(ALLOWANCE_PER_BYTE * file_bytes as isize, Relaxed);
+    }
+
     fn variable(&self, scope: usize, name: &str) -> &str {
         let value = self.scopes_from(scope).find_map(|scope| scope.variables.get(name));
         value.map_or("", String::as_str)

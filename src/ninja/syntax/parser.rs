@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use super::VERSION;
-use super::expand::{ALLOWANCE_PER_BYTE, BASE_ALLOWANCE, Bindings};
+use super::expand::Bindings;
 use super::file::{BuildFile, Edge, EdgeId, NodeId, Pool, Rule, Scope, canonical};
 use super::lexer::{Lexer, Source, Template};
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
@@ -73,8 +73,8 @@ impl<'a> Loader<'a> {
         name: &str,
         self_reference: SelfReference,
     ) -> Result<BuildFile> {
-        let mut file = BuildFile::new();
-        *file.allowance.get_mut() = BASE_ALLOWANCE;
+        let file = BuildFile::new();
+        file.renew_allowance();
         let mut loader =
             Self { read, self_reference, file, total_bytes: 0, allows_newline_escape: false };
         loader.parse(read(name)?, 0, 0)?;
@@ -84,7 +84,7 @@ impl<'a> Loader<'a> {
     fn parse(&mut self, source: Source, scope: usize, depth: usize) -> Result<()> {
         let source = Arc::new(source);
         self.total_bytes += source.text.len();
-        *self.file.allowance.get_mut() += ALLOWANCE_PER_BYTE * source.text.len() as isize;
+        self.file.allow_for(source.text.len());
         self.file.sources.push(source.clone());
         let mut lexer = Lexer::new(&source);
         lexer.allows_newline_escape = self.allows_newline_escape;

@@ -199,3 +199,65 @@ fn the_graph_has_the_headers_of_the_last_build() {
     graph.prints("label=\"output app\"").prints("label=\"includes\"");
     project.bindery(&["build", "--release"]).exits(2).says("a profile needs a build.toml");
 }
+
+#[test]
+fn a_path_in_a_macro_ties_an_object_to_its_checkout() {
+    let project = Project::empty();
+    let flags = "-ffile-prefix-map=SOURCES=. -DDATA=SOURCES/data";
+    checkout(&project, "one", flags).build();
+    checkout(&project, "two", flags).assert_work(&["main.o"], &["app"]);
+}
+
+#[test]
+fn a_file_that_a_command_spares_is_neither_replaced_nor_cached() {
+    let project = folder(
+        "build config: run default\n  line = test -e config || cp default config\n",
+        &[("default", "default")],
+    );
+    project.build();
+    project.write("config", "private");
+    project.build();
+    assert_eq!(project.read("config"), "private");
+    project.remove("config");
+    project.build();
+    assert_eq!(project.read("config"), "default");
+}
+
+#[test]
+fn a_result_that_the_cache_would_alter_stays_out_of_it() {
+    for line in ["cat in >> out", "umask 077; rm -f out; cat in > out"] {
+        let project = folder(&format!("build out: run in\n  line = {line}\n"), &[("in", "1")]);
+        project.build();
+        project.write("in", "2");
+        project.build();
+        project.remove("out");
+        project.assert_work(&["out"], &[]);
+        assert_eq!(project.read("out"), "2");
+    }
+}
+
+#[test]
+fn a_depfile_that_stays_comes_back_and_a_link_for_a_map_stays() {
+    let edges =
+        "build main.o: cc main.c\n  deps =\nbuild app: link main.o\n  flags = -Wl,-Map=map\n";
+    let project = folder(edges, &[("main.c", MAIN)]);
+    project.run("ln", &["-s", "/dev/null", "map"]).succeeds();
+    project.build();
+    ["main.o", "main.o.d", "app"].iter().for_each(|path| project.remove(path));
+    project.assert_work(&[], &["app", "main.o"]);
+    assert!(project.has("main.o.d") && project.path("map").is_symlink());
+}
+
+#[test]
+fn a_script_of_any_name_is_searched_for_variables_and_its_folder() {
+    let project = folder(
+        "build out: run\n  line = sh make-it > out\n",
+        &[("make-it", "echo $V; basename $(pwd)\n")],
+    );
+    project.build();
+    project.with("V", "2").assert_work(&["out"], &[]);
+    let other = project.checkout("other");
+    ["out", ".bindery"].iter().for_each(|path| other.remove(path));
+    other.build();
+    assert_eq!(other.read("out"), "\nother\n");
+}

@@ -77,6 +77,8 @@ fn the_records_serve_deps_and_cleandead() {
     assert!(project.has("main.o") && !project.has("old") && !project.has("main.o.d"));
     project.ninja(&[]).succeeds();
     project.ninja(&["-t", "deps"]).succeeds().prints("(VALID)\n    main.c\n").prints("    v.h\n");
+    project.remove("main.o");
+    assert_eq!(project.ninja(&["v.h^"]).succeeds().statuses(), ["main.o"]);
     project.edit("build.ninja", "build old:", "build new:");
     project.ninja(&["-t", "recompact"]).succeeds();
     project.ninja(&["-t", "cleandead"]).succeeds().prints("Cleaning... 1 files.");

@@ -142,7 +142,7 @@ fn refuses_a_break(generator: Generator) {
             .exits(1)
             .prints("FAILED: [code=1] libshape.so.1.0.0")
             .prints("point");
-        assert!(!project.has("installed"));
+        assert!(!project.has("installed") && !project.has("build/libshape.so.1.0.0"));
     }
     project.bindery(&["check", "-C", "build"]).exits(1);
     project.bindery(&["freeze", "-C", "build"]).exits(1);

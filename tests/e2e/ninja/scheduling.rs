@@ -103,3 +103,23 @@ fn what_a_command_leaves_running_is_waited_for_or_lives_on() {
     project.run("timeout", &["60", "sh", "-c", "echo > go"]).succeeds();
     project.wait_for("served");
 }
+
+#[test]
+fn a_command_that_a_user_has_ended_stops_all_others() {
+    let project = folder("build a: run\n  line = exit 130\nbuild b: run\n  line = touch b\n", &[]);
+    project.ninja(&["-j1", "-k0"]).exits(130);
+    assert!(!project.has("b"));
+    project.try_build(&["a"]).exits(1);
+}
+
+#[test]
+fn wide_edges_and_long_chains_of_phony_targets_are_planned() {
+    let outputs: String = (0..4000).map(|at| format!(" o{at}")).collect();
+    let chain: String =
+        (0..20_000).map(|at| format!("build p{}: phony p{at} o{}\n", at + 1, at % 4000)).collect();
+    let edges = format!(
+        "build{outputs}: run\n  line = {}\nbuild p0: phony\n{chain}build last: run p20000\n  line = x\n",
+        "x ".repeat(50_000)
+    );
+    assert_eq!(folder(&edges, &[]).ninja(&["-n"]).succeeds().statuses().len(), 2);
+}

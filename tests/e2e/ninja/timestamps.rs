@@ -58,7 +58,7 @@ fn an_output_may_be_missing_a_folder_or_a_link() {
 #[test]
 fn a_step_may_change_the_output_of_another() {
     let edges = "build main.o: cc main.c\nbuild app: link main.o\n\
-        build stripped: run app\n  line = strip app && touch stripped\n  restat = 1\n";
+        build all: phony app\nbuild stripped: run || all\n  line = strip app && touch stripped\n";
     let project = folder(edges, &[("main.c", MAIN)]);
     project.build();
     project.assert_work(&[], &[]);
