@@ -413,3 +413,18 @@ fn a_build_folder_follows_its_sources_and_its_build_file() {
     assert!(watch.is_ok());
     project.run("./other", &[]).exits(4);
 }
+
+#[test]
+fn a_build_folder_follows_cmakes_patterns_until_it_is_removed() {
+    let project = crate::ninja::caching::checkout(&Project::empty(), "sources", "");
+    let listing = "build force: phony\nbuild list: run force\n  line = ls ../inc > list\n";
+    project.write("build.ninja", project.read("build.ninja") + listing);
+    project.write("CMakeFiles/VerifyGlobs.cmake", "");
+    let mut watch = Watch::start(&project, &[]);
+    project.write("../inc/new.h", "");
+    assert!(watch.is_ok());
+    assert_eq!(project.read("list"), "new.h\nv.h\n");
+    std::fs::rename(&project.root, project.outside("moved")).unwrap();
+    std::fs::remove_file(project.outside("moved/build.ninja")).unwrap();
+    assert_eq!(watch.process.wait().unwrap().code(), Some(2));
+}

@@ -34,7 +34,7 @@ impl Shipped {
         for Installed { source, destination } in installed(workspace) {
             let name = workspace.local_name(source.trim_end_matches('/')).into_owned();
             let is_for_compilers = [&destination, &source].iter().any(|it| it.contains("include"));
-            if path::is_shared_library(&name) {
+            if is_shared_library(&name) {
                 shipped.libraries.push(name);
             } else if is_header(&name)
                 || is_for_compilers && headers_in(workspace, &name).next().is_some()
@@ -53,7 +53,7 @@ impl Shipped {
             [] => link.command()?.script().contains("-soname"),
             installed => installed.iter().any(|it| it == path),
         };
-        (link.kind == Kind::Bind && path::is_shared_library(path) && is_public).then(|| link.id())
+        (link.kind == Kind::Bind && is_shared_library(path) && is_public).then(|| link.id())
     }
 
     /// The lock of the source folder, with these libraries read for it.
@@ -85,6 +85,12 @@ impl Shipped {
         };
         self.headers.iter().flat_map(files).collect()
     }
+}
+
+/// Its version may be any text, such as `1.3-rc1`.
+fn is_shared_library(path: &str) -> bool {
+    let name = path::split(path).1;
+    name.ends_with(".so") || name.contains(".so.")
 }
 
 fn headers_in(workspace: &Workspace, folder: &str) -> impl Iterator<Item = String> {

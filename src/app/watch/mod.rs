@@ -34,6 +34,11 @@ pub trait Watched {
     /// Called when that round has succeeded.
     fn succeeded(&mut self) {}
 
+    /// Whether no further round can come to anything.
+    fn is_over(&self) -> bool {
+        false
+    }
+
     /// What the last round has looked at, if it came so far.
     fn files(&self) -> Option<&Files>;
 
@@ -58,7 +63,7 @@ pub fn paths_of(files: &Files, changes: &[Change]) -> Vec<String> {
     paths.into_iter().map(String::from).collect()
 }
 
-/// Returns the exit status, after a signal.
+/// Returns the exit status, after a signal or when the folder is gone.
 pub fn watch(
     workspace: &Workspace,
     profile: &str,
@@ -77,6 +82,9 @@ pub fn watch(
             state.succeeded();
         }
         reporter.take_diagnostics();
+        if status != 0 && state.is_over() {
+            return status;
+        }
 
         let mut is_idle = false;
         let changed = loop {

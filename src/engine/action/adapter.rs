@@ -80,6 +80,18 @@ pub struct Discovered {
     /// A server has done its work, out of our sight.
     pub is_done_elsewhere: bool,
     pub warnings: Vec<Diagnostic>,
+    /// For those who ask why it runs each time.
+    pub why_uncached: Option<String>,
+}
+
+impl Discovered {
+    pub fn files_listed(&self) -> Vec<Name> {
+        let file = |subject: &Subject| match *subject {
+            Subject::Content(file) => Some(file),
+            _ => None,
+        };
+        self.subjects.iter().filter_map(file).collect()
+    }
 }
 
 /// How far a result can be relied on again while its facts hold.

@@ -94,16 +94,21 @@ impl Execution<'_> {
         };
         let run = Run { command, action: self.action, files: self.files, input_copies: None };
         let criterion = command.adapter.review(run, seen, discovered);
-        if is_timed { Criterion::Times } else { criterion }
+        let cause = discovered.why_uncached.take();
+        if is_timed {
+            self.done.reasons.push("not cached: Ninja's rule for times judges it".to_owned());
+            return Criterion::Times;
+        }
+        if let Some(cause) = cause {
+            self.done.reasons.retain(|reason| !reason.starts_with("cache miss"));
+            self.done.reasons.push(format!("not cached: {cause}"));
+        }
+        criterion
     }
 
     fn conclude_by_times(&mut self, criterion: Criterion, success: Success) -> Result<Outcome> {
         let Success { discovered, observed, started, .. } = success;
-        let listed = discovered.subjects.iter().filter_map(|subject| match subject {
-            Subject::Content(file) => Some(*file),
-            _ => None,
-        });
-        let listed = listed.collect();
+        let listed = discovered.files_listed();
         let strays: Vec<_> = observed.strays.iter().map(|it| self.files.name(&it.path)).collect();
         let facts = match criterion {
             Criterion::Both => self.establish_facts(discovered.subjects, observed, started)?,

@@ -7,20 +7,18 @@ use rustc_hash::FxHashSet;
 use super::checkout::Checkout;
 use super::classify::Classified;
 use super::direct::Direct;
+use super::reuse::Finished;
 use super::skim::Skims;
 use super::variables;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::{depfile, os, path};
 use crate::engine::{
-    Adapter, Criterion, Discovered, Files, Kind, Name, Reuse, Role, Run, Seen, Stray, Subject,
+    Adapter, Criterion, Discovered, Files, Kind, Name, Reuse, Role, Run, Seen, Subject,
 };
 use crate::ile::scanner::clock::Clock;
 
-/// What these print comes from the clock, the machine, the network or chance, and from no file.
-const UNREPEATABLE: [&str; 10] =
-    ["date", "hostname", "uname", "whoami", "id", "curl", "wget", "ssh", "ssh-keygen", "uuidgen"];
 /// A program that may read more variables than this is taken to read them all.
-const MAX_VARIABLES: usize = 1000;
+const MAX_VARIABLES: usize = 5000;
 const MSVC_PREFIX: &str = "Note: including file:";
 
 /// What all edges of a plan have in common.
@@ -117,31 +115,27 @@ impl Adapter for EdgeAdapter {
 
     fn review(&self, run: Run, seen: Seen, found: &mut Discovered) -> Criterion {
         add_listed(run.files, self.take_msvc_list(seen.messages), found);
-        let command = self.classified(run);
-        let criterion = self.criterion(run, &command, &seen, found);
-        if criterion != Criterion::Content {
+        let command = &self.classified(run);
+        let listed = &found.files_listed();
+        let finished = Finished {
+            run,
+            command,
+            seen: &seen,
+            listed,
+            generated_inputs: &self.generated_inputs,
+        };
+        if let Some((criterion, cause)) = finished.need_for_times() {
+            found.why_uncached = Some(cause);
             return criterion;
         }
-        let listed = found.subjects.iter().filter_map(|subject| match subject {
-            Subject::Content(file) => Some(file),
-            _ => None,
-        });
-        let read: Vec<_> =
-            seen.files_read.iter().chain(listed).chain(&run.action.inputs).copied().collect();
-        self.add_unobservable(run, &command, &read, found);
-        let updates_output =
-            seen.has_read_old_output && (command.sole_tool().is_none() || command.is_archive());
-        // The cache keeps only whether a file is executable.
-        let has_own_mode =
-            |path| metadata(run.files, path).is_some_and(|it| !os::has_usual_mode(&it));
-        if updates_output || run.action.unmanaged_outputs().any(has_own_mode) {
-            found.reuse = found.reuse.min(Reuse::InPlace);
-        }
+        finished.need_for_place().into_iter().for_each(|cause| keep_in_place(found, cause));
+        let read = [&seen.files_read[..], listed, &run.action.inputs].concat();
+        self.add_unobservable(run, command, &read, found);
         // A warning must lead to the sources of this checkout.
         if self.shared.checkout.is_named_in(seen.messages) {
             found.subjects.push(Subject::Checkout);
         }
-        criterion
+        Criterion::Content
     }
 
     fn explain(&self, messages: &mut String, _: &Files) -> Vec<Diagnostic> {
@@ -178,53 +172,6 @@ impl EdgeAdapter {
         listed
     }
 
-    fn criterion(
-        &self,
-        run: Run,
-        command: &Classified,
-        seen: &Seen,
-        found: &Discovered,
-    ) -> Criterion {
-        let files = run.files;
-        let has_no_content = |subject: &Subject| matches!(*subject, Subject::Content(file) if files.status(file).stamp().is_none());
-        let sizes: Option<Vec<u64>> = run
-            .action
-            .unmanaged_outputs()
-            .map(|path| metadata(files, path).filter(|it| it.is_file()).map(|it| it.len()))
-            .collect();
-        let Some(sizes) = sizes.filter(|_| !found.subjects.iter().any(has_no_content)) else {
-            return Criterion::Times;
-        };
-        if command.sole_tool().is_some() {
-            let has_side_effect = seen.strays.iter().any(|stray| is_product(run, stray));
-            return if has_side_effect { Criterion::Both } else { Criterion::Content };
-        }
-        let is_pure = seen.is_whole
-            && seen.strays.is_empty()
-            && !seen.has_listed_outputs
-            && !seen.has_kept_output;
-        if command.kind != Kind::Task {
-            return if is_pure { Criterion::Content } else { Criterion::Both };
-        }
-        if !seen.strays.is_empty() {
-            return Criterion::TimesForGood;
-        }
-        let read: FxHashSet<_> = seen.files_read.iter().collect();
-        // The time of a stamp file is all that it tells, and it must reach the commands further on.
-        let is_stamp = sizes.iter().all(|&size| size == 0)
-            || self.generated_inputs.iter().any(|input| !read.contains(input));
-        let is_unrepeatable = |&file: &Name| {
-            let (folder, name) = path::split(files.text(file));
-            folder.ends_with("bin") && UNREPEATABLE.contains(&name)
-        };
-        let is_repeatable = !seen.files_read.iter().any(is_unrepeatable)
-            && !command.words().any(|it| it.contains("/dev/") && it.ends_with("random"));
-        match is_pure && is_repeatable && !is_stamp && !seen.is_unsteady {
-            true => Criterion::Content,
-            false => Criterion::Times,
-        }
-    }
-
     /// Adds what the result depends on that no system call shows: variables, the clock and the folder.
     fn add_unobservable(
         &self,
@@ -251,9 +198,13 @@ impl EdgeAdapter {
             clock = clock.max(skim.clock);
             needs_checkout |= skim.names_checkout;
         }
-        if named.len() > MAX_VARIABLES || command.kind != Kind::Task && clock > Clock::Unread {
-            found.reuse = found.reuse.min(Reuse::InPlace);
-            named = [files.name("SOURCE_DATE_EPOCH")].into_iter().collect();
+        if command.kind != Kind::Task && clock > Clock::Unread {
+            keep_in_place(found, "it may use __DATE__ or __TIME__");
+            named.insert(files.name("SOURCE_DATE_EPOCH"));
+        }
+        if named.len() > MAX_VARIABLES {
+            keep_in_place(found, "it may read too many variables to tell which");
+            named.clear();
         }
         let mut named: Vec<_> = named.into_iter().collect();
         named.sort_by_key(|&name| files.text(name));
@@ -262,17 +213,9 @@ impl EdgeAdapter {
     }
 }
 
-fn metadata(files: &Files, path: Name) -> Option<std::fs::Metadata> {
-    files.workspace.path(files.text(path)).symlink_metadata().ok()
-}
-
-/// Whether a compiler or a linker has made the file for the user, and not as a log or a cache of its own.
-fn is_product(run: Run, stray: &Stray) -> bool {
-    let (folder, name) = path::split(&stray.path);
-    let is_in_build_folder = !stray.path.starts_with('/') && !stray.path.starts_with("../");
-    let is_beside_output = folder == path::split(run.files.text(run.action.id())).0;
-    !stray.is_appended && (is_in_build_folder || is_beside_output)
-        || run.command.script().contains(name)
+fn keep_in_place(found: &mut Discovered, cause: &str) {
+    found.reuse = found.reuse.min(Reuse::InPlace);
+    found.why_uncached = Some(cause.to_owned());
 }
 
 fn prerequisites(path: &str, bytes: &[u8]) -> Result<Vec<String>> {

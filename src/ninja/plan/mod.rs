@@ -6,6 +6,7 @@ mod classify;
 mod command;
 mod direct;
 mod names;
+mod reuse;
 mod skim;
 mod variables;
 

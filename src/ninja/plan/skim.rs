@@ -37,9 +37,8 @@ impl Skims {
     /// `None` for a file of the system's, and for an object or an archive.
     pub fn of(&self, files: &Files, file: Name) -> Option<Arc<Skim>> {
         let path = files.text(file);
-        let is_installed = path.starts_with('/')
-            && (SYSTEM_FOLDERS.iter().any(|folder| path::is_within(path, folder))
-                || INSTALLED.iter().any(|part| path.contains(part)));
+        let is_installed = SYSTEM_FOLDERS.iter().any(|folder| path::is_within(path, folder))
+            || INSTALLED.iter().any(|part| path.contains(part));
         if is_installed || path::is_prebuilt(path) {
             return None;
         }
@@ -60,9 +59,14 @@ fn skim(files: &Files, file: Name) -> Skim {
     }
     let bytes = files.workspace.read(path).unwrap_or_default();
     let is_program = bytes.starts_with(&object::elf::ELFMAG);
+    // An interpreter or a compiler that is installed anywhere has the names of all its settings in it.
+    if is_program && is_outside_checkout(files, path) {
+        return Skim::default();
+    }
+    let is_text = memchr::memchr(0, &bytes).is_none();
     let is_code = path::is_c_source(path)
         || path.rsplit_once('.').is_some_and(|it| it.1.starts_with('h') && it.1 != "html");
-    let may_be_script = !is_code && memchr::memchr(0, &bytes).is_none();
+    let may_be_script = is_text && !is_code;
     let text = if may_be_script { String::from_utf8_lossy(&bytes) } else { "".into() };
     let named = match is_program {
         true => variables::named_in_program(&bytes),
@@ -70,10 +74,17 @@ fn skim(files: &Files, file: Name) -> Skim {
     };
     let roots = files.workspace.checkout_paths();
     Skim {
-        clock: if is_program { Clock::Unread } else { Clock::read_by(&bytes) },
+        clock: if is_text { Clock::read_by(&bytes) } else { Clock::Unread },
         names_checkout: roots.iter().any(|root| memmem::find(&bytes, root).is_some()),
         is_script: bytes.starts_with(b"#!"),
         asks_for_folder: variables::asks_for_folder(&text),
         variables: named.into_iter().map(|name| files.name(name)).collect(),
     }
+}
+
+fn is_outside_checkout(files: &Files, path: &str) -> bool {
+    let real = files.workspace.path(path).canonicalize().unwrap_or_default();
+    let is_linked = || files.workspace.path(path).is_symlink();
+    files.workspace.local_name(&real.to_string_lossy()).starts_with('/')
+        && (path.starts_with('/') || is_linked())
 }

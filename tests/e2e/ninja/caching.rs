@@ -1,7 +1,7 @@
 //! What is judged by its content, and when that comes from the cache.
 
 use super::folder;
-use crate::support::{MAIN, Project};
+use crate::support::{MAIN, Project, Tools};
 
 const PROGRAM: &str =
     "build main.o: cc main.c\n  flags = -Ifirst -Isecond\nbuild app: link main.o\n";
@@ -260,4 +260,40 @@ fn a_script_of_any_name_is_searched_for_variables_and_its_folder() {
     ["out", ".bindery"].iter().for_each(|path| other.remove(path));
     other.build();
     assert_eq!(other.read("out"), "\nother\n");
+}
+
+fn a_precompiled_header_survives_a_touch(tools: Tools) {
+    let edges =
+        "build p.h.gch: cc p.h\nbuild main.o: cc main.c | p.h.gch\n  flags = -include p.h\n";
+    let project = folder(edges, &[("p.h", "#define V 0\n"), ("main.c", "int a = V;\n")]);
+    project.edit("build.ninja", "command = gcc $flags", &format!("command = {} $flags", tools.cc));
+    project.run("touch", &["-d", "yesterday", "p.h"]).succeeds();
+    project.build();
+    project.remove("main.o");
+    project.assert_work(&[], &["main.o"]);
+    project.touch("p.h");
+    project.write("main.c", "int b = V;\n");
+    project.build();
+    project.assert_work(&[], &[]);
+}
+
+with_each_compiler!(a_precompiled_header_survives_a_touch);
+
+#[test]
+fn explain_tells_why_a_command_is_not_cached() {
+    let project = folder("build out: run\n  line = echo > out; echo > other\n", &[]);
+    project.build();
+    project.bindery(&["explain"]).succeeds().prints("not cached: it also writes other");
+}
+
+#[test]
+fn an_archive_from_a_response_file_is_cached() {
+    let edges = "rule ar\n  command = rm -f $out && ar qc $out @$out.rsp\n  rspfile = $out.rsp\n  rspfile_content = $in\n\
+        build main.o: cc main.c\nbuild all.a: ar main.o\n";
+    let project = folder(edges, &[("main.c", MAIN)]);
+    project.build();
+    project.write("main.c", "int other;\n");
+    project.build();
+    project.remove("all.a");
+    project.assert_work(&[], &["all.a"]);
 }

@@ -21,7 +21,7 @@ endif()
 add_executable(gen gen.c)
 add_custom_command(OUTPUT scale.h COMMAND gen scale.h DEPENDS gen)
 add_library(shape SHARED shape.c scale.h)
-set_target_properties(shape PROPERTIES VERSION 1.0.0 SOVERSION 1)
+set_target_properties(shape PROPERTIES VERSION 1.0.0-rc1 SOVERSION 1)
 target_include_directories(shape PUBLIC include PRIVATE ${CMAKE_BINARY_DIR})
 add_library(plain STATIC client.c)
 target_link_libraries(plain shape)
@@ -137,16 +137,20 @@ fn refuses_a_break(generator: Generator) {
     build(&project, &[]).succeeds();
 
     project.edit("include/shape.h", "int x, y;", "int w, x, y;");
+    let library =
+        if generator == Generator::CMake { "libshape.so.1.0.0-rc1" } else { "libshape.so.1.0.0" };
     for _ in 0..2 {
         build(&project, &["install"])
             .exits(1)
-            .prints("FAILED: [code=1] libshape.so.1.0.0")
+            .prints(&format!("FAILED: [code=1] {library}"))
             .prints("point");
-        assert!(!project.has("installed") && !project.has("build/libshape.so.1.0.0"));
+        assert!(!project.has("installed") && !project.has(&format!("build/{library}")));
     }
     project.bindery(&["check", "-C", "build"]).exits(1);
     project.bindery(&["freeze", "-C", "build"]).exits(1);
-    project.bindery(&["freeze", "-C", "build", "--allow-break"]).succeeds();
+    let found = project.bindery(&["check", "-C", "build", "--json"]).events("diagnostic");
+    let id = found.iter().find_map(|event| event["id"].as_str()).unwrap();
+    project.bindery(&["accept", "-C", "build", id, "--reason", "no client"]).succeeds();
     build(&project, &[]).succeeds();
 }
 
@@ -175,7 +179,7 @@ fn a_frozen_library_of_mesons_cannot_break() {
 }
 
 /// `app` exits with the one digit in `edited`, which reaches it through two modules.
-fn modules_follow_an_edit(project: &Project, edited: &str) {
+fn modules_follow_an_edit(project: &Project, edited: &str, main: &str) {
     configure(project, Generator::CMake, &bindery_ninja());
     for (old, new) in [("3", "3"), ("3", "4")] {
         project.edit(edited, old, new);
@@ -183,6 +187,9 @@ fn modules_follow_an_edit(project: &Project, edited: &str) {
         project.run("build/app", &[]).exits(new.parse().unwrap());
         build(project, &[]).succeeds().prints("no work to do");
     }
+    project.run("touch", &["-d", "yesterday", edited]).succeeds();
+    project.write(main, project.read(main) + "\n");
+    build(project, &[]).succeeds();
     configure(project, Generator::CMake, &bindery_ninja());
     assert_eq!(project.try_build(&["-C", "build"]).succeeds().counts()[..2], [0, 0]);
     project.run("build/app", &[]).exits(4);
@@ -199,7 +206,7 @@ fn cxx_modules_build_in_the_order_of_their_imports() {
         ("z.cppm", "export module z;\nexport constexpr int base = 3;\n"),
         ("main.cpp", "import a;\nint main() { return value; }\n"),
     ]);
-    modules_follow_an_edit(&project.with("CXX", "clang++-19"), "z.cppm");
+    modules_follow_an_edit(&project.with("CXX", "clang++-19"), "z.cppm", "main.cpp");
 }
 
 #[test]
@@ -213,5 +220,5 @@ fn fortran_modules_build_in_the_order_of_their_uses() {
         ("z.f90", "module z\ninteger, parameter :: base = 3\nend module\n"),
         ("main.f90", "program main\nuse a\ncall exit(value)\nend program\n"),
     ]);
-    modules_follow_an_edit(&project, "z.f90");
+    modules_follow_an_edit(&project, "z.f90", "main.f90");
 }
