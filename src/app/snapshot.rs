@@ -9,15 +9,17 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use bindery_cache::Digest;
 use crc_fast::CrcAlgorithm;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::app::log;
-use crate::base::disk::{Observation, OpenFolder, PlanInputs, Workspace};
+use crate::base::disk::{Observation, OpenFolder, PlanInputs, Status, Workspace};
 use crate::base::os;
 use crate::base::wording::matches_pattern;
 use crate::engine::History;
 
-const HEADER: &[u8] = b"bindery snapshot 2\n";
+const HEADER: &[u8] = b"bindery snapshot 3\n";
 /// The most paths in one part, so that threads share a large folder too.
 const PART: usize = 256;
 /// A thread costs as much as looking at a few hundred paths.
@@ -29,6 +31,8 @@ struct Snapshot<'a> {
     /// Of those variables, the project's folder and bindery itself.
     surroundings: Digest,
     answer: &'a str,
+    /// The history, and the files that planning has read.
+    foundation: Vec<(&'a str, Status)>,
     /// Each is a folder, and a list of names in it with their `Observation`, to be read only when it is checked.
     #[serde(borrow)]
     parts: Vec<(&'a str, &'a [u8])>,
@@ -46,67 +50,199 @@ impl SnapshotFile {
     /// The answer that was stored with it, if there is nothing to do.
     pub fn check(&self, workspace: &Workspace) -> Option<String> {
         let bytes = workspace.read(&self.0).ok()?;
-        let (stored, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
-        let snapshot: Snapshot =
-            postcard::from_bytes(body).ok().filter(|_| checksum(body) == *stored)?;
-        let holds = surroundings(workspace, &snapshot.variables) == snapshot.surroundings
-            && all_hold(workspace, &snapshot.parts, 1 + body.len() / BYTES_PER_THREAD);
-        holds.then(|| snapshot.answer.to_owned())
+        let snapshot = Snapshot::decode(workspace, &bytes)?;
+        snapshot.holds(workspace, &|_| false).then(|| snapshot.answer.to_owned())
+    }
+
+    /// `None` if more has changed than the content of files in the checkout.
+    pub fn edits(&self, workspace: &Workspace) -> Option<Edits> {
+        let bytes = workspace.read(&self.0).ok()?;
+        let snapshot = Snapshot::decode(workspace, &bytes).filter(|it| it.stands(workspace))?;
+        let paths = Mutex::new(Vec::new());
+        let note_edit = |path: String| {
+            // A program may count by its name on `PATH`, which no record ties to this file.
+            let is_data = workspace.status(&path).stamp().is_some_and(|stamp| !stamp.executable);
+            let is_edit = is_data && !path.starts_with('/') && Status::real_path(&path) == path;
+            paths.lock().push(path);
+            is_edit
+        };
+        snapshot.holds(workspace, &note_edit).then(|| Edits { paths: paths.into_inner(), bytes })
     }
 
     /// After a good build. Without a snapshot the next build is only slower, so nothing is an error.
     /// `is_settled` tells whether the next build would have nothing to do or to say.
-    pub fn store(
+    pub fn store(&self, pass: &Pass, is_settled: impl FnOnce() -> bool, answer: &str) {
+        let bytes = pass.examined(is_settled).map(|examined| {
+            let planned = pass.plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
+            let examined =
+                examined.into_iter().map(|(path, now)| (path, Observation::Exactly(now)));
+            let paths = planned.chain(examined).map(|(path, seen)| (OpenFolder::split(path), seen));
+            pass.encode(paths, &[], Vec::new(), answer)
+        });
+        self.write(pass, bytes);
+    }
+
+    /// The same after a build that has looked only at what the edits reach. `is_output` tells what it was to make.
+    pub fn amend(
         &self,
-        history: &History,
-        history_path: &str,
-        plan_inputs: &PlanInputs,
+        pass: &Pass,
+        edits: &Edits,
         is_settled: impl FnOnce() -> bool,
-        answer: &str,
+        is_output: impl Fn(&str) -> bool,
     ) {
-        let files = &history.files;
-        let workspace = &files.workspace;
-        let is_sure = !plan_inputs.has_fresh_stamp && !plan_inputs.has_blind_spot;
-        let Some(examined) = (is_sure && is_settled()).then(|| files.vouched()).flatten() else {
-            workspace.discard_file(&self.0);
-            return;
+        let workspace = &pass.history.files.workspace;
+        let amended = || {
+            let old = Snapshot::decode(workspace, &edits.bytes)?;
+            let examined = pass.examined(is_settled)?.into_iter();
+            let mut new: FxHashMap<_, _> =
+                examined.map(|(path, now)| (OpenFolder::split(path), (path, now))).collect();
+            let edited: FxHashSet<_> = edits.paths.iter().map(String::as_str).collect();
+            let mut all = Vec::new();
+            for &(folder, names) in &old.parts {
+                for (name, seen) in postcard::from_bytes::<Vec<(&str, Observation)>>(names).ok()? {
+                    let change = new
+                        .remove(&(folder, name))
+                        .filter(|&(path, now)| !workspace.holds(path, seen, now));
+                    // Any other change may concern an action that was not looked at.
+                    if change.is_some_and(|(path, _)| !edited.contains(path) && !is_output(path)) {
+                        return None;
+                    }
+                    all.push((
+                        (folder, name),
+                        change.map_or(seen, |(_, now)| Observation::Exactly(now)),
+                    ));
+                }
+            }
+            all.extend(new.into_iter().map(|(place, (_, now))| (place, Observation::Exactly(now))));
+            Some(pass.encode(all.into_iter(), &old.foundation, old.variables.clone(), old.answer))
         };
-        let journal = (history_path, Observation::Exactly(workspace.status(history_path)));
-        let planned = plan_inputs.paths.iter().map(|(path, seen)| (path.as_str(), *seen));
-        let examined =
-            examined.into_iter().map(|(path, status)| (path, Observation::Exactly(status)));
-        let mut folders: BTreeMap<&str, Vec<(&str, Observation)>> = BTreeMap::new();
-        for (path, seen) in planned.chain(examined).chain([journal]) {
-            let (folder, name) = OpenFolder::split(path);
-            folders.entry(folder).or_default().push((name, seen));
+        self.write(pass, amended());
+    }
+
+    fn write(&self, pass: &Pass, bytes: Option<Vec<u8>>) {
+        let workspace = &pass.history.files.workspace;
+        match bytes {
+            Some(body) => {
+                _ = workspace.replace(&self.0, &[HEADER, &checksum(&body), &body].concat())
+            }
+            None => workspace.discard_file(&self.0),
         }
-        let mut parts: Vec<_> = folders
+    }
+}
+
+/// The files whose content has changed since a snapshot that holds otherwise.
+pub struct Edits {
+    pub paths: Vec<String>,
+    bytes: Vec<u8>,
+}
+
+impl Edits {
+    /// Whether no other build has run since they were found, and the plan is still the same.
+    pub fn are_current(&self, workspace: &Workspace) -> bool {
+        Snapshot::decode(workspace, &self.bytes).is_some_and(|snapshot| snapshot.stands(workspace))
+    }
+}
+
+/// What a build has looked at.
+pub struct Pass<'a> {
+    pub history: &'a History,
+    pub history_path: &'a str,
+    pub plan_inputs: &'a PlanInputs,
+}
+
+type Examined<'a> = Vec<(&'a str, Status)>;
+
+impl<'a> Pass<'a> {
+    /// `None` if it cannot vouch for them.
+    fn examined(&self, is_settled: impl FnOnce() -> bool) -> Option<Examined<'a>> {
+        let is_sure = !self.plan_inputs.has_fresh_stamp && !self.plan_inputs.has_blind_spot;
+        (is_sure && is_settled()).then(|| self.history.files.vouched()).flatten()
+    }
+
+    /// Each path is a folder and a name. The other lists are what an earlier snapshot adds.
+    fn encode<'b>(
+        &self,
+        paths: impl Iterator<Item = ((&'b str, &'b str), Observation)>,
+        foundation: &[(&'b str, Status)],
+        mut variables: Vec<&'b str>,
+        answer: &str,
+    ) -> Vec<u8>
+    where
+        'a: 'b,
+    {
+        let workspace = &self.history.files.workspace;
+        let mut folders: BTreeMap<&str, Vec<(&str, Observation)>> = BTreeMap::new();
+        paths.for_each(|((folder, name), seen)| {
+            folders.entry(folder).or_default().push((name, seen))
+        });
+        let chunks = folders
             .iter()
-            .flat_map(|(&folder, names)| {
-                names.chunks(PART).map(move |part| (folder, encode(&part)))
-            })
-            .collect();
+            .flat_map(|(&folder, names)| names.chunks(PART).map(move |part| (folder, part)));
+        let mut parts: Vec<_> = chunks.map(|(folder, part)| (folder, encode(&part))).collect();
         // Sources change more often than outputs, and the first change ends a check.
         parts.sort_by_key(|(folder, _)| workspace.is_within_out(folder));
-        let of_actions = history.variables_read();
-        let variables: Vec<_> =
-            plan_inputs.variables.iter().map(String::as_str).chain(of_actions).collect();
         let parts = parts.iter().map(|(folder, names)| (*folder, names.as_slice())).collect();
+
+        let read = self.plan_inputs.paths.iter().filter_map(|(path, seen)| match *seen {
+            Observation::Exactly(status @ Status::File(_)) => Some((path.as_str(), status)),
+            _ => None,
+        });
+        let journal = (self.history_path, workspace.status(self.history_path));
+        let foundation: BTreeMap<_, _> =
+            foundation.iter().copied().chain(read).chain([journal]).collect();
+
+        variables.extend(self.plan_inputs.variables.iter().map(String::as_str));
+        variables.extend(self.history.variables_read());
+        variables.sort_unstable();
+        variables.dedup();
         let surroundings = surroundings(workspace, &variables);
-        let body = encode(&Snapshot { surroundings, variables, answer, parts });
-        let _ = workspace.replace(&self.0, &[HEADER, &checksum(&body), &body].concat());
+        encode(&Snapshot {
+            surroundings,
+            variables,
+            answer,
+            foundation: foundation.into_iter().collect(),
+            parts,
+        })
+    }
+}
+
+/// Is given each file that is still one, but has another stamp. Tells whether the check goes on.
+type Tolerance<'a> = &'a (dyn Fn(String) -> bool + Sync);
+
+impl<'a> Snapshot<'a> {
+    /// `None` if it is damaged, or was made in other surroundings.
+    fn decode(workspace: &Workspace, bytes: &'a [u8]) -> Option<Self> {
+        let (stored, body) = bytes.strip_prefix(HEADER)?.split_first_chunk()?;
+        let snapshot: Self =
+            postcard::from_bytes(body).ok().filter(|_| checksum(body) == *stored)?;
+        (surroundings(workspace, &snapshot.variables) == snapshot.surroundings).then_some(snapshot)
+    }
+
+    fn stands(&self, workspace: &Workspace) -> bool {
+        self.foundation.iter().all(|&(path, status)| workspace.status(path) == status)
+    }
+
+    fn holds(&self, workspace: &Workspace, tolerates: Tolerance) -> bool {
+        let size: usize = self.parts.iter().map(|(_, names)| names.len()).sum();
+        self.stands(workspace)
+            && all_hold(workspace, &self.parts, 1 + size / BYTES_PER_THREAD, tolerates)
     }
 }
 
 /// Whether every path is as it was seen. The first change stops all threads.
-fn all_hold(workspace: &Workspace, parts: &[(&str, &[u8])], most_threads: usize) -> bool {
+fn all_hold(
+    workspace: &Workspace,
+    parts: &[(&str, &[u8])],
+    most_threads: usize,
+    tolerates: Tolerance,
+) -> bool {
     let next = AtomicUsize::new(0);
     let has_changed = AtomicBool::new(false);
     let work = || {
         while !has_changed.load(Relaxed)
             && let Some((folder, names)) = parts.get(next.fetch_add(1, Relaxed))
         {
-            has_changed.fetch_or(!part_holds(workspace, folder, names), Relaxed);
+            has_changed.fetch_or(!part_holds(workspace, folder, names, tolerates), Relaxed);
         }
     };
     std::thread::scope(|scope| {
@@ -118,13 +254,17 @@ fn all_hold(workspace: &Workspace, parts: &[(&str, &[u8])], most_threads: usize)
     !has_changed.into_inner()
 }
 
-fn part_holds(workspace: &Workspace, folder: &str, names: &[u8]) -> bool {
+fn part_holds(workspace: &Workspace, folder: &str, names: &[u8], tolerates: Tolerance) -> bool {
     let open = workspace.open_folder(folder);
     let holds = |&(name, seen): &(&str, Observation)| {
         let status = open.status(if name.is_empty() { "." } else { name });
+        let path = || format!("{folder}{name}");
+        let was_data =
+            matches!(seen, Observation::Exactly(Status::File(stamp)) if !stamp.executable);
         // The usual case comes first, as it needs no whole path.
         seen == Observation::Exactly(status)
-            || workspace.holds(&format!("{folder}{name}"), seen, status)
+            || workspace.holds(&path(), seen, status)
+            || was_data && tolerates(path())
     };
     postcard::from_bytes::<Vec<_>>(names).is_ok_and(|names| names.iter().all(holds))
 }
@@ -153,7 +293,6 @@ fn surroundings(workspace: &Workspace, patterns: &[&str]) -> Digest {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::disk::Status;
 
     #[test]
     fn the_checksum_is_the_crc_32_of_zlib() {
@@ -166,9 +305,9 @@ mod tests {
         let scratch = tempfile::tempdir().unwrap();
         let folder = format!("{}/", scratch.path().display());
         let names = encode(&vec![("new.h", Observation::Exactly(Status::Absent))]);
-        assert!(all_hold(workspace, &[(&folder, &names)], 2));
-        assert!(!all_hold(workspace, &[(&folder, &names[..3])], 2));
+        assert!(all_hold(workspace, &[(&folder, &names)], 2, &|_| false));
+        assert!(!all_hold(workspace, &[(&folder, &names[..3])], 2, &|_| false));
         std::fs::write(scratch.path().join("new.h"), "").unwrap();
-        assert!(!all_hold(workspace, &[(&folder, &names)], 2));
+        assert!(!all_hold(workspace, &[(&folder, &names)], 2, &|_| false));
     }
 }

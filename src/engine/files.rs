@@ -43,7 +43,7 @@ struct State {
     hashed: Option<Hashed>,
     /// The stamp that this build left on a file of its own making.
     produced: Option<Stamp>,
-    listing: Option<(Status, Arc<FolderListing>)>,
+    listing: Option<Box<(Status, Arc<FolderListing>)>>,
     /// The epoch in which `status` was taken.
     epoch: u32,
     /// When this pass had it made anew, whatever its stamp says.
@@ -119,6 +119,11 @@ impl Files {
         }
     }
 
+    /// Makes room for so many names, since growing the table means hashing them all again.
+    pub(super) fn reserve(&self, count: usize) {
+        self.names.write().reserve(count);
+    }
+
     pub fn name(&self, text: &str) -> Name {
         if let Some(&name) = self.names.read().get(text) {
             return name;
@@ -158,8 +163,9 @@ impl Files {
         let entries = self.name(&Status::entries_of(self.text(folder)));
         let mut state = self.state(entries);
         let status = state.status(self, self.text(entries));
-        state.listing.take_if(|(then, _)| *then != status);
-        let list = || (status, Arc::new(FolderListing::of(&self.workspace, self.text(folder))));
+        state.listing.take_if(|known| known.0 != status);
+        let list =
+            || Box::new((status, Arc::new(FolderListing::of(&self.workspace, self.text(folder)))));
         state.listing.get_or_insert_with(list).1.clone()
     }
 

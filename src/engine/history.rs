@@ -81,18 +81,45 @@ impl History {
 
     /// Each action with each of the wanted files that its tool has listed, and it has not declared.
     pub fn listed_among(&self, is_wanted: impl Fn(Name) -> bool) -> Vec<(Name, Name)> {
-        let records = self.records();
-        let wanted_file = |fact: &Fact| match fact.subject {
-            Subject::Content(file) if is_wanted(file) => Some(file),
+        let listed = |subject| if let Subject::Content(file) = subject { Some(file) } else { None };
+        self.pairs(listed, is_wanted, |record| record.declared as usize)
+    }
+
+    /// Each action with each of the wanted files that it has depended on or made.
+    pub fn users_of(&self, is_wanted: impl Fn(Name) -> bool) -> Vec<(Name, Name)> {
+        let about = |subject| match subject {
+            Subject::Content(file) | Subject::Presence(file) | Subject::Found(file) => Some(file),
             _ => None,
         };
-        let by_fact: Vec<_> = records.facts.iter().map(wanted_file).collect();
+        let mut pairs = self.pairs(about, &is_wanted, |_| 0);
+        for (&id, record) in &self.records().by_id {
+            pairs.extend(record.outputs.iter().filter(|it| is_wanted(it.0)).map(|it| (id, it.0)));
+        }
+        pairs
+    }
+
+    /// `skipped` tells how many of a record's facts do not count.
+    fn pairs(
+        &self,
+        file_of: impl Fn(Subject) -> Option<Name>,
+        is_wanted: impl Fn(Name) -> bool,
+        skipped: impl Fn(&Record) -> usize,
+    ) -> Vec<(Name, Name)> {
+        let records = self.records();
+        let wanted_file = |fact: &Fact| file_of(fact.subject).filter(|&file| is_wanted(file));
+        // Modules share most of their facts, and this table is small enough for the processor's cache.
+        let is_of_note: Vec<_> =
+            records.facts.iter().map(|fact| wanted_file(fact).is_some()).collect();
         let mut pairs = Vec::new();
         for (&id, record) in &records.by_id {
-            let discovered = record.facts.iter().skip(record.declared as usize);
-            let files = discovered.filter_map(|fact| by_fact[fact.0 as usize]);
-            let timed = record.timed_files().filter(|&file| is_wanted(file));
-            pairs.extend(files.chain(timed).map(|file| (id, file)));
+            for &fact in record.facts.iter().skip(skipped(record)) {
+                if is_of_note[fact.0 as usize] {
+                    pairs.extend(file_of(records.fact(fact).subject).map(|file| (id, file)));
+                }
+            }
+            pairs.extend(
+                record.timed_files().filter(|&file| is_wanted(file)).map(|file| (id, file)),
+            );
         }
         pairs
     }

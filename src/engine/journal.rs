@@ -20,6 +20,9 @@ use crate::base::disk::{Stamp, Workspace};
 
 const HEADER: &[u8] = b"bindery history 5\n";
 
+/// Roughly, with its share of the facts and records.
+const BYTES_PER_NAME: usize = 200;
+
 #[derive(Serialize, Deserialize)]
 enum Item<'a> {
     Name(&'a str),
@@ -71,6 +74,7 @@ impl Journal {
         let mut journal = Self::at(path);
         let Some(mut rest) = bytes.strip_prefix(HEADER) else { return journal };
         let mut names = Vec::new();
+        files.reserve(bytes.len() / BYTES_PER_NAME);
         while let Some((frame, after)) = split_frame(rest) {
             if journal.load_frame(frame, files, &mut names, records).is_none() {
                 // Sound bytes that make no sense: positions can no longer be relied on.

@@ -4,6 +4,7 @@ pub mod folder;
 pub mod install;
 mod options;
 mod plan;
+mod reach;
 mod rounds;
 mod session;
 mod shell;

@@ -1,9 +1,10 @@
 //! One build of a build.ninja: bringing that file up to date, then its dyndep files, then the targets.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::folder::Tenancy;
 use super::plan::{Guard, Names, Plan, Planner, Settings};
+use super::reach::Reach;
 use super::rounds::early_round;
 use super::syntax::{BuildFile, EdgeId, Loader, NodeId, SelfReference, canonical};
 use super::targets::Hints;
@@ -72,6 +73,10 @@ pub struct Session<'a> {
     pub history: History,
     names: Names,
     hints: Hints,
+    /// All the edges of the last targets, in running order.
+    wanted: Vec<EdgeId>,
+    /// If set, only these of them can be out of date.
+    suspects: Option<Vec<EdgeId>>,
     remotes: Remotes,
     /// What loading and planning have looked at, besides `files`.
     pub plan_inputs: PlanInputs,
@@ -126,6 +131,8 @@ impl<'a> Session<'a> {
             history,
             names: Names::default(),
             hints: Hints::default(),
+            wanted: Vec::new(),
+            suspects: None,
             remotes: Remotes::new(request.servers.clone()),
             plan_inputs,
             rounds: Vec::new(),
@@ -177,6 +184,24 @@ impl<'a> Session<'a> {
         if names.is_empty() { self.file.targets(names) } else { names.iter().map(target).collect() }
     }
 
+    /// Has the next build of the targets look only at what these edits reach. Tells whether it can.
+    pub fn narrow_to(&mut self, paths: &[String], targets: &[NodeId]) -> bool {
+        self.wanted = self.order(targets).unwrap_or_default();
+        let Self { file, history, names, hints, wanted, .. } = &*self;
+        let edited: FxHashSet<_> = paths.iter().map(|path| history.files.name(path)).collect();
+        // So that the next snapshot has them, whether or not an action looks.
+        edited.iter().for_each(|&path| _ = history.files.status(path));
+        self.suspects = Reach { file, history, names, hints }
+            .of(&edited, wanted)
+            .filter(|_| !wanted.is_empty());
+        self.suspects.is_some()
+    }
+
+    /// Whether the file is an output of an action that this build has looked at.
+    pub fn has_planned(&self, path: &str) -> bool {
+        self.rounds.iter().any(|(plan, _)| plan.graph.producer(self.files().name(path)).is_some())
+    }
+
     /// Brings the targets up to date, and tells whether all of them are.
     pub fn build(&mut self, targets: &[NodeId], guard: Guard) -> Result<bool, Failure> {
         let first = self.rounds.len();
@@ -188,8 +213,12 @@ impl<'a> Session<'a> {
     /// Makes and reads the dyndep files on the way.
     pub fn final_plan(&mut self, targets: &[NodeId], guard: Guard) -> Result<Plan, Failure> {
         let first = self.rounds.len();
+        if let Some(suspects) = self.suspects.take() {
+            return self.plan(&suspects, guard);
+        }
         loop {
             let order = self.order(targets).map_err(Diagnostic::usage)?;
+            self.wanted.clone_from(&order);
             let Some(early) = early_round(&self.file, &order, &self.hints) else {
                 return self.plan(&order, guard);
             };
@@ -336,9 +365,11 @@ impl<'a> Session<'a> {
     /// Whether a depfile has just named the output of an edge that this build did not look at.
     fn has_new_hint(&self) -> bool {
         let Some((plan, done)) = self.rounds.last() else { return false };
-        let is_unplanned =
-            |name| self.names.output_named(name).is_some() && plan.graph.producer(name).is_none();
-        let is_planned = |&(action, _): &(Name, Name)| plan.graph.producer(action).is_some();
-        !done.is_empty() && self.history.listed_among(is_unplanned).iter().any(is_planned)
+        let wanted: FxHashSet<_> = self.wanted.iter().collect();
+        let listed =
+            done.iter().flat_map(|done| self.history.files_listed(plan.graph[done.id].id()));
+        let mut makers =
+            listed.filter_map(|name| self.file.producer(self.names.output_named(name)?));
+        makers.any(|maker| !wanted.contains(&maker))
     }
 }

@@ -79,10 +79,11 @@ impl<'a> BuildFolder<'a> {
 
     pub fn build(&self, targets: &[String], is_dry_run: bool) -> Exit {
         Ok(self.session(&self.context.reporter, targets, is_dry_run, |build, summary| {
-            if build.is_needless() {
+            let edits = build.edits();
+            if edits.as_ref().is_some_and(|edits| edits.paths.is_empty()) {
                 return Ok(());
             }
-            with_session(build, summary, |session, tenancy| build.run(session, tenancy))
+            with_session(build, summary, |session, tenancy| build.run(session, tenancy, edits))
         }))
     }
 

@@ -12,7 +12,7 @@ use crate::app::build::{Request, Session};
 use crate::app::folder;
 use crate::app::ninja::Means;
 use crate::app::report::{Ending, Reporter};
-use crate::app::snapshot::SnapshotFile;
+use crate::app::snapshot::{Pass, SnapshotFile};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::manifest::Selected;
@@ -149,13 +149,12 @@ impl Options {
                         && (session.done.is_empty() || session.pending(&plan, &wanted).is_empty())
                 };
                 let Session { history, layout, plan_inputs, .. } = &session;
-                snapshot.store(
+                let pass = Pass {
                     history,
-                    &layout.history,
-                    &plan_inputs.borrow(),
-                    is_settled,
-                    &answer,
-                );
+                    history_path: &layout.history,
+                    plan_inputs: &plan_inputs.borrow(),
+                };
+                snapshot.store(&pass, is_settled, &answer);
             }
             session.end(plan);
             Ok(Ending::Succeeded)

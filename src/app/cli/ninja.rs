@@ -103,13 +103,14 @@ enum End {
 }
 
 fn build(build: &Build) -> Result<End, Failure> {
-    if build.is_needless() {
+    let edits = build.edits();
+    if edits.as_ref().is_some_and(|edits| edits.paths.is_empty()) {
         return Ok(End::Built { failures: 0 });
     }
     engine::catch_signals(|| ())
         .map_err(|error| Diagnostic::io("catch", "signals")(error).usage())?;
     let (mut session, tenancy) = build.open()?;
-    build.run(&mut session, &tenancy)?;
+    build.run(&mut session, &tenancy, edits)?;
     let failures = session.summary.failed;
     let end =
         if session.is_outdated { End::Outdated { failures } } else { End::Built { failures } };

@@ -117,6 +117,10 @@ impl Guards {
         }))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     pub fn of(&self, files: &Files, link: &Action, graph: &Graph) -> Option<Action> {
         let (shipped, lock, headers) = self.0.as_ref()?;
         let library = shipped.library_of(files, link)?;

@@ -10,7 +10,7 @@ pub use picture::picture;
 pub use watch::FolderWatch;
 
 use crate::app::report::{Reporter, trace};
-use crate::app::snapshot::SnapshotFile;
+use crate::app::snapshot::{Edits, Pass, SnapshotFile};
 use crate::app::{explain, remote};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Workspace;
@@ -68,9 +68,9 @@ impl<'a> Build<'a> {
         SnapshotFile::in_folder(STATE, &words.collect::<Vec<_>>())
     }
 
-    /// Whether the snapshot shows that there is nothing to do.
-    pub fn is_needless(&self) -> bool {
-        self.trace.is_none() && self.snapshot().check(&self.request.workspace).is_some()
+    /// The files that were edited since all was up to date. `None` if the snapshot cannot tell.
+    pub fn edits(&self) -> Option<Edits> {
+        self.trace.is_none().then(|| self.snapshot().edits(&self.request.workspace)).flatten()
     }
 
     /// Holds the folder for as long as the result lives.
@@ -83,7 +83,12 @@ impl<'a> Build<'a> {
         Ok((Session::open(self.request, &tenancy, self.audience)?, tenancy))
     }
 
-    pub fn run(&self, session: &mut Session, tenancy: &Tenancy) -> Result<(), Failure> {
+    pub fn run(
+        &self,
+        session: &mut Session,
+        tenancy: &Tenancy,
+        edits: Option<Edits>,
+    ) -> Result<(), Failure> {
         if session.is_outdated {
             return Ok(());
         }
@@ -93,6 +98,9 @@ impl<'a> Build<'a> {
         let guards = workspace.record(&mut session.plan_inputs, || match settings.is_trial {
             true => Guards::default(),
             false => Guards::find(&session.history.files),
+        });
+        let edits = edits.filter(|it| {
+            guards.is_empty() && it.are_current(workspace) && session.narrow_to(&it.paths, &targets)
         });
         let has_succeeded =
             session.build(&targets, &|files, link, graph| guards.of(files, link, graph))?;
@@ -107,7 +115,17 @@ impl<'a> Build<'a> {
         }
         if has_succeeded && matches!(tenancy, Tenancy::Owner { .. }) {
             let is_settled = || session.is_settled();
-            self.snapshot().store(&session.history, HISTORY, &session.plan_inputs, is_settled, "");
+            let pass = Pass {
+                history: &session.history,
+                history_path: HISTORY,
+                plan_inputs: &session.plan_inputs,
+            };
+            match &edits {
+                Some(edits) => self
+                    .snapshot()
+                    .amend(&pass, edits, is_settled, |path| session.has_planned(path)),
+                None => self.snapshot().store(&pass, is_settled, ""),
+            }
         }
         Ok(())
     }

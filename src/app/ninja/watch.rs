@@ -33,10 +33,9 @@ impl Watched for FolderWatch<'_> {
             let error = Diagnostic::error("the build folder has been removed");
             return (Err(error.help("configure it, and watch again").usage()), Summary::default());
         }
-        let result = self
-            .build
-            .open()
-            .and_then(|(session, tenancy)| self.build.run(self.session.insert(session), &tenancy));
+        let result = self.build.open().and_then(|(session, tenancy)| {
+            self.build.run(self.session.insert(session), &tenancy, None)
+        });
         self.files().into_iter().for_each(follow_patterns);
         self.attempt = match &self.session {
             Some(session) => session.plan_inputs.clone(),

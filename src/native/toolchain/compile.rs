@@ -236,7 +236,7 @@ impl Toolchain<'_> {
             preparer: variant.is_preprocessed().then(|| Arc::new(preparer)),
             emit: variant.context.emit.clone(),
             scans: self.scans.clone(),
-            clock: Clock::read_by(&flags.join(" ")),
+            clock: Clock::read_by(flags.join(" ")),
             has_forced_includes: matching(&flags, rules, &rules.flags.forced_include)
                 .next()
                 .is_some(),

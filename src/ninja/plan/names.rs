@@ -27,6 +27,7 @@ impl Names {
                 local != path && file.node(&local).is_some_and(|it| maker(it) != maker(node));
             self.names.push(files.name(if is_taken { path } else { &local }));
         }
+        self.outputs.reserve(file.edges.len());
         let mut last_folder = "";
         for node in file.node_ids().filter(|&node| maker(node).is_some()) {
             let name = self.of(node);

@@ -1,7 +1,7 @@
 //! What is judged by its content, and when that comes from the cache.
 
 use super::folder;
-use crate::support::{MAIN, Project, Tools};
+use crate::support::{MAIN, Project, Tools, wait_until};
 
 const PROGRAM: &str =
     "build main.o: cc main.c\n  flags = -Ifirst -Isecond\nbuild app: link main.o\n";
@@ -296,4 +296,33 @@ fn an_archive_from_a_response_file_is_cached() {
     project.build();
     project.remove("all.a");
     project.assert_work(&[], &["all.a"]);
+}
+
+#[test]
+fn after_an_edit_only_what_it_reaches_is_planned() {
+    let project = program();
+    let more = "build other.o: cc other.c\nbuild size: run\n  line = cat other.o other.c > size\n";
+    project.write("build.ninja", project.read("build.ninja") + more);
+    project.write("other.c", "int other;\n");
+    project.ninja(&["other.o"]).succeeds();
+    let settle = || {
+        wait_until("a snapshot", || {
+            !project.with("BINDERY_LOG", "debug").build().stderr.contains("planned")
+        })
+    };
+    let planned = |edges: usize| {
+        project.with("BINDERY_LOG", "debug").build().says(&format!("planned edges={edges}"))
+    };
+    settle();
+    project.edit("second/v.h", "1", "2");
+    planned(2).did([1, 1, 0]);
+    project.run("./app", &[]).exits(2);
+
+    // `size` reads `other.o` and does not wait for it, so all edges need a look.
+    project.edit("build.ninja", "other.o other.c", "other.o");
+    settle();
+    project.write("other.c", "int another;\n");
+    planned(4);
+    settle();
+    assert!(project.files("")["size"] == project.files("")["other.o"]);
 }
