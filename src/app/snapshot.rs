@@ -11,7 +11,7 @@ use bindery_cache::Digest;
 use crc_fast::CrcAlgorithm;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use crate::app::log;
 use crate::base::disk::{Observation, OpenFolder, PlanInputs, Status, Workspace};
@@ -34,8 +34,19 @@ struct Snapshot<'a> {
     /// The history, and the files that planning has read.
     foundation: Vec<(&'a str, Status)>,
     /// Each is a folder, and a list of names in it with their `Observation`, to be read only when it is checked.
-    #[serde(borrow)]
+    #[serde(borrow, serialize_with = "serialize_parts")]
     parts: Vec<(&'a str, &'a [u8])>,
+}
+
+/// By default, serde takes a slice of bytes one by one.
+fn serialize_parts<S: Serializer>(parts: &[(&str, &[u8])], to: S) -> Result<S::Ok, S::Error> {
+    struct Bytes<'a>(&'a [u8]);
+    impl Serialize for Bytes<'_> {
+        fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+            to.serialize_bytes(self.0)
+        }
+    }
+    to.collect_seq(parts.iter().map(|&(folder, names)| (folder, Bytes(names))))
 }
 
 /// The place of the snapshot for one request.
@@ -54,8 +65,9 @@ impl SnapshotFile {
         snapshot.holds(workspace, &|_| false).then(|| snapshot.answer.to_owned())
     }
 
-    /// `None` if more has changed than the content of files in the checkout.
-    pub fn edits(&self, workspace: &Workspace) -> Option<Edits> {
+    /// `None` if more has changed than the content of files in the checkout. `on_edit` is called
+    /// for each as it is found.
+    pub fn edits(&self, workspace: &Workspace, on_edit: &(dyn Fn() + Sync)) -> Option<Edits> {
         let bytes = workspace.read(&self.0).ok()?;
         let snapshot = Snapshot::decode(workspace, &bytes).filter(|it| it.stands(workspace))?;
         let paths = Mutex::new(Vec::new());
@@ -64,6 +76,7 @@ impl SnapshotFile {
             let is_data = workspace.status(&path).stamp().is_some_and(|stamp| !stamp.executable);
             let is_edit = is_data && !path.starts_with('/') && Status::real_path(&path) == path;
             paths.lock().push(path);
+            on_edit();
             is_edit
         };
         snapshot.holds(workspace, &note_edit).then(|| Edits { paths: paths.into_inner(), bytes })

@@ -2,7 +2,7 @@
 
 use std::env;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -82,6 +82,10 @@ impl<'a> SharedCache<'a> {
             Some(cache)
         });
         work(cache.as_ref()?).map_err(|error| self.warn(settings, &error)).ok()
+    }
+
+    pub(super) fn folder(&self) -> Option<&Path> {
+        self.settings.map(|settings| settings.folder.as_path())
     }
 
     pub fn flush(&self) {

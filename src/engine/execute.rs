@@ -111,9 +111,12 @@ impl<'a> Execution<'a> {
             action.inputs.iter().map(|&input| self.input_fact(input)).collect::<Result<_>>()?;
         self.outputs.make_room()?;
         let Some(command) = action.command() else { return Ok(None) };
-        let started = files.start_of_run();
+        // Only a shortcut needs the moment, and a command with a rule has none.
+        let started = self.start.is_none().then(|| files.start_of_run());
         let mut subjects = Vec::new();
-        if let Some(content) = command.adapter.shortcut(action, files, &mut subjects) {
+        if let Some((started, content)) =
+            started.zip(command.adapter.shortcut(action, files, &mut subjects))
+        {
             self.put_in_place(&[content], subjects, started)?;
             // Nothing has run, so there is nothing to report.
             return Ok(Some(Outcome::UpToDate));

@@ -424,6 +424,25 @@ impl Files {
         self.state(file).hashed = Some(Hashed { stamp, digest, trust: Trust::Saved });
     }
 
+    /// For a hash from outside the history, which takes it over.
+    pub(super) fn offer_hash(&self, file: Name, stamp: Stamp, digest: Digest) {
+        let mut state = self.state(file);
+        if state.hashed.is_none() {
+            state.hashed = Some(Hashed { stamp, digest, trust: Trust::Unsaved });
+            self.unsaved.lock().push(file);
+        }
+    }
+
+    /// Those that `hashes_to_save` would give.
+    pub(super) fn unsaved_hashes(&self) -> Vec<(Name, Stamp, Digest)> {
+        let files = self.unsaved.lock().clone();
+        let unsaved = |file| {
+            let hashed = self.state(file).hashed.filter(|hashed| hashed.trust == Trust::Unsaved)?;
+            Some((file, hashed.stamp, hashed.digest))
+        };
+        files.into_iter().filter_map(unsaved).collect()
+    }
+
     /// The hashes that can be trusted in a later build: the new ones, or with `again` all of them.
     pub(super) fn hashes_to_save(&self, again: bool) -> Vec<(Name, Stamp, Digest)> {
         let mut files = std::mem::take(&mut *self.unsaved.lock());

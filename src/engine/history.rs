@@ -40,6 +40,11 @@ impl History {
         }
     }
 
+    /// One that starts empty, and is never written.
+    pub fn transient(workspace: &Workspace) -> Self {
+        Self::load(workspace, String::new())
+    }
+
     /// Leaves the file that it was loaded from to another process, and writes what is new to this one.
     pub fn divert_to(&self, path: String) {
         *self.journal.lock() = Journal::at(path);

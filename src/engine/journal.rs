@@ -56,6 +56,7 @@ impl Positions {
 
 #[derive(Default)]
 pub struct Journal {
+    /// Empty if it has no file.
     path: String,
     file: Option<File>,
     /// The length of the sound part of the file.
@@ -179,7 +180,7 @@ impl Journal {
 
     /// Writes the items added so far as one frame. After a failure they wait for the next try.
     pub fn commit(&mut self, workspace: &Workspace) -> Result<()> {
-        if self.frame.is_empty() {
+        if self.frame.is_empty() || self.path.is_empty() {
             return Ok(());
         }
         let head = [self.frame.len() as u32, crc32(&self.frame)].map(u32::to_le_bytes);

@@ -42,6 +42,7 @@ mod schedule;
 mod timed_run;
 mod timestamps;
 mod tool_cache;
+mod tool_hashes;
 mod undeclared;
 
 pub use action::{

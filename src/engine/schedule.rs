@@ -17,6 +17,7 @@ use super::process::CHILDREN;
 use super::recipe::Pool;
 use super::resources::Resources;
 use super::runner::Runner;
+use super::tool_hashes::ToolHashes;
 
 /// A look-up on a server mostly waits, so many run at once.
 const REMOTE_LOOK_UPS: usize = 48;
@@ -109,6 +110,9 @@ impl Runner<'_> {
         let commands =
             pending.iter().filter(|&&(id, _)| self.graph[id].command().is_some()).count();
         self.listener.on(Event::Began { commands });
+        let files = &self.history.files;
+        let tool_hashes =
+            self.cache.folder().filter(|_| commands > 0).map(|it| ToolHashes::load(it, files));
         let resources = Resources::new(self.limits, self.listener);
         let workers = &Workers {
             runner: self,
@@ -133,6 +137,7 @@ impl Runner<'_> {
             workers.work(Stage::LookUp, 0, is_staffed);
         });
         self.cache.flush();
+        tool_hashes.into_iter().for_each(|hashes| hashes.save(files));
         std::mem::take(&mut workers.queue.lock().done)
     }
 

@@ -44,8 +44,12 @@ pub fn source_folder(workspace: &Workspace) -> &str {
 
 /// Whether it is one of the builds with which CMake tries the compiler out.
 pub fn is_trial(workspace: &Workspace, targets: &[String]) -> bool {
-    workspace.root().iter().any(|name| name == "CMakeFiles")
-        || targets.iter().any(|target| target.starts_with("cmTC_"))
+    workspace.root().iter().any(|name| name == "CMakeFiles") || is_one_off(targets)
+}
+
+/// Whether it is such a trial in a folder that CMake has made for it, and deletes afterwards.
+pub fn is_one_off(targets: &[String]) -> bool {
+    targets.iter().any(|target| target.starts_with("cmTC_"))
 }
 
 /// This process's right to the folder.
@@ -55,6 +59,8 @@ pub enum Tenancy {
     },
     /// A command of the owner's has started it, as when CMake regenerates or a target runs `ninja`.
     Nested,
+    /// It needs no lock and no history.
+    OneOff,
     /// It changes nothing.
     Reader,
 }
@@ -71,6 +77,9 @@ impl Tenancy {
     }
 
     pub fn load_history(&self, workspace: &Workspace) -> Result<History> {
+        if let Self::OneOff = self {
+            return Ok(History::transient(workspace));
+        }
         let history = History::load(workspace, HISTORY.to_owned());
         if let Self::Nested = self {
             history.divert_to(format!("{STATE}/{DIVERTED}{}", std::process::id()));

@@ -12,6 +12,7 @@ mod status;
 mod syntax;
 mod targets;
 pub mod tools;
+mod version;
 
 pub use options::{Invocation, Options, Verbosity};
 pub use plan::Settings;

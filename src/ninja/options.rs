@@ -7,7 +7,8 @@ use lexopt::{Arg, Parser, ValueExt};
 
 use super::folder::DEFAULT_FILE;
 use super::plan::Settings;
-use super::syntax::{SelfReference, VERSION};
+use super::syntax::SelfReference;
+use super::version::VERSION;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::wording;
 

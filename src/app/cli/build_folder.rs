@@ -14,7 +14,7 @@ use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::disk::Workspace;
 use crate::engine::{ChangeSignal, Summary};
 use crate::ile::types::Marks;
-use crate::ninja::folder::{DEFAULT_FILE, STATE, Tenancy};
+use crate::ninja::folder::{DEFAULT_FILE, STATE};
 use crate::ninja::{Options, Request, Session};
 
 /// What reports have in the place of a profile.
@@ -79,11 +79,7 @@ impl<'a> BuildFolder<'a> {
 
     pub fn build(&self, targets: &[String], is_dry_run: bool) -> Exit {
         Ok(self.session(&self.context.reporter, targets, is_dry_run, |build, summary| {
-            let edits = build.edits();
-            if edits.as_ref().is_some_and(|edits| edits.paths.is_empty()) {
-                return Ok(());
-            }
-            with_session(build, summary, |session, tenancy| build.run(session, tenancy, edits))
+            build.run_if_needed(|session| *summary = session.summary)
         }))
     }
 
@@ -145,29 +141,19 @@ impl<'a> BuildFolder<'a> {
         let mut answer = None;
         let reporter = Reporter::new(self.context.is_verbose, false);
         let status = self.session(&reporter, &[], false, |build, summary| {
-            with_session(build, summary, |session, _| {
-                let workspace = &build.request.workspace;
-                let shipped = Shipped::find(workspace);
-                let Some(libraries) = build_libraries(session, &shipped)? else { return Ok(()) };
-                let libraries: Vec<_> = libraries.iter().map(String::as_str).collect();
-                let result = shipped.with_locked(workspace, &libraries, marks, work);
-                answer = Some(result.map_err(Diagnostic::usage)??);
-                Ok(())
-            })
+            let (mut session, _tenancy) = build.open()?;
+            let workspace = &build.request.workspace;
+            let shipped = Shipped::find(workspace);
+            let libraries = build_libraries(&mut session, &shipped)?;
+            *summary = session.summary;
+            let Some(libraries) = libraries else { return Ok(()) };
+            let libraries: Vec<_> = libraries.iter().map(String::as_str).collect();
+            let result = shipped.with_locked(workspace, &libraries, marks, work);
+            answer = Some(result.map_err(Diagnostic::usage)??);
+            Ok(())
         });
         answer.ok_or(status)
     }
-}
-
-fn with_session(
-    build: &Build,
-    summary: &mut Summary,
-    work: impl FnOnce(&mut Session, &Tenancy) -> Result<(), Failure>,
-) -> Result<(), Failure> {
-    let (mut session, tenancy) = build.open()?;
-    let result = work(&mut session, &tenancy);
-    *summary = session.summary;
-    result
 }
 
 /// With the public headers that are generated. `None` if that fails.

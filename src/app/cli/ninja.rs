@@ -103,19 +103,16 @@ enum End {
 }
 
 fn build(build: &Build) -> Result<End, Failure> {
-    let edits = build.edits();
-    if edits.as_ref().is_some_and(|edits| edits.paths.is_empty()) {
-        return Ok(End::Built { failures: 0 });
-    }
     engine::catch_signals(|| ())
         .map_err(|error| Diagnostic::io("catch", "signals")(error).usage())?;
-    let (mut session, tenancy) = build.open()?;
-    build.run(&mut session, &tenancy, edits)?;
-    let failures = session.summary.failed;
-    let end =
-        if session.is_outdated { End::Outdated { failures } } else { End::Built { failures } };
-    // The process is about to exit, and need not free all that a large build holds.
-    std::mem::forget(session);
+    let mut end = End::Built { failures: 0 };
+    build.run_if_needed(|session| {
+        let failures = session.summary.failed;
+        end =
+            if session.is_outdated { End::Outdated { failures } } else { End::Built { failures } };
+        // The process is about to exit, and need not free all that a large build holds.
+        std::mem::forget(session);
+    })?;
     Ok(end)
 }
 

@@ -4,6 +4,7 @@ pub mod interfaces;
 mod picture;
 mod watch;
 
+use std::sync::mpsc;
 use std::time::Instant;
 
 pub use picture::picture;
@@ -68,15 +69,36 @@ impl<'a> Build<'a> {
         SnapshotFile::in_folder(STATE, &words.collect::<Vec<_>>())
     }
 
-    /// The files that were edited since all was up to date. `None` if the snapshot cannot tell.
-    pub fn edits(&self) -> Option<Edits> {
-        self.trace.is_none().then(|| self.snapshot().edits(&self.request.workspace)).flatten()
+    /// Opens and runs it, unless the snapshot shows that there is nothing to do. `then` gets the
+    /// session while the folder is still held, whatever has come of the run.
+    pub fn run_if_needed(&self, then: impl FnOnce(Session)) -> Result<(), Failure> {
+        let (sender, first_edit) = mpsc::channel();
+        let snapshot = self.snapshot();
+        let workspace = &self.request.workspace;
+        let has_use = self.trace.is_none() && !self.request.settings.is_trial;
+        let (opened, edits) = std::thread::scope(|scope| {
+            let look = move || snapshot.edits(workspace, &|| _ = sender.send(()));
+            let search = has_use
+                .then_some(look)
+                .and_then(|look| std::thread::Builder::new().spawn_scoped(scope, look).ok());
+            // After one edit there is work to do, so loading need not wait for the rest of the search.
+            let opened = first_edit.recv().ok().map(|()| self.open());
+            (opened, search.and_then(|search| search.join().ok()?))
+        });
+        let (mut session, tenancy) = match opened {
+            None if edits.is_some() => return Ok(()),
+            opened => opened.unwrap_or_else(|| self.open())?,
+        };
+        let result = self.run(&mut session, &tenancy, edits);
+        then(session);
+        result
     }
 
     /// Holds the folder for as long as the result lives.
     pub fn open(&self) -> Result<(Session<'a>, Tenancy), Failure> {
         let tenancy = match self.request.is_dry_run {
             true => Tenancy::Reader,
+            false if folder::is_one_off(self.targets) => Tenancy::OneOff,
             false => Tenancy::acquire(&self.request.workspace, self.audience)
                 .map_err(Diagnostic::failed)?,
         };

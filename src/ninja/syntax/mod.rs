@@ -11,6 +11,3 @@ mod tests;
 pub use file::{BuildFile, Edge, EdgeId, NodeId, canonical};
 pub use lexer::{Piece, Template};
 pub use parser::{Loader, SelfReference};
-
-/// The release of Ninja whose language and command line this is.
-pub const VERSION: &str = "1.14.0";

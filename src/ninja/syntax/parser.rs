@@ -3,13 +3,13 @@
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
-use super::VERSION;
 use super::expand::Bindings;
 use super::file::{BuildFile, Edge, EdgeId, NodeId, Pool, Rule, Scope, canonical};
 use super::lexer::{Lexer, Source, Template};
 use crate::base::diagnostic::{Diagnostic, Result, Severity};
 use crate::base::disk::Workspace;
 use crate::base::{os, wording};
+use crate::ninja::version::VERSION;
 
 const MAX_DEPTH: usize = 64;
 const MAX_FILES: usize = 200_000;

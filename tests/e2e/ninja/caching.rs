@@ -326,3 +326,25 @@ fn after_an_edit_only_what_it_reaches_is_planned() {
     settle();
     assert!(project.files("")["size"] == project.files("")["other.o"]);
 }
+
+#[test]
+fn a_remembered_hash_of_a_tool_holds_only_while_its_stamp_does() {
+    let project = folder("", &[]);
+    let tool = project.outside("large").display().to_string();
+    project.write(
+        "build.ninja",
+        format!("{}build out: run\n  line = cksum < {tool} > out\n", super::RULES),
+    );
+    let results = ["a", "b"].map(|letter| {
+        project.write(&tool, letter.repeat(1 << 20));
+        project.touch("build.ninja");
+        project.assert_work(&["out"], &[]);
+        let result = project.read("out");
+        ["out", ".bindery"].iter().for_each(|path| project.remove(path));
+        result
+    });
+    assert_ne!(results[0], results[1]);
+    assert!(String::from_utf8_lossy(&project.files("../cache")["tool-hashes"]).contains(&tool));
+    project.write("../cache/tool-hashes", "damaged");
+    project.assert_work(&[], &["out"]);
+}
