@@ -13,6 +13,8 @@ use crate::base::disk::Stamp;
 const FILE_NAME: &str = "tool-hashes";
 const HEADER: &[u8] = b"bindery tool hashes 1\n";
 const LARGE: u64 = 256 << 10;
+/// Images that share a cache folder may give all their files one time, at the start of 1970.
+const EARLIEST: i64 = 86_400 * 1_000_000_000;
 const MAX_FILES: usize = 500;
 
 pub struct ToolHashes {
@@ -34,7 +36,9 @@ impl ToolHashes {
     /// Without the file a build is only slower, so nothing is an error.
     pub fn save(self, files: &Files) {
         let is_tool = |path: &str, stamp: Stamp| {
-            path.starts_with('/') && stamp.size >= LARGE && stamp.has_fine_times()
+            path.starts_with('/')
+                && stamp.size >= LARGE
+                && stamp.modified().nanoseconds() > EARLIEST
         };
         let hashes = files
             .unsaved_hashes()

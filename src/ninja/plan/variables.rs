@@ -8,7 +8,7 @@ use crate::base::wording::matches_pattern;
 use crate::engine::{Environment, Kind};
 
 /// Those that change what a compiler or a linker makes.
-const OF_TOOLCHAINS: [&str; 15] = [
+const OF_TOOLCHAINS: [&str; 17] = [
     "CPATH",
     "C_INCLUDE_PATH",
     "CPLUS_INCLUDE_PATH",
@@ -22,7 +22,9 @@ const OF_TOOLCHAINS: [&str; 15] = [
     "LD_RUN_PATH",
     "LDEMULATION",
     "GNUTARGET",
-    "NIX_*",
+    "NIX_CFLAGS*",
+    "NIX_LDFLAGS*",
+    "NIX_HARDENING*",
     "NVCC_*",
 ];
 /// Those that other programs heed too, with no word of them in a script.
