@@ -1,48 +1,37 @@
 //! One build, from the manifest to `out/`.
 
 use std::cell::RefCell;
-use std::sync::Arc;
 use std::time::Instant;
 
 use tracing::debug;
 
 use crate::abi::compat::Lockfile;
+use crate::app::loading::{self, Loaded};
 use crate::app::report::trace;
-use crate::app::{explain, folder, remote};
+use crate::app::request::Request;
+use crate::app::{explain, folder};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Status;
 use crate::base::disk::{PlanInputs, Workspace};
 use crate::engine::{
-    self, ActionId, BuildLock, CacheSettings, ChangeSignal, Done, Files, History, Limits, Listener,
-    Pending, Remotes, Runner, SharedCache, Summary,
+    self, ActionId, BuildLock, Done, Files, History, Listener, Pending, Remotes, Runner,
+    SharedCache, Summary,
 };
-use crate::manifest::{Project, Selected};
+use crate::manifest::{Configuration, Project, Selected};
 use crate::native::package::Built;
 use crate::native::plan::layout::Layout;
-use crate::native::plan::{Installation, Plan, Released};
-
-pub struct Request {
-    /// At the project's folder.
-    pub workspace: Workspace,
-    pub profile: String,
-    pub limits: Limits,
-    pub cache: Option<CacheSettings>,
-    /// `None` keeps the build offline.
-    pub remote: Option<remote::Variables>,
-    pub is_dry_run: bool,
-    /// Where to write a trace; an absolute path.
-    pub trace: Option<String>,
-    /// If set, a change to a file stops the build.
-    pub change_signal: Option<Arc<ChangeSignal>>,
-}
+use crate::native::plan::{Checks, Inputs, Installation, Plan, Released};
 
 /// A project, held for one command.
 pub struct Session<'a> {
     pub workspace: &'a Workspace,
     request: &'a Request,
     listener: &'a dyn Listener,
-    pub profile: String,
     pub project: Project,
+    for_generators: Option<Project>,
+    pub checks: Checks,
+    /// What became of the checks, until a run has told of it.
+    asked: Vec<Done>,
     pub lockfile: Lockfile,
     pub layout: Layout,
     pub installation: Installation,
@@ -76,32 +65,32 @@ impl<'a> Session<'a> {
     }
 
     pub fn open_in(
-        folder: Option<BuildLock>,
+        mut folder: Option<BuildLock>,
         request: &'a Request,
         listener: &'a dyn Listener,
     ) -> Result<Self, Failure> {
         let opened = Instant::now();
         let workspace = &request.workspace;
         let mut plan_inputs = PlanInputs::default();
-        let (project, layout, history) =
-            workspace.record(&mut plan_inputs, || load(workspace, &request.profile))?;
-        let profile = request.profile.clone();
+        let Loaded { project, for_generators, history, checks, asked, remotes } = workspace
+            .record(&mut plan_inputs, || {
+                load(request, &request.configuration, listener, &mut folder)
+            })?;
         let lockfile = workspace
             .record(&mut plan_inputs, || Lockfile::load(workspace))
             .map_err(Diagnostic::usage)?;
-        let servers =
-            request.remote.as_ref().map(|variables| variables.settings(workspace, &project.remote));
-        let mut servers = servers.transpose().map_err(Diagnostic::usage)?.unwrap_or_default();
-        servers.cache.take_if(|_| request.cache.is_none());
+        let remotes = remotes.map_or_else(|| loading::remotes(request, &project.remote), Ok);
         Ok(Self {
-            remotes: Remotes::new(servers),
+            remotes: remotes.map_err(Diagnostic::usage)?,
             workspace,
             request,
             listener,
-            profile,
+            layout: Layout::new(&project.configuration.name()),
             project,
+            for_generators,
+            checks,
+            asked,
             lockfile,
-            layout,
             installation: Installation::default(),
             summary: Summary::default(),
             done: Vec::new(),
@@ -116,8 +105,14 @@ impl<'a> Session<'a> {
 
     /// Goes on in another profile. Earlier plans are of no use after this.
     pub fn switch_to(&mut self, profile: &str) -> Result<(), Failure> {
-        (self.project, self.layout, self.history) = load(self.workspace, profile)?;
-        profile.clone_into(&mut self.profile);
+        let configuration = self.project.configuration.in_profile(profile);
+        let loaded = load(self.request, &configuration, self.listener, &mut self.folder)?;
+        self.layout = Layout::new(&configuration.name());
+        self.project = loaded.project;
+        self.for_generators = loaded.for_generators;
+        self.history = loaded.history;
+        self.checks = loaded.checks;
+        self.asked = loaded.asked;
         Ok(())
     }
 
@@ -143,8 +138,8 @@ impl<'a> Session<'a> {
     }
 
     pub fn built<'b>(&'b self, plan: &'b Plan) -> Built<'b> {
-        let Self { project, profile, layout, history, .. } = self;
-        Built { project, profile, layout, history, plan }
+        let Self { project, layout, history, .. } = self;
+        Built { project, layout, history, plan }
     }
 
     pub fn files(&self) -> &Files {
@@ -160,10 +155,15 @@ impl<'a> Session<'a> {
     }
 
     pub fn plan_with(&self, released: &Released) -> Result<Plan, Failure> {
-        let profile = self.project.profile(&self.profile).map_err(Diagnostic::usage)?;
-        let plan = self.workspace.record(&mut self.plan_inputs.borrow_mut(), || {
-            Plan::new(&self.project, profile, released, &self.installation, &self.history)
-        });
+        let inputs = Inputs {
+            project: &self.project,
+            for_generators: self.for_generators.as_ref(),
+            checks: &self.checks,
+            released,
+            installation: &self.installation,
+            history: &self.history,
+        };
+        let plan = self.workspace.record(&mut self.plan_inputs.borrow_mut(), || Plan::new(inputs));
         let plan = plan.map_err(Diagnostic::usage)?;
         debug!(actions = plan.graph.ids().count(), "planned");
         plan.warnings.iter().for_each(|warning| self.listener.diagnostic(warning));
@@ -239,9 +239,11 @@ impl<'a> Session<'a> {
         self.summary.remote.add(tally);
         self.done.iter().for_each(|done| self.summary.count(graph[done.id].kind, done.outcome));
         debug!(wanted = wanted.len(), ended = self.done.len(), failed = self.summary.failed, "ran");
+        let asked = std::mem::take(&mut self.asked);
+        let runs = [(graph, &asked[..]), (graph, &self.done[..])];
         self.history
             .save()
-            .and_then(|()| explain::remember(&self.layout.notes, files, [(graph, &self.done[..])]))
+            .and_then(|()| explain::remember(&self.layout.notes, files, runs))
             .map_err(Diagnostic::failed)?;
         if let Some(path) = &self.request.trace {
             let trace = trace::to_json(graph, files, &self.done, self.opened).to_string();
@@ -256,10 +258,17 @@ impl<'a> Session<'a> {
     }
 }
 
-fn load(workspace: &Workspace, profile: &str) -> Result<(Project, Layout, History), Failure> {
-    let project = Project::load(workspace, profile).map_err(Diagnostic::usage)?;
-    let layout = Layout::new(&project.profile(profile).map_err(Diagnostic::usage)?.name);
-    let history = History::load(workspace, layout.history.clone());
-    debug!(profile, targets = project.targets.len(), "loaded");
-    Ok((project, layout, history))
+/// A command that changes nothing else takes the folder only if checks have to run.
+pub fn load(
+    request: &Request,
+    configuration: &Configuration,
+    listener: &dyn Listener,
+    held: &mut Option<BuildLock>,
+) -> Result<Loaded, Failure> {
+    loop {
+        if let Some(loaded) = loading::load(request, configuration, listener, held.is_some())? {
+            return Ok(loaded);
+        }
+        *held = Some(folder::lock(&request.workspace, listener).map_err(Diagnostic::failed)?);
+    }
 }

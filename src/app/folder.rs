@@ -8,7 +8,7 @@ use walkdir::WalkDir;
 
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::base::{disk::glob, os};
+use crate::base::{disk::glob, os, path};
 use crate::engine::{BuildLock, INPUT_COPIES, Listener};
 use crate::manifest::FILE_NAME;
 use crate::native::plan::layout::{
@@ -48,8 +48,7 @@ pub fn lock(workspace: &Workspace, listener: &dyn Listener) -> Result<BuildLock>
     let lock = BuildLock::acquire(workspace, OUT, listener)?;
     if lock.follows_a_crash {
         workspace.discard_folder(INPUT_COPIES);
-        let files = workspace
-            .names_in(HISTORIES)
+        let files = Layout::names(workspace)
             .flat_map(|name| WalkDir::new(workspace.path(Layout::new(&name).root)))
             .flatten();
         let is_unfinished = |name: &[u8]| name.ends_with(b"~") || name.ends_with(b"~d");
@@ -65,21 +64,25 @@ pub fn link_compile_commands(workspace: &Workspace) {
     let _ = os::symlink(COMPILE_COMMANDS, workspace.path(COMPILE_COMMANDS_LINK));
 }
 
-/// Removes what bindery made for one profile, or for all. Other tools may use `out/` too, so it
+/// Removes what bindery made for one configuration or platform, or for all. Other tools may use `out/` too, so it
 /// removes only folders that it has a history of.
-pub fn clean(workspace: &Workspace, profile: Option<&str>, listener: &dyn Listener) -> Result<()> {
+pub fn clean(workspace: &Workspace, only: Option<&str>, listener: &dyn Listener) -> Result<()> {
     if !workspace.exists(OUT) {
         return Ok(());
     }
     let lock = BuildLock::acquire(workspace, OUT, listener)?;
-    for name in workspace.names_in(HISTORIES).filter(|name| profile.is_none_or(|only| only == name))
+    for name in
+        Layout::names(workspace).filter(|name| only.is_none_or(|it| path::is_within(name, it)))
     {
         let layout = Layout::new(&name);
         remove(workspace, &layout.root, fs::remove_dir_all)?;
         remove(workspace, &layout.notes, fs::remove_dir_all)?;
         remove(workspace, &layout.history, fs::remove_file)?;
+        if name.contains('/') {
+            let _ = fs::remove_dir(workspace.path(path::split(&layout.root).0));
+        }
     }
-    if profile.is_some() {
+    if only.is_some() {
         return Ok(());
     }
     remove(workspace, INPUT_COPIES, fs::remove_dir_all)?;

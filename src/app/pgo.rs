@@ -8,18 +8,21 @@ use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::ile::binder::demangle::readable;
-use crate::manifest::INSTRUMENTED;
+use crate::manifest::{INSTRUMENTED, Project};
 use crate::native::optimize::store::{self, Description, Procedure};
 use crate::native::optimize::{gcov, llvm};
 use crate::native::plan::Plan;
-use crate::native::plan::layout::Layout;
 use crate::native::toolchain::Profiler;
 
 const HOTTEST: usize = 20;
 
 /// Where instrumented files write, by `rules/counts.c`.
-pub fn counts_folder() -> String {
-    format!("{}/counts", Layout::new(INSTRUMENTED).root)
+pub fn counts_folder(project: &Project) -> String {
+    format!("{}/counts", instrumented_folder(project))
+}
+
+fn instrumented_folder(project: &Project) -> String {
+    project.configuration.in_profile(INSTRUMENTED).folder()
 }
 
 /// Builds the instrumented variant, with no counts yet. Returns the plan if all went well.
@@ -44,8 +47,9 @@ pub fn collect(session: &mut Session) -> Result<Option<Plan>, Failure> {
         description.macros.insert(key.clone(), module.macros.to_string());
         description.modules.insert(key, own.into_iter().map(String::from).collect());
     }
-    workspace.discard_folder(&counts_folder());
-    description.write(workspace, &counts_folder()).map_err(Diagnostic::failed)?;
+    let folder = counts_folder(&session.project);
+    workspace.discard_folder(&folder);
+    description.write(workspace, &folder).map_err(Diagnostic::failed)?;
     Ok(Some(plan))
 }
 
@@ -68,7 +72,7 @@ fn profiler(plan: &Plan) -> Result<&Profiler> {
 pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Result<Description> {
     let workspace = session.workspace;
     let profiler = profiler(plan)?;
-    let mut description = common_description(workspace, profiler, folders)?;
+    let mut description = common_description(&session.project, profiler, folders)?;
     let staged = format!("{}/.new", store::FOLDER);
     workspace.discard_folder(&staged);
     let mut merge_and_store = || {
@@ -78,7 +82,7 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
         } else {
             merge_llvm(workspace, profiler, folders, &staged)?
         };
-        summarize(counts, &mut description)?;
+        summarize(counts, &mut description, &instrumented_folder(&session.project))?;
         description.list_data(workspace, &staged);
         description.write(workspace, &staged)?;
         store::replace(workspace, &profiler.compiler, &staged)
@@ -93,10 +97,11 @@ pub fn store_counts(session: &Session, plan: &Plan, folders: &[String]) -> Resul
 
 /// What was instrumented. Counts can be merged only if all folders agree on it.
 fn common_description(
-    workspace: &Workspace,
+    project: &Project,
     profiler: &Profiler,
     folders: &[String],
 ) -> Result<Description> {
+    let workspace = &project.workspace;
     let describe = |folder: &String| {
         if workspace.path(folder).join(store::DESCRIPTION).is_file() {
             return Description::read(workspace, folder);
@@ -107,7 +112,7 @@ fn common_description(
         ));
         Err(error.code("pgo-empty").help(format!(
             "run `bindery pgo collect`; to train elsewhere, take {} along",
-            counts_folder()
+            counts_folder(project)
         )))
     };
     let mut descriptions = folders.iter().map(describe).collect::<Result<Vec<_>>>()?;
@@ -134,14 +139,17 @@ fn common_description(
 }
 
 /// Notes the coverage and the hottest procedures. It is an error if nothing has run.
-fn summarize(mut counts: Vec<(String, u64)>, description: &mut Description) -> Result<()> {
+fn summarize(
+    mut counts: Vec<(String, u64)>,
+    description: &mut Description,
+    out: &str,
+) -> Result<()> {
     counts.sort_by(|one, other| (other.1, &one.0).cmp(&(one.1, &other.0)));
     description.procedures = counts.len();
     counts.retain(|&(_, count)| count > 0);
     if counts.is_empty() {
         let help = format!(
-            "run the programs in {}/bin; one that ends by a signal or by _exit writes no counts",
-            Layout::new(INSTRUMENTED).root
+            "run the programs in {out}/bin; one that ends by a signal or by _exit writes no counts"
         );
         let error = Diagnostic::error("the profile is empty: no instrumented code has run");
         return Err(error.code("pgo-empty").note("the stored data is unchanged").help(help));
@@ -254,12 +262,13 @@ mod tests {
         let counts =
             [("b", 3), ("idle", 0), ("a", 3), ("hot", 9)].map(|(name, n)| (name.to_owned(), n));
         let mut description = Description::new("gcc-14");
-        summarize(counts.into(), &mut description).unwrap();
+        summarize(counts.into(), &mut description, "out/pgo").unwrap();
         let hottest: Vec<_> = description.hottest.iter().map(|found| &found.name).collect();
         assert_eq!(hottest, ["hot", "a", "b"]);
         assert_eq!((description.procedures_run, description.procedures), (3, 4));
 
-        let error = summarize(vec![("idle".to_owned(), 0)], &mut description).unwrap_err();
+        let error =
+            summarize(vec![("idle".to_owned(), 0)], &mut description, "out/pgo").unwrap_err();
         assert_eq!(error.code, Some("pgo-empty"));
     }
 }

@@ -1,7 +1,7 @@
 //! The few Unix calls that folders other than `engine` need, so that they make none of their own.
 
 use std::borrow::Cow;
-use std::ffi::OsStr;
+use std::ffi::{CString, OsStr};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
@@ -12,6 +12,8 @@ use std::{fs, io};
 
 use rustix::fs::{CWD, MemfdFlags, RenameFlags, memfd_create, renameat_with};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, waitid};
+
+use super::diagnostic::Diagnostic;
 
 /// Makes `link` a symbolic link to `target`.
 pub fn symlink(target: impl AsRef<Path>, link: impl AsRef<Path>) -> io::Result<()> {
@@ -85,8 +87,43 @@ pub fn file_in_memory(content: &[u8]) -> io::Result<fs::File> {
 }
 
 /// Replaces this process with the command, so it returns only if that fails.
+/// Its program's name must hold a `/`, and all its variables must have been set on it.
+///
+/// The standard library would hand a file that the kernel refuses to the shell, as a script.
 pub fn exec(command: &mut Command) -> io::Error {
-    command.exec()
+    let text = |word: &OsStr| CString::new(word.as_bytes());
+    let arguments = [command.get_program()].into_iter().chain(command.get_args()).map(text);
+    let variables =
+        command.get_envs().filter_map(|(name, value)| Some([name, value?].join("=".as_ref())));
+    let variables = variables.map(|variable| text(&variable));
+    let lists = [arguments.collect::<Result<Vec<_>, _>>(), variables.collect()];
+    let [Ok(arguments), Ok(variables)] = lists else { return io::ErrorKind::InvalidInput.into() };
+    let become_program = move || {
+        let pointers = |words: &[CString]| -> Vec<_> {
+            words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect()
+        };
+        // SAFETY: the strings and both lists end in null, and outlive the call.
+        unsafe {
+            libc::execve(
+                arguments[0].as_ptr(),
+                pointers(&arguments).as_ptr(),
+                pointers(&variables).as_ptr(),
+            )
+        };
+        Err(io::Error::last_os_error())
+    };
+    // SAFETY: `exec` does not fork, so the closure runs in this very process and may allocate.
+    unsafe { command.pre_exec(become_program) }.exec()
+}
+
+/// Tells why a program could not be started.
+pub fn start_failure(program: &str) -> impl FnOnce(io::Error) -> Diagnostic {
+    move |cause| {
+        let is_foreign = cause.raw_os_error() == Some(libc::ENOEXEC);
+        let error = Diagnostic::io("run", program)(cause);
+        let help = "a program for another machine needs a [platform] with a `runner`, and a script a first line `#!/bin/sh`";
+        if is_foreign { error.help(help) } else { error }
+    }
 }
 
 /// The processors that this thread may run on. `available_parallelism` reads the cgroup's files

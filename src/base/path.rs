@@ -1,6 +1,7 @@
 //! Paths as text: relative to the project, or absolute.
 
 use std::ffi::OsStr;
+use std::path::Path;
 
 /// Where builds write.
 pub const OUT: &str = "out";
@@ -92,6 +93,25 @@ pub fn is_c_source(path: &str) -> bool {
 /// By its name, which ends in `.so` and perhaps a version.
 pub fn is_shared_library(path: &str) -> bool {
     path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').ends_with(".so")
+}
+
+/// An entry of `libs` that is a path, and no name for `-l`.
+pub fn is_library_file(entry: &str) -> bool {
+    !entry.starts_with(':')
+        && (entry.contains('/') || is_prebuilt(entry) || is_shared_library(entry))
+}
+
+/// The way from one folder to another. Both are absolute, and hold no link and no `..`.
+pub fn way_between(from: &Path, to: &Path) -> String {
+    let shared = from.components().zip(to.components()).take_while(|(a, b)| a == b).count();
+    let up = from.components().skip(shared).map(|_| "..".into());
+    let down = to.components().skip(shared).map(|part| part.as_os_str().to_string_lossy());
+    up.chain(down).collect::<Vec<_>>().join("/")
+}
+
+/// The way back from a folder that is reached through no link.
+pub fn way_up(folder: &str) -> String {
+    folder.split('/').map(|_| "..").collect::<Vec<_>>().join("/")
 }
 
 /// An object file or an archive of them, by its name.

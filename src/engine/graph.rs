@@ -16,7 +16,7 @@ impl ActionId {
 
 /// An action is added after those whose outputs it needs. So there is no cycle, and the order of
 /// the ids is one in which the actions can run.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Graph {
     actions: Vec<Action>,
     /// By the number of a name.

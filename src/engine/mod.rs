@@ -46,8 +46,8 @@ mod tool_hashes;
 mod undeclared;
 
 pub use action::{
-    Action, Adapter, Command, Criterion, Discovered, Kind, Output, Reuse, Run, Seen, Step,
-    StepContext, Stray, Work, stem,
+    Action, Adapter, Command, Criterion, Discovered, Ending, Judgement, Kind, Output, Reuse, Run,
+    Seen, Step, StepContext, Stray, Work, stem,
 };
 pub use cache::{CacheSettings, SharedCache};
 pub use check::{Pending, pending};

@@ -84,6 +84,11 @@ impl<'a> Asker<'a> {
         })
     }
 
+    /// If not, an answer depends on nothing but its own subjects.
+    pub fn observes(&self) -> bool {
+        self.files.observer.mechanism().is_some()
+    }
+
     /// The shared libraries that the tools were seen to load so far.
     pub fn libraries(&self) -> Vec<String> {
         let read = self.facts.iter().filter_map(Fact::file_read).map(|file| self.files.text(file));

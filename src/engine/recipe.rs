@@ -53,6 +53,8 @@ impl Environment {
 #[derive(Default)]
 pub struct RunOptions {
     pub timeout: Option<Duration>,
+    /// Where it runs, if not in the workspace's own folder.
+    pub working_folder: Option<String>,
     /// Emptied before each run.
     pub own_folder: Option<String>,
     /// A folder to fill with links to these programs, so that it finds them and no others.
@@ -153,6 +155,7 @@ impl Recipe {
         text.extend(options.timeout.map(|limit| setting("timeout", &timeout_text(limit))));
         text.extend(options.stdout.as_deref().map(|path| setting("stdout", &path_text(path))));
         text.extend(options.depfile.as_deref().map(|path| setting("depfile", &path_text(path))));
+        text.extend(options.working_folder.as_deref().map(|path| setting("folder", path)));
         text.extend(options.is_trusted.then(|| setting("observe", "false")));
         text.extend(options.settings.iter().map(|(name, value)| setting(name, value)));
         for word in words {

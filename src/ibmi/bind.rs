@@ -275,7 +275,7 @@ impl Inputs<'_> {
             for_modules.filter(|one| CARRIED.contains(&&*one.keyword) && one.first() != "*INHERIT");
         in_source.into_iter().chain(carried).for_each(|one| apply(one, &mut command));
         cl_options::apply(&options.for_binds, &mut command);
-        for own in &target.options.for_binds {
+        for own in &target.own_options.for_binds {
             let locate =
                 |error: Diagnostic| error.at(context.project.manifest.locate(own.span.clone()));
             TABLES.check(&[&command.name], &own.parameter).map_err(locate)?;
@@ -300,7 +300,7 @@ impl Inputs<'_> {
         match &target.role {
             Role::Program { entry: Entry::Only } => command.set_word("ENTMOD", "*ONLY"),
             Role::Program { entry: Entry::Module(at) } => command.set("ENTMOD", [module(*at)]),
-            Role::Program { .. } => {}
+            Role::Program { .. } | Role::Library { .. } => {}
             Role::Service(service) => match &service.exports {
                 Exports::All | Exports::Visible => command.set_word("EXPORT", "*ALL"),
                 Exports::BinderSource(path) => {

@@ -5,7 +5,7 @@ use crate::base::{disk, path};
 use crate::ile::cl::{Command, Item, Parameter, TABLES, is_name};
 use crate::ile::member::PlainDisk;
 use crate::manifest::cl_options::{self, SpannedParameter};
-use crate::manifest::{Candidate, Listed, Membership, Profile, Project, TargetId};
+use crate::manifest::{Candidate, Listed, Membership, Project, TargetId};
 
 pub struct Settings {
     pub library: String,
@@ -19,7 +19,6 @@ pub struct Settings {
 #[derive(Clone, Copy)]
 pub(super) struct Context<'a> {
     pub project: &'a Project,
-    pub profile: &'a Profile,
     pub settings: &'a Settings,
     pub disk: &'a PlainDisk,
 }

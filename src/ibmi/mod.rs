@@ -10,7 +10,7 @@ pub mod tobi;
 
 pub use context::Settings;
 pub use objects::Objects;
-pub use since::at_revision;
+pub use since::{at_revision, load};
 
 use crate::base::wording::command_line;
 use crate::ile::cl::Command;

@@ -49,7 +49,7 @@ impl HostModule {
         if is_stream_file && (language.is_c_family() || language == Language::Rpg) {
             command.set_word("TGTCCSID", "*JOB");
         }
-        if context.profile.name == INSTRUMENTED && TABLES.has(verb, "PRFDTA") {
+        if context.project.configuration.profile == INSTRUMENTED && TABLES.has(verb, "PRFDTA") {
             command.set_word("PRFDTA", "*COL");
         }
         // What `cl` says for C is among the options, where a later layer may have changed it.

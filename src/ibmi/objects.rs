@@ -26,17 +26,22 @@ pub struct Objects {
 }
 
 impl Objects {
-    pub fn of(project: &Project, profile: &str, settings: &Settings) -> Result<Self> {
-        let profile = project.profile(profile)?;
-        let context =
-            Context { project, profile, settings, disk: &PlainDisk::new(&project.workspace) };
+    pub fn of(project: &Project, settings: &Settings) -> Result<Self> {
+        let context = Context { project, settings, disk: &PlainDisk::new(&project.workspace) };
         let mut objects = Self { library: settings.library.clone(), ..Self::default() };
         for id in project.targets_in_order() {
-            objects.add_bind(context, project.target(id))?;
+            match project.target(id) {
+                library if library.is_library() && library.has_archive() => {
+                    return Err(project.refuse_on_host(library));
+                }
+                other if other.is_library() || other.is_for_test => {}
+                target => objects.add_bind(context, target)?,
+            }
         }
         let bound = project.bound_modules();
         for id in (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id)) {
-            objects.add_module(context, &project.module(id).as_member(id), &profile.options)?;
+            let module = project.module(id);
+            objects.add_module(context, &module.as_member(id), &module.base)?;
         }
         for directory in &project.directories {
             let mut entries = Vec::new();
@@ -52,11 +57,11 @@ impl Objects {
 
     fn add_bind(&mut self, context: Context, target: &Target) -> Result<()> {
         let name = context.name(target.kind(), &target.name, None)?;
-        let options = context.profile.options.overlaid(&target.options);
+        let options = target.options.clone();
         let mut names = Vec::new();
         for (at, member) in context.project.candidate_modules(target).iter().enumerate() {
             // A binding directory's module is one object for all who search it.
-            let outer = if at < target.members.len() { &options } else { &context.profile.options };
+            let outer = if at < target.members.len() { &options } else { &context.project.base };
             names.push(self.add_module(context, member, outer)?);
         }
         let modules = names.iter().map(|name| &self.modules[name]).collect();

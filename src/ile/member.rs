@@ -74,11 +74,11 @@ fn subfolder(disk: &dyn Disk, parent: &str, name: &str) -> Option<String> {
 }
 
 /// A library's folder lies in the project's, or in its `QSYS.LIB`.
-pub fn library_folder(disk: &dyn Disk, library: &str) -> Option<String> {
+pub fn library_folder(disk: &dyn Disk, top: &str, library: &str) -> Option<String> {
     let descend = |root: String| {
         library.split('/').try_fold(root, |folder, name| subfolder(disk, &folder, name))
     };
-    descend(".".to_owned()).or_else(|| descend(subfolder(disk, ".", "QSYS")?))
+    descend(top.to_owned()).or_else(|| descend(subfolder(disk, top, "QSYS")?))
 }
 
 /// Where one module's includes are looked for, and how its files are saved.
@@ -146,7 +146,7 @@ impl Search {
         match folders[..] {
             [] => as_path().or_else(as_dotted).or_else(as_member),
             // A project that holds one library often leaves that level out.
-            [library, file] => match library_folder(disk, library) {
+            [library, file] => match library_folder(disk, ".", library) {
                 Some(folder) => within(&folder, &[file], member).or_else(as_path),
                 None => as_path().or_else(|| in_libraries(file, member)),
             },

@@ -1,8 +1,9 @@
 //! IBM's own parameters in a manifest: the keys `cl`, `ixlc` and `bind-cl`.
 
 use super::reader::Table;
+use super::source::Manifests;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::{Span, Text, find_word};
+use crate::base::text::{Span, find_word};
 use crate::ile::Language;
 use crate::ile::cl::{self, Command, Item, MODULE_COMMANDS, Parameter, TABLES};
 
@@ -34,7 +35,7 @@ pub fn read(table: &Table) -> Result<(Vec<SpannedParameter>, Vec<SpannedParamete
         };
         for parameter in parsed.map_err(|error| error.at(text.locate(line.span.clone())))? {
             let keyword = &parameter.keyword;
-            let written = text.content[line.span.clone()].to_ascii_uppercase();
+            let written = text.slice(line.span.clone()).to_ascii_uppercase();
             let place = find_word(&written, keyword).filter(|_| key != "ixlc");
             let start = place.map(|at| line.span.start + at);
             let span = start.map_or(line.span.clone(), |start| start..start + keyword.len());
@@ -47,7 +48,8 @@ pub fn read(table: &Table) -> Result<(Vec<SpannedParameter>, Vec<SpannedParamete
             }
             let stated = SpannedParameter { parameter, span };
             if key == "bind-cl" {
-                stated.check(&BIND_COMMANDS, text)?;
+                let checked = TABLES.check(&BIND_COMMANDS, &stated.parameter);
+                checked.map_err(|error| error.at(text.locate(stated.span.clone())))?;
                 for_binds.push(stated);
             } else {
                 for_modules.push(stated);
@@ -58,20 +60,15 @@ pub fn read(table: &Table) -> Result<(Vec<SpannedParameter>, Vec<SpannedParamete
 }
 
 impl SpannedParameter {
-    fn check(&self, commands: &[&str], text: &Text) -> Result<()> {
-        TABLES
-            .check(commands, &self.parameter)
-            .map_err(|error| error.at(text.locate(self.span.clone())))
-    }
-
     /// A parameter must suit one of the modules that it applies to; the others pass over it.
-    pub fn check_for(&self, languages: &[Language], text: &Text) -> Result<()> {
+    pub fn check_for(&self, languages: &[Language], text: &Manifests) -> Result<()> {
         let present = MODULE_COMMANDS.iter().filter(|(language, _)| languages.contains(language));
         let mut commands: Vec<_> = present.flat_map(|(_, commands)| *commands).copied().collect();
         if commands.is_empty() {
             commands.extend(MODULE_COMMANDS[0].1);
         }
-        self.check(&commands, text).map_err(|error| {
+        TABLES.check(&commands, &self.parameter).map_err(|error| {
+            let error = error.at(text.locate(self.span.clone()));
             match BIND_COMMANDS.iter().find(|command| TABLES.accepts(command, &self.parameter)) {
                 Some(command) => error.help(format!("{command} has it: write it in `bind-cl`")),
                 None => error,
@@ -114,7 +111,7 @@ pub fn apply(stated: &[SpannedParameter], command: &mut Command) {
 pub fn refuse_impossible(
     stated: &[SpannedParameter],
     language: Language,
-    text: &Text,
+    text: &Manifests,
 ) -> Result<()> {
     let native = MODULE_COMMANDS[..2].iter().find(|(its, _)| *its == language);
     let Some((_, commands)) = native.filter(|_| !stated.is_empty()) else { return Ok(()) };

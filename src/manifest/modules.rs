@@ -5,33 +5,32 @@ use std::borrow::Cow;
 use rustc_hash::FxHashSet;
 
 use super::options::Options;
-use super::project::{Member, ModuleId, Profile, Project, Target};
-use crate::base::diagnostic::Result;
+use super::project::Project;
+use super::target::{Member, ModuleId, Target};
+use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::object_name;
 use crate::base::path::split;
-use crate::base::text::TextFormat;
 use crate::ile::Language;
 
 impl Project {
     /// Each of IBM's parameters must suit one of the modules that its table applies to.
     pub(super) fn check_parameters(&self) -> Result<()> {
-        let defaults = &self.profiles[0].options;
         let language =
             |outer: &Options, member| self.options_of(outer, &member).language_of(&member);
-        let of_target = |target: &Target| {
-            let outer = defaults.overlaid(&target.options);
+        let of_target = |target: &Target| -> Vec<_> {
             let members = self.candidate_modules(target).into_iter();
-            members.filter_map(move |member| language(&outer, member))
+            members.filter_map(|member| language(&target.options, member)).collect()
         };
-        let of_module = |at: usize| language(defaults, self.modules[at].as_member(ModuleId(at)));
-        for profile in &self.profiles {
+        let of_module =
+            |at: usize| language(&self.modules[at].base, self.modules[at].as_member(ModuleId(at)));
+        for options in self.profiles.iter().chain([&self.base]) {
             let named = (0..self.modules.len()).filter_map(of_module);
-            self.check_for(&profile.options, || {
+            self.check_for(options, || {
                 self.targets.iter().flat_map(of_target).chain(named).collect()
             })?;
         }
         for target in &self.targets {
-            self.check_for(&target.options, || of_target(target).collect())?;
+            self.check_for(&target.own_options, || of_target(target))?;
         }
         for (at, module) in self.modules.iter().enumerate() {
             self.check_for(&module.options, || of_module(at).into_iter().collect())?;
@@ -46,6 +45,13 @@ impl Project {
             .for_modules
             .iter()
             .try_for_each(|stated| stated.check_for(&languages, &self.manifest))
+    }
+
+    pub fn refuse_on_host(&self, library: &Target) -> Diagnostic {
+        let message =
+            format!("IBM i has no static libraries, so it cannot build `{}`", library.label);
+        let help = "give each source a [module.NAME], and list those in a [binding-directory.NAME]";
+        self.manifest.error(library.span.clone(), message).code("host-library").help(help)
     }
 
     /// The named modules that a target lists or searches.
@@ -78,13 +84,8 @@ impl Project {
     pub fn host_name(&self, member: &Member) -> String {
         member.module.map_or_else(
             || object_name(split(&member.source.value).1),
-            |id| self.module(id).name.to_uppercase(),
+            |id| split(&self.module(id).name).1.to_uppercase(),
         )
-    }
-
-    /// How a target's binder source is saved.
-    pub fn text_format_of(&self, target: &Target, profile: &Profile) -> TextFormat {
-        profile.options.overlaid(&target.options).text_format()
     }
 }
 

@@ -123,6 +123,29 @@ impl Options {
         merged
     }
 
+    /// With only these lists, and no choices.
+    pub fn only(&self, lists: &[List]) -> Self {
+        let kept = self.lists.iter().filter(|(list, _)| lists.contains(list));
+        Self {
+            lists: kept.map(|(&list, items)| (list, items.clone())).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub fn without(mut self, lists: &[List]) -> Self {
+        self.lists.retain(|list, _| !lists.contains(list));
+        self
+    }
+
+    /// Like `overlaid`, for layers that may have come by several ways: what was written once counts once.
+    pub fn joined(&self, later: &Self) -> Self {
+        let mut new = later.clone();
+        for (&list, items) in &mut new.lists {
+            items.retain(|item| self.list(list).iter().all(|known| known.span != item.span));
+        }
+        self.overlaid(&new)
+    }
+
     pub fn text_format(&self) -> TextFormat {
         TextFormat { ccsid: self.choices.ccsid, record_length: self.record_length }
     }
@@ -222,7 +245,7 @@ pub fn macro_name(definition: &str) -> &str {
     definition.split(['=', '(']).next().unwrap_or(definition)
 }
 
-fn language_of_standard(standard: &str) -> Language {
+pub fn language_of_standard(standard: &str) -> Language {
     if standard.contains("++") { Language::Cxx } else { Language::C }
 }
 

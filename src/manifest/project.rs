@@ -2,44 +2,42 @@
 
 use std::time::Duration;
 
-use super::FILE_NAME;
+use super::configuration::{Configuration, FILE_NAME};
+use super::expectation::Expectation;
 use super::options::Options;
 use super::parse::RemoteTable;
+use super::question::{Answers, Platform, Setup};
 use super::reader::Setting;
+use super::source::Manifests;
+use super::target::{Directory, Member, Module, ModuleId, Need, Target, TargetId, TaskId};
+use super::template::Values;
+use super::value::Scalar;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::base::text::{Span, Text};
-use crate::base::wording;
-use crate::ile::binder::{Allow, Entry, LibraryNames, Order, Provider};
-use crate::ile::cl::Item;
-use crate::ile::types::Marks;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TargetId(pub usize);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ModuleId(pub usize);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TaskId(pub usize);
-
-/// Something that another thing can wait for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Need {
-    Target(TargetId),
-    Task(TaskId),
-}
+use crate::base::text::Span;
+use crate::base::{path, wording};
 
 #[derive(Debug)]
 pub struct Project {
     pub workspace: Workspace,
-    pub manifest: Text,
+    pub manifest: Manifests,
+    pub configuration: Configuration,
+    pub platform: Option<Platform>,
     pub name: String,
     pub version: Option<String>,
     pub rule_files: Vec<Setting>,
     /// The folders of the library list.
     pub libraries: Vec<String>,
-    pub profiles: Vec<Profile>,
+    /// Each profile's options with the built-in values and `[defaults]`, as the top project has them.
+    pub profiles: Vec<Options>,
+    /// Those of the chosen profile and platform.
+    pub base: Options,
+    /// The options and checks, each with its value.
+    pub switches: Vec<Switch>,
+    pub findings: Vec<Finding>,
+    pub answers: Answers,
+    /// The services that some configurations have, and others do not.
+    pub conditional_services: Vec<String>,
     /// In the order written.
     pub targets: Vec<Target>,
     pub tasks: Vec<Task>,
@@ -54,133 +52,32 @@ pub struct Project {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// A program or a service program.
+/// An `[option.*]`.
 #[derive(Debug)]
-pub struct Target {
+pub struct Switch {
+    /// As `-D` has it.
     pub name: String,
-    pub role: Role,
-    /// What is bound by copy, in order.
-    pub members: Vec<Member>,
-    /// The object files and archives among its `sources`, which are bound whole.
-    pub prebuilt: Vec<String>,
-    /// What is bound by reference.
-    pub uses: Vec<(TargetId, Span)>,
-    /// The entries of its binding directories, each with its directory's name; none twice.
-    pub searched: Vec<(Candidate, String)>,
-    /// The places in `Project::directories` of those that it or its RPG sources name.
-    pub directories: Vec<usize>,
-    pub allow: Allow,
-    pub needs: Vec<(Need, Span)>,
-    pub options: Options,
+    pub value: Scalar,
+    pub default: Scalar,
+    pub choices: Vec<Scalar>,
+    pub help: Option<String>,
 }
 
+/// What a check has found.
 #[derive(Debug)]
-pub enum Role {
-    Program { entry: Entry },
-    Service(Box<Service>),
-}
-
-#[derive(Debug)]
-pub struct Directory {
+pub struct Finding {
     pub name: String,
-    pub entries: Vec<Listed>,
+    /// `None` if no `when` table with it holds.
+    pub question: Option<String>,
+    pub value: Scalar,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Listed {
-    Own(Candidate),
-    /// An object that only IBM i has, as ADDBNDDIRE takes it.
-    Host(Item),
-}
-
-impl Directory {
-    pub fn candidates(&self) -> impl Iterator<Item = Candidate> {
-        self.entries.iter().filter_map(|entry| {
-            if let Listed::Own(candidate) = entry { Some(*candidate) } else { None }
-        })
-    }
-}
-
-/// An entry of a binding directory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Candidate {
-    Module(ModuleId),
-    Service(TargetId),
-}
-
-/// A source file in a target.
-#[derive(Clone, Debug)]
-pub struct Member {
-    pub source: Setting,
-    /// Set if it was named as a source member.
-    pub membership: Option<Membership>,
-    /// The `[module.*]` table that gives it a name and options.
-    pub module: Option<ModuleId>,
-}
-
-#[derive(Debug)]
-pub struct Module {
-    pub name: String,
-    pub source: Setting,
-    pub membership: Option<Membership>,
-    pub needs: Vec<(Need, Span)>,
-    pub options: Options,
-}
-
-/// Where a member lies on the host.
-#[derive(Clone, Debug)]
-pub struct Membership {
-    /// `None` for one that the library list leads to.
-    pub library: Option<String>,
-    pub file: String,
-}
-
-#[derive(Debug)]
-pub struct Service {
-    pub exports: Exports,
-    /// Set if the binder source was named as a source member.
-    pub exports_member: Option<Membership>,
-    pub headers: Vec<String>,
-    pub marks: Marks,
-    pub has_archive: bool,
-    pub names: LibraryNames,
-    pub pkg_config_name: String,
-    /// Below the package's folder for headers.
-    pub header_folder: Option<String>,
-}
-
-#[derive(Clone, Debug, Hash)]
-pub enum Exports {
-    All,
-    BinderSource(String),
-    Visible,
-    VersionScript(String),
-}
-
-impl Exports {
-    /// Its clients bind by name and version, and not by signature and slot.
-    pub fn is_by_name(&self) -> bool {
-        matches!(self, Self::Visible | Self::VersionScript(_))
-    }
-
-    pub fn file(&self) -> Option<&str> {
-        match self {
-            Self::BinderSource(path) | Self::VersionScript(path) => Some(path),
-            Self::All | Self::Visible => None,
-        }
-    }
-}
-
-#[derive(Debug)]
-pub struct Profile {
-    pub name: String,
-    /// The built-in values, then `[defaults]`, then the profile's tables.
-    pub options: Options,
-}
-
+/// A task, a configured file, a test or a training run.
 #[derive(Debug)]
 pub struct Task {
+    /// With its sub-project's name before it.
     pub name: String,
+    pub is_of_subproject: bool,
     /// That of its name.
     pub span: Span,
     pub runner: Runner,
@@ -189,6 +86,11 @@ pub struct Task {
     pub inputs: Vec<String>,
     pub needs: Vec<(Need, Span)>,
     pub written_needs: Vec<String>,
+    /// In a build for a platform: the labels of the programs that it runs, which are built for this machine.
+    pub generators: Vec<String>,
+    /// `None` if it runs in the top project's.
+    pub working_folder: Option<WorkingFolder>,
+    pub expectation: Expectation,
     /// Its own, emptied before each run.
     pub folder: String,
     pub outputs: Vec<Generated>,
@@ -207,13 +109,42 @@ pub enum Runner {
     Program(TargetId),
     /// A path, or a name to find on `PATH`.
     Tool(Setting),
+    /// One of `Task::generators`.
+    Generator(Setting),
+    /// No command: bindery writes the file.
+    Configure {
+        template: Option<String>,
+        values: Values,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct WorkingFolder {
+    pub path: String,
+    /// From there to the top project's folder.
+    pub way_back: String,
+}
+
+impl Task {
+    pub fn kind(&self) -> &'static str {
+        if matches!(self.runner, Runner::Configure { .. }) { "configure" } else { "task" }
+    }
+
+    /// One of the project's paths, as its command must be given it.
+    pub fn reach(&self, file: &str) -> String {
+        self.working_folder
+            .as_ref()
+            .map_or_else(|| path::as_argument(file), |it| path::join(&it.way_back, file))
+    }
 }
 
 /// An output of a task.
 #[derive(Clone, Debug)]
 pub struct Generated {
-    /// As the task's `outputs` has it, which is how other keys name it too.
+    /// As the task's `outputs` has it, which is how it is included.
     pub name: String,
+    /// How other keys name it: as if it lay beside its manifest.
+    pub alias: String,
     pub path: String,
 }
 
@@ -255,75 +186,33 @@ impl From<Need> for Selected {
     }
 }
 
-impl Module {
-    pub fn as_member(&self, id: ModuleId) -> Member {
-        Member {
-            source: self.source.clone(),
-            membership: self.membership.clone(),
-            module: Some(id),
-        }
-    }
-}
-
-impl Target {
-    /// The modules of its binding directories.
-    pub fn searched_modules(&self) -> impl Iterator<Item = ModuleId> {
-        self.searched.iter().filter_map(|&(candidate, _)| match candidate {
-            Candidate::Module(id) => Some(id),
-            Candidate::Service(_) => None,
-        })
-    }
-
-    /// The services that it may come to be bound to: `uses`, then those of its binding directories.
-    pub fn services(&self) -> impl Iterator<Item = TargetId> {
-        let searched = self.searched.iter().filter_map(|(candidate, _)| match candidate {
-            Candidate::Service(id) => Some(*id),
-            Candidate::Module(_) => None,
-        });
-        self.uses.iter().map(|&(id, _)| id).chain(searched)
-    }
-
-    /// How it wants to be bound. It counts as `Project::candidate_modules` and `services` do.
-    pub fn order(&self) -> Order {
-        let listed_modules = (0..self.members.len()).map(Provider::Module);
-        let listed_services = (0..self.uses.len()).map(Provider::Service);
-        let mut next_module = self.members.len()..;
-        let mut next_service = self.uses.len()..;
-        let searched = self.searched.iter().filter_map(|(candidate, directory)| {
-            let provider = match candidate {
-                Candidate::Module(_) => Provider::Module(next_module.next()?),
-                Candidate::Service(_) => Provider::Service(next_service.next()?),
-            };
-            Some((provider, directory.clone()))
-        });
-        Order {
-            listed: listed_modules.chain(listed_services).collect(),
-            searched: searched.collect(),
-            entry: if let Role::Program { entry } = self.role { Some(entry) } else { None },
-            allow: self.allow,
-        }
-    }
-
-    pub fn service(&self) -> Option<&Service> {
-        match &self.role {
-            Role::Program { .. } => None,
-            Role::Service(service) => Some(service),
-        }
-    }
-
-    pub fn exports(&self) -> Option<&Exports> {
-        Some(&self.service()?.exports)
-    }
-
-    pub fn kind(&self) -> &'static str {
-        match self.role {
-            Role::Program { .. } => "program",
-            Role::Service(_) => "service",
-        }
-    }
-}
-
 impl Project {
+    pub fn setup(&self) -> Setup<'_> {
+        Setup {
+            workspace: &self.workspace,
+            manifest: &self.manifest,
+            configuration: &self.configuration,
+            platform: self.platform.as_ref(),
+            rule_files: &self.rule_files,
+            remote: &self.remote,
+        }
+    }
+
+    /// The words that start the platform's programs, if it has any.
+    pub fn runner(&self) -> Option<&[Setting]> {
+        Some(self.platform.as_ref()?.runner.as_slice()).filter(|words| !words.is_empty())
+    }
+
+    /// The file that starts a program on this machine.
+    pub fn runnable(&self, program: &Target) -> String {
+        program.runnable(&self.configuration.folder(), self.runner().is_some())
+    }
+
+    /// The places in `tests` of those that run when none is named.
+    pub fn own_tests(&self) -> impl Iterator<Item = usize> {
+        (0..self.tests.len()).filter(|&at| !self.tests[at].is_of_subproject)
+    }
+
     pub fn target(&self, id: TargetId) -> &Target {
         &self.targets[id.0]
     }
@@ -335,9 +224,7 @@ impl Project {
     }
 
     pub fn programs(&self) -> impl Iterator<Item = TargetId> {
-        (0..self.targets.len())
-            .map(TargetId)
-            .filter(|&id| matches!(self.target(id).role, Role::Program { .. }))
+        (0..self.targets.len()).map(TargetId).filter(|&id| self.target(id).is_program())
     }
 
     pub fn services(&self) -> impl Iterator<Item = TargetId> {
@@ -346,7 +233,10 @@ impl Project {
 
     pub fn service(&self, name: &str) -> Result<TargetId> {
         let name = name.strip_prefix("service:").unwrap_or(name);
-        self.services().find(|&id| self.target(id).name == name).ok_or_else(|| {
+        let is_meant = |&id: &TargetId| {
+            [&self.target(id).name, &self.target(id).label].contains(&&name.to_owned())
+        };
+        self.services().find(is_meant).ok_or_else(|| {
             let names = self.services().map(|id| self.target(id).name.as_str());
             Diagnostic::error(format!("there is no service `{name}`"))
                 .help(wording::suggestion(name, "services", names))
@@ -361,7 +251,7 @@ impl Project {
 
     /// The rule files, and each option's value that may be a path.
     pub fn named_paths(&self) -> impl Iterator<Item = &str> {
-        let options = (self.profiles.iter().map(|profile| &profile.options))
+        let options = (self.profiles.iter())
             .chain(self.targets.iter().map(|target| &target.options))
             .chain(self.modules.iter().map(|module| &module.options));
         let values = options.flat_map(Options::settings).chain(&self.rule_files);
@@ -374,14 +264,6 @@ impl Project {
         &self.modules[id.0]
     }
 
-    pub fn profile(&self, name: &str) -> Result<&Profile> {
-        self.profiles.iter().find(|profile| profile.name == name).ok_or_else(|| {
-            let names = self.profiles.iter().map(|profile| profile.name.as_str());
-            Diagnostic::error(format!("there is no profile `{name}`"))
-                .help(wording::suggestion(name, "profiles", names))
-        })
-    }
-
     /// Everything with a name, and its kind.
     pub fn named(&self) -> impl Iterator<Item = (Selected, &'static str, &str)> {
         let targets = self.targets.iter().zip(0..);
@@ -389,9 +271,9 @@ impl Project {
         let tasks = self.tasks.iter().zip(0..);
         let tests = self.tests.iter().zip(0..);
         targets
-            .map(|(target, at)| (Selected::Target(TargetId(at)), target.kind(), &*target.name))
+            .map(|(target, at)| (Selected::Target(TargetId(at)), target.kind(), &*target.label))
             .chain(modules.map(|(it, at)| (Selected::Module(ModuleId(at)), "module", &*it.name)))
-            .chain(tasks.map(|(it, at)| (Selected::Task(TaskId(at)), "task", &*it.name)))
+            .chain(tasks.map(|(it, at)| (Selected::Task(TaskId(at)), it.kind(), &*it.name)))
             .chain(tests.map(|(it, at)| (Selected::Test(at), "test", &*it.name)))
     }
 
@@ -405,7 +287,9 @@ impl Project {
         let (kind, name) =
             written.split_once(':').map_or((None, written), |(kind, name)| (Some(kind), name));
         let matching = self.named().filter(|&(_, its_kind, its_name)| {
-            its_name == name && kind.is_none_or(|kind| kind == its_kind)
+            // A table with `each` stands for all its tests.
+            let is_within = its_kind == "test" && path::is_within(its_name, name);
+            (its_name == name || is_within) && kind.is_none_or(|kind| kind == its_kind)
         });
         let (tests, others): (Vec<_>, Vec<_>) = matching
             .map(|(selected, ..)| selected)

@@ -41,6 +41,8 @@ impl<'a> BuildFolder<'a> {
         let start = context.start()?;
         match folder::is_build_folder(&start) {
             true if options.profile.named().is_some() => Err(refuse("a profile")),
+            true if options.profile.platform.is_some() => Err(refuse("--platform")),
+            true if !options.options.settings.is_empty() => Err(refuse("-D")),
             is_one => Ok(is_one.then_some(Self { context, options, start })),
         }
     }

@@ -7,15 +7,16 @@ use bytesize::ByteSize;
 use clap::Args;
 use tracing::debug;
 
-use super::{Context, ProfileChoice};
-use crate::app::build::{Request, Session};
+use super::{Context, OptionChoice, ProfileChoice};
+use crate::app::build::{self, Session};
 use crate::app::folder;
 use crate::app::ninja::Means;
 use crate::app::report::{Ending, Reporter};
+use crate::app::request::Request;
 use crate::app::snapshot::{Pass, SnapshotFile};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
-use crate::manifest::Selected;
+use crate::manifest::{Configuration, Project, Selected};
 use crate::native::plan::layout::Layout;
 
 /// The options of every subcommand that builds.
@@ -23,6 +24,8 @@ use crate::native::plan::layout::Layout;
 pub struct Options {
     #[command(flatten)]
     pub profile: ProfileChoice,
+    #[command(flatten)]
+    pub options: OptionChoice,
     /// Run at most N commands at once [default: the number of processors]
     #[arg(short, long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -60,7 +63,23 @@ impl Options {
 
     fn with_profile(&self, name: &str) -> Self {
         let profile = Some(name.to_owned());
-        Self { profile: ProfileChoice { profile, release: false }, ..self.clone() }
+        Self {
+            profile: ProfileChoice { profile, release: false, ..self.profile.clone() },
+            ..self.clone()
+        }
+    }
+
+    pub fn configuration(&self) -> Configuration {
+        self.profile.configuration(&self.options.settings)
+    }
+
+    /// For a subcommand that only reads the project. Its checks run, if they must.
+    pub fn project(&self, context: &Context) -> Result<Project, Failure> {
+        let reporter = &Reporter::new(context.is_verbose, false);
+        let request = self.request(context, reporter, || ())?;
+        let loaded = build::load(&request, &request.configuration, reporter, &mut None);
+        reporter.end_progress();
+        Ok(loaded?.project)
     }
 
     pub fn keeping_going(&self) -> Self {
@@ -121,7 +140,10 @@ impl Options {
     ) -> Result<String, u8> {
         let began = Instant::now();
         let reporter = &context.reporter;
-        let snapshot = SnapshotFile::in_folder(&Layout::new(self.profile.name()).notes, request);
+        let configuration = self.configuration();
+        let settings = configuration.options.iter().flat_map(|setting| ["-D", setting]);
+        let request: Vec<_> = request.iter().copied().chain(settings).collect();
+        let snapshot = SnapshotFile::in_folder(&Layout::new(&configuration.name()).notes, &request);
         let mut summary = Summary::default();
         let mut answer = String::new();
         let attempt = || {
@@ -196,7 +218,7 @@ impl Options {
         let Means { limits, cache, remote } = self.means(context, reporter, on_signal)?;
         Ok(Request {
             workspace: context.project_workspace()?,
-            profile: self.profile.name().to_owned(),
+            configuration: self.configuration(),
             limits,
             trace: self.trace_path(context)?,
             cache,

@@ -3,18 +3,16 @@
 use bindery_cache::remote::{Address, Checkup, Cluster, Complaint, RemoteCache};
 use serde_json::json;
 
-use super::{Context, DEFAULT_PROFILE, Exit};
+use super::{Context, Exit};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, EXIT_FAILED};
-use crate::manifest::{Project, RemoteTable};
+use crate::manifest::{Outline, RemoteTable};
 
 pub fn run(context: &Context) -> Exit {
     let start = context.start()?;
     let project = crate::app::folder::find_project(&start);
     let table = match &project {
-        Ok(workspace) => {
-            Project::load(workspace, DEFAULT_PROFILE).map_err(Diagnostic::usage)?.remote
-        }
+        Ok(workspace) => Outline::load(workspace).map_err(Diagnostic::usage)?.into_remote(),
         Err(_) => RemoteTable::default(),
     };
     let settings =

@@ -5,12 +5,13 @@ use clap::Args;
 use super::build_folder::BuildFolder;
 use super::{Context, Exit, build_options};
 use crate::app::explain::{last_build, next_build};
-use crate::app::report::{Reporter, explanations};
+use crate::app::report::{Reporter, check_report, explanations};
 use crate::base::diagnostic::Diagnostic;
+use crate::manifest::Project;
 
 #[derive(Args)]
 pub struct Arguments {
-    /// Only these and what they depend on
+    /// Only these and what they depend on; or checks, to see their sources and answers
     #[arg(value_name = "TARGET")]
     targets: Vec<String>,
     /// Tell of the last build even if there is work to do
@@ -25,7 +26,20 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         return folder.explain(&arguments.targets, arguments.last);
     }
     Ok(arguments.options.session(context, &Reporter::new(false, false), true, |session| {
-        let selected = session.project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
+        let (checks, targets): (Vec<_>, Vec<_>) =
+            arguments.targets.iter().cloned().partition(|name| is_check(&session.project, name));
+        for name in &checks {
+            let report = check_report::of(
+                &session.checks,
+                name.trim_start_matches("check:"),
+                session.files(),
+            );
+            report.map_err(Diagnostic::failed)?.show(context.is_json);
+        }
+        if !checks.is_empty() && targets.is_empty() {
+            return Ok(());
+        }
+        let selected = session.project.select_all(&targets).map_err(Diagnostic::usage)?;
         let plan = session.plan()?;
         let wanted = plan.actions_for(&selected);
         let mut next = Vec::new();
@@ -40,4 +54,10 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         });
         Ok(())
     }))
+}
+
+/// A target of the same name comes first.
+fn is_check(project: &Project, written: &str) -> bool {
+    let name = written.trim_start_matches("check:");
+    project.findings.iter().any(|check| check.name == name) && project.select(written).is_err()
 }

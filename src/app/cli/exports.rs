@@ -35,12 +35,12 @@ pub struct Arguments {
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let subject = &arguments.subject;
-    let is_file = context.means_file(&arguments.subject)?;
+    let is_file = context.means_file(&arguments.subject, &arguments.options.configuration())?;
     if !arguments.add.is_empty() {
         let (path, text_format) = if is_file {
             (subject.clone(), arguments.text_format.get())
         } else {
-            binder_source_of(context, subject, arguments.options.profile.name())?
+            binder_source_of(context, subject, &arguments.options)?
         };
         let workspace = if is_file { context.start()? } else { context.project_workspace()? };
         return add(&workspace, context, &path, text_format, &arguments.add).map(|()| 0);
@@ -88,7 +88,7 @@ fn show(context: &Context, event: &str, service: &str, text: &str) {
 
 /// A script's patterns and parents cannot be told from its library, so the script itself is shown.
 fn own_version_script(context: &Context, arguments: &Arguments) -> Result<Option<String>, Failure> {
-    let project = context.load_project(arguments.options.profile.name())?;
+    let project = arguments.options.project(context)?;
     let target = project.target(project.service(&arguments.subject).map_err(Diagnostic::usage)?);
     let Some(Exports::VersionScript(path)) = target.exports() else { return Ok(None) };
     let text = project.workspace.read_text(path).ok();
@@ -157,10 +157,9 @@ fn declared_by_binder_source(
 ) -> Result<Option<Interface>, Failure> {
     let target = session.project.target(id);
     let Some(Exports::BinderSource(path)) = target.exports() else { return Ok(None) };
-    let profile = session.project.profile(&session.profile).map_err(Diagnostic::usage)?;
     let text = session
         .workspace
-        .read_text_as(path, session.project.text_format_of(target, profile))
+        .read_text_as(path, target.options.text_format())
         .map_err(Diagnostic::usage)?;
     // `bindery exports S > S.bnd` empties the file before we start.
     if text.content.trim().is_empty() {
@@ -173,9 +172,9 @@ fn declared_by_binder_source(
 fn binder_source_of(
     context: &Context,
     service: &str,
-    profile: &str,
+    options: &build_options::Options,
 ) -> Result<(String, TextFormat), Failure> {
-    let project = context.load_project(profile)?;
+    let project = options.project(context)?;
     let target = project.target(project.service(service).map_err(Diagnostic::usage)?);
     match target.exports() {
         Some(Exports::BinderSource(path)) if project.workspace.is_within_out(path) => {
@@ -183,10 +182,7 @@ fn binder_source_of(
                 .help("edit what the task makes it from")
                 .usage())
         }
-        Some(Exports::BinderSource(path)) => Ok((
-            path.clone(),
-            project.text_format_of(target, project.profile(profile).map_err(Diagnostic::usage)?),
-        )),
+        Some(Exports::BinderSource(path)) => Ok((path.clone(), target.options.text_format())),
         Some(exports) if exports.is_by_name() => Err(Diagnostic::error(format!(
             "`{service}` has no binder source to add to"
         ))

@@ -65,7 +65,9 @@ fn names_files(context: &Context, subjects: &[String]) -> Result<bool, Failure> 
     let has_project = context.project_workspace().is_ok() && !is_build_folder(&start);
     // A service that has left the manifest may still have a folder of its name.
     let is_file = |word: &String| {
-        Ok(!has_project || word.contains('/') || start.is_file(word) && context.means_file(word)?)
+        Ok(!has_project
+            || word.contains('/')
+            || start.is_file(word) && context.means_file(word, &Default::default())?)
     };
     let kinds = subjects.iter().map(is_file).collect::<Result<Vec<_>, Failure>>()?;
     if kinds.contains(&true) && kinds.contains(&false) {

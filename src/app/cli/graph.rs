@@ -2,7 +2,7 @@
 
 use clap::{Args, ValueEnum};
 
-use super::{Context, DEFAULT_PROFILE, Exit};
+use super::{Context, Exit, build_options};
 use crate::app::ninja;
 use crate::app::report::graph::Picture;
 use crate::app::report::{includes, print, print_json};
@@ -29,6 +29,8 @@ pub struct Arguments {
     /// Show only this file and what a change to it reaches
     #[arg(long, value_name = "FILE")]
     reach: Option<String>,
+    #[command(flatten)]
+    options: build_options::Options,
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
@@ -40,7 +42,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let picture = ninja::picture(&workspace, &arguments.targets, shows_files);
         (picture.map_err(Diagnostic::usage)?, workspace)
     } else {
-        let project = context.load_project(DEFAULT_PROFILE)?;
+        let project = arguments.options.project(context)?;
         let roots = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
         let mut picture = Picture::new(&project, &roots, shows_files);
         if shows_files {

@@ -8,14 +8,15 @@ use crate::app::report::print;
 use crate::base::diagnostic::Diagnostic;
 
 const FIRST_STEPS: [&str; 4] = ["init", "build", "watch --test", "package"];
-const EXAMPLES: [(&str, &[&str]); 24] = [
+const EXAMPLES: [(&str, &[&str]); 25] = [
     ("init", &["", "-C old-project"]),
-    ("build", &["", "--release -j 8", "service:financial -n"]),
+    ("build", &["", "--release -j 8", "service:financial -n", "-D threads=false --platform arm"]),
+    ("options", &["", "--platform arm"]),
     ("ninja", &["-C build", "-t compdb"]),
     ("run", &["", "banker -- --self-test"]),
     ("test", &["", "smoke --force --junit results.xml"]),
     ("watch", &["--test", "--run banker -- --simulate 10", "--poll"]),
-    ("explain", &["", "banker"]),
+    ("explain", &["", "banker", "HAVE_UNISTD_H"]),
     ("graph", &[""]),
     ("clean", &["", "--release"]),
     ("show", &["financial --detail full", "out/dev/bin/banker"]),

@@ -18,6 +18,7 @@ mod init;
 mod install;
 mod library_options;
 mod ninja;
+mod options;
 mod package;
 mod pgo;
 mod run;
@@ -40,10 +41,9 @@ use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Workspace;
 use crate::base::text::{Ccsid, TextFormat};
 use crate::engine::{self, CacheSettings, Inherited, Listener, Observer};
-use crate::manifest::Project;
+use crate::manifest::question::Answers;
+use crate::manifest::{Configuration, DEFAULT_PROFILE, Destination, Project};
 use crate::native::survey;
-
-const DEFAULT_PROFILE: &str = "dev";
 
 /// Builds C, C++ and COBOL programs and the signed service programs that they share.
 #[derive(Parser)]
@@ -90,6 +90,8 @@ enum Command {
     Build(build::Arguments),
     /// Take Ninja's place, with its options, for a project that CMake or Meson generates
     Ninja(ninja::Arguments),
+    /// List the project's options, and what its checks have found
+    Options(options::Arguments),
     /// Build a program and run it
     Run(run::Arguments),
     /// Build and run the tests whose inputs have changed
@@ -148,6 +150,16 @@ struct ProfileChoice {
     /// Short for --profile release
     #[arg(short, long, conflicts_with = "profile")]
     release: bool,
+    /// Build for this [platform], in out/NAME
+    #[arg(long, value_name = "NAME")]
+    platform: Option<String>,
+}
+
+#[derive(Args, Clone)]
+struct OptionChoice {
+    /// Set one of the project's options, for this command
+    #[arg(short = 'D', long = "option", value_name = "NAME=VALUE")]
+    settings: Vec<String>,
 }
 
 impl ProfileChoice {
@@ -157,6 +169,14 @@ impl ProfileChoice {
 
     fn name(&self) -> &str {
         self.named().unwrap_or(DEFAULT_PROFILE)
+    }
+
+    fn configuration(&self, options: &[String]) -> Configuration {
+        Configuration {
+            profile: self.name().to_owned(),
+            destination: self.platform.clone().map_or(Destination::Native, Destination::Platform),
+            options: options.to_vec(),
+        }
     }
 }
 
@@ -212,18 +232,21 @@ impl Context {
         folder::find_project(&self.start()?).map_err(Diagnostic::usage)
     }
 
-    fn load_project(&self, profile: &str) -> Result<Project, Failure> {
-        Project::load(&self.project_workspace()?, profile).map_err(Diagnostic::usage)
-    }
-
-    /// Whether a word that may name a target or a file means the file. A target's name holds no `/`.
-    fn means_file(&self, word: &str) -> Result<bool, Failure> {
+    /// Whether a word that may name a target or a file means the file. Only a sub-project's target has a `/`.
+    fn means_file(&self, word: &str, configuration: &Configuration) -> Result<bool, Failure> {
         let start = self.start()?;
-        Ok(word.contains('/')
-            || match self.load_project(DEFAULT_PROFILE) {
-                Ok(project) => project.select(word).is_err() && start.exists(word),
-                Err(_) => start.is_file(word) || word.contains('.'),
-            })
+        if word.contains('/') && start.exists(word) {
+            return Ok(true);
+        }
+        let workspace = self.project_workspace().ok();
+        let project = workspace
+            .and_then(|it| Project::load(&it, configuration, &mut Answers::default()).ok());
+        Ok(match project {
+            Some(project) => {
+                project.select(word).is_err() && (word.contains('/') || start.exists(word))
+            }
+            None => start.is_file(word) || word.contains(['.', '/']),
+        })
     }
 
     fn cache_settings(&self) -> Result<CacheSettings, Failure> {
@@ -269,6 +292,7 @@ fn dispatch(context: &Context, command: Command) -> Exit {
     match command {
         Command::Build(arguments) => build::run(context, &arguments),
         Command::Ninja(arguments) => Ok(ninja::run(context, arguments.words)),
+        Command::Options(arguments) => options::run(context, &arguments),
         Command::Run(arguments) => run::run(context, &arguments),
         Command::Test(arguments) => test::run(context, &arguments),
         Command::Explain(arguments) => explain::run(context, &arguments),

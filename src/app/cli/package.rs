@@ -73,7 +73,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         let plan = session.plan()?;
         // A step shows its warnings only when it runs.
         session.distrust(&plan, &plan.verdicts);
-        let tests = (0..session.project.tests.len()).filter(|_| !arguments.no_test);
+        let tests = session.project.own_tests().filter(|_| !arguments.no_test);
         let tests: Vec<_> = tests.map(|at| plan.goal(Selected::Test(at))).collect();
         let is_built = session
             .run(&plan, &plan.graph.closure(&[plan.actions_for(&[]), tests.clone()].concat()))?;

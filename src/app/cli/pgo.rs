@@ -62,12 +62,12 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
             let mut folders: Vec<_> = folders.collect::<Result<_, _>>()?;
             folders.sort();
             folders.dedup();
-            folders.extend(folders.is_empty().then(pgo::counts_folder));
             session(options, "release", &|session| {
                 session.switch_to(INSTRUMENTED)?;
                 // GCC's counts name no procedures; its notes beside the instrumented modules do.
                 let Some(plan) = session.build(&[])? else { return Ok(()) };
-                apply(context, session, &plan, &folders)
+                let usual = [pgo::counts_folder(&session.project)];
+                apply(context, session, &plan, if folders.is_empty() { &usual } else { &folders })
             })
         }
         Some(Step::Clear) => clear(context),
@@ -96,10 +96,10 @@ fn train_and_apply(context: &Context, session: &mut Session) -> Result<(), Failu
     session.switch_to(INSTRUMENTED)?;
     let Some(plan) = pgo::collect(session)? else { return Ok(()) };
     if session.run(&plan, &plan.graph.closure(plan.training.as_slice()))? {
-        return apply(context, session, &plan, &[pgo::counts_folder()]);
+        return apply(context, session, &plan, &[pgo::counts_folder(&session.project)]);
     }
     // Half a training must not be applied later by mistake.
-    session.workspace.discard_folder(&pgo::counts_folder());
+    session.workspace.discard_folder(&pgo::counts_folder(&session.project));
     Err(Diagnostic::error("the training failed, so the stored profile data is unchanged").failed())
 }
 

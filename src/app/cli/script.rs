@@ -3,13 +3,12 @@
 use clap::{Args, ValueEnum};
 use serde_json::json;
 
-use super::{Context, Exit, ProfileChoice};
+use super::{Context, Exit, OptionChoice, ProfileChoice};
 use crate::app::report::{print, print_json};
 use crate::base::diagnostic::{Diagnostic, Severity};
 use crate::engine::Listener;
 use crate::ibmi::{self, Objects, Settings};
 use crate::ile::cl::is_name;
-use crate::manifest::Project;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
@@ -39,6 +38,8 @@ pub struct Arguments {
     stream_files: bool,
     #[command(flatten)]
     profile: ProfileChoice,
+    #[command(flatten)]
+    options: OptionChoice,
 }
 
 fn library(written: &str) -> Result<String, &'static str> {
@@ -54,15 +55,16 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
         binds_by_list: arguments.libl,
         uses_stream_files: arguments.stream_files,
     };
-    let profile = arguments.profile.name();
+    let configuration = &arguments.profile.configuration(&arguments.options.settings);
     let reporter = &context.reporter;
-    let project = Project::load(workspace, profile).map_err(Diagnostic::usage)?;
-    project.profile(profile).map_err(Diagnostic::usage)?;
-    let objects = Objects::of(&project, profile, &settings).map_err(Diagnostic::failed)?;
+    let project = ibmi::load(workspace, configuration).map_err(Diagnostic::usage)?;
+    let about_checks = project.warnings.iter().filter(|it| it.code == Some("host-checks"));
+    about_checks.for_each(|warning| reporter.diagnostic(warning));
+    let objects = Objects::of(&project, &settings).map_err(Diagnostic::failed)?;
     objects.warnings.iter().for_each(|warning| reporter.diagnostic(warning));
     let mut old = None;
     if let Some(revision) = &arguments.since {
-        match ibmi::at_revision(workspace, revision, profile, &settings)
+        match ibmi::at_revision(workspace, revision, configuration, &settings)
             .map_err(Diagnostic::usage)?
         {
             Ok(objects) => old = Some(objects),

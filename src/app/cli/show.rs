@@ -31,7 +31,7 @@ pub struct Arguments {
 }
 
 pub fn run(context: &Context, arguments: &Arguments) -> Exit {
-    let listings = if context.means_file(&arguments.subject)? {
+    let listings = if context.means_file(&arguments.subject, &arguments.options.configuration())? {
         let Arguments { subject, text_format, detail, .. } = arguments;
         let workspace = &context.start()?;
         let inspected = with_types(workspace, subject, text_format.get(), &arguments.debug);
@@ -73,6 +73,12 @@ fn of_targets(
     let subject = &arguments.subject;
     let mut selected = session.project.select(subject).map_err(Diagnostic::usage)?;
     selected.retain(|one| matches!(one, Selected::Target(_) | Selected::Module(_)));
+    let is_library = |one: &mut Selected| matches!(*one, Selected::Target(id) if session.project.target(id).is_library());
+    if selected.extract_if(.., is_library).count() > 0 && selected.is_empty() {
+        let error =
+            Diagnostic::error(format!("`{subject}` is a library, which is not bound by itself"));
+        return Err(error.help("show a program or a service that uses it").usage());
+    }
     if selected.is_empty() {
         let message = format!("`{subject}` is not bound or compiled, so it has no listing");
         return Err(Diagnostic::error(message).help("try `bindery explain`").usage());

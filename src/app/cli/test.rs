@@ -1,5 +1,6 @@
 //! `bindery test`
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use clap::Args;
@@ -13,7 +14,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::{path, wording};
 use crate::engine::{ActionId, Listener, Outcome};
 use crate::manifest::{Project, Selected};
-use crate::native::plan::Plan;
+use crate::native::plan::{Plan, SKIPPED};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -78,12 +79,23 @@ fn choose(project: &Project, names: &[String]) -> Result<Vec<Selected>> {
     let known = || project.tests.iter().map(|test| test.name.as_str());
     let names: Vec<_> =
         names.iter().map(|name| name.strip_prefix("test:").unwrap_or(name)).collect();
-    if let Some(unknown) = names.iter().find(|&&name| !known().any(|other| other == name)) {
-        return Err(Diagnostic::error(format!("there is no test `{unknown}`"))
-            .help(wording::suggestion(unknown, "tests", known())));
+    if names.is_empty() {
+        return Ok(project.own_tests().map(Selected::Test).collect());
     }
-    let chosen = known().enumerate().filter(|(_, name)| names.is_empty() || names.contains(name));
-    Ok(chosen.map(|(at, _)| Selected::Test(at)).collect())
+    // A table with `each` stands for all its tests, and so does a sub-project.
+    let is_unknown = |name: &&&str| !known().any(|test| path::is_within(test, name));
+    if let Some(unknown) = names.iter().find(is_unknown) {
+        let tables: BTreeSet<_> = known().filter_map(|test| test.split('/').next()).collect();
+        let near = wording::nearest(unknown, known());
+        return Err(Diagnostic::error(format!("there is no test `{unknown}`"))
+            .help(wording::suggestion(unknown, "tests", near.into_iter().chain(tables))));
+    }
+    let is_chosen = |test: &str| names.iter().any(|name| path::is_within(test, name));
+    Ok(known()
+        .enumerate()
+        .filter(|(_, test)| is_chosen(test))
+        .map(|(at, _)| Selected::Test(at))
+        .collect())
 }
 
 pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec<TestResult<'a>> {
@@ -91,6 +103,9 @@ pub fn results<'a>(session: &'a Session, plan: &Plan, tests: &[ActionId]) -> Vec
     let result = |&id: &ActionId| {
         let done = session.done.iter().find(|done| done.id == id);
         let verdict = match done.map(|done| done.outcome) {
+            Some(Outcome::Ran) if done.is_some_and(|it| it.exit_code == Some(SKIPPED)) => {
+                Verdict::Skipped
+            }
             Some(Outcome::Ran) => Verdict::Passed,
             Some(Outcome::Failed) => Verdict::Failed,
             Some(Outcome::Restored | Outcome::Downloaded | Outcome::UpToDate) => Verdict::Unchanged,
@@ -117,6 +132,7 @@ pub fn show(context: &Context, results: &[TestResult]) {
     let words = [
         (Verdict::Passed, "passed"),
         (Verdict::Unchanged, "unchanged"),
+        (Verdict::Skipped, "skipped"),
         (Verdict::Failed, "FAILED"),
         (Verdict::NotRun, "not run"),
     ];

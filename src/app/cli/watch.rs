@@ -10,11 +10,13 @@ use serde_json::json;
 
 use super::build_folder::{self, BuildFolder};
 use super::{Context, Exit, build_options, run, test};
-use crate::app::build::{Request, Session};
+use crate::app::build::Session;
 use crate::app::report::Reporter;
+use crate::app::request::Request;
 use crate::app::watch::{self, Program, Round, WatchState};
 use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::disk::Workspace;
+use crate::base::os;
 use crate::engine::{ActionId, ChangeSignal, Kind, Listener};
 use crate::manifest::Selected;
 use crate::native::plan::Plan;
@@ -75,7 +77,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     let mut state = WatchState::new(&request, reporter, &mut rounds);
     Ok(watch::watch(
         &request.workspace,
-        &request.profile,
+        &request.configuration.profile,
         reporter,
         &change_signal,
         arguments.poll,
@@ -89,26 +91,26 @@ impl Round for Rounds<'_> {
         let arguments = self.arguments;
         let program = arguments.run.as_deref().map(|name| run::find_program(project, Some(name)));
         let program = program.transpose().map_err(Diagnostic::usage)?;
-        let path = program
-            .map(|id| session.workspace.absolute(session.layout.product(project.target(id))));
-        let tests: Vec<_> = (0..project.tests.len())
+        let path =
+            program.map(|id| session.workspace.absolute(project.runnable(project.target(id))));
+        let tests: Vec<_> = project
+            .own_tests()
             .filter(|_| arguments.test)
             .map(|at| plan.goal(Selected::Test(at)))
             .collect();
-        let program_goal = program.map(|id| plan.goal(Selected::Target(id)));
+        let program_goals = program.map_or(&[][..], |id| plan.goals(Selected::Target(id)));
         // A round with suspects has the plan of the last one.
         if session.suspects.is_none() {
             let selected = project.select_all(&arguments.targets).map_err(Diagnostic::usage)?;
             let mut wanted = plan.actions_for(&selected);
-            wanted.extend(tests.iter().chain(&program_goal));
+            wanted.extend(tests.iter().chain(program_goals));
             self.wanted = plan.graph.closure(&wanted);
         }
         session.run(plan, &self.wanted)?;
         if !session.is_outdated {
             test::show(self.context, &test::results(session, plan, &tests));
         }
-        let its_actions =
-            plan.graph.closure(program_goal.as_slice()).into_iter().map(|id| &plan.graph[id]);
+        let its_actions = plan.graph.closure(program_goals).into_iter().map(|id| &plan.graph[id]);
         let made = its_actions
             .filter(|action| matches!(action.kind, Kind::Bind | Kind::Publish | Kind::Task))
             .flat_map(|action| &action.outputs);
@@ -137,7 +139,7 @@ impl Round for Rounds<'_> {
             command.stdout(std::io::stderr());
         }
         let refuse = |error| {
-            self.context.reporter.diagnostic(&Diagnostic::io("run", &path.to_string_lossy())(error))
+            self.context.reporter.diagnostic(&os::start_failure(&path.to_string_lossy())(error))
         };
         self.running = Program::start(&mut command, on_exit).map_err(refuse).ok().zip(Some(hash));
     }

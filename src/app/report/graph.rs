@@ -187,7 +187,7 @@ fn dependencies(project: &Project, selected: Selected) -> Vec<(End, &'static str
                 None => (End::File(member.source.value.clone()), "binds"),
             });
             let uses =
-                target.uses.iter().map(|&(used, _)| (End::Named(Selected::Target(used)), "uses"));
+                target.used.iter().map(|&(used, _)| (End::Named(Selected::Target(used)), "uses"));
             let searched = target.searched.iter().map(|&(candidate, _)| match candidate {
                 Candidate::Module(id) => (End::Named(Selected::Module(id)), "searches"),
                 Candidate::Service(id) => (End::Named(Selected::Target(id)), "searches"),

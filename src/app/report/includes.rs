@@ -11,13 +11,13 @@ use crate::manifest::{ModuleId, Project};
 /// Each file of the project's modules with one that it includes, whatever its language.
 pub fn includes(project: &Project, listener: &dyn Listener) -> BTreeSet<(String, String)> {
     let workspace = &project.workspace;
-    let defaults = &project.profiles[0].options;
+    let defaults = &project.base;
     let disk = PlainDisk::new(workspace);
     let mut all = BTreeSet::new();
     let mut groups: Vec<_> = project
         .targets
         .iter()
-        .map(|target| (defaults.overlaid(&target.options), project.candidate_modules(target)))
+        .map(|target| (target.options.clone(), project.candidate_modules(target)))
         .collect();
     let bound = project.bound_modules();
     let unbound = (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id));

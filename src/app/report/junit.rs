@@ -17,6 +17,8 @@ pub enum Verdict {
     Passed,
     /// It passed before with the same inputs.
     Unchanged,
+    /// It ended with status 77.
+    Skipped,
     Failed,
     /// What it needs could not be built.
     NotRun,
@@ -40,7 +42,7 @@ pub fn to_xml(project: &str, results: &[TestResult]) -> String {
         let result = &TestResult { output: &Excerpt::of(result.output, limit), ..*result };
         let mut case = TestCase::new(printable(result.name), status(result));
         case.set_classname(printable(project)).set_time(result.time);
-        if result.verdict == Verdict::Passed {
+        if matches!(result.verdict, Verdict::Passed | Verdict::Skipped) {
             case.set_system_out(printable(result.output));
         }
         suite.add_test_case(case);
@@ -53,6 +55,7 @@ fn status(result: &TestResult) -> TestCaseStatus {
     let (mut status, message) = match result.verdict {
         Verdict::Passed => return TestCaseStatus::success(),
         Verdict::Unchanged => (TestCaseStatus::skipped(), "it passed before with the same inputs"),
+        Verdict::Skipped => (TestCaseStatus::skipped(), "it ended with status 77"),
         Verdict::Failed => (TestCaseStatus::non_success(NonSuccessKind::Failure), result.cause),
         Verdict::NotRun => {
             (TestCaseStatus::non_success(NonSuccessKind::Error), "the build did not get to it")

@@ -1,5 +1,6 @@
 //! Shows a build: progress and messages on standard error, JSON Lines on standard output.
 
+pub mod check_report;
 mod diagnostic;
 pub mod explanations;
 pub mod graph;

@@ -7,13 +7,15 @@ use rustc_hash::FxHashMap;
 
 use super::{Watched, paths_of};
 use crate::abi::compat::Lockfile;
-use crate::app::build::{Request, Session};
+use crate::app::build::Session;
 use crate::app::report::{Ending, Reporter};
-use crate::base::diagnostic::Failure;
+use crate::app::request::Request;
+use crate::base::diagnostic::{Diagnostic, Failure};
 use crate::base::disk::PlanInputs;
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
 use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
+use crate::manifest::question::Answers;
 use crate::manifest::{FILE_NAME, Project};
 use crate::native::optimize::store;
 use crate::native::plan::Plan;
@@ -51,19 +53,35 @@ pub struct WatchState<'a> {
 struct ProjectDigest {
     digest: Digest,
     plan_inputs: PlanInputs,
-    is_refused: bool,
+    answers: Answers,
+    /// `plan_inputs` does not vouch for it.
+    is_in_doubt: bool,
 }
 
 impl ProjectDigest {
-    fn of(workspace: &Workspace, profile: &str) -> Self {
+    /// It asks no check: a change to what one has read shows among the session's files.
+    fn of(request: &Request, mut answers: Answers) -> Self {
+        let Request { workspace, configuration, .. } = request;
         let mut plan_inputs = PlanInputs::default();
-        let project = workspace.record(&mut plan_inputs, || Project::load(workspace, profile));
-        let compilers = workspace.record(&mut plan_inputs, || store::compilers(workspace));
-        let lock = workspace.record(&mut plan_inputs, || Lockfile::text(workspace));
-        // `Debug` serves here because the digest is compared only within this process, and never stored.
-        let digest = Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes());
-        Self { digest, plan_inputs, is_refused: project.is_err() }
+        let project = workspace
+            .record(&mut plan_inputs, || Project::load(workspace, configuration, &mut answers));
+        let digest = workspace.record(&mut plan_inputs, || digest(workspace, project.as_ref()));
+        Self { digest, plan_inputs, answers, is_in_doubt: project.is_err() }
     }
+
+    /// For a project whose checks have just been answered. The next look finds its `plan_inputs`.
+    fn of_loaded(project: &Project) -> Self {
+        let digest = digest(&project.workspace, Ok(project));
+        let answers = project.answers.clone();
+        Self { digest, plan_inputs: PlanInputs::default(), answers, is_in_doubt: true }
+    }
+}
+
+fn digest(workspace: &Workspace, project: Result<&Project, &Diagnostic>) -> Digest {
+    let compilers = store::compilers(workspace);
+    let lock = Lockfile::text(workspace);
+    // `Debug` serves here because the digest is compared only within this process, and never stored.
+    Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes())
 }
 
 impl<'a> WatchState<'a> {
@@ -76,7 +94,7 @@ impl<'a> WatchState<'a> {
             plan: None,
             history: None,
             rounds: 0,
-            project_digest: ProjectDigest::of(&request.workspace, &request.profile),
+            project_digest: ProjectDigest::of(request, Answers::default()),
             leftover: Vec::new(),
             readers: Readers::default(),
             aliases: FxHashMap::default(),
@@ -97,6 +115,9 @@ impl<'a> WatchState<'a> {
             self.plan = None;
             self.rounds = 0;
             let session = self.session.insert(Session::open(self.request, self.reporter)?);
+            if session.project.answers != Answers::default() {
+                self.project_digest = ProjectDigest::of_loaded(&session.project);
+            }
             let named = session.project.named_paths().chain([FILE_NAME]);
             named.for_each(|path| _ = session.files().status(session.files().name(path)));
             self.plan = Some(session.plan()?);
@@ -168,10 +189,10 @@ impl Watched for WatchState<'_> {
     /// Drops the plan unless it is sure to stand.
     fn look_again(&mut self) -> Option<Vec<String>> {
         let mut has_new_project = false;
-        if self.project_digest.is_refused
+        if self.project_digest.is_in_doubt
             || !self.request.workspace.still_holds(&self.project_digest.plan_inputs)
         {
-            let now = ProjectDigest::of(&self.request.workspace, &self.request.profile);
+            let now = ProjectDigest::of(self.request, self.project_digest.answers.clone());
             has_new_project = now.digest != self.project_digest.digest;
             self.project_digest = now;
         }
@@ -213,6 +234,7 @@ fn stands(plan: &Plan, session: &Session, readers: &Readers, changes: &[Change])
         is_edit
             && !name.starts_with('/')
             && readers.of(path).iter().any(is_read_as_text)
+            && readers.of(path).iter().all(|&id| plan.graph[id].kind != Kind::Probe)
             && !session.plan_inputs.borrow().was_read(name)
     };
     // Whether a profile is stale is told in planning.

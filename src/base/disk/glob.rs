@@ -63,7 +63,16 @@ impl Pattern {
         match self {
             Self::Literal(name) if workspace.is_file(name) => Ok(vec![name.clone()]),
             Self::Literal(_) => Ok(Vec::new()),
-            Self::Glob { text, matcher } => walk(workspace, text, matcher),
+            Self::Glob { text, matcher } => walk(workspace, text, matcher, Wanted::Files),
+        }
+    }
+
+    pub fn folders(&self, workspace: &Workspace) -> Result<Vec<String>, String> {
+        match self {
+            Self::Literal(name) => {
+                Ok(workspace.is_folder(name).then(|| name.clone()).into_iter().collect())
+            }
+            Self::Glob { text, matcher } => walk(workspace, text, matcher, Wanted::Folders),
         }
     }
 
@@ -79,8 +88,9 @@ impl Pattern {
         if let Some(near) = respell(workspace, text).filter(|near| near != text) {
             return format!("did you mean `{near}`?");
         }
-        let other_case =
-            compile(text, true).ok().and_then(|matcher| walk(workspace, text, &matcher).ok());
+        let other_case = compile(text, true)
+            .ok()
+            .and_then(|matcher| walk(workspace, text, &matcher, Wanted::Files).ok());
         match other_case.as_deref() {
             Some([first, ..]) => {
                 format!("`{first}` differs only in letter case, which counts here")
@@ -118,7 +128,14 @@ fn compile(text: &str, any_case: bool) -> Result<Matcher, globset::Error> {
     Ok(Matcher::General(glob.compile_matcher()))
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wanted {
+    Files,
+    Folders,
+}
+
 struct Walk<'a> {
+    wanted: Wanted,
     workspace: &'a Workspace,
     matcher: &'a Matcher,
     /// As in a shell, a wildcard passes over hidden names; editors keep their lock files there.
@@ -128,12 +145,18 @@ struct Walk<'a> {
     files: Vec<String>,
 }
 
-fn walk(workspace: &Workspace, text: &str, matcher: &Matcher) -> Result<Vec<String>, String> {
+fn walk(
+    workspace: &Workspace,
+    text: &str,
+    matcher: &Matcher,
+    wanted: Wanted,
+) -> Result<Vec<String>, String> {
     let special = text.find(|c| WILDCARDS.contains(&c) || c == '\\');
     let plain = &text[..special.unwrap_or(text.len())];
     let (root, rest) = text.split_at(plain.rfind('/').map_or(0, |slash| slash + 1));
     let wants_hidden = rest.starts_with('.') || rest.contains("/.");
-    let mut walk = Walk { workspace, matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
+    let mut walk =
+        Walk { wanted, workspace, matcher, wants_hidden, above: Vec::new(), files: Vec::new() };
     walk.enter(root, if rest.contains("**") { usize::MAX } else { rest.split('/').count() })?;
     walk.files.sort_unstable();
     Ok(walk.files)
@@ -154,12 +177,20 @@ impl Walk<'_> {
                 let real = workspace.path(&path).canonicalize().ok();
                 self.above.iter().any(|above| workspace.path(above).canonicalize().ok() == real)
             };
+            let wants_folders = self.wanted == Wanted::Folders;
+            if wants_folders
+                && entry.is_folder == Some(true)
+                && path != OUT
+                && self.matcher.is_match(&path)
+            {
+                self.files.push(path.clone());
+            }
             match entry.is_folder {
                 // A build must not feed on its own output.
                 _ if path == OUT => {}
                 Some(true) if depth == 1 => {}
                 Some(true) if entry.is_link && is_loop() => workspace.note_blind_spot(),
-                Some(false) if !self.matcher.is_match(&path) => {}
+                Some(false) if wants_folders || !self.matcher.is_match(&path) => {}
                 Some(_) if entry.name.to_str().is_none() => {
                     return Err(format!("the name {path:?} is not UTF-8; rename the file"));
                 }

@@ -39,6 +39,11 @@ pub trait Adapter: Send + Sync {
         Ok(())
     }
 
+    /// For a command whose exit status alone does not tell how it has fared. Not called if it ran out of time.
+    fn judge(&self, _: Run, _: Ending) -> Result<Option<Judgement>> {
+        Ok(None)
+    }
+
     /// Called after the command has succeeded.
     fn finish(&self, _: Run) -> Result<Discovered> {
         Ok(Discovered::default())
@@ -67,6 +72,19 @@ pub trait Adapter: Send + Sync {
 
 /// For a tool that needs nothing of the kind.
 impl Adapter for () {}
+
+pub struct Ending<'a> {
+    /// `None` if a signal ended it.
+    pub code: Option<i32>,
+    pub messages: &'a mut String,
+}
+
+pub enum Judgement {
+    Passed,
+    /// It has not failed, but the next build must try it again.
+    Inconclusive,
+    Failed(Diagnostic),
+}
 
 /// What a tool has told of its run.
 #[derive(Default)]

@@ -5,7 +5,7 @@ mod adapter;
 use std::hash::Hash;
 use std::sync::Arc;
 
-pub use adapter::{Adapter, Criterion, Discovered, Reuse, Seen, Stray};
+pub use adapter::{Adapter, Criterion, Discovered, Ending, Judgement, Reuse, Seen, Stray};
 use bindery_cache::Digest;
 use serde::Serialize;
 
@@ -37,6 +37,10 @@ pub enum Kind {
     /// From one language to another, which is then compiled.
     Translate,
     Check,
+    /// A question to the compiler, whose answer may be no.
+    Probe,
+    /// Writes a file from its template.
+    Configure,
     Resolve,
     /// Reads a source that is not compiled here.
     Scan,
@@ -56,7 +60,8 @@ impl Kind {
         match self {
             Self::Compile => "compile",
             Self::Resolve => "resolve",
-            Self::Check => "check",
+            Self::Check | Self::Probe => "check",
+            Self::Configure => "configure",
             Self::Translate => "translate",
             Self::Scan => "scan",
             Self::Bind | Self::Host => "bind",
@@ -70,6 +75,7 @@ impl Kind {
     }
 }
 
+#[derive(Clone)]
 pub struct Action {
     pub kind: Kind,
     /// What it works on, for people.
@@ -115,6 +121,7 @@ impl Output {
     }
 }
 
+#[derive(Clone)]
 pub enum Work {
     Command(Arc<Command>),
     /// Runs inside bindery. It is quick, so it is not worth caching.

@@ -8,7 +8,7 @@ use super::{Attempt, Coverage, Executor, Success};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Moment;
 use crate::base::os;
-use crate::engine::action::{Command, Run};
+use crate::engine::action::{self, Command, Judgement, Reuse, Run};
 use crate::engine::event::Outcome;
 use crate::engine::execute::Execution;
 use crate::engine::inputs::Inputs;
@@ -38,7 +38,7 @@ impl Executor for LocalExecutor<'_> {
         let input_copies = command.adapter.input_copies(action, files)?;
         let run = Run { command, action, files, input_copies: input_copies.as_ref() };
         let inherited = execution.open_tool_cache();
-        let Ended { process, exit, coverage } = self.run_process(run, permit, execution)?;
+        let Ended { process, mut exit, coverage } = self.run_process(run, permit, execution)?;
         if exit.is_cut_short {
             return Ok(Attempt::Ended(Outcome::Interrupted));
         }
@@ -49,19 +49,22 @@ impl Executor for LocalExecutor<'_> {
             |accesses| Inputs::of(files, &process, &execution.outputs.own_paths(), accesses);
         let mut observed = exit.accesses.as_ref().map(inputs).unwrap_or_default();
         observed.facts.extend(inherited);
-        let failure = failure(run, &exit);
+        let judgement = judge(run, &mut exit)?;
         execution.done.exit_code = exit.code().filter(|&code| code != 0);
         execution.done.messages = match &input_copies {
             Some(copies) => copies.with_original_names(&exit.messages),
             None => exit.messages,
         };
-        if let Some(failure) = failure {
+        if let Judgement::Failed(failure) = judgement {
             return explain(command, failure, &observed, execution);
         }
         if let Some(failure) = execution.failure_on_cluster.take() {
             execution.runner.remotes.cluster().inspect(|cluster| cluster.judge(Err(failure)));
         }
-        let discovered = command.adapter.finish(run)?;
+        let mut discovered = command.adapter.finish(run)?;
+        if let Judgement::Inconclusive = judgement {
+            discovered.reuse = Reuse::Never;
+        }
         let coverage = match coverage {
             Coverage::Whole if is_done_elsewhere(run, &discovered, &observed) => {
                 execution.add_scan(run, &mut observed)?
@@ -97,7 +100,7 @@ impl LocalExecutor<'_> {
             run.command.adapter.prepare(run.files)?;
             execution.done.began = Instant::now();
             let exit = CHILDREN.run(&mut process, start(run, mechanism, execution)?);
-            let exit = exit.map_err(Diagnostic::io("run", &arguments[0]))?;
+            let exit = exit.map_err(os::start_failure(&arguments[0]))?;
             let hindrance = exit.accesses.as_ref().and_then(|accesses| accesses.hindrance);
             let has_failed = exit.status.is_some_and(|status| !status.success());
             let has_timed_out = exit.status.is_none() && hindrance != Some(Hindrance::Privileged);
@@ -131,6 +134,9 @@ impl LocalExecutor<'_> {
         let mut process = run.command.environment.command(workspace, &arguments[0]);
         process
             .args(arguments[1..].iter().map(|it| os::path_of_bytes(&os::raw_bytes(it)).to_owned()));
+        if let Some(folder) = &run.command.run_options.working_folder {
+            process.current_dir(workspace.path(folder));
+        }
         if let Some(copies) = run.input_copies.filter(|copies| copies.is_enclosing) {
             process.current_dir(workspace.path(&copies.folder));
         }
@@ -174,13 +180,20 @@ fn explain(
     if is_explained { Ok(Attempt::Ended(Outcome::Failed)) } else { Err(failure) }
 }
 
-fn failure(run: Run, exit: &Exit) -> Option<Diagnostic> {
-    let label = run.action.label(run.files);
+fn judge(run: Run, exit: &mut Exit) -> Result<Judgement> {
+    let label = || run.action.label(run.files);
     let Some(status) = exit.status else {
         let limit = run.command.run_options.timeout.unwrap_or_default();
-        let error = Diagnostic::error(format!("{label} timed out after {limit:?}")).code("timeout");
-        return Some(error.help("raise its `timeout` if it needs longer"));
+        let error =
+            Diagnostic::error(format!("{} timed out after {limit:?}", label())).code("timeout");
+        return Ok(Judgement::Failed(error.help("raise its `timeout` if it needs longer")));
     };
-    (!status.success())
-        .then(|| Diagnostic::error(format!("{label} failed ({status})")).code("failed"))
+    let by_status = || match status.success() {
+        true => Judgement::Passed,
+        false => Judgement::Failed(
+            Diagnostic::error(format!("{} failed ({status})", label())).code("failed"),
+        ),
+    };
+    let ending = action::Ending { code: status.code(), messages: &mut exit.messages };
+    Ok(run.command.adapter.judge(run, ending)?.unwrap_or_else(by_status))
 }

@@ -129,7 +129,7 @@ pub fn serve() -> io::Result<ExitCode> {
         drop(opener);
         if gate.read_exact(&mut [0]).is_ok() {
             set_signal_mask(&mask);
-            let error = command.exec().raw_os_error().unwrap_or(libc::EINVAL);
+            let error = os::exec(&mut command).raw_os_error().unwrap_or(libc::EINVAL);
             put(&mut file, &Reply::Err(error))?;
         }
         return Ok(ExitCode::FAILURE);

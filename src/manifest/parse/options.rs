@@ -1,18 +1,28 @@
 //! The keys of the options, which `[defaults]`, profiles, targets and modules share.
 
-use crate::base::diagnostic::Result;
-use crate::base::text::{MAX_RECORD_LENGTH, Text};
+use crate::base::diagnostic::{Diagnostic, Result};
+use crate::base::text::MAX_RECORD_LENGTH;
 use crate::ile::cl::TABLES;
 use crate::manifest::choices::Choices;
 use crate::manifest::cl_options::{self, SpannedParameter};
 use crate::manifest::options::{LISTS, List, Options, RECORD_LENGTH, macro_name};
 use crate::manifest::reader::{Setting, Table, Value};
+use crate::manifest::source::Source;
 
 /// The options of one table, whose files and folders have not been looked for.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct OptionKeys(pub Options);
 
 pub fn read(table: &Table) -> Result<OptionKeys> {
+    let mut all: Option<Options> = None;
+    for layer in table.layers() {
+        let later = read_layer(&layer)?;
+        all = Some(all.map_or(later.clone(), |earlier| earlier.overlaid(&later)));
+    }
+    Ok(OptionKeys(all.unwrap_or_default()))
+}
+
+fn read_layer(table: &Table) -> Result<Options> {
     let (for_modules, for_binds) = cl_options::read(table)?;
     let length = table.get(RECORD_LENGTH).map(|value| value.count(MAX_RECORD_LENGTH));
     let record_length = length.transpose()?.map(usize::from);
@@ -28,7 +38,7 @@ pub fn read(table: &Table) -> Result<OptionKeys> {
             options.lists.entry(list).or_default().push(item);
         }
     }
-    Ok(OptionKeys(options))
+    Ok(options)
 }
 
 fn read_choices(choices: &mut Choices, table: &Table) -> Result<()> {
@@ -55,7 +65,7 @@ fn read_choices(choices: &mut Choices, table: &Table) -> Result<()> {
 }
 
 /// Sets the native options that one of IBM's parameters stands for.
-fn add_effects(options: &mut Options, stated: &SpannedParameter, text: &Text) -> Result<()> {
+fn add_effects(options: &mut Options, stated: &SpannedParameter, text: Source) -> Result<()> {
     for (key, value) in TABLES.native_effects(&stated.parameter) {
         if let Some(&(list, _)) = LISTS.iter().find(|(_, its)| *its == key) {
             let item = Setting { value, span: stated.span.clone() };
@@ -78,14 +88,15 @@ fn read_list(list: List, value: &Value) -> Result<Vec<Setting>> {
 }
 
 /// Refuses an item that starts with the flag which its list would add.
-pub fn refuse_flag(list: List, flag: &str, item: &Setting, text: &Text) -> Result<()> {
+/// The error has no location.
+pub fn refuse_flag(list: List, flag: &str, item: &Setting) -> Result<()> {
     let Some(bare) = item.value.strip_prefix(flag) else { return Ok(()) };
     let message = format!("`{}` takes names, not compiler flags", list.key());
-    Err(text.error(item.span.clone(), message).help(format!("write \"{bare}\"")))
+    Err(Diagnostic::error(message).help(format!("write \"{bare}\"")))
 }
 
 /// The items that may be paths are checked when they are resolved.
-fn check_item(list: List, item: &Setting, text: &Text) -> Result<()> {
+fn check_item(list: List, item: &Setting, text: Source) -> Result<()> {
     let value = item.value.as_str();
     let flag = match list {
         List::Std => "-std=",
@@ -93,7 +104,7 @@ fn check_item(list: List, item: &Setting, text: &Text) -> Result<()> {
         List::Warnings => "-W",
         _ => return Ok(()),
     };
-    refuse_flag(list, flag, item, text)?;
+    refuse_flag(list, flag, item).map_err(|error| error.at(text.locate(item.span.clone())))?;
     let refuse = |message: String, help| Err(text.error(item.span.clone(), message).help(help));
     match list {
         List::Std if !["c", "gnu", "iso"].iter().any(|family| value.starts_with(family)) => refuse(
@@ -108,7 +119,7 @@ fn check_item(list: List, item: &Setting, text: &Text) -> Result<()> {
     }
 }
 
-fn is_identifier(name: &str) -> bool {
+pub fn is_identifier(name: &str) -> bool {
     name.starts_with(|c: char| !c.is_ascii_digit())
         && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '$')
 }

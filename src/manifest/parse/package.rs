@@ -1,7 +1,7 @@
 //! The `[package]` table.
 
 use crate::base::diagnostic::Result;
-use crate::manifest::reader::{Setting, Value};
+use crate::manifest::reader::{Setting, Table, Value};
 
 pub const KEYS: [&str; 6] = ["description", "license", "maintainer", "depends", "exclude", "files"];
 
@@ -18,10 +18,9 @@ pub struct PackageTable {
     pub files: Vec<(String, Vec<Setting>)>,
 }
 
-pub fn read(value: &Value) -> Result<PackageTable> {
-    let table = value.table(&KEYS)?;
+pub fn read(table: &Table) -> Result<PackageTable> {
     let folders =
-        table.or_default("files", Value::entries).map_err(|error| error.help(FILES_EXAMPLE))?;
+        table.collect("files", Value::entries).map_err(|error| error.help(FILES_EXAMPLE))?;
     Ok(PackageTable {
         description: table.text("description")?,
         license: table.string("license")?,

@@ -47,8 +47,8 @@ fn address(value: &Value) -> Result<Address> {
     let error = |message: String| {
         // The usual excerpt would print a key in the query.
         if written.value.contains('?') {
-            let line = value.text.line_of(written.span.start);
-            Diagnostic::error(format!("{}:{line}: {message}", value.text.name))
+            let line = value.text.locate(written.span.clone()).line;
+            Diagnostic::error(format!("{}:{line}: {message}", value.text.name()))
         } else {
             value.error(message)
         }

@@ -2,44 +2,95 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{PROJECT_KEYS, SECTIONS, package, remote, service, targets, tasks};
+use super::when::{ENABLED, WHEN};
+use super::{
+    PROJECT_KEYS, SECTIONS, checks, configured_file, package, platform, profile, remote, service,
+    settings, subproject, targets, tasks, tests_table,
+};
 use crate::manifest::choices::Choices;
 use crate::manifest::options::Options;
 
 pub fn schema() -> Value {
     let sections: Map<_, _> =
         SECTIONS.iter().map(|&name| (name.to_owned(), section(name))).collect();
+    let branches = SECTIONS.iter().filter_map(|&name| {
+        Some((name.to_owned(), conditional_table(name, &conditional_keys(name)?, &[], &[])))
+    });
+    let mut definitions: Map<_, _> = branches.collect();
+    let check = table("checks", &[&checks::KINDS[..], &checks::KEYS].concat(), &[]);
+    let checks = json!({"type": "object", "properties": {WHEN: branches_of("checks")}, "additionalProperties": check});
+    definitions.insert("checks".to_owned(), checks);
     json!({
-        "$schema": "http://json-schema.org/draft-07/schema#", "title": "build.toml",
+        "$schema": "http://json-schema.org/draft-07/schema#", "title": "build.toml", "definitions": definitions,
         "type": "object", "properties": sections, "required": ["project"], "additionalProperties": false,
     })
 }
 
-fn section(name: &str) -> Value {
-    let table = |keys: &[&str], required: &[&str]| {
-        let properties: Map<_, _> = keys.iter().map(|&name| (name.to_owned(), key(name))).collect();
-        json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
+fn table(section: &str, keys: &[&str], required: &[&str]) -> Value {
+    let properties: Map<_, _> =
+        keys.iter().map(|&name| (name.to_owned(), key(section, name))).collect();
+    json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
+}
+
+fn branches_of(section: &str) -> Value {
+    json!({
+        "type": "object", "additionalProperties": {"$ref": format!("#/definitions/{section}")},
+        "description": "For each condition, keys that count only if it holds",
+    })
+}
+
+/// A required key may stand in its `when` tables instead.
+fn conditional_table(section: &str, keys: &[&str], fixed: &[&str], required: &[&str]) -> Value {
+    let mut shape = table(section, &[keys, fixed].concat(), &[]);
+    shape["properties"][WHEN] = branches_of(section);
+    if !required.is_empty() {
+        let ways = required.iter().chain(&[WHEN]).map(|key| json!({"required": [key]}));
+        shape["anyOf"] = ways.collect();
+    }
+    shape
+}
+
+/// The keys that a section's `when` tables may have.
+fn conditional_keys(section: &str) -> Option<Vec<&'static str>> {
+    let own = match section {
+        "defaults" | "profile" | "platform" => return Some(Options::keys_with(&[])),
+        "pgo" => return Some(tasks::PGO_KEYS.into()),
+        "package" => return Some(package::KEYS.into()),
+        "service" | "library" | "program" => targets::keys(section),
+        "module" => Options::keys_with(&targets::MODULE_KEYS),
+        "binding-directory" => targets::DIRECTORY_KEYS.into(),
+        "task" => [&tasks::KEYS[..], &tasks::TASK_KEYS].concat(),
+        "test" => tests_table::keys(),
+        "configure" => configured_file::KEYS.into(),
+        "subproject" => subproject::KEYS.into(),
+        _ => return None,
     };
-    let named = |keys: &[&str], required: &[&str]| json!({"type": "object", "additionalProperties": table(keys, required)});
-    let target = |own: &[&'static str]| Options::keys_with(&[&targets::TARGET_KEYS, own].concat());
+    Some([&own[..], &[ENABLED]].concat())
+}
+
+fn section(name: &str) -> Value {
+    let named = |shape: Value| json!({"type": "object", "additionalProperties": shape});
+    let keys = conditional_keys(name).unwrap_or_default();
+    // One of these must be there.
+    let needing = |required: &[&str]| named(conditional_table(name, &keys, &[], required));
     match name {
-        "project" => table(&PROJECT_KEYS, &["name"]),
-        "defaults" => table(&Options::keys_with(&[]), &[]),
-        "profile" => named(&Options::keys_with(&["inherits"]), &[]),
-        "service" => named(&target(&service::KEYS), &["exports"]),
-        "program" => named(&target(&targets::PROGRAM_KEYS), &[]),
-        "module" => named(&Options::keys_with(&targets::MODULE_KEYS), &[]),
-        "binding-directory" => named(&targets::DIRECTORY_KEYS, &["entries"]),
-        "task" => named(&[&tasks::KEYS[..], &tasks::TASK_KEYS].concat(), &["run"]),
-        "test" => named(&tasks::KEYS, &["run"]),
-        "pgo" => table(&tasks::PGO_KEYS, &[]),
-        "cache" => table(&remote::KEYS, &[]),
-        "package" => table(&package::KEYS, &[]),
-        _ => json!({}),
+        "project" => table(name, &PROJECT_KEYS, &["name"]),
+        "cache" => table(name, &remote::KEYS, &[]),
+        "option" => named(table(name, &settings::KEYS, &["default"])),
+        "checks" => json!({"$ref": "#/definitions/checks"}),
+        "defaults" | "pgo" | "package" => conditional_table(name, &keys, &[], &[]),
+        "profile" => named(conditional_table(name, &keys, &profile::KEYS, &[])),
+        "platform" => named(conditional_table(name, &keys, &platform::fixed_keys(), &[])),
+        "service" => needing(&["exports", "shared"]),
+        "binding-directory" => needing(&["entries"]),
+        "task" => needing(&["run"]),
+        "test" => needing(&["run", "each"]),
+        "subproject" => needing(&["path"]),
+        _ => needing(&[]),
     }
 }
 
-fn key(name: &str) -> Value {
+fn key(section: &str, name: &str) -> Value {
     let text = || json!({"type": "string"});
     let truth = || json!({"type": "boolean"});
     let list_of = |item: Value| json!({"type": "array", "items": item});
@@ -50,7 +101,50 @@ fn key(name: &str) -> Value {
         let words = Choices::allowed(name).into_iter();
         json!({"enum": words.map(|word| word.parse::<Value>().unwrap_or(json!(word))).collect::<Vec<_>>()})
     };
+    let words = || either(text(), list());
+    let scalar = || json!({"type": ["boolean", "number", "string"]});
     let (mut shape, description) = match name {
+        "headers" if section == "checks" => (list(), "Headers to include first"),
+        "member" if section == "checks" => (text(), "Whether TYPE.MEMBER exists"),
+        "pkg-config" if section == "checks" => {
+            (words(), "Whether these packages are there; beside another key, their flags")
+        }
+        "pkg-config" if section == "platform" => {
+            (words(), "The tool, as a string; or packages, as a list")
+        }
+        "header" => (text(), "Whether this header can be included"),
+        "function" => (text(), "Whether this function, variable or macro can be linked"),
+        "type" => (text(), "Whether this type exists"),
+        "sizeof" => (text(), "The size of this type"),
+        "compiles" => (text(), "Whether this file or code compiles"),
+        "links" => (text(), "Whether this file or code compiles and links"),
+        "flag" => (words(), "Whether the compiler takes this flag"),
+        "link-flag" => (words(), "Whether the link takes this flag"),
+        "default" => (scalar(), "The value that it has unless -D or `options` sets it"),
+        "choices" => (list_of(scalar()), "All values that it may have"),
+        "help" => (text(), "One line for `bindery options`"),
+        "options" => (table_of(scalar()), "Values for options"),
+        "template" => (text(), "The file to fill in"),
+        "values" => {
+            let code = table(section, &["code"], &["code"]);
+            (table_of(either(scalar(), code)), "Values beside the options and checks")
+        }
+        "code" => (text(), "Text that never gets quotes"),
+        ENABLED => (truth(), "With false, the table is left out"),
+        "shared" => (truth(), "With false, it is a static library only"),
+        "whole" => (truth(), "Its users bind all its modules, needed or not"),
+        "public" => {
+            (table(section, &service::public_keys(), &[]), "Options for itself and all that use it")
+        }
+        "path" => (text(), "A folder with a build.toml"),
+        "prefix" => (text(), "What the names of its tools start with"),
+        "sysroot" => (text(), "The folder with its headers and libraries"),
+        "runner" => (words(), "The command that runs its programs on this machine"),
+        "cc" | "cxx" | "ar" | "objcopy" | "cobc" => (words(), "The tool"),
+        "each" => (words(), "Patterns; each file or folder makes a test"),
+        "folder" => (text(), "The folder to run in"),
+        "expect-failure" => (truth(), "It passes by failing"),
+        "expect-output" => (text(), "A regular expression that its output must match"),
         "name" => (text(), "The project's name"),
         "version" => (text(), "The project's version"),
         "rules" => (list(), "Rule files of the project's own"),
@@ -68,11 +162,11 @@ fn key(name: &str) -> Value {
         "sources" => (list(), "Patterns for sources, object files and whole archives"),
         "source" => (text(), "The module's file"),
         "modules" => (list(), "Named modules, bound by copy"),
-        "uses" => (list(), "Service programs, bound by reference"),
+        "uses" => (list(), "Services, bound by reference, and libraries, bound by copy"),
         "binding-directories" => (list(), "Searched for unresolved imports"),
         "entries" => (list(), "Each is module:NAME or service:NAME"),
         "allow" => (list_of(json!({"enum": targets::ALLOWANCES})), "What the binder lets pass"),
-        "needs" => (list(), "Tasks and targets to build first"),
+        "needs" => (list(), "Tasks, configured files and targets to build first"),
         "entry" => (text(), "Whose main counts: first, only, or a module"),
         "exports" => (text(), "A binder source, a version script, all, or visible"),
         "soversion" => {

@@ -1,45 +1,64 @@
-//! The keys that only a service has: what it exports, and under which names it is packaged.
+//! The keys that only services and libraries have: what they export, and what their clients get.
 
+use super::options::{self, OptionKeys};
 use crate::base::diagnostic::Result;
 use crate::base::wording;
 use crate::ile::binder::LibraryNames;
 use crate::ile::types::Marks;
+use crate::manifest::options::Options;
 use crate::manifest::reader::{Setting, Table};
 
-pub const KEYS: [&str; 10] = [
-    "exports",
-    "headers",
-    "opaque",
-    "reserved",
-    "counters",
-    "static",
-    "soversion",
-    "soname",
-    "pkg-config-name",
-    "header-folder",
-];
+pub const KEYS: [&str; 8] =
+    ["exports", "opaque", "reserved", "counters", "static", "shared", "soversion", "soname"];
+/// Libraries have these too.
+pub const CLIENT_KEYS: [&str; 4] = ["headers", "public", "pkg-config-name", "header-folder"];
 
 pub struct ServiceKeys {
     pub exports: Setting,
-    pub headers: Vec<Setting>,
     pub marks: Marks,
     pub has_archive: bool,
     pub names: LibraryNames,
+}
+
+#[derive(Clone, Default)]
+pub struct ClientKeys {
+    pub headers: Vec<Setting>,
+    pub public: OptionKeys,
+    pub public_needs: Vec<Setting>,
     pub pkg_config_name: String,
     pub header_folder: Option<String>,
 }
 
-pub fn read(table: &Table) -> Result<ServiceKeys> {
+/// `None` with `shared = false`, which makes a library of it.
+pub fn read(table: &Table) -> Result<Option<ServiceKeys>> {
+    let marks = read_marks(table)?;
+    let has_archive = table.is_true("static")?;
+    let names = read_names(table)?;
+    if table.truth("shared")? == Some(false) {
+        return table.string("exports").map(|_| None);
+    }
     let example = "`exports = \"visible\"`, `exports = \"all\"`, or `exports = \"FILE.bnd\"`";
-    Ok(ServiceKeys {
-        exports: table.require("exports", example)?.string()?,
+    let exports = table.require("exports", example)?.string()?;
+    Ok(Some(ServiceKeys { exports, marks, has_archive, names }))
+}
+
+pub fn public_keys() -> Vec<&'static str> {
+    Options::keys_with(&["needs"])
+}
+
+pub fn read_for_clients(table: &Table) -> Result<ClientKeys> {
+    let mut keys = ClientKeys {
         headers: table.strings("headers")?,
-        marks: read_marks(table)?,
-        has_archive: table.is_true("static")?,
-        names: read_names(table)?,
         pkg_config_name: read_pkg_config_name(table)?,
         header_folder: read_header_folder(table)?,
-    })
+        ..ClientKeys::default()
+    };
+    for public in table.all("public") {
+        let public = public.table(&public_keys())?;
+        keys.public.0 = keys.public.0.overlaid(&options::read(&public)?.0);
+        keys.public_needs.extend(public.strings("needs")?);
+    }
+    Ok(keys)
 }
 
 fn read_marks(table: &Table) -> Result<Marks> {

@@ -1,25 +1,38 @@
-//! The tables of services, programs, modules and binding directories.
+//! The tables of services, libraries, programs, modules and binding directories.
 
 use super::options::{self, OptionKeys};
-use super::service::{self, ServiceKeys};
+use super::service::{self, ClientKeys, ServiceKeys};
 use crate::base::diagnostic::Result;
-use crate::base::text::Text;
 use crate::ile::binder::Allow;
 use crate::ile::cl::{Item, Parameter, TABLES};
 use crate::manifest::options::Options;
 use crate::manifest::reader::{Setting, Table, Value};
+use crate::manifest::source::Source;
 
-pub const TARGET_KEYS: [&str; 7] =
-    ["sources", "members", "modules", "uses", "binding-directories", "allow", "needs"];
-pub const PROGRAM_KEYS: [&str; 1] = ["entry"];
+pub const KINDS: [&str; 3] = ["service", "library", "program"];
+const TARGET_KEYS: [&str; 5] = ["sources", "members", "modules", "uses", "needs"];
+/// A library is not bound by itself.
+const BIND_KEYS: [&str; 2] = ["binding-directories", "allow"];
 pub const MODULE_KEYS: [&str; 3] = ["source", "member", "needs"];
 pub const DIRECTORY_KEYS: [&str; 1] = ["entries"];
 pub const ALLOWANCES: [&str; 3] = ["duplicate-procedures", "duplicate-variables", "unresolved"];
 
 pub struct TargetTable {
-    /// `service` or `program`.
-    pub kind: &'static str,
     pub name: Setting,
+    pub role: RoleKeys,
+    pub code: CodeKeys,
+    pub clients: ClientKeys,
+}
+
+pub enum RoleKeys {
+    Program { entry: Option<Setting> },
+    Service(ServiceKeys),
+    Library { is_whole: bool },
+}
+
+/// What a target is made of.
+#[derive(Clone)]
+pub struct CodeKeys {
     pub sources: Vec<Setting>,
     pub members: Vec<Setting>,
     pub modules: Vec<Setting>,
@@ -27,9 +40,6 @@ pub struct TargetTable {
     pub directories: Vec<Setting>,
     pub needs: Vec<Setting>,
     pub options: OptionKeys,
-    /// Only a program can have one.
-    pub entry: Option<Setting>,
-    pub service: Option<ServiceKeys>,
     pub allow: Allow,
 }
 
@@ -56,38 +66,46 @@ pub enum DirectoryEntry {
     Host(Item),
 }
 
-/// The services and programs, in the order written.
-pub fn read_all(root: &Table) -> Result<Vec<TargetTable>> {
-    let mut tables = Vec::new();
-    for kind in ["service", "program"] {
-        tables.extend(root.named_tables(kind)?.into_iter().map(|table| (kind, table)));
-    }
-    tables.sort_by_key(|(_, table)| table.key_span.start);
-    tables.iter().map(|(kind, table)| read_target(kind, table)).collect()
+/// The keys of `CodeKeys`.
+pub fn code_keys() -> Vec<&'static str> {
+    Options::keys_with(&[&TARGET_KEYS[..], &BIND_KEYS].concat())
 }
 
-fn read_target(kind: &'static str, value: &Value) -> Result<TargetTable> {
-    let role_keys: &[&str] = if kind == "service" { &service::KEYS } else { &PROGRAM_KEYS };
-    let table = value.table(&Options::keys_with(&[&TARGET_KEYS, role_keys].concat()))?;
-    Ok(TargetTable {
-        kind,
-        name: value.name(),
+pub fn keys(kind: &str) -> Vec<&'static str> {
+    match kind {
+        "program" => [&["entry"][..], &code_keys()].concat(),
+        "service" => [&service::KEYS[..], &service::CLIENT_KEYS, &code_keys()].concat(),
+        _ => Options::keys_with(&[&TARGET_KEYS[..], &service::CLIENT_KEYS, &["whole"]].concat()),
+    }
+}
+
+pub fn read_target(kind: &'static str, table: &Table) -> Result<TargetTable> {
+    let library = RoleKeys::Library { is_whole: table.is_true("whole")? };
+    let role = match kind {
+        "program" => RoleKeys::Program { entry: table.string("entry")? },
+        "service" => service::read(table)?.map_or(library, RoleKeys::Service),
+        _ => library,
+    };
+    let clients = service::read_for_clients(table)?;
+    Ok(TargetTable { name: table.whole.name(), role, code: read_code(table)?, clients })
+}
+
+pub fn read_code(table: &Table) -> Result<CodeKeys> {
+    Ok(CodeKeys {
         needs: table.strings("needs")?,
         modules: table.strings("modules")?,
         sources: table.strings("sources")?,
         members: table.strings("members")?,
         uses: table.strings("uses")?,
-        options: options::read(&table)?,
+        options: options::read(table)?,
         directories: table.strings("binding-directories")?,
-        entry: table.string("entry")?,
-        service: (kind == "service").then(|| service::read(&table)).transpose()?,
-        allow: read_allow(&table)?,
+        allow: read_allow(table)?,
     })
 }
 
 fn read_allow(table: &Table) -> Result<Allow> {
     let mut allow = Allow::default();
-    for item in table.or_default("allow", Value::items)? {
+    for item in table.collect("allow", Value::items)? {
         match item.choice(&ALLOWANCES)? {
             "duplicate-procedures" => allow.duplicate_procedures = true,
             "duplicate-variables" => allow.duplicate_variables = true,
@@ -97,8 +115,7 @@ fn read_allow(table: &Table) -> Result<Allow> {
     Ok(allow)
 }
 
-pub fn read_module(value: &Value) -> Result<ModuleTable> {
-    let table = value.table(&Options::keys_with(&MODULE_KEYS))?;
+pub fn read_module(table: &Table) -> Result<ModuleTable> {
     let source = match (table.string("member")?, table.get("source")) {
         (Some(_), Some(source)) => {
             let error = source.key_error("a module has `source` or `member`, not both");
@@ -110,17 +127,18 @@ pub fn read_module(value: &Value) -> Result<ModuleTable> {
         }
     };
     let needs = table.strings("needs")?;
-    Ok(ModuleTable { name: value.key.to_owned(), source, needs, options: options::read(&table)? })
+    let name = table.whole.key.to_owned();
+    Ok(ModuleTable { name, source, needs, options: options::read(table)? })
 }
 
-pub fn read_directory(value: &Value) -> Result<DirectoryTable> {
-    let table = value.table(&DIRECTORY_KEYS)?;
-    let written = table.require("entries", "`entries = [\"module:NAME\", \"service:NAME\"]`")?;
-    let entries = written.strings()?.into_iter().map(|entry| read_entry(entry, value.text));
-    Ok(DirectoryTable { name: value.name(), entries: entries.collect::<Result<_>>()? })
+pub fn read_directory(table: &Table) -> Result<DirectoryTable> {
+    table.require("entries", "`entries = [\"module:NAME\", \"service:NAME\"]`")?;
+    let written = table.strings("entries")?.into_iter();
+    let entries = written.map(|entry| read_entry(entry, table.whole.text));
+    Ok(DirectoryTable { name: table.whole.name(), entries: entries.collect::<Result<_>>()? })
 }
 
-fn read_entry(Setting { value, span }: Setting, text: &Text) -> Result<DirectoryEntry> {
+fn read_entry(Setting { value, span }: Setting, text: Source) -> Result<DirectoryEntry> {
     let (kind, name) = value.split_once(':').unwrap_or(("", &value));
     let object_type = match kind {
         "module" => return Ok(DirectoryEntry::Module(Setting { value: name.to_owned(), span })),

@@ -1,19 +1,19 @@
-//! The `[task.*]`, `[test.*]` and `[pgo]` tables. A test is a task without outputs.
+//! The `[task.*]` and `[pgo]` tables, and the keys that tests share with tasks.
 
 use std::time::Duration;
 
 use crate::base::diagnostic::Result;
 use crate::base::path;
-use crate::base::text::{Span, Text};
+use crate::base::text::Span;
 use crate::manifest::reader::{Setting, Table, Value};
+use crate::manifest::source::Source;
 
 pub const KEYS: [&str; 8] =
     ["run", "inputs", "needs", "env", "pass-env", "timeout", "always", "observe"];
 pub const TASK_KEYS: [&str; 3] = ["outputs", "stdout", "depfile"];
 pub const PGO_KEYS: [&str; 2] = ["train", "order"];
-const TEST_TIMEOUT: Duration = Duration::from_secs(300);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct TaskTable {
     pub name: String,
     /// That of its name.
@@ -41,8 +41,8 @@ pub struct PgoTable {
     pub orders_blocks_only: bool,
 }
 
-pub fn read_task(value: &Value) -> Result<TaskTable> {
-    let table = value.table(&[&KEYS[..], &TASK_KEYS].concat())?;
+pub fn read_task(table: &Table) -> Result<TaskTable> {
+    let value = &table.whole;
     let inner = |file: Setting| inner_path(file, value.text);
     let mut outputs = Vec::new();
     for file in table.strings("outputs")?.into_iter().chain(table.string("stdout")?) {
@@ -51,7 +51,7 @@ pub fn read_task(value: &Value) -> Result<TaskTable> {
             outputs.push(name);
         }
     }
-    if outputs.is_empty() {
+    if outputs.is_empty() && !table.has_spare("outputs") && !table.has_spare("stdout") {
         let error = value.key_error(format!("task `{}` has no outputs", value.key));
         return Err(error.help("add `outputs = [\"FILE\"]` or `stdout = \"FILE\"`; a command that only checks is a [test.NAME]"));
     }
@@ -61,17 +61,17 @@ pub fn read_task(value: &Value) -> Result<TaskTable> {
         named => named.map(|name| inner(name.string()?)).transpose()?,
     };
     let stdout = table.string("stdout")?.map(inner).transpose()?;
-    Ok(TaskTable { outputs, stdout, depfile, ..read_shared_keys(&table)? })
+    let shared = read_shared_keys(table, read_run(table)?)?;
+    Ok(TaskTable { outputs, stdout, depfile, ..shared })
 }
 
-pub fn read_test(value: &Value) -> Result<TaskTable> {
-    let test = read_shared_keys(&value.table(&KEYS)?)?;
-    Ok(TaskTable { timeout: test.timeout.or(Some(TEST_TIMEOUT)), ..test })
+pub fn read_run(table: &Table) -> Result<TaskTable> {
+    read_command(table.require("run", "`run = [\"PROGRAM\", \"ARGUMENT\"]`")?)
 }
 
-fn read_shared_keys(table: &Table) -> Result<TaskTable> {
-    let command = read_command(table.require("run", "`run = [\"PROGRAM\", \"ARGUMENT\"]`")?)?;
-    let variables = table.or_default("env", Value::entries)?;
+/// `command` is a task that has nothing else yet.
+pub fn read_shared_keys(table: &Table, command: TaskTable) -> Result<TaskTable> {
+    let variables = table.entries("env")?;
     Ok(TaskTable {
         name: table.whole.key.to_owned(),
         span: table.whole.key_span.clone(),
@@ -81,7 +81,7 @@ fn read_shared_keys(table: &Table) -> Result<TaskTable> {
         passed_variables: table.strings("pass-env")?.into_iter().map(|name| name.value).collect(),
         timeout: table.get("timeout").map(Value::seconds).transpose()?,
         runs_always: table.is_true("always")?,
-        is_observed: table.get("observe").is_none() || table.is_true("observe")?,
+        is_observed: table.truth("observe")? != Some(false),
         ..command
     })
 }
@@ -108,7 +108,7 @@ fn read_variable(entry: &Value) -> Result<(String, String)> {
 }
 
 /// A path that stays within the task's folder.
-fn inner_path(Setting { value, span }: Setting, text: &Text) -> Result<String> {
+pub fn inner_path(Setting { value, span }: Setting, text: Source) -> Result<String> {
     let leaves = value.starts_with('/') || value.split('/').any(|name| name == "..");
     let name = path::normalize(&value);
     if !leaves && !name.is_empty() && !name.ends_with('~') && !name.ends_with("~d") {
@@ -120,10 +120,9 @@ fn inner_path(Setting { value, span }: Setting, text: &Text) -> Result<String> {
     ))
 }
 
-pub fn read_pgo(value: &Value) -> Result<PgoTable> {
-    let table = value.table(&PGO_KEYS)?;
+pub fn read_pgo(table: &Table) -> Result<PgoTable> {
     let mut pgo = PgoTable::default();
-    for (run, number) in table.or_default("train", Value::items)?.iter().zip(1..) {
+    for (run, number) in table.collect("train", Value::items)?.iter().zip(1..) {
         if !run.is_list() {
             let error = run.error("`train` takes a list of commands");
             return Err(error.help("write `train = [[\"PROGRAM\", \"ARGUMENT\"]]`"));

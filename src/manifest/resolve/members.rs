@@ -4,30 +4,39 @@ use rustc_hash::FxHashSet;
 
 use crate::base::diagnostic::Result;
 use crate::base::disk::{Workspace, glob, object_name};
-use crate::base::text::Text;
 use crate::base::{path, wording};
 use crate::ile::Language;
 use crate::ile::member::{PlainDisk, host_name, library_folder};
 use crate::manifest::path::ProjectPath;
-use crate::manifest::project::Membership;
 use crate::manifest::reader::Setting;
+use crate::manifest::source::Manifests;
+use crate::manifest::target::Membership;
 
 pub struct Members<'a> {
-    text: &'a Text,
+    text: &'a Manifests,
+    /// That of its manifest.
+    folder: &'a str,
     disk: PlainDisk,
     /// The folders of the library list.
     pub libraries: Vec<String>,
 }
 
 impl<'a> Members<'a> {
-    pub fn new(workspace: &Workspace, text: &'a Text, library_list: &[Setting]) -> Result<Self> {
-        let mut members = Self { text, disk: PlainDisk::new(workspace), libraries: Vec::new() };
-        members.libraries = super::each(library_list, |it| members.library(&it.value, it))?;
+    pub fn new(
+        workspace: &Workspace,
+        text: &'a Manifests,
+        folder: &'a str,
+        library_list: &[Setting],
+    ) -> Result<Self> {
+        let mut members =
+            Self { text, folder, disk: PlainDisk::new(workspace), libraries: Vec::new() };
+        members.libraries =
+            library_list.iter().map(|it| members.library(&it.value, it)).collect::<Result<_>>()?;
         Ok(members)
     }
 
     fn library(&self, name: &str, setting: &Setting) -> Result<String> {
-        library_folder(&self.disk, name).ok_or_else(|| {
+        library_folder(&self.disk, self.folder, name).ok_or_else(|| {
             let help = match glob::respell(&self.disk.workspace, name) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("a library is a folder {name} or {name}.LIB beside build.toml, or in its QSYS.LIB"),
@@ -92,7 +101,7 @@ impl<'a> Members<'a> {
         };
         let libraries = match library {
             Some(library) => vec![self.library(library, setting)?],
-            None => [&self.libraries[..], &[".".to_owned()]].concat(),
+            None => [&self.libraries[..], &[self.folder.to_owned()]].concat(),
         };
         let members = self.disk.members(&libraries, file);
         let generic = generic_prefix(member);

@@ -3,17 +3,13 @@
 use super::files;
 use crate::base::diagnostic::Result;
 use crate::base::disk::{Workspace, glob};
-use crate::base::text::Text;
 use crate::manifest::options::{List, Options};
-use crate::manifest::parse::options::{OptionKeys, refuse_flag};
+use crate::manifest::parse::options::refuse_flag;
 use crate::manifest::path::ProjectPath;
 use crate::manifest::reader::Setting;
+use crate::manifest::source::Manifests;
 
-pub fn resolve(
-    workspace: &Workspace,
-    OptionKeys(written): &OptionKeys,
-    text: &Text,
-) -> Result<Options> {
+pub fn resolve(workspace: &Workspace, written: &Options, text: &Manifests) -> Result<Options> {
     let mut options = written.clone();
     // An absolute folder that one of IBM's parameters names, and that is not here, is the host's.
     let is_on_host = |folder: &Setting| {
@@ -26,11 +22,9 @@ pub fn resolve(
         // A file may have a name that looks like a flag.
         let is_flag =
             |item: &&Setting| item.value.starts_with(flag) && !workspace.exists(&item.value);
-        options
-            .list(list)
-            .iter()
-            .filter(is_flag)
-            .try_for_each(|item| refuse_flag(list, flag, item, text))?;
+        options.list(list).iter().filter(is_flag).try_for_each(|item| {
+            refuse_flag(list, flag, item).map_err(|error| error.at(text.locate(item.span.clone())))
+        })?;
     }
     for (list, items) in &mut options.lists {
         for item in items {
@@ -52,7 +46,7 @@ pub fn resolve(
 fn include_folder(
     workspace: &Workspace,
     Setting { value, span }: &Setting,
-    text: &Text,
+    text: &Manifests,
 ) -> Result<String> {
     let folder = ProjectPath::new(workspace, value).into_string();
     if !workspace.is_folder(&folder) {

@@ -5,8 +5,10 @@ use petgraph::visit::{Dfs, Reversed, Walker};
 use rustc_hash::FxHashSet;
 
 use crate::base::diagnostic::Result;
-use crate::base::text::{Span, Text};
-use crate::manifest::project::{Candidate, Module, Need, Target, TargetId, Task, TaskId};
+use crate::base::text::Span;
+use crate::manifest::project::Task;
+use crate::manifest::source::Manifests;
+use crate::manifest::target::{Candidate, Module, Need, Target, TargetId, TaskId};
 
 /// An edge leads to what is waited for, and tells where that was first written.
 type Graph = DiGraphMap<Need, Span>;
@@ -16,7 +18,7 @@ type Graph = DiGraphMap<Need, Span>;
 /// One binding directory often lists the very services that search it. Where two could each be
 /// bound to the other, only the later one keeps the earlier among its entries.
 pub fn build_order(
-    text: &Text,
+    text: &Manifests,
     targets: &mut [Target],
     modules: &[Module],
     tasks: &[Task],
@@ -24,13 +26,13 @@ pub fn build_order(
     let mut graph = written_needs(targets, modules, tasks);
     let order = sorted(&graph).map_err(|cycle| {
         let name = |need: &Need| match need {
-            Need::Target(id) => targets[id.0].name.clone(),
+            Need::Target(id) => targets[id.0].label.clone(),
             Need::Task(id) => format!("task {}", tasks[id.0].name),
         };
         let closing = graph[(cycle[cycle.len() - 2], cycle[0])].clone();
         let path = cycle.iter().map(name).collect::<Vec<_>>().join(" -> ");
         text.error(closing, format!("these wait for each other in a cycle: {path}"))
-            .help("move what they share into a third service or task, or merge them")
+            .help("move what they share into a third service, library or task, or merge them")
     })?;
     for &user in order.iter().rev() {
         let target = match user {
@@ -74,7 +76,7 @@ fn written_needs(targets: &[Target], modules: &[Module], tasks: &[Task]) -> Grap
 fn needs_of(target: &Target, modules: &[Module]) -> Vec<(Need, Span)> {
     let listed = target.members.iter().filter_map(|member| member.module);
     let of_modules = listed.chain(target.searched_modules()).flat_map(|id| &modules[id.0].needs);
-    let uses = target.uses.iter().map(|(used, span)| (Need::Target(*used), span.clone()));
+    let uses = target.used.iter().map(|(used, span)| (Need::Target(*used), span.clone()));
     uses.chain(target.needs.iter().chain(of_modules).cloned()).collect()
 }
 

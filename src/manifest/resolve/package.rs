@@ -1,19 +1,21 @@
 //! The targets and files that `[package]` names.
 
-use super::each;
 use super::scope::Scope;
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 use crate::base::{path, wording};
 use crate::manifest::parse::package::PackageTable;
 use crate::manifest::path::ProjectPath;
-use crate::manifest::project::{Need, Package, TargetId, TaskId};
+use crate::manifest::project::Package;
 use crate::manifest::reader::Setting;
+use crate::manifest::target::{Need, TargetId, TaskId};
 
 pub fn resolve(scope: &Scope, table: &PackageTable) -> Result<Package> {
-    let excluded = each(&table.exclude, |name| targets_called(scope, name))?.concat();
+    let excluded = table.exclude.iter().map(|name| targets_called(scope, name));
+    let excluded = excluded.collect::<Result<Vec<_>>>()?.concat();
     // A package may take the outputs of any task.
-    let tasks: Vec<_> = (0..scope.outputs.len()).map(|at| (Need::Task(TaskId(at)), 0..0)).collect();
+    let tasks: Vec<_> =
+        (0..scope.names.tasks.len()).map(|at| (Need::Task(TaskId(at)), 0..0)).collect();
     let mut files = Vec::new();
     for (folder, patterns) in &table.files {
         for file in scope.files(patterns, &tasks, Vec::new())? {
@@ -38,7 +40,8 @@ fn targets_called(scope: &Scope, Setting { value, span }: &Setting) -> Result<Ve
         .targets()
         .filter(|(kind, name, _)| name == value || format!("{kind}:{name}") == *value);
     let named: Vec<_> = named.map(|(.., id)| id).collect();
-    if named.is_empty() {
+    if named.is_empty() && scope.disabled_kind(value.rsplit(':').next().unwrap_or(value)).is_none()
+    {
         let error = scope.text.error(span.clone(), format!("there is no target `{value}`"));
         let names = scope.targets().map(|(_, name, _)| name);
         return Err(error.help(wording::suggestion(value, "targets", names)));

@@ -1,12 +1,30 @@
-//! What a service exports, and its headers.
+//! What a service exports, and what a service or a library has for its clients.
 
+use super::options;
 use super::scope::Scope;
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 use crate::base::text::{Span, TextFormat};
 use crate::ile::{Language, binder};
-use crate::manifest::parse::service::ServiceKeys;
-use crate::manifest::project::{Exports, Need, Service};
+use crate::manifest::parse::service::{ClientKeys, ServiceKeys};
+use crate::manifest::target::{Exports, ForClients, Need, Service};
+
+/// `needs` holds those of `public` too. A task that makes a public header is a need of every client.
+pub fn for_clients(scope: &Scope, keys: &ClientKeys, needs: &[(Need, Span)]) -> Result<ForClients> {
+    let headers = scope.paths(&keys.headers, needs)?;
+    let is_public = |(need, span): &&(Need, Span)| match need {
+        _ if keys.public_needs.iter().any(|written| written.span == *span) => true,
+        Need::Task(id) => scope.outputs(*id).iter().any(|file| headers.contains(&file.path)),
+        Need::Target(_) => false,
+    };
+    Ok(ForClients {
+        needs: needs.iter().filter(is_public).cloned().collect(),
+        headers,
+        options: options::resolve(scope.workspace, &keys.public.0, scope.text)?,
+        pkg_config_name: keys.pkg_config_name.clone(),
+        header_folder: keys.header_folder.clone(),
+    })
+}
 
 pub fn resolve(
     scope: &Scope,
@@ -33,12 +51,9 @@ pub fn resolve(
     Ok(Service {
         exports,
         exports_member,
-        headers: scope.paths(&keys.headers, needs)?,
         marks: keys.marks.clone(),
         has_archive: keys.has_archive,
         names: keys.names.clone(),
-        pkg_config_name: keys.pkg_config_name.clone(),
-        header_folder: keys.header_folder.clone(),
     })
 }
 

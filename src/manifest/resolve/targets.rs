@@ -1,10 +1,13 @@
-//! Services, programs, modules and binding directories, and the references among them.
+//! Services, libraries, programs, modules and binding directories, and the references among them.
+
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::members::is_module_source;
-use super::scope::{DIRECTORY, Scope};
-use super::{each, options, service};
+use super::names::{DIRECTORY, TargetName};
+use super::scope::Scope;
+use super::{options, service};
 use crate::base::diagnostic::Result;
 use crate::base::text::Span;
 use crate::base::{path, wording};
@@ -13,15 +16,15 @@ use crate::ile::member::PlainDisk;
 use crate::ile::{Language, scanner};
 use crate::manifest::options::Options;
 use crate::manifest::parse::targets::{
-    DirectoryEntry, DirectoryTable, ModuleSource, ModuleTable, TargetTable,
+    CodeKeys, DirectoryEntry, DirectoryTable, ModuleSource, ModuleTable, RoleKeys, TargetTable,
 };
 use crate::manifest::path::ProjectPath;
-use crate::manifest::project::{
+use crate::manifest::reader::Setting;
+use crate::manifest::target::{
     Candidate, Directory, Listed, Member, Module, ModuleId, Need, Role, Target, TargetId,
 };
-use crate::manifest::reader::Setting;
 
-pub fn module(scope: &Scope, table: &ModuleTable) -> Result<Module> {
+pub fn module(scope: &Scope, table: &ModuleTable, base: &Arc<Options>) -> Result<Module> {
     let needs = scope.needs(&table.needs, "module", &table.name)?;
     let (source, membership) = match &table.source {
         ModuleSource::File(file) => (scope.file(file, &needs)?, None),
@@ -30,19 +33,20 @@ pub fn module(scope: &Scope, table: &ModuleTable) -> Result<Module> {
             (source, Some(membership))
         }
     };
-    let options = options::resolve(scope.workspace, &table.options, scope.text)?;
-    Ok(Module { name: table.name.clone(), source, membership, needs, options })
+    let options = options::resolve(scope.workspace, &table.options.0, scope.text)?;
+    let name = scope.part.place.qualified(&table.name);
+    Ok(Module { name, source, membership, needs, options, base: base.clone() })
 }
 
 pub fn directory(scope: &Scope, table: &DirectoryTable) -> Result<Directory> {
     let module = |at| Listed::Own(Candidate::Module(ModuleId(at)));
     let service = |at| Listed::Own(Candidate::Service(TargetId(at)));
-    let entries = each(&table.entries, |entry| match entry {
+    let entries = table.entries.iter().map(|entry| match entry {
         DirectoryEntry::Module(name) => scope.find("module", name).map(module),
         DirectoryEntry::Service(name) => scope.find("service", name).map(service),
         DirectoryEntry::Host(item) => Ok(Listed::Host(item.clone())),
-    })?;
-    Ok(Directory { name: table.name.value.clone(), entries })
+    });
+    Ok(Directory { name: table.name.value.clone(), entries: entries.collect::<Result<_>>()? })
 }
 
 /// Resolves targets, once the modules and binding directories are known.
@@ -50,7 +54,7 @@ pub struct Resolver<'a> {
     scope: &'a Scope<'a>,
     modules: &'a [Module],
     directories: &'a [Directory],
-    /// Those of the profile.
+    /// What its project starts from.
     base: &'a Options,
     /// `None` where several modules are made from one file.
     module_of_source: FxHashMap<&'a str, Option<ModuleId>>,
@@ -71,51 +75,71 @@ impl<'a> Resolver<'a> {
         Self { scope, modules, directories, base, module_of_source }
     }
 
-    pub fn target(&self, table: &TargetTable) -> Result<Target> {
+    /// What comes to it through `uses` is added later.
+    pub fn target(&self, table: &TargetTable, id: TargetId, named: &TargetName) -> Result<Target> {
         let scope = self.scope;
-        let kind = table.kind;
-        let name = table.name.value.as_str();
-        let needs = scope.needs(&table.needs, kind, name)?;
-        let mut members = self.members(table, &needs)?;
+        let code = &table.code;
+        let TargetName { kind, label, name, product } = named.clone();
+        let written_needs = [&code.needs[..], &table.clients.public_needs].concat();
+        let needs = scope.needs(&written_needs, kind, &table.name.value)?;
+        let mut members = self.members(code, &needs)?;
         let prebuilt = members.extract_if(.., |member| path::is_prebuilt(&member.source.value));
         let prebuilt: Vec<_> = prebuilt.map(|member| member.source.value).collect();
-        let used = scope.references("service", &table.uses)?.into_iter().map(TargetId);
-        let uses: Vec<_> = used.zip(table.uses.iter().map(|used| used.span.clone())).collect();
-        let options = options::resolve(self.scope.workspace, &table.options, scope.text)?;
-        let mut directories = scope.references(DIRECTORY, &table.directories)?;
-        self.add_named_in_rpg(&members, &options, &mut directories);
+        let used = scope.references("service", &code.uses)?.into_iter().map(TargetId);
+        let used: Vec<_> = used.zip(code.uses.iter().map(|used| used.span.clone())).collect();
+        let own_options = options::resolve(scope.workspace, &code.options.0, scope.text)?;
+        let mut directories = scope.references(DIRECTORY, &code.directories)?;
+        self.add_named_in_rpg(&members, &own_options, &mut directories);
 
         let modules = members.iter().filter_map(|member| member.module).map(Candidate::Module);
-        let services = uses.iter().map(|&(id, _)| id).chain([TargetId(scope.names[&(kind, name)])]);
+        let services = used.iter().map(|&(id, _)| id).chain([id]);
         let known = modules.chain(services.map(Candidate::Service)).collect();
         let searched = self.searched(&directories, known);
-        let searches_module =
-            searched.iter().any(|(entry, _)| matches!(entry, Candidate::Module(_)));
-        if members.is_empty() && prebuilt.is_empty() && !searches_module {
-            let error = scope
-                .text
-                .error(table.name.span.clone(), format!("{kind} `{name}` has no modules"));
-            return Err(error.help("add `sources = [\"src/*.c\"]`"));
-        }
-        let role = if let Some(keys) = &table.service {
-            let text_format = self.base.overlaid(&options).text_format();
-            Role::Service(service::resolve(scope, keys, &needs, text_format)?.into())
-        } else {
-            Role::Program { entry: self.entry(table, &members)? }
+        let has_code = !members.is_empty()
+            || !prebuilt.is_empty()
+            || searched.iter().any(|(entry, _)| matches!(entry, Candidate::Module(_)))
+            || used.iter().any(|(id, _)| scope.names.targets[id.0].kind == "library");
+        let refuse = |message: String| scope.text.error(table.name.span.clone(), message);
+        let role = match &table.role {
+            RoleKeys::Library { .. } if !directories.is_empty() => {
+                return Err(refuse(format!(
+                    "`{label}` is not bound, so it searches no binding directory"
+                ))
+                .help("name its modules in `modules`, and its services in `uses`"));
+            }
+            &RoleKeys::Library { is_whole } => Role::Library { is_whole },
+            _ if !has_code => {
+                let error = refuse(format!("{kind} `{label}` has no modules"));
+                return Err(error.help("add `sources = [\"src/*.c\"]`"));
+            }
+            RoleKeys::Service(keys) => {
+                let text_format = self.base.overlaid(&own_options).text_format();
+                Role::Service(service::resolve(scope, keys, &needs, text_format)?.into())
+            }
+            RoleKeys::Program { entry } => {
+                Role::Program { entry: self.entry(entry.as_ref(), &members)? }
+            }
         };
-        let name = name.to_owned();
-        let allow = table.allow;
         Ok(Target {
             name,
+            label,
+            span: table.name.span.clone(),
+            product,
+            is_of_subproject: scope.is_subproject(),
+            is_for_test: false,
             role,
             members,
             prebuilt,
-            uses,
+            used,
+            uses: Vec::new(),
+            libraries: Vec::new(),
             searched,
+            clients: service::for_clients(scope, &table.clients, &needs)?,
             needs,
             directories,
-            allow,
-            options,
+            allow: code.allow,
+            options: self.base.clone(),
+            own_options,
         })
     }
 
@@ -164,10 +188,10 @@ impl<'a> Resolver<'a> {
     }
 
     /// A module is named by its table, by its source, or by its file's name without the extension.
-    fn entry(&self, table: &TargetTable, members: &[Member]) -> Result<Entry> {
-        let Some(Setting { value, span }) = &table.entry else { return Ok(Entry::Unstated) };
+    fn entry(&self, written: Option<&Setting>, members: &[Member]) -> Result<Entry> {
+        let Some(Setting { value, span }) = written else { return Ok(Entry::Unstated) };
         let name_of = |member: &Member| {
-            let table_name = member.module.map(|id| self.modules[id.0].name.as_str());
+            let table_name = member.module.map(|id| path::split(&self.modules[id.0].name).1);
             ModuleName::new(table_name, &member.source.value)
         };
         let names: Vec<_> = members.iter().map(name_of).collect();
@@ -197,7 +221,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// The files of `sources`, then `members`, then `modules`. A file that is both is bound once, as the module.
-    fn members(&self, table: &TargetTable, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
+    fn members(&self, table: &CodeKeys, needs: &[(Need, Span)]) -> Result<Vec<Member>> {
         let named = self.scope.references("module", &table.modules)?.into_iter();
         let named: Vec<_> = named.map(|at| self.modules[at].as_member(ModuleId(at))).collect();
         let taken: FxHashSet<&str> =

@@ -16,11 +16,13 @@ use crate::manifest::{Project, TargetId};
 use crate::native::plan::layout::Layout;
 use crate::native::plan::{Installation, Plan};
 
+/// Debian has the same word for it.
+const ANY_ARCHITECTURE: &str = "all";
+
 /// A build that has succeeded.
 #[derive(Clone, Copy)]
 pub struct Built<'a> {
     pub project: &'a Project,
-    pub profile: &'a str,
     pub layout: &'a Layout,
     pub history: &'a History,
     pub plan: &'a Plan,
@@ -80,19 +82,19 @@ pub fn assemble(
 ) -> Result<(Package, Tree)> {
     let project = built.project;
     require_plain_names(project)?;
-    let shipped: Vec<TargetId> =
-        project.targets_in_order().filter(|id| !project.package.excluded.contains(id)).collect();
-    let Some(&first) = shipped.first() else {
+    let shipped = shipped_targets(project);
+    if shipped.is_empty() {
         return Err(Diagnostic::error("there is no program or service program to package")
             .help("take one out of `exclude`"));
-    };
-    let mut assembly = Assembly::new(built, destination, listener, first)?;
+    }
+    let mut assembly = Assembly::new(built, destination, listener, &shipped)?;
     let mut libraries: Vec<Described> = Vec::new();
     for &id in &shipped {
-        let object = assembly.add_object(id)?;
-        if let Some(service) = project.target(id).service() {
-            assembly.add_headers(id, service)?;
-            libraries.push(assembly.add_for_clients(id, service, &object)?);
+        let target = project.target(id);
+        let object = (!target.is_library()).then(|| assembly.add_object(id)).transpose()?;
+        if !target.is_program() {
+            assembly.add_headers(id)?;
+            libraries.push(assembly.add_for_clients(id, object.as_ref(), &shipped)?);
         }
     }
     for (place, path) in &project.package.files {
@@ -117,22 +119,49 @@ pub fn assemble(
     Ok((Package::new(inventory, files), symbols))
 }
 
+/// The project's own targets, and of its sub-projects the services that those load.
+fn shipped_targets(project: &Project) -> Vec<TargetId> {
+    let mut shipped: Vec<_> = project.targets_in_order().collect();
+    let mut loaded = BTreeSet::new();
+    shipped.reverse();
+    shipped.retain(|id| {
+        let target = project.target(*id);
+        let is_wanted =
+            if target.is_of_subproject { loaded.contains(id) } else { !target.is_for_test };
+        let is_shipped = is_wanted && !project.package.excluded.contains(id);
+        loaded.extend(target.services().filter(|_| is_shipped));
+        is_shipped
+    });
+    shipped.reverse();
+    shipped
+}
+
+/// As `uname -m` has it. A package of headers alone is for any.
+fn architecture_of(built: Built, shipped: &[TargetId]) -> Result<String> {
+    let mut targets = shipped.iter().map(|&id| built.project.target(id));
+    if let Some(linked) = targets.find(|target| !target.is_library()) {
+        let product = built.layout.product(linked);
+        return Ok(architecture(&inspect_product(&built.project.workspace, &product)?));
+    }
+    let mut compiles = shipped.iter().flat_map(|id| &built.plan.compiles[id]);
+    Ok(compiles.next().map_or(ANY_ARCHITECTURE, |compile| &compile.machine.arch).to_owned())
+}
+
 impl<'a> Assembly<'a> {
-    /// `first` is a target that tells the package's architecture.
     fn new(
         built: Built<'a>,
         destination: &Destination,
         listener: &'a dyn Listener,
-        first: TargetId,
+        shipped: &[TargetId],
     ) -> Result<Self> {
         let project = built.project;
         let mut inventory =
             Inventory::new(&project.name, project.version.as_deref().unwrap_or("0"));
-        let product = built.layout.product(project.target(first));
-        inventory.architecture =
-            architecture(&inspect_product(&built.project.workspace, &product)?);
+        inventory.architecture = architecture_of(built, shipped)?;
         let mut folders = destination.folders.clone();
-        if destination.debian.as_ref().is_some_and(|settings| settings.is_multiarch) {
+        let is_multiarch =
+            destination.debian.as_ref().is_some_and(|settings| settings.is_multiarch);
+        if is_multiarch && inventory.architecture != ANY_ARCHITECTURE {
             folders.lib = format!("lib/{}", debian::multiarch_name(&inventory.architecture));
         }
         Ok(Self {
@@ -164,7 +193,8 @@ impl<'a> Assembly<'a> {
 
     /// The files that a target's link has read.
     pub fn read_by_link(&self, id: TargetId) -> Vec<&'a str> {
-        let link = &self.built.plan.graph[self.built.plan.links[&id].action];
+        let Some(link) = self.built.plan.links.get(&id) else { return Vec::new() };
+        let link = &self.built.plan.graph[link.action];
         let files = &self.built.history.files;
         self.built
             .history

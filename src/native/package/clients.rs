@@ -1,60 +1,88 @@
-//! Works out what a client needs to compile and link against a service, and ships what it could
+//! Works out what a client needs to compile and link against a service or a library, and ships what it could
 //! not get elsewhere.
+
+use std::collections::BTreeSet;
 
 use super::File;
 use super::assemble::Assembly;
-use super::consumers::{Described, LinkItem};
+use super::consumers::{Described, LinkItem, Public};
 use super::inventory::Object;
 use super::objects::vendored_library;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
-use crate::manifest::{List, Service, TargetId};
+use crate::ile::Language;
+use crate::manifest::{List, Options, TargetId};
 use crate::native::toolchain::{Lib, in_link_order};
 
 impl Assembly<'_> {
+    /// `object` is the shared library, if there is one. `shipped` are the package's targets.
     pub fn add_for_clients(
         &mut self,
         id: TargetId,
-        service: &Service,
-        object: &Object,
+        object: Option<&Object>,
+        shipped: &[TargetId],
     ) -> Result<Described> {
         let project = self.built.project;
         let target = project.target(id);
-        let options = project.profile(self.built.profile)?.options.overlaid(&target.options);
-        if service.has_archive {
+        if target.has_archive() {
             let archive = self.built.layout.archive(target);
             self.add(
                 &path::join(&self.folders.lib, path::split(&archive).1),
                 File::read(&self.built.project.workspace, &archive)?,
             )?;
         }
-        let mut packages: Vec<String> = Vec::new();
-        for package in options.list(List::PkgConfig) {
-            if !packages.contains(&package.value) {
-                packages.push(package.value.clone());
-            }
-        }
+        let with_libraries =
+            || [id].into_iter().chain(target.libraries.clone()).map(|id| project.target(id));
+        let uses = match object {
+            Some(object) => object.uses.iter().map(|used| used.service.clone()).collect(),
+            None => target.services().map(|id| project.target(id).name.clone()).collect(),
+        };
+        let mut static_items = self.archives_of_libraries(id, shipped)?;
+        static_items.extend(self.static_items(id, object)?);
         Ok(Described {
             name: target.name.clone(),
-            pkg_config_name: service.pkg_config_name.clone(),
-            names: service.names.clone(),
-            has_archive: service.has_archive,
-            has_headers: !service.headers.is_empty(),
-            header_folder: service.header_folder.clone(),
+            pkg_config_name: target.clients.pkg_config_name.clone(),
+            names: target.service().map(|service| service.names.clone()),
+            has_archive: target.has_archive(),
+            has_headers: !target.clients.headers.is_empty(),
+            header_folders: distinct(
+                with_libraries().filter_map(|it| it.clients.header_folder.as_ref()),
+            ),
             layout_flags: self.built.plan.layout_flags[&id].clone(),
-            uses: object.uses.iter().map(|used| used.service.clone()).collect(),
-            packages,
-            static_items: self.static_items(id, service, object)?,
+            public: public(&target.clients.options),
+            uses,
+            packages: distinct(
+                with_libraries().flat_map(|it| values(&it.options, List::PkgConfig)),
+            ),
+            static_items,
         })
     }
 
-    /// All that follows the static library on a client's command line, but for other services.
-    fn static_items(
+    /// Archives do not nest, so a static link names those of the libraries too. One that the
+    /// package would leave out lies in a folder of its user.
+    fn archives_of_libraries(
         &mut self,
         id: TargetId,
-        service: &Service,
-        object: &Object,
+        shipped: &[TargetId],
     ) -> Result<Vec<LinkItem>> {
+        let project = self.built.project;
+        let user = project.target(id);
+        let mut items = Vec::new();
+        for id in user.libraries.iter().filter(|_| user.is_library() || user.has_archive()) {
+            let library = project.target(*id);
+            let archive = self.built.layout.archive(library);
+            items.extend(match shipped.contains(id) {
+                _ if !library.has_archive() => None,
+                true => Some(LinkItem::Shipped(path::split(&archive).1.to_owned())),
+                false => Some(self.add_vendored_archive(&user.name, &archive)?),
+            });
+        }
+        Ok(items)
+    }
+
+    /// All that follows the static libraries on a client's command line, but for other services.
+    fn static_items(&mut self, id: TargetId, object: Option<&Object>) -> Result<Vec<LinkItem>> {
+        let target = self.built.project.target(id);
         let libs = self.libs_as_found(id);
         let mut items = Vec::new();
         for lib in in_link_order(&libs) {
@@ -63,24 +91,42 @@ impl Assembly<'_> {
                 _ if lib.path().is_some_and(|path| path.starts_with('/')) => {
                     lib.path().map(|path| LinkItem::Flag(path.to_owned()))
                 }
-                Lib::Shared(_) => vendored_library(lib, &object.libraries)
+                Lib::Shared(_) => object
+                    .and_then(|object| vendored_library(lib, &object.libraries))
                     .map(|(_, soname)| LinkItem::Shipped(soname.to_owned())),
-                Lib::Archive(path) | Lib::Object(path) if service.has_archive => {
-                    Some(self.add_vendored_archive(&object.name, path)?)
+                Lib::Archive(path) | Lib::Object(path)
+                    if target.has_archive() || target.is_library() =>
+                {
+                    Some(self.add_vendored_archive(&target.name, path)?)
                 }
                 Lib::Archive(_) | Lib::Object(_) => None,
             });
         }
         let is_vendored = |name: &str| libs.contains(&Lib::Archive(name.to_owned()));
-        let flags = self.built.plan.links[&id].client_flags.iter();
+        let flags = self.built.plan.link_needs[&id].client_flags.iter();
         let flags = flags.filter(|flag| !self.found_in_project(id, flag).is_some_and(is_vendored));
         let (folders, flags): (Vec<_>, Vec<_>) =
             flags.cloned().partition(|flag| flag.starts_with("-L"));
         items.splice(0..0, folders.into_iter().map(LinkItem::Flag));
         items.extend(flags.into_iter().map(LinkItem::Flag));
-        let implied = implied_libraries(object, &libs).map(LinkItem::Flag);
-        let implied: Vec<LinkItem> = implied.filter(|item| !items.contains(item)).collect();
+        let implied = match object {
+            Some(object) => implied_libraries(object, &libs).collect(),
+            None => self.cxx_library(id),
+        };
+        let implied = implied.into_iter().map(LinkItem::Flag).filter(|item| !items.contains(item));
+        let implied: Vec<LinkItem> = implied.collect();
         Ok([items, implied].concat())
+    }
+
+    /// What a client in C needs for a library that has C++.
+    fn cxx_library(&self, id: TargetId) -> Vec<String> {
+        let all = self.built.project.target(id).libraries.iter().chain([&id]);
+        let cxx = all
+            .flat_map(|id| &self.built.plan.compiles[id])
+            .find(|it| it.language == Language::Cxx);
+        let names =
+            cxx.map(|compile| [if compile.uses_libcxx() { "-lc++" } else { "-lstdc++" }, "-lm"]);
+        names.into_iter().flatten().map(String::from).collect()
     }
 
     /// The archives that are bound whole, then `libs`, with the project's own archives by their
@@ -92,8 +138,14 @@ impl Assembly<'_> {
                 .map_or(lib.clone(), |path| Lib::Archive(path.to_owned())),
             other => other.clone(),
         };
-        let listed: Vec<Lib> = self.built.plan.links[&id].libs.iter().map(as_found).collect();
-        let read = self.read_by_link(id).into_iter();
+        let listed: Vec<Lib> = self.built.plan.link_needs[&id].libs.iter().map(as_found).collect();
+        let project = self.built.project;
+        let mut read = self.read_by_link(id);
+        if project.target(id).is_library() {
+            let all = project.target(id).libraries.iter().chain([&id]);
+            read.extend(all.flat_map(|&id| &project.target(id).prebuilt).map(String::as_str));
+        }
+        let read = read.into_iter();
         let own = read.filter(|path| path.ends_with(".a") && !path.starts_with('/'));
         let own = own.map(|path| Lib::Archive(path.to_owned()));
         let unlisted: Vec<Lib> = own.filter(|archive| !listed.contains(archive)).collect();
@@ -124,6 +176,38 @@ impl Assembly<'_> {
         let place = format!("{}/{service}/{name}", self.inventory.name);
         self.add(&path::join(&self.folders.lib, &place), File::data(bytes))?;
         Ok(LinkItem::Shipped(place))
+    }
+}
+
+fn values(options: &Options, list: List) -> impl Iterator<Item = &String> {
+    options.list(list).iter().map(|item| &item.value)
+}
+
+fn distinct<'a>(items: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let mut seen = BTreeSet::new();
+    items.filter(|item| seen.insert(*item)).cloned().collect()
+}
+
+/// The project's own folders and library files are left out: the package has them in its own places.
+fn public(options: &Options) -> Public {
+    let folders = values(options, List::Include).filter(|folder| folder.starts_with('/'));
+    let flags =
+        folders.map(|folder| format!("-I{folder}")).chain(values(options, List::Flags).cloned());
+    let libs = values(options, List::Libs).filter(|entry| !path::is_library_file(entry));
+    let link_flags =
+        values(options, List::LinkFlags).cloned().chain(libs.map(|name| format!("-l{name}")));
+    let threads = values(options, List::Flags).filter(|flag| *flag == "-pthread").cloned();
+    Public {
+        defines: options.defines().map(|define| define.value.clone()).collect(),
+        flags: flags.collect(),
+        c_flags: values(options, List::CFlags).cloned().collect(),
+        cxx_flags: values(options, List::CxxFlags).cloned().collect(),
+        standards: [Language::C, Language::Cxx]
+            .iter()
+            .filter_map(|&it| Some(options.standard(it)?.value.clone()))
+            .collect(),
+        link_flags: threads.chain(link_flags).collect(),
+        packages: distinct(values(options, List::PkgConfig)),
     }
 }
 

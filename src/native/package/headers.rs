@@ -1,4 +1,4 @@
-//! Puts a service's public headers into a package, as its own compiler saw them.
+//! Puts the public headers of a service or a library into a package, as its own compiler saw them.
 
 use std::path::Path;
 
@@ -8,24 +8,23 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::ile::Language;
-use crate::manifest::{List, Options, Service, TargetId};
+use crate::manifest::{List, Options, Target, TargetId};
 use crate::native::dialect;
 
 impl Assembly<'_> {
-    pub fn add_headers(&mut self, id: TargetId, service: &Service) -> Result<()> {
+    pub fn add_headers(&mut self, id: TargetId) -> Result<()> {
         let workspace = &self.built.project.workspace;
-        let project = self.built.project;
-        let options =
-            project.profile(self.built.profile)?.options.overlaid(&project.target(id).options);
-        let folder =
-            path::join(&self.folders.include, service.header_folder.as_deref().unwrap_or_default());
-        let folder = path::normalize(&folder);
-        let has_c = self.built.plan.specs[&id].modules.iter().any(|module| !module.is_cobol);
-        for header in &service.headers {
+        let target = self.built.project.target(id);
+        let options = &target.options;
+        let own_folder = target.clients.header_folder.as_deref().unwrap_or_default();
+        let folder = path::normalize(&path::join(&self.folders.include, own_folder));
+        let spec = self.built.plan.specs.get(&id);
+        let has_c = spec.is_none_or(|spec| spec.modules.iter().any(|module| !module.is_cobol));
+        for header in &target.clients.headers {
             let converted =
-                if has_c { for_other_compilers(workspace, header, &options)? } else { None };
+                if has_c { for_other_compilers(workspace, header, options)? } else { None };
             let bytes = converted.map_or_else(|| workspace.read(header), Ok)?;
-            let name = included_as(header, &options, &self.built.layout.root);
+            let name = included_as(header, target, &self.built.layout.root);
             self.add(&path::join(&folder, &name), File::data(bytes))?;
             self.headers.insert(path::normalize(header));
         }
@@ -33,7 +32,7 @@ impl Assembly<'_> {
     }
 
     pub fn warn_of_private_headers(&self, id: TargetId) {
-        let spec = &self.built.plan.specs[&id];
+        let Some(spec) = self.built.plan.specs.get(&id) else { return };
         let survey = spec.read_survey(&self.built.project.workspace).ok().flatten();
         let included = survey.into_iter().flat_map(|survey| survey.files);
         for path in included.map(|it| path::normalize(&it)).filter(|it| !self.is_packaged(it)) {
@@ -77,19 +76,21 @@ fn for_other_compilers(
     Ok((!is_unchanged).then(|| text.for_compilers(content)))
 }
 
-/// A header's path below the nearest `include` folder that holds it, or below its task's folder; or else its name.
-fn included_as(header: &str, options: &Options, out: &str) -> String {
+/// A header's path below its task's folder, or below the nearest `include` folder that holds it, a
+/// public one first; or else its name.
+fn included_as(header: &str, target: &Target, out: &str) -> String {
     let header = path::normalize(header);
-    let generated = header
-        .strip_prefix(&format!("{out}/task/"))
-        .and_then(|rest| Some(Path::new(rest.split_once('/')?.1)));
-    let folders = options.list(List::Include).iter().map(|folder| path::normalize(&folder.value));
-    let below = folders.filter_map(|folder| Path::new(&header).strip_prefix(folder).ok());
-    let found = generated
-        .into_iter()
-        .chain(below)
-        .filter_map(Path::to_str)
-        .filter(|path| is_plain_path(path))
-        .min_by_key(|path| path.len());
+    let made_by = |kind| header.strip_prefix(&format!("{out}/{kind}/"));
+    let generated =
+        made_by("task").or(made_by("configure")).and_then(|rest| Some(rest.split_once('/')?.1));
+    let below = |options: &Options| {
+        let folders =
+            options.list(List::Include).iter().map(|folder| path::normalize(&folder.value));
+        let paths =
+            folders.filter_map(|folder| Path::new(&header).strip_prefix(folder).ok()?.to_str());
+        paths.filter(|path| is_plain_path(path)).min_by_key(|path| path.len())
+    };
+    let found =
+        generated.or_else(|| below(&target.clients.options)).or_else(|| below(&target.options));
     found.unwrap_or(path::split(&header).1).to_owned()
 }

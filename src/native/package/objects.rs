@@ -65,20 +65,23 @@ impl Assembly<'_> {
     /// Returns the stripped object.
     fn split_symbols(&mut self, product: &str, build_id: &str) -> Result<Vec<u8>> {
         let workspace = &self.built.project.workspace;
-        let objcopy = binary_utility(&self.built.history.files, "objcopy")?;
+        let words =
+            binary_utility(self.built.project.setup(), &self.built.history.files, "objcopy")?;
+        let objcopy = &words[0];
         let scratch = format!("{}/stripped~", self.built.layout.root);
         let extract = |option: &str| {
             let output = workspace
-                .command(&objcopy)
+                .command(objcopy)
+                .args(&words[1..])
                 .args([option, product, &scratch])
                 .output()
-                .map_err(Diagnostic::io("run", &objcopy))?;
+                .map_err(Diagnostic::io("run", objcopy))?;
             let bytes = workspace.read(&scratch).ok().filter(|_| output.status.success());
             workspace.discard_file(&scratch);
             bytes.ok_or_else(|| {
                 Diagnostic::error(format!("{objcopy} cannot split {product}"))
                     .note(String::from_utf8_lossy(&output.stderr).trim())
-                    .help("for another machine's programs, name its objcopy in OBJCOPY")
+                    .help("for another machine's programs, build for a [platform], or name its objcopy in OBJCOPY")
             })
         };
         if let Some((folder, name)) = build_id.split_at_checked(2) {
@@ -121,7 +124,7 @@ impl Assembly<'_> {
 
     /// Shared libraries that `libs` names by relative paths are not on the machines that get the package.
     fn add_vendored_libraries(&mut self, id: TargetId, shipped: &Shipped) -> Result<()> {
-        for lib in &self.built.plan.links[&id].libs {
+        for lib in &self.built.plan.link_needs[&id].libs {
             let Some((path, soname)) = vendored_library(lib, &shipped.needed) else { continue };
             let place = path::join(&self.folders.lib, soname);
             let original = File::read(&self.built.project.workspace, path)?;

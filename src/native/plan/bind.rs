@@ -17,76 +17,139 @@ use crate::engine::{Action, Cost, Kind, Name, Output, Work};
 use crate::ile::Language;
 use crate::ile::binder::{Entry, Interface, ModuleName};
 use crate::manifest::{
-    Dialect, Exports, Generated, List, Member, Need, Options, Role, Service, Target, TargetId,
+    Dialect, Exports, Generated, List, Member, Need, Options, Role, Selected, Service, Target,
+    TargetId,
 };
 use crate::native::toolchain::{Compile, Lib, Linker};
 
 impl Planner<'_> {
     /// Types cost debug data in every compile, so they are recorded only where they can be of use.
     pub(super) fn records_types(&self, target: &Target) -> bool {
-        let Some(service) = target.service() else { return false };
-        let debug = target.options.choices.debug.or(self.profile.options.choices.debug);
-        !service.headers.is_empty()
-            || debug == Some(true)
-            || self.released.frozen.contains(target.name.as_str())
+        let is_of_use = !target.clients.headers.is_empty()
+            || target.options.choices.debug == Some(true)
+            || self.released.frozen.contains(target.name.as_str());
+        target.service().is_some() && is_of_use
     }
 
     pub(super) fn add_target(&mut self, id: TargetId) -> Result<()> {
         let target = self.project.target(id);
-        let options = self.profile.options.overlaid(&target.options);
+        if target.is_library() {
+            return self.add_library(id);
+        }
         let members = self.project.candidate_modules(target);
-        if let Some(cause) = self.target_host_cause(target, &members, &options) {
-            return self.add_host_target(id, &members, &options, &cause);
+        if let Some(cause) = self.target_host_cause(target, &members, &target.options) {
+            return self.add_host_target(id, &members, &target.options, &cause);
         }
         let owner = Owner {
             folder: Some(&folder_name(target.kind(), &target.name)),
-            options: &options,
+            options: &target.options,
             needs: &target.needs,
-            entry: self.cobol_entry(target, &options),
+            entry: self.cobol_entry(target, &target.options),
             has_printouts: true,
             exports: target.exports(),
         };
         let modules = self.add_members(owner, &members)?;
-        let module_files = members
-            .iter()
-            .zip(&modules)
-            .map(|(member, module)| self.module_files(member, module, &options))
-            .collect();
-        self.warn_of_idle_options(&target.options, &languages(&modules));
+        self.warn_of_idle_options(&target.own_options, &languages(&modules));
+        let verdict = self.add_link_of(id, &members, &modules)?;
+        if target.has_archive() {
+            self.add_static_variant(id, &members, verdict)?;
+        }
+        let launcher = target.is_program().then(|| self.add_launcher(target)).flatten();
+        self.plan.goals.entry(Selected::Target(id)).or_default().extend(launcher);
+        Ok(())
+    }
+
+    /// Returns the file that exists once a frozen service has passed.
+    fn add_link_of(
+        &mut self,
+        id: TargetId,
+        members: &[Member],
+        modules: &[PlannedModule],
+    ) -> Result<Option<Name>> {
+        let target = self.project.target(id);
+        let libraries = self.libraries_of(target)?;
         // What a module needs from the link, the link must provide.
         let named = members.iter().filter_map(|member| member.module);
-        let options =
-            named.fold(options, |all, module| all.overlaid(&self.project.module(module).options));
+        let options = named.fold(target.options.clone(), |all, module| {
+            all.overlaid(&self.project.module(module).options)
+        });
         self.warn_of_own_services_in_libs(id, &options);
+        let link_options = self.with_link_options(options.clone(), &libraries);
 
-        let mut compiles: Vec<Rc<Compile>> =
-            modules.iter().map(|module| module.compile.clone()).collect();
+        let all_modules = modules.iter().chain(libraries.iter().flat_map(|it| &it.modules));
+        let mut compiles: Vec<Rc<Compile>> = all_modules.map(|it| it.compile.clone()).collect();
         compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        self.refuse_mixed_compilers(target, &compiles)?;
         let generated = self.outputs_needed_by(target);
-        let linker =
-            self.toolchain.linker(&compiles, &options, &generated, target.service().is_some())?;
-        self.warn_of_overridden_flags(target, &linker, &options);
-        let mut spec = self.spec(target, &members, module_files, &options);
+        let linker = self.toolchain.linker(
+            &compiles,
+            &link_options,
+            &generated,
+            target.service().is_some(),
+        )?;
+        self.warn_of_overridden_flags(target, &linker, &link_options);
+        let module_files = self.modules_files(members, modules, &target.options);
+        let mut spec = self.spec(target, members, module_files, &options);
+        self.add_libraries_to(&mut spec, &libraries);
         self.add_tools_to(&mut spec, &linker, &compiles);
-        let planned: Vec<_> = members.iter().zip(&modules).collect();
+        let planned: Vec<_> = members.iter().zip(modules).collect();
         let survey = self.add_survey(target, &spec, &planned, &options)?;
         if let Some(public) = &mut spec.public {
             public.survey = survey;
         }
         let spec = Arc::new(spec);
         self.plan.specs.insert(id, spec.clone());
-        self.note_controls(&modules, &options)?;
+        self.note_controls(modules, &options)?;
         let verdict = self.add_bind(id, &spec, linker, &compiles, &options)?;
+        self.note_for_clients(id, members, modules);
         self.plan.compiles.insert(id, compiles);
-        self.plan.layout_flags.insert(id, layout_flags(&members, &modules));
-        if target.service().is_some_and(|service| service.has_archive) {
-            self.add_archive(id, &members, verdict)?;
-        }
-        Ok(())
+        Ok(verdict)
     }
 
-    fn outputs_needed_by(&self, target: &Target) -> Vec<Generated> {
-        let outputs = target.needs.iter().flat_map(|(need, _)| match need {
+    /// What a package must tell those who use the target.
+    pub(super) fn note_for_clients(
+        &mut self,
+        id: TargetId,
+        members: &[Member],
+        modules: &[PlannedModule],
+    ) {
+        let mut compiles: Vec<_> = modules.iter().map(|module| module.compile.clone()).collect();
+        compiles.dedup_by(|one, other| Rc::ptr_eq(one, other));
+        self.plan.compiles.insert(id, compiles);
+        self.plan.layout_flags.insert(id, layout_flags(members, modules));
+    }
+
+    /// Such modules would link, and then fail in ways that lead nowhere near the cause.
+    fn refuse_mixed_compilers(&self, target: &Target, own: &[Rc<Compile>]) -> Result<()> {
+        let of_services = target.services().flat_map(|id| &self.plan.compiles[&id]);
+        let all: Vec<_> =
+            own.iter().chain(of_services).filter(|it| it.machine.libc != "other").collect();
+        let first = |language| all.iter().find(|compile| compile.language == language);
+        let (Some(c), Some(cxx)) = (first(Language::C), first(Language::Cxx)) else {
+            return Ok(());
+        };
+        let [for_c, for_cxx] =
+            [c, cxx].map(|it| format!("{} on {}", it.machine.libc, it.machine.arch));
+        if for_c == for_cxx {
+            return Ok(());
+        }
+        let message =
+            format!("the C and C++ of `{}` would be for different C libraries", target.label);
+        let error =
+            self.project.manifest.error(target.span.clone(), message).code("mixed-compilers");
+        Err(error
+            .note(format!(
+                "{} compiles for {for_c}, and {} for {for_cxx}",
+                c.compiler, cxx.compiler
+            ))
+            .help(
+                "name two that belong together: in CC and CXX, or as a platform's `cc` and `cxx`",
+            ))
+    }
+
+    pub(super) fn outputs_needed_by(&self, target: &Target) -> Vec<Generated> {
+        let libraries = target.libraries.iter().flat_map(|&id| &self.project.target(id).needs);
+        let outputs = target.needs.iter().chain(libraries).flat_map(|(need, _)| match need {
             Need::Task(id) => self.project.tasks[id.0].outputs.as_slice(),
             Need::Target(_) => &[],
         });
@@ -94,19 +157,18 @@ impl Planner<'_> {
     }
 
     fn warn_of_own_services_in_libs(&mut self, id: TargetId, options: &Options) {
-        for library in options
-            .list(List::Libs)
-            .iter()
-            .filter(|library| self.project.service(&library.value).is_ok_and(|own| own != id))
-        {
+        let project = self.project;
+        let is_own = |name: &String| {
+            project.service(name).is_ok_and(|own| own != id)
+                || project.targets.iter().any(|other| other.is_library() && other.name == *name)
+        };
+        for library in options.list(List::Libs).iter().filter(|library| is_own(&library.value)) {
             let warning = Diagnostic::warning(format!(
                 "`libs` takes `{}` from the system, not from this project",
                 library.value
             ));
             let location = self.project.manifest.locate(library.span.clone());
-            self.plan
-                .warnings
-                .push(warning.at(location).help("list the project's own service in `uses`"));
+            self.plan.warnings.push(warning.at(location).help("list the project's own in `uses`"));
         }
     }
 
@@ -123,6 +185,19 @@ impl Planner<'_> {
         };
         let is_chosen = matches!(entry, Entry::Module(_)) || entry == Entry::First && member == 0;
         Some(CobolEntry { member, gives_way: !is_chosen })
+    }
+
+    pub(super) fn modules_files(
+        &self,
+        members: &[Member],
+        modules: &[PlannedModule],
+        outer: &Options,
+    ) -> Vec<ModuleFiles> {
+        members
+            .iter()
+            .zip(modules)
+            .map(|(member, it)| self.module_files(member, it, outer))
+            .collect()
     }
 
     fn module_files(
@@ -161,9 +236,9 @@ impl Planner<'_> {
         modules: Vec<ModuleFiles>,
         options: &Options,
     ) -> BindSpec {
-        let headers = target.service().map_or(&[][..], |service| &service.headers);
-        let own_files = members
-            .iter()
+        let headers = &target.clients.headers;
+        let copied = target.libraries.iter().flat_map(|&id| &self.project.target(id).members);
+        let own_files = (members.iter().chain(copied))
             .map(|member| &member.source.value)
             .chain(headers)
             .map(|path| path::split(path).0);
@@ -185,7 +260,7 @@ impl Planner<'_> {
             prebuilt: target.prebuilt.clone(),
             archives: Vec::new(),
             is_for_host: false,
-            text_format: self.project.text_format_of(target, self.profile),
+            text_format: target.options.text_format(),
             services: target
                 .services()
                 .map(|service| self.layout.bind_files(self.project.target(service)))
@@ -224,7 +299,7 @@ impl Planner<'_> {
         spec.archives = copied.filter_map(Lib::path).map(String::from).collect();
         spec.runtime = Runtime {
             libraries: linker.runtime_libraries(self.files),
-            ignores_versions: compiles.iter().any(|compile| compile.is_for_musl),
+            ignores_versions: compiles.iter().any(|compile| compile.machine.libc == "musl"),
             compares_types_by_address: compiles.iter().any(|compile| compile.uses_libcxx()),
         };
     }

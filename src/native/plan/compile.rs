@@ -223,7 +223,7 @@ impl Planner<'_> {
                 continue;
             }
             let member = self.project.module(id).as_member(id);
-            let options = &self.profile.options;
+            let options = &*self.project.module(id).base;
             let refusal = match (self.scanned_modules.get(&id), self.host_cause(options, &member)) {
                 (Some(&of_target), _) => of_target,
                 (None, Some(cause)) => self.add_host_module(id, &cause)?,

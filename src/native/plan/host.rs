@@ -64,6 +64,10 @@ impl Planner<'_> {
         cause: &str,
     ) -> Result<()> {
         let target = self.project.target(id);
+        let mut libraries = target.libraries.iter().map(|&id| self.project.target(id));
+        if let Some(library) = libraries.find(|library| library.has_archive()) {
+            return Err(self.project.refuse_on_host(library).note(cause));
+        }
         let owner = folder_name(target.kind(), &target.name);
         let modules =
             members.iter().map(|member| self.add_scan(&owner, member, (options, &target.needs)));
@@ -99,7 +103,7 @@ impl Planner<'_> {
         let scanned = self.add_scan(
             &folder_name("module", &module.name),
             &module.as_member(id),
-            (&self.profile.options, &[]),
+            (&module.base, &[]),
         )?;
         let product = format!("{}.host", scanned.object);
         Ok(self.add_refusal(

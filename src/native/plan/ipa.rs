@@ -61,7 +61,7 @@ impl Planner<'_> {
             .collect();
         if let Some(path) = options.ipa_control() {
             self.toolchain.control(&path.value)?;
-            let profiles = self.project.profiles.iter().map(|profile| &profile.options);
+            let profiles = self.project.profiles.iter();
             if profiles.chain([options]).all(|options| options.choices.ipa != Some(true)) {
                 let warning = Diagnostic::warning("this has no effect without IPA")
                     .code("no-effect")

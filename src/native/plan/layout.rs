@@ -3,8 +3,9 @@
 //! A profile's folder holds only what is the same in every checkout. All that depends on the
 //! checkout's place or past lies beside it.
 
+use crate::base::disk::Workspace;
 pub use crate::base::disk::glob::OUT;
-use crate::manifest::{Role, Target};
+use crate::manifest::{Target, flat_name};
 
 pub const HISTORIES: &str = "out/.history";
 /// Further things that are kept for each profile, in a folder of its name.
@@ -49,12 +50,18 @@ pub struct BindFiles {
 }
 
 impl Layout {
-    pub fn new(profile: &str) -> Self {
+    /// `name` is a configuration's: `PROFILE` or `PLATFORM/PROFILE`.
+    pub fn new(name: &str) -> Self {
         Self {
-            root: format!("{OUT}/{profile}"),
-            history: format!("{HISTORIES}/{profile}"),
-            notes: format!("{NOTES}/{profile}"),
+            root: format!("{OUT}/{name}"),
+            history: format!("{HISTORIES}/{}", flat_name(name)),
+            notes: format!("{NOTES}/{}", flat_name(name)),
         }
+    }
+
+    /// The names of the configurations that have been built.
+    pub fn names(workspace: &Workspace) -> impl Iterator<Item = String> {
+        workspace.names_in(HISTORIES).map(|name| name.replace('~', "/"))
     }
 
     /// Where ThinLTO keeps what it can use again.
@@ -67,14 +74,14 @@ impl Layout {
     }
 
     pub fn product(&self, target: &Target) -> String {
-        match &target.role {
-            Role::Program { .. } => format!("{}/bin/{}", self.root, target.name),
-            Role::Service(service) => self.in_lib(&service.names.file()),
-        }
+        format!("{}/{}", self.root, target.product)
     }
 
     /// Its product, then the links to that.
     pub fn product_and_links(&self, target: &Target) -> Vec<String> {
+        if target.is_library() && !target.has_archive() {
+            return Vec::new();
+        }
         let links = target.service().into_iter().flat_map(|service| service.names.links());
         [self.product(target)]
             .into_iter()
@@ -138,5 +145,5 @@ impl Layout {
 
 /// A service, a program and a module may share a name.
 pub fn folder_name(kind: &str, name: &str) -> String {
-    format!("{kind}.{name}")
+    format!("{kind}.{}", flat_name(name))
 }

@@ -9,12 +9,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Planner;
+use super::checks::FixedText;
 use super::library::{Describe, Publish};
 use super::spec::BindSpec;
 use super::unresolved::Explainer;
 use crate::base::diagnostic::Result;
 use crate::base::path;
-use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Step, StepContext, Work};
+use crate::engine::{Action, ActionId, Cost, Kind, Name, Output, Work};
 use crate::ile::binder::{LibraryLink, Provider};
 use crate::manifest::{Exports, Options, Selected, Target, TargetId};
 use crate::native::toolchain::{Compile, Lib, Link, LinkRequest, Linker, Product, VersionScript};
@@ -26,9 +27,18 @@ pub struct PlannedLink {
     pub action: ActionId,
     /// If it optimizes across modules: the flags that make it tell what it does.
     pub ipa_records: Option<Vec<String>>,
+}
+
+/// What a target is linked with, and what a client of its archive must be.
+pub struct LinkNeeds {
     pub libs: Vec<Lib>,
-    /// The flags that a client of its static library needs too.
     pub client_flags: Vec<String>,
+}
+
+impl From<Linker> for LinkNeeds {
+    fn from(Linker { libs, client_flags, .. }: Linker) -> Self {
+        Self { libs, client_flags }
+    }
 }
 
 impl Planner<'_> {
@@ -55,10 +65,8 @@ impl Planner<'_> {
         let mut action = self.link_action(target, spec, &link, inputs, output);
         action.after.extend(verdict);
         let mut goal = self.plan.graph.add(action);
-        let Linker { libs, client_flags, .. } = linker;
-        let planned =
-            PlannedLink { action: goal, ipa_records: link.ipa_records, libs, client_flags };
-        self.plan.links.insert(id, planned);
+        self.plan.links.insert(id, PlannedLink { action: goal, ipa_records: link.ipa_records });
+        self.plan.link_needs.insert(id, linker.into());
 
         if spec.is_by_name() {
             self.add_describe(spec, target);
@@ -193,7 +201,7 @@ impl Planner<'_> {
         self.plan.graph.add(Action {
             kind: Kind::Write,
             title: files.name(&name),
-            work: Work::step(files, &target, Arc::new(LinkText(target.clone()))),
+            work: FixedText::work(files, target.clone()),
             inputs: vec![product],
             after: vec![files.name(&self.layout.in_lib(&target))],
             outputs: vec![Output::Link(files.name(&self.layout.in_lib(&name)))],
@@ -210,14 +218,6 @@ impl Planner<'_> {
                 service.allow.unresolved || service.services().any(|used| is_open[used.0]);
         }
         target.services().any(|used| is_open[used.0])
-    }
-}
-
-struct LinkText(String);
-
-impl Step for LinkText {
-    fn run(&self, _: &mut StepContext) -> Result<Option<Vec<Vec<u8>>>> {
-        Ok(Some(vec![self.0.clone().into_bytes()]))
     }
 }
 

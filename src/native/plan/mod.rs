@@ -2,11 +2,16 @@
 
 mod archive;
 mod bind;
+mod checks;
 mod compile;
 mod compile_commands;
+mod configure;
+mod copied;
 mod declarations;
+mod generators;
 mod host;
 mod ipa;
+mod launcher;
 pub mod layout;
 mod library;
 mod link;
@@ -32,12 +37,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::abi::compat::Lockfile;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::engine::{ActionId, Files, Graph, History, Kind, Name};
-use crate::manifest::{ModuleId, Need, Profile, Project, Selected, TargetId};
+use crate::manifest::{ModuleId, Need, Project, Runner, Selected, TargetId};
 use crate::native::toolchain::{Compile, Toolchain};
+pub use checks::Checks;
 use layout::Layout;
 pub use link::PlannedLink;
 pub use pgo::{Freshness, Profiled};
 pub use spec::BindSpec;
+pub use task_adapter::SKIPPED;
 
 #[derive(Default)]
 pub struct Plan {
@@ -47,10 +54,13 @@ pub struct Plan {
     goals: FxHashMap<Selected, Vec<ActionId>>,
     /// Part of every build.
     always: Vec<ActionId>,
+    /// These run only for the sake of others, or when they are named.
+    on_demand: FxHashSet<ActionId>,
     pub specs: FxHashMap<TargetId, Arc<BindSpec>>,
     /// How each target's modules are compiled.
     pub compiles: FxHashMap<TargetId, Vec<Rc<Compile>>>,
     pub links: FxHashMap<TargetId, PlannedLink>,
+    pub link_needs: FxHashMap<TargetId, link::LinkNeeds>,
     /// The flags that each target's clients must be compiled with to see the same types.
     pub layout_flags: FxHashMap<TargetId, Vec<String>>,
     /// The modules that are instrumented, or built from stored counts.
@@ -78,10 +88,21 @@ pub struct Installation {
     pub names_libc: bool,
 }
 
+/// All that a plan is made from.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub project: &'a Project,
+    /// The same manifest as it is for this machine, if the project is for a platform and has generators.
+    pub for_generators: Option<&'a Project>,
+    pub checks: &'a Checks,
+    pub released: &'a Released<'a>,
+    pub installation: &'a Installation,
+    pub history: &'a History,
+}
+
 /// The state of planning.
 struct Planner<'a> {
     project: &'a Project,
-    profile: &'a Profile,
     layout: Layout,
     files: &'a Files,
     toolchain: Toolchain<'a>,
@@ -89,6 +110,10 @@ struct Planner<'a> {
     makers: Arc<task_adapter::Makers>,
     plan: Plan,
     compiled: compile::Compiled,
+    /// Each library's modules, with IPA or without.
+    copied: FxHashMap<(TargetId, bool), Rc<copied::Copied>>,
+    /// By their labels.
+    generators: FxHashMap<String, generators::Generator>,
     /// By the control file.
     controls: BTreeMap<String, ipa::ControlCheck>,
     released: &'a Released<'a>,
@@ -106,62 +131,23 @@ struct Planner<'a> {
     all_specs: Arc<OnceLock<Vec<Arc<BindSpec>>>>,
 }
 
-impl Planner<'_> {
-    fn add_all(&mut self) -> Result<()> {
-        let project = self.project;
-        let typed = project.targets.iter().filter(|target| self.records_types(target));
-        self.typed_sources = typed
-            .flat_map(|target| project.candidate_modules(target))
-            .map(|member| member.source.value)
-            .collect();
-        for &need in &project.build_order {
-            match need {
-                Need::Target(id) => self.add_target(id)?,
-                Need::Task(id) => {
-                    let action = self.add_task(Kind::Task, &project.tasks[id.0], None);
-                    self.plan.goals.insert(Selected::Task(id), vec![action]);
-                }
-            }
-        }
-        for (at, test) in project.tests.iter().enumerate() {
-            let action = self.add_task(Kind::Test, test, None);
-            self.plan.goals.insert(Selected::Test(at), vec![action]);
-        }
-        self.add_control_checks();
-        self.add_training();
-        self.add_unbound_modules()?;
-        if self.scans.is_empty() {
-            self.warn_of_idle_options(&self.profile.options, &self.compiled.languages());
-        }
-        self.report_profile_data()?;
-        self.add_compile_commands()?;
-        self.add_removed_services();
-        self.all_specs.get_or_init(|| {
-            project.targets_in_order().map(|id| self.plan.specs[&id].clone()).collect()
-        });
-        Ok(())
-    }
-}
-
-impl Plan {
-    /// Always plans the whole project, so that the choice of targets never changes a command.
-    pub fn new(
-        project: &Project,
-        profile: &Profile,
-        released: &Released,
-        installation: &Installation,
-        history: &History,
-    ) -> Result<Self> {
-        let mut planner = Planner {
+impl<'a> Planner<'a> {
+    /// Goes on from `graph`.
+    fn new(inputs: Inputs<'a>, graph: Graph) -> Result<Self> {
+        let Inputs { project, released, installation, history, .. } = inputs;
+        let layout = Layout::new(&project.configuration.name());
+        let on_demand = graph.ids().collect();
+        Ok(Self {
             project,
-            profile,
-            layout: Layout::new(&profile.name),
             files: &history.files,
-            toolchain: Toolchain::new(project, history, pgo::profiling(profile))?,
-            plan: Plan { warnings: project.warnings.clone(), ..Plan::default() },
+            toolchain: Toolchain::new(project, history, pgo::profiling(project))?,
+            plan: Plan { graph, on_demand, warnings: project.warnings.clone(), ..Plan::default() },
             compiled: compile::Compiled::default(),
+            copied: FxHashMap::default(),
+            generators: FxHashMap::default(),
             controls: BTreeMap::new(),
-            makers: Arc::new(task_adapter::Makers::new(project, &Layout::new(&profile.name))),
+            makers: Arc::new(task_adapter::Makers::new(project, &layout)),
+            layout,
             released,
             installation,
             typed_sources: FxHashSet::default(),
@@ -169,7 +155,69 @@ impl Plan {
             scanned_modules: FxHashMap::default(),
             printouts: Vec::new(),
             all_specs: Arc::default(),
-        };
+        })
+    }
+
+    fn add_all(&mut self) -> Result<()> {
+        let project = self.project;
+        self.add_in_order(&project.build_order)?;
+        for (at, test) in project.tests.iter().enumerate() {
+            let action = self.add_task(Kind::Test, test, None);
+            self.plan.goals.insert(Selected::Test(at), vec![action]);
+        }
+        self.add_control_checks();
+        self.add_training();
+        self.add_unbound_modules()?;
+        if self.scans.is_empty() && !self.compiled.modules.is_empty() {
+            self.warn_of_idle_options(&project.base, &self.compiled.languages());
+        }
+        self.report_profile_data()?;
+        self.add_compile_commands()?;
+        self.add_removed_services();
+        Ok(())
+    }
+
+    fn add_in_order(&mut self, order: &[Need]) -> Result<()> {
+        let project = self.project;
+        let typed = project.targets.iter().filter(|target| self.records_types(target));
+        let typed =
+            typed.flat_map(|it| it.libraries.iter().map(|&id| project.target(id)).chain([it]));
+        self.typed_sources = typed
+            .flat_map(|target| project.candidate_modules(target))
+            .map(|member| member.source.value)
+            .collect();
+        for &need in order {
+            let planned = self.plan.graph.len();
+            match need {
+                Need::Target(id) => self.add_target(id)?,
+                Need::Task(id) => {
+                    let task = &project.tasks[id.0];
+                    let action = match &task.runner {
+                        Runner::Configure { template, values } => {
+                            self.add_configure(task, template.as_deref(), values)
+                        }
+                        _ => self.add_task(Kind::Task, task, None),
+                    };
+                    self.plan.goals.insert(Selected::Task(id), vec![action]);
+                }
+            }
+            let is_for_foreign_test =
+                |id| project.target(id).is_for_test && project.target(id).is_of_subproject;
+            if matches!(need, Need::Target(id) if is_for_foreign_test(id)) {
+                self.plan.on_demand.extend(self.plan.graph.ids().skip(planned));
+            }
+        }
+        let specs = project.targets_in_order().filter_map(|id| self.plan.specs.get(&id).cloned());
+        self.all_specs.get_or_init(|| specs.collect());
+        Ok(())
+    }
+}
+
+impl Plan {
+    /// Always plans the whole project, so that the choice of targets never changes a command.
+    pub fn new(inputs: Inputs) -> Result<Self> {
+        let (graph, generators) = generators::plan(inputs, inputs.checks.graph.clone())?;
+        let mut planner = Planner { generators, ..Planner::new(inputs, graph)? };
         planner.add_all()?;
         Ok(planner.plan)
     }
@@ -181,6 +229,10 @@ impl Plan {
 
     pub fn goal(&self, selected: Selected) -> ActionId {
         self.goals[&selected][0]
+    }
+
+    pub fn goals(&self, selected: Selected) -> &[ActionId] {
+        &self.goals[&selected]
     }
 
     pub fn actions_making(&self, paths: &[&String], files: &Files) -> Vec<ActionId> {
@@ -206,11 +258,12 @@ impl Plan {
     /// The actions that a build of `selected` consists of, in running order. Nothing selected means all but the tests.
     pub fn actions_for(&self, selected: &[Selected]) -> Vec<ActionId> {
         if selected.is_empty() {
-            return self
-                .graph
-                .ids()
-                .filter(|&id| !matches!(self.graph[id].kind, Kind::Test | Kind::Train))
-                .collect();
+            let is_wanted = |id: &ActionId| {
+                !matches!(self.graph[*id].kind, Kind::Test | Kind::Train)
+                    && !self.on_demand.contains(id)
+            };
+            let wanted: Vec<_> = self.graph.ids().filter(is_wanted).collect();
+            return if self.on_demand.is_empty() { wanted } else { self.graph.closure(&wanted) };
         }
         let goals = selected.iter().flat_map(|selected| &self.goals[selected]);
         self.graph.closure(&goals.chain(&self.always).copied().collect::<Vec<_>>())

@@ -14,7 +14,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::wording;
 use crate::engine::{Action, Cost, Files, Kind, Name, Output, Step, StepContext, Work};
 use crate::ile::Language;
-use crate::manifest::{INSTRUMENTED, Options, Pack, Profile, Target};
+use crate::manifest::{INSTRUMENTED, Options, Pack, Project, Target};
 use crate::native::optimize::store::{self, Description};
 use crate::native::toolchain::{Compile, CompileContext, Profiler, Profiling};
 
@@ -66,8 +66,8 @@ fn require_whole(description: &Description, files: &Files) -> Result<()> {
     Ok(())
 }
 
-pub fn profiling(profile: &Profile) -> Profiling {
-    match profile.name.as_str() {
+pub fn profiling(project: &Project) -> Profiling {
+    match project.configuration.profile.as_str() {
         INSTRUMENTED => Profiling::Collect,
         "release" => Profiling::Apply,
         _ => Profiling::Off,
@@ -90,7 +90,7 @@ impl Planner<'_> {
             .pgo
             .training
             .iter()
-            .filter(|_| profiling(self.profile) == Profiling::Collect)
+            .filter(|_| profiling(self.project) == Profiling::Collect)
         {
             self.plan.training = Some(self.add_task(Kind::Train, run, self.plan.training));
         }
@@ -152,12 +152,15 @@ impl Planner<'_> {
             })
         });
         self.plan.profiled = profiled.collect();
-        if profiling(self.profile) != Profiling::Apply {
+        if profiling(self.project) != Profiling::Apply {
             return Ok(());
         }
-        let stored = store::compilers(workspace);
+        // What is stored for other platforms is no cause for a warning.
+        let platform = self.project.configuration.platform();
+        let mut stored = store::compilers(workspace);
+        stored.retain(|name| name.split_once('@').map(|(_, its)| its) == platform);
         let used: BTreeSet<&String> =
-            self.compiled.modules.iter().map(|module| &module.compile.compiler_release).collect();
+            self.compiled.modules.iter().map(|module| &module.compile.counts_name).collect();
         for &compiler in used.iter().filter(|_| !stored.is_empty()) {
             if stored.contains(compiler) {
                 let description = Description::read(workspace, &store::folder_of(compiler))?;

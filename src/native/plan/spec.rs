@@ -64,7 +64,7 @@ pub struct Runtime {
     pub compares_types_by_address: bool,
 }
 
-#[derive(Hash, Default)]
+#[derive(Clone, Hash, Default)]
 pub struct ModuleFiles {
     pub name: ModuleName,
     pub object: String,

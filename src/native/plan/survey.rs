@@ -27,7 +27,7 @@ impl Planner<'_> {
         options: &Options,
     ) -> Result<Option<String>> {
         let mut in_c: Vec<_> = modules.iter().filter(|(_, it)| it.language.is_c_family()).collect();
-        let mut headers = target.service().map(|it| it.headers.clone()).unwrap_or_default();
+        let mut headers = target.clients.headers.clone();
         headers.retain(|header| is_header(header) || !in_c.is_empty() && !is_copybook(header));
         if headers.is_empty() {
             return Ok(None);

@@ -12,7 +12,7 @@ use crate::engine::{
     Action, ActionId, Command, Cost, Environment, JobClients, Kind, Name, Output, Piece, Reuse,
     RunOptions, Step, StepContext, Work,
 };
-use crate::manifest::{Need, Runner, Selected, Task};
+use crate::manifest::{Expectation, Need, Runner, Selected, Task, flat_name};
 use crate::native::toolchain::find_program;
 
 /// Passed on without being in the key.
@@ -45,6 +45,7 @@ impl Planner<'_> {
     /// The outputs of needed tasks, and needed targets with all that they load or need in turn.
     pub(super) fn products_of(&self, needs: &[(Need, Span)]) -> Vec<Name> {
         let mut paths = BTreeSet::new();
+        let mut seen = BTreeSet::new();
         let mut waiting: Vec<_> = needs.iter().map(|&(need, _)| need).collect();
         while let Some(need) = waiting.pop() {
             match need {
@@ -53,8 +54,9 @@ impl Planner<'_> {
                 ),
                 Need::Target(id) => {
                     let target = self.project.target(id);
-                    if !paths.contains(&self.layout.product(target)) {
+                    if seen.insert(id) {
                         paths.extend(self.layout.product_and_links(target));
+                        paths.extend(target.is_program().then(|| self.project.runnable(target)));
                         waiting.extend(target.services().map(Need::Target));
                         waiting.extend(target.needs.iter().map(|&(need, _)| need));
                     }
@@ -85,6 +87,7 @@ impl Planner<'_> {
             .iter()
             .map(|path| files.name(path))
             .chain(self.products_of(&task.needs))
+            .chain(task.generators.iter().flat_map(|label| self.generators[label].files.clone()))
             .collect();
         let work = match self.program_of(task) {
             Ok(program) => {
@@ -109,8 +112,15 @@ impl Planner<'_> {
     }
 
     fn program_of(&self, task: &Task) -> Result<String> {
+        let is_program = |&(need, _): &(Need, Span)| matches!(need, Need::Target(id) if self.project.target(id).is_program());
+        let may_run_programs = task.outputs.is_empty() && task.needs.iter().any(is_program);
+        if let Some(missing) = may_run_programs.then(|| self.missing_runner()).flatten() {
+            return Err(missing);
+        }
         match &task.runner {
-            Runner::Program(id) => Ok(self.layout.product(self.project.target(*id))),
+            Runner::Program(id) => Ok(self.project.runnable(self.project.target(*id))),
+            Runner::Generator(label) => Ok(self.generators[&label.value].program.clone()),
+            Runner::Configure { .. } => unreachable!("a configured file has no command"),
             Runner::Tool(tool) => find_program(self.files, &own_path(task), &tool.value).ok_or_else(|| {
                 let help = if self.files.workspace.is_file(&tool.value) {
                     "write it with a `/`, as in \"./script\", and make it executable; or name its interpreter first"
@@ -127,13 +137,9 @@ impl Planner<'_> {
     fn command(&self, task: &Task, program: String, kind: Kind) -> Command {
         let workspace = &self.files.workspace;
         let passed = |name: &str| Some((name.to_owned(), workspace.variable(name).ok()?));
-        let links = format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), task.name);
-        let needed =
-            self.products_of(&task.needs).into_iter().map(|product| self.files.text(product));
-        let programs: Vec<_> = needed
-            .filter(|path| path.starts_with(&format!("{}/bin/", self.layout.root)))
-            .map(String::from)
-            .collect();
+        let links =
+            format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), flat_name(&task.name));
+        let programs = self.programs_on_path(task, kind);
         let mut path = own_path(task);
         if path.is_empty() {
             path.extend(workspace.variable("PATH"));
@@ -153,15 +159,20 @@ impl Planner<'_> {
         }
         let run_options = RunOptions {
             timeout: task.timeout,
+            working_folder: task.working_folder.as_ref().map(|folder| folder.path.clone()),
             own_folder: Some(task.folder.clone()),
             stdout: task.stdout.clone(),
             program_links: (!programs.is_empty()).then_some((links, programs)),
             job_clients: Some(JobClients::Any),
             depfile: task.depfile.clone(),
-            settings: vec![("always", task.runs_always.to_string())],
+            settings: [("always", task.runs_always.to_string())]
+                .into_iter()
+                .chain(expectation_settings(task))
+                .collect(),
             is_trusted: !task.is_observed,
             ..RunOptions::default()
         };
+        let program = if task.working_folder.is_some() { task.reach(&program) } else { program };
         let words = [&program].into_iter().chain(&task.arguments);
         let words = words.map(|word| vec![Piece::Text(word.clone())]).collect();
         let adapter = TaskAdapter {
@@ -172,10 +183,33 @@ impl Planner<'_> {
             arguments: task.arguments.clone(),
             own_folder: task.folder.clone(),
             depfile: task.depfile.clone(),
+            working_folder: task.working_folder.as_ref().map_or(".".into(), |it| it.path.clone()),
+            expectation: (kind == Kind::Test).then(|| task.expectation.clone()),
             reuse: if task.runs_always { Reuse::Never } else { Reuse::Anywhere },
         };
         Command::new(self.files, words, environment, &[], run_options, adapter)
     }
+
+    /// The project's programs that it needs, in the form in which they run on this machine.
+    fn programs_on_path(&self, task: &Task, kind: Kind) -> Vec<String> {
+        if kind == Kind::Task && self.project.platform.is_some() {
+            let labels: BTreeSet<_> = task.generators.iter().collect();
+            return labels
+                .into_iter()
+                .map(|label| self.generators[label].program.clone())
+                .collect();
+        }
+        let folder = if self.project.runner().is_some() { "run" } else { "bin" };
+        let folder = format!("{}/{folder}/", self.layout.root);
+        let needed = self.products_of(&task.needs).into_iter().map(|file| self.files.text(file));
+        needed.filter(|path| path.starts_with(&folder)).map(String::from).collect()
+    }
+}
+
+fn expectation_settings(task: &Task) -> impl Iterator<Item = (&'static str, String)> {
+    let Expectation { is_failure, output } = &task.expectation;
+    let failure = is_failure.then(|| ("expect-failure", "true".to_owned()));
+    failure.into_iter().chain(output.as_ref().map(|pattern| ("expect-output", pattern.to_string())))
 }
 
 /// The folders of a `PATH` that the task sets itself.

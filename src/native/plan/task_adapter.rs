@@ -10,8 +10,13 @@ use crate::base::depfile::prerequisites;
 use crate::base::diagnostic::{Diagnostic, Location, Result};
 use crate::base::disk::{Status, Workspace};
 use crate::base::{path, wording};
-use crate::engine::{Action, Adapter, Discovered, Files, Kind, Name, Reuse, Run, Subject};
-use crate::manifest::Project;
+use crate::engine::{
+    Action, Adapter, Discovered, Ending, Files, Judgement, Kind, Name, Reuse, Run, Subject,
+};
+use crate::manifest::{Expectation, Project};
+
+/// The exit status by which a test says that it cannot run here.
+pub const SKIPPED: u8 = 77;
 
 /// The files and folders of each task and target, with the word that stands for it in `needs`.
 pub struct Makers(Vec<(String, String)>);
@@ -26,7 +31,7 @@ impl Makers {
             let folder = folder_name(target.kind(), &target.name);
             let folders = ["obj", "bind"].map(|part| format!("{}/{part}/{folder}", layout.root));
             let paths = layout.product_and_links(target).into_iter().chain(folders);
-            makers.extend(paths.map(|path| (path, format!("{kind}{}", target.name))));
+            makers.extend(paths.map(|path| (path, format!("{kind}{}", target.label))));
         }
         Self(makers)
     }
@@ -45,10 +50,31 @@ pub struct TaskAdapter {
     pub arguments: Vec<String>,
     pub own_folder: String,
     pub depfile: Option<String>,
+    pub working_folder: String,
+    /// Only a test has one.
+    pub expectation: Option<Expectation>,
     pub reuse: Reuse,
 }
 
 impl Adapter for TaskAdapter {
+    fn judge(&self, run: Run, Ending { code, messages }: Ending) -> Result<Option<Judgement>> {
+        let Some(Expectation { is_failure, output }) = &self.expectation else { return Ok(None) };
+        let refuse = |cause: String| {
+            let error = Diagnostic::error(format!("{} {cause}", run.action.label(run.files)));
+            Some(Judgement::Failed(error.code("failed").at(self.location.clone())))
+        };
+        let printed = || anstream::adapter::strip_str(messages).to_string();
+        Ok(match (code, output) {
+            (Some(code), _) if code == i32::from(SKIPPED) => Some(Judgement::Inconclusive),
+            (Some(0), _) if *is_failure => refuse("succeeded, but is expected to fail".to_owned()),
+            _ if code != Some(0) && !is_failure => None,
+            (_, Some(pattern)) if !pattern.is_match(&printed()) => {
+                refuse(format!("printed nothing that matches `{pattern}`"))
+            }
+            _ => Some(Judgement::Passed),
+        })
+    }
+
     fn finish(&self, Run { action, files, .. }: Run) -> Result<Discovered> {
         let workspace = &files.workspace;
         let mut found = Discovered {
@@ -75,8 +101,9 @@ impl Adapter for TaskAdapter {
         for word in &self.arguments {
             let paths =
                 [word.as_str()].into_iter().chain(word.split_once('=').map(|(_, value)| value));
+            let paths = paths.map(|file| path::join(&self.working_folder, file));
             let named = paths.filter(|path| workspace.is_file(path) && !path.starts_with("/proc/"));
-            found.guesses.extend(named.map(name).filter(is_foreign));
+            found.guesses.extend(named.map(|path| name(&path)).filter(is_foreign));
         }
         if action.kind == Kind::Task {
             found.warnings.extend(self.remove_strays(action, files));
@@ -110,7 +137,9 @@ impl TaskAdapter {
 
         Ok(prerequisites(&String::from_utf8_lossy(&text))
             .into_iter()
-            .flat_map(|path| portable_names(path, workspace.root()))
+            .flat_map(|path| {
+                portable_names(path::join(&self.working_folder, &path), workspace.root())
+            })
             .collect())
     }
 

@@ -34,7 +34,9 @@ impl Planner<'_> {
 
     pub(super) fn add_removed_services(&mut self) {
         for (at, (name, frozen)) in self.released.held.services.iter().enumerate() {
-            if self.project.service(name).is_err() {
+            if self.project.service(name).is_err()
+                && !self.project.conditional_services.contains(name)
+            {
                 let output = format!("{}/bind/removed.{at}", self.layout.root);
                 let verdict = Verdict { service: name.clone(), frozen: frozen.clone(), spec: None };
                 let output = self.add_verdict_step(verdict, Vec::new(), &output);

@@ -27,7 +27,8 @@ impl Bare {
     /// With the flags of these variables.
     pub fn command(&self, language: Language, variables: &[&str]) -> Result<Command> {
         let workspace = &self.files.workspace;
-        let words = command_for(Driver::of(language), &self.rules, &self.files)?;
+        let named = |driver: Driver| words_of_variable(workspace, driver.variable());
+        let words = command_for(Driver::of(language), named, None, &self.rules, &self.files)?;
         let mut command = workspace.command(&words[0]);
         command.args(&words[1..]).env("LC_ALL", "C").stdin(Stdio::null());
         for variable in variables {

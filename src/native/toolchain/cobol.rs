@@ -7,11 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Toolchain;
 use super::cobol_adapter::Translator;
-use super::compiler::find_program;
-use super::flags::words_of_variable;
 use super::prepare::search_key;
 use super::probe::identities;
 use super::rules::{fill_text, literal};
+use super::tools::{find_program, stated_tool, tool_in_variable};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
@@ -47,10 +46,11 @@ pub struct Installation {
 
 impl Toolchain<'_> {
     pub fn cobc(&self) -> Result<Rc<Installation>> {
-        let workspace = &self.project.workspace;
+        let workspace = self.setup.workspace;
         self.cobc.get_or(&(), || {
             let files = &self.history.files;
-            let mut words = words_of_variable(workspace, "COBC")?;
+            let stated = stated_tool(self.setup, "cobc");
+            let mut words = stated.map_or_else(|| tool_in_variable(self.setup, "COBC"), Ok)?;
             words.extend(words.is_empty().then(|| "cobc".to_owned()));
             let Some(found) = find_program(files, &[], &words[0]) else {
                 let cause = format!("there is no COBOL compiler `{}`", words[0]);
@@ -72,7 +72,7 @@ impl Toolchain<'_> {
     ) -> Result<Arc<Command>> {
         let cobc = self.cobc()?;
         let files = &self.history.files;
-        let mut unit = options.unit("", Language::Cobol, &self.project.libraries);
+        let mut unit = options.unit("", Language::Cobol, self.libraries);
         unit.search.include.extend(generated_folders.iter().chain([&cobc.copy_folder]).cloned());
         let warnings = options.choices.warnings.unwrap_or(Warnings::Default);
         let mut words = [&cobc.words[..], &RULES.always, &RULES.warnings[warnings.word()]].concat();

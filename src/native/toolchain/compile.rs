@@ -9,10 +9,11 @@ use super::Toolchain;
 use super::compile_adapter::CompileAdapter;
 use super::compiler::{Compiler, Driver};
 use super::emit::Emit;
-use super::flags::{grouped, matching, named_files, without};
+use super::flags::{matching, named_files, without};
 use super::headers::SearchPath;
+use super::option_flags::{layout_flags, option_flags};
 use super::prepare::{Preparer, SourceHandling};
-use super::probe::{Probe, Question};
+use super::probe::{Probe, machine_of};
 use super::rules::{Rules, chosen, fill, literal};
 use super::tuning::{ControlStyle, Profiler, Tuning};
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -20,7 +21,8 @@ use crate::engine::{Command, Name, Piece, Portable, RunOptions, Word};
 use crate::ile::Language;
 use crate::ile::scanner::assembler::is_self_contained;
 use crate::ile::scanner::clock::Clock;
-use crate::manifest::{List, Options, Word as _};
+use crate::manifest::question::Machine;
+use crate::manifest::{List, Options};
 
 /// How modules of one language and one set of options are compiled.
 pub struct Compile {
@@ -47,11 +49,15 @@ pub struct Compile {
     /// Set if it is instrumented, or built from stored counts.
     pub profiler: Option<Arc<Profiler>>,
     pub compiler_release: String,
+    /// That of its folder under `pgo/`.
+    pub counts_name: String,
     /// Of the macros on its command line.
     pub macros: Digest,
     /// Those of its flags that a client needs to see the same types.
     pub layout_flags: Vec<String>,
-    pub is_for_musl: bool,
+    /// The first word of its command.
+    pub compiler: String,
+    pub machine: Machine,
     /// `None` for plain assembler.
     pub(super) preparer: Option<Arc<Preparer>>,
 }
@@ -129,7 +135,7 @@ impl Toolchain<'_> {
                 _ => Tuning::default(),
             },
             handling: SourceHandling {
-                search: options.search(&self.project.libraries),
+                search: options.search(self.libraries),
                 is_member: context.is_member,
                 is_ile: options.choices.is_ile() && language.is_c_family(),
                 enum_size: options
@@ -139,34 +145,6 @@ impl Toolchain<'_> {
             },
         };
         self.compiles.get_or(&variant, || self.new_compile(&compiler, &variant, options, &raw))
-    }
-
-    /// Macros change neither the tools nor the search path, and leaving them out lets targets share a probe.
-    fn probe_compile(
-        &self,
-        compiler: &Compiler,
-        variant: &Variant,
-        options: &Options,
-    ) -> Result<Rc<Probe>> {
-        let rules = &*compiler.rules;
-        let language = if variant.language == Language::Assembler {
-            Language::AssemblerWithCpp
-        } else {
-            variant.language
-        };
-        let mut flags = without(
-            &variant.flags,
-            rules,
-            &[&rules.flags.r#macro, &rules.flags.forced_include, &rules.flags.untracked_output],
-        );
-        flags.extend_from_slice(&rules.language[&language].flags);
-        self.probe(&Question {
-            compiler,
-            flags: &flags,
-            asking: &rules.probe.compile,
-            helpers: &rules.probe.compile_helpers,
-            options,
-        })
     }
 
     fn new_compile(
@@ -179,7 +157,7 @@ impl Toolchain<'_> {
         let Variant { language, flags, context, tuning, .. } = variant;
         let files = &self.history.files;
         let rules = &*compiler.rules;
-        let probe = self.probe_compile(compiler, variant, options)?;
+        let probe = self.probe_compile(compiler, *language, flags, options)?;
         let identity = self.identity(&probe);
         let profiler = tuning.is_profiled.then(|| Arc::new(self.profiler(compiler)));
         let side_outputs = variant.side_outputs(rules, profiler.as_deref())?;
@@ -211,8 +189,10 @@ impl Toolchain<'_> {
             control: tuning.control.clone().map(style),
             profiler,
             compiler_release: compiler.release.clone(),
+            counts_name: self.counts_name(compiler),
             layout_flags: layout_flags(flags, rules),
-            is_for_musl: probe.is_for_musl,
+            compiler: compiler.words[0].clone(),
+            machine: machine_of(compiler, &probe),
             preparer,
             macros: Digest::of_parts(matching(flags, rules, &rules.flags.r#macro).flatten()),
         })
@@ -374,72 +354,5 @@ impl<'a> CommandLine<'a> {
         (self.variant.is_intermediate(rules) && !rules.ipa.lower.is_empty()).then(|| {
             [literal(words), literal(&target), fill(&rules.ipa.lower, &self.places)].concat()
         })
-    }
-}
-
-fn layout_flags(flags: &[String], rules: &Rules) -> Vec<String> {
-    let mut kept: Vec<String> = Vec::new();
-    for flag in grouped(flags, rules).map(<[String]>::concat) {
-        if let Some(undone) = flag.strip_prefix("-fno-") {
-            kept.retain(|earlier| *earlier != format!("-f{undone}"));
-        }
-        // These two choose the other sign, whichever the machine's default is.
-        match flag.as_str() {
-            "-fno-signed-char" => kept.push("-funsigned-char".to_owned()),
-            "-fno-unsigned-char" => kept.push("-fsigned-char".to_owned()),
-            _ if !flag.starts_with("-fno-") && rules.flags.layout.matches(&flag) => kept.push(flag),
-            _ => {}
-        }
-    }
-    kept
-}
-
-fn option_flags(language: Language, options: &Options, rules: &Rules) -> Vec<String> {
-    let is_heeded =
-        |key: &str| rules.language[&language].options.iter().any(|heeded| heeded == key);
-    let choices = options.choices.with_implied().words().filter(|(key, _)| is_heeded(key));
-    let mut flags: Vec<_> = choices
-        .filter_map(|(key, word)| rules.choice.get(key)?.get(word))
-        .flatten()
-        .cloned()
-        .collect();
-    let is_ibms = options.choices.is_ile() || !options.for_modules.is_empty();
-    let sign =
-        options.choices.with_implied().char_sign.filter(|_| is_ibms && language.is_c_family());
-    flags.extend(sign.into_iter().flat_map(|sign| rules.char_macros[sign.word()].clone()));
-    let lists = [
-        (List::Std, options.standard(language).into_iter().collect::<Vec<_>>()),
-        (List::Warnings, options.list(List::Warnings).iter().collect()),
-        (List::Define, options.defines().collect()),
-        (List::Include, options.list(List::Include).iter().collect()),
-    ];
-    for (list, items) in lists.iter().filter(|(list, _)| is_heeded(list.key())) {
-        flags.extend(items.iter().flat_map(|item| rules.list_item(list.key(), &item.value)));
-    }
-    flags
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::base::disk::Workspace;
-
-    fn layout_of(line: &str) -> String {
-        let rules = super::super::rules::load(&Workspace::of_process(), &[]).unwrap();
-        layout_flags(&shlex::split(line).unwrap(), &rules[0]).join(" ")
-    }
-
-    #[test]
-    fn a_negated_sign_of_char_reaches_clients_as_the_other_sign() {
-        assert_eq!(layout_of("-fno-signed-char"), "-funsigned-char");
-        assert_eq!(layout_of("-fno-unsigned-char"), "-fsigned-char");
-        assert_eq!(layout_of("-fsigned-char -O2 -fno-signed-char"), "-funsigned-char");
-        assert_eq!(layout_of("-fno-signed-char -fno-unsigned-char"), "-fsigned-char");
-    }
-
-    #[test]
-    fn only_layout_flags_that_stay_in_force_reach_clients() {
-        let line = "-fshort-enums -D _TIME_BITS=64 -DX -fshort-wchar -fno-short-enums";
-        assert_eq!(layout_of(line), "-D_TIME_BITS=64 -fshort-wchar");
     }
 }

@@ -6,11 +6,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Toolchain;
-use super::flags::words_of_variable;
 use super::rules::Rules;
+use super::tools::{blame_platform, find_program, prefixed_tool, stated_tool, tool_in_variable};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::base::path;
 use crate::engine::{Answer, Environment, Files, Subject};
 use crate::ile::Language;
 
@@ -31,6 +30,21 @@ impl Driver {
             Self::Cxx => "CXX",
         }
     }
+
+    /// Its key in a platform's table.
+    fn key(self) -> &'static str {
+        match self {
+            Self::C => "cc",
+            Self::Cxx => "cxx",
+        }
+    }
+
+    fn usual_names(self) -> [&'static str; 3] {
+        match self {
+            Self::C => ["gcc", "cc", "clang"],
+            Self::Cxx => ["g++", "c++", "clang++"],
+        }
+    }
 }
 
 pub struct Compiler {
@@ -49,9 +63,10 @@ impl Toolchain<'_> {
         self.compilers.get_or(&driver, || {
             let variable = driver.variable();
             let advice = format!("install GCC or Clang, or name one in {variable}");
-            let mut words = command_for(driver, &self.rules, &self.history.files)?;
+            let mut words = self.compiler_words(driver)?;
             words[0] = find_program(&self.history.files, &[], &words[0]).ok_or_else(|| {
-                Diagnostic::error(format!("there is no compiler `{}`", words[0])).help(&advice)
+                let error = Diagnostic::error(format!("there is no compiler `{}`", words[0]));
+                blame_platform(self.setup, driver.key(), error.help(&advice))
             })?;
             let (version, is_wrapper) =
                 self.ask_version(&words).map_err(|error| error.help(&advice))?;
@@ -67,13 +82,37 @@ impl Toolchain<'_> {
                 .help(format!("{advice}; a rule file can describe another compiler")));
             };
             let release = release(&version, &rules.detect.version);
-            let environment = environment(&self.project.workspace, rules);
+            let environment = environment(self.setup.workspace, rules);
             Ok(Compiler { words, release, environment, rules: rules.clone(), is_wrapper })
         })
     }
 
+    /// A platform's compilers take the place of those in the variables.
+    fn compiler_words(&self, driver: Driver) -> Result<Vec<String>> {
+        let setup = self.setup;
+        let files = &self.history.files;
+        let stated = |driver: Driver| stated_tool(setup, driver.key());
+        let has_stated = stated(Driver::C).or(stated(Driver::Cxx)).is_some();
+        let named = |driver: Driver| match has_stated {
+            true => Ok(stated(driver).unwrap_or_default()),
+            false if setup.platform.is_some_and(|it| it.prefix.is_some()) => Ok(Vec::new()),
+            false => tool_in_variable(setup, driver.variable()),
+        };
+        let prefixed = prefixed_tool(setup, files, &driver.usual_names());
+        let mut words = command_for(driver, named, prefixed, &self.rules, files)?;
+        if let Some(sysroot) = setup.platform.and_then(|platform| platform.sysroot.as_ref()) {
+            if !setup.workspace.is_folder(&sysroot.value) {
+                let message = format!("there is no folder `{}`", sysroot.value);
+                let help = "name the folder that holds the platform's usr/include and usr/lib";
+                return Err(setup.manifest.error(sysroot.span.clone(), message).help(help));
+            }
+            words.push(format!("--sysroot={}", sysroot.value));
+        }
+        Ok(words)
+    }
+
     fn ask_version(&self, words: &[String]) -> Result<(String, bool)> {
-        let workspace = &self.project.workspace;
+        let workspace = self.setup.workspace;
         let files = &self.history.files;
         let drivers = || self.rules.iter().flat_map(|rules| &rules.detect.drivers);
         let is_driver = |name: &str| drivers().any(|driver| name.contains(driver));
@@ -104,13 +143,16 @@ fn release(answer: &str, mark: &str) -> String {
         .replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-")
 }
 
-/// With only one of `CC` and `CXX` set, the other is its sibling if there is one.
+/// `named` gives the words that the user has for each driver. With only one named, the other is its
+/// sibling if there is one, and else `fallback` or the system's.
 pub(super) fn command_for(
     driver: Driver,
+    named: impl Fn(Driver) -> Result<Vec<String>>,
+    fallback: Option<String>,
     rules: &[Arc<Rules>],
     files: &Files,
 ) -> Result<Vec<String>> {
-    let own = words_of_variable(&files.workspace, driver.variable())?;
+    let own = named(driver)?;
     if !own.is_empty() {
         return Ok(own);
     }
@@ -118,7 +160,7 @@ pub(super) fn command_for(
         Driver::C => (Driver::Cxx, "cc", 1, 0),
         Driver::Cxx => (Driver::C, "c++", 0, 1),
     };
-    let mut words = words_of_variable(&files.workspace, other.variable())?;
+    let mut words = named(other)?;
     let sibling = |word: &str| {
         let (folder, name) = word.split_at(word.rfind('/').map_or(0, |slash| slash + 1));
         let mut pairs = rules
@@ -130,12 +172,12 @@ pub(super) fn command_for(
     };
     match words.iter().enumerate().find_map(|(at, word)| Some((at, sibling(word)?))) {
         Some((at, renamed)) => words[at] = renamed,
-        None => words = vec![default.to_owned()],
+        None => words = vec![fallback.unwrap_or(default.to_owned())],
     }
     Ok(words)
 }
 
-fn is_elf(path: &Path) -> bool {
+pub(super) fn is_elf(path: &Path) -> bool {
     let mut magic = [0; 4];
     std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok()
         && magic == object::elf::ELFMAG
@@ -160,38 +202,6 @@ fn environment(workspace: &Workspace, rules: &Rules) -> Environment {
         rules.environment.fixed.iter().map(|line| line.split_once('=').unwrap_or((line, "")));
     environment.keyed.extend(fixed.map(|(name, value)| (name.to_owned(), value.to_owned())));
     environment
-}
-
-/// `first`, then the folders of `PATH`.
-pub fn program_folders(workspace: &Workspace, first: &[String]) -> Vec<String> {
-    let path = workspace.variable("PATH").unwrap_or_else(|_| "/usr/bin:/bin".to_owned());
-    first.iter().cloned().chain(path.split(':').map(String::from)).collect()
-}
-
-/// The result holds a `/`, so that nothing searches for it again.
-pub fn find_program(files: &Files, first: &[String], name: &str) -> Option<String> {
-    let is_program = |path: &String| {
-        files.status(files.name(path)).stamp().is_some_and(|stamp| stamp.executable)
-    };
-    if name.contains('/') {
-        return Some(name.to_owned()).filter(is_program);
-    }
-    let found = program_folders(&files.workspace, first)
-        .iter()
-        .map(|folder| path::join(folder, name))
-        .find(is_program)?;
-    Some(if found.contains('/') { found } else { format!("./{found}") })
-}
-
-/// A program of binutils, or the one that its variable names, as `AR` does for `ar`.
-pub fn binary_utility(files: &Files, name: &str) -> Result<String> {
-    let variable = name.to_uppercase();
-    let stated = files.workspace.variable(&variable).unwrap_or_default();
-    let wanted = if stated.is_empty() { name } else { &stated };
-    find_program(files, &[], wanted).ok_or_else(|| {
-        Diagnostic::error(format!("there is no program `{wanted}`"))
-            .help(format!("install binutils, or name one in {variable}"))
-    })
 }
 
 #[cfg(test)]

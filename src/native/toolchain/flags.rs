@@ -49,7 +49,7 @@ impl Toolchain<'_> {
             _ => {}
         }
         for variable in variables {
-            flags.extend(variable_flags(&self.project.workspace, variable, rules)?);
+            flags.extend(self.variable_flags(variable, rules)?);
         }
         Ok(without(&flags, rules, &[&rules.flags.program_only]))
     }
@@ -62,20 +62,22 @@ impl Toolchain<'_> {
     ) -> Result<Vec<String>> {
         let mut flags = Vec::new();
         for setting in options.list(list) {
-            add_flag(&self.project.workspace, &mut flags, &setting.value, rules, 0)
-                .map_err(|error| error.at(self.project.manifest.locate(setting.span.clone())))?;
+            add_flag(self.setup.workspace, &mut flags, &setting.value, rules, 0)
+                .map_err(|error| error.at(self.setup.manifest.locate(setting.span.clone())))?;
         }
         Ok(flags)
     }
-}
 
-pub fn variable_flags(workspace: &Workspace, variable: &str, rules: &Rules) -> Result<Vec<String>> {
-    let mut flags = Vec::new();
-    for word in words_of_variable(workspace, variable)? {
-        add_flag(workspace, &mut flags, &word, rules, 0)
-            .map_err(|error| error.note(format!("it comes from the variable {variable}")))?;
+    pub(super) fn variable_flags(&self, usual: &str, rules: &Rules) -> Result<Vec<String>> {
+        let workspace = self.setup.workspace;
+        let variable = self.setup.configuration.variable(usual);
+        let mut flags = Vec::new();
+        for word in words_of_variable(workspace, &variable)? {
+            add_flag(workspace, &mut flags, &word, rules, 0)
+                .map_err(|error| error.note(format!("it comes from the variable {variable}")))?;
+        }
+        Ok(flags)
     }
-    Ok(flags)
 }
 
 /// Expands `@file`, so that what it holds is keyed and understood like any other flag.

@@ -4,9 +4,9 @@ use super::rules::{Rules, fill_text};
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 use crate::base::path::{self, as_argument};
-use crate::base::text::Text;
 use crate::manifest;
-use crate::manifest::{Generated, Setting};
+use crate::manifest::question::Setup;
+use crate::manifest::{Generated, Manifests, Setting};
 
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 pub enum Lib {
@@ -23,14 +23,11 @@ impl Lib {
     pub(super) fn of(
         workspace: &Workspace,
         entry: &Setting,
-        manifest: &Text,
+        manifest: &Manifests,
         generated: &[Generated],
     ) -> Result<Self> {
-        let name = path::tidy(&entry.value);
-        let is_path =
-            entry.value.contains('/') || path::is_prebuilt(name) || path::is_shared_library(name);
-        if !is_path || name.starts_with(':') {
-            return Ok(Self::System(name.to_owned()));
+        if !path::is_library_file(&entry.value) {
+            return Ok(Self::System(entry.value.clone()));
         }
         let path = manifest::existing_or_generated(workspace, manifest, entry.clone(), generated)
             .map_err(|error| {
@@ -56,14 +53,14 @@ impl Lib {
         matches!(self, Self::Archive(_) | Self::Object(_))
     }
 
-    pub(super) fn flags(&self, rules: &Rules) -> Vec<String> {
+    pub(super) fn flags(&self, rules: &Rules, setup: Setup) -> Vec<String> {
         match self {
             Self::System(name) => rules.list_item("libs", name).collect(),
             Self::Archive(path) | Self::Object(path) => vec![as_argument(path)],
             Self::Shared(path) => {
                 let (folder, name) = path::split(path);
-                // Products lie three folders below the project's.
-                let run_folder = path::join("$ORIGIN/../../..", folder);
+                let way_up = path::way_up(&format!("{}/bin", setup.configuration.folder()));
+                let run_folder = path::join(&format!("$ORIGIN/{way_up}"), folder);
                 let places = [("folder", folder), ("name", name), ("run-folder", &run_folder)];
                 fill_text(&rules.link.library_file, &places)
             }

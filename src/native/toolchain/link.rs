@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Toolchain;
 use super::compile::{Compile, DebugData};
 use super::compiler::{Compiler, Driver};
-use super::flags::{grouped, matching, named_files, variable_flags, without};
+use super::flags::{grouped, matching, named_files, without};
 use super::libs::{Lib, in_link_order};
 use super::link_adapter::{LinkAdapter, Unresolved};
 use super::link_list::ListStyle;
@@ -211,21 +211,21 @@ impl Toolchain<'_> {
         generated: &[Generated],
         is_service: bool,
     ) -> Result<Linker> {
-        let workspace = &self.project.workspace;
+        let workspace = self.setup.workspace;
         let has_cxx = compiles.iter().any(|compile| compile.language == Language::Cxx)
             || compiles.is_empty() && options.choices.language == Some(Language::Cxx);
         let compiler = self.compiler(if has_cxx { Driver::Cxx } else { Driver::C })?;
         let rules = &*compiler.rules;
         let libs = options.list(List::Libs).iter();
-        let libs = libs.map(|entry| Lib::of(workspace, entry, &self.project.manifest, generated));
+        let libs = libs.map(|entry| Lib::of(workspace, entry, self.setup.manifest, generated));
         let libs = libs.collect::<Result<Vec<_>>>()?;
 
-        let mut before = variable_flags(workspace, "LDFLAGS", rules)?;
+        let mut before = self.variable_flags("LDFLAGS", rules)?;
         let mut after = carried_flags(compiles);
         after.extend(self.manifest_flags(List::LinkFlags, options, rules)?);
         let for_clients = matching(&after, rules, &rules.flags.static_client);
         let client_flags = for_clients.flatten().cloned().collect();
-        after.extend(in_link_order(&libs).flat_map(|lib| lib.flags(rules)));
+        after.extend(in_link_order(&libs).flat_map(|lib| lib.flags(rules, self.setup)));
         after.extend(self.package_flags("--libs", options)?);
         if is_service {
             before = without(&before, rules, &[&rules.flags.program_only]);
@@ -244,7 +244,7 @@ impl Toolchain<'_> {
         })
     }
 
-    fn probe_link(
+    pub(super) fn probe_link(
         &self,
         compiler: &Compiler,
         flags: &[String],
@@ -257,7 +257,7 @@ impl Toolchain<'_> {
         let mut flags = without(flags, rules, &[&rules.flags.untracked_output]);
         // A task's output may not exist yet.
         let is_generated =
-            |flag: &str| path::is_prebuilt(flag) && self.project.workspace.is_within_out(flag);
+            |flag: &str| path::is_prebuilt(flag) && self.setup.workspace.is_within_out(flag);
         flags.retain(|flag| !flag.starts_with("-l") && !is_generated(flag));
         let asking = &rules.probe.link;
         self.probe(&Question { compiler, flags: &flags, asking, helpers: &helpers, options })
@@ -268,7 +268,7 @@ impl Toolchain<'_> {
         let rules = &*linker.compiler.rules;
         let flags = linker.flags();
         let mut words = linker.words(&request);
-        let tuning = linker.tuning_flags(self.project.pgo.orders_blocks_only)?;
+        let tuning = linker.tuning_flags(self.orders_blocks_only)?;
         let places = [("jobs", vec![Piece::Jobs]), ("cache", text(request.optimizer_cache))];
         words.extend(fill(&tuning, &places));
 

@@ -1,6 +1,7 @@
 //! Finds and identifies compilers, and turns options into commands by the rule files.
 
 mod bare;
+mod check;
 mod cobol;
 mod cobol_adapter;
 mod compile;
@@ -13,6 +14,7 @@ mod libs;
 mod link;
 mod link_adapter;
 mod link_list;
+mod option_flags;
 mod pkg_config;
 mod prepare;
 mod probe;
@@ -20,6 +22,7 @@ mod required_symbols;
 mod rules;
 mod scan;
 mod survey;
+mod tools;
 mod tuning;
 
 use std::cell::RefCell;
@@ -29,26 +32,31 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use bare::Bare;
+pub use check::{Asking, read_answer};
 pub use cobol_adapter::ENTRY_MACRO;
 pub use compile::{Compile, CompileContext};
-pub use compiler::{binary_utility, find_program};
 pub use emit::Emit;
 pub use libs::{Lib, in_link_order};
 pub use link::{Link, LinkRequest, Linker, Product, VersionScript};
 pub use link_adapter::Unresolved;
 pub use link_list::{LinkList, ListStyle};
 pub use scan::scan;
+pub use tools::{binary_utility, find_program};
 pub use tuning::{ControlStyle, Profiler, Profiling};
 
 use crate::base::diagnostic::Result;
 use crate::engine::History;
+use crate::manifest::question::Setup;
 use crate::manifest::{Project, Task};
 use compiler::{Compiler, Driver};
 use rules::Rules;
 
 /// The tools of one build. Each is looked for, and asked about itself, only when first needed.
 pub struct Toolchain<'a> {
-    project: &'a Project,
+    setup: Setup<'a>,
+    /// The folders of the library list.
+    libraries: &'a [String],
+    orders_blocks_only: bool,
     history: &'a History,
     profiling: Profiling,
     rules: Vec<Arc<Rules>>,
@@ -69,13 +77,26 @@ impl<'a> Toolchain<'a> {
             task.outputs.iter().map(|output| (task.name.clone(), output.name.clone()))
         };
         Ok(Self {
-            project,
-            history,
+            libraries: &project.libraries,
+            orders_blocks_only: project.pgo.orders_blocks_only,
             profiling,
-            controls: Memo::default(),
-            rules: rules::load(&project.workspace, &project.rule_files)?,
-            scans: Arc::default(),
             generated: Arc::new(project.tasks.iter().flat_map(outputs).collect()),
+            ..Self::for_checks(project.setup(), history)?
+        })
+    }
+
+    /// For the time before there is a project.
+    pub fn for_checks(setup: Setup<'a>, history: &'a History) -> Result<Self> {
+        Ok(Self {
+            setup,
+            libraries: &[],
+            orders_blocks_only: false,
+            history,
+            profiling: Profiling::Off,
+            controls: Memo::default(),
+            rules: rules::load(setup.workspace, setup.rule_files)?,
+            scans: Arc::default(),
+            generated: Arc::default(),
             compilers: Memo::default(),
             probes: Memo::default(),
             packages: Memo::default(),

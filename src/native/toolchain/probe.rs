@@ -10,22 +10,33 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Toolchain;
-use super::compiler::{Compiler, find_program, program_folders};
+use super::compiler::Compiler;
+use super::flags::without;
+use super::tools::{find_program, program_folders};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::{path, wording};
 use crate::engine::{Answer, Asker, Files, Printed, Subject};
+use crate::ile::Language;
 use crate::manifest::Options;
+use crate::manifest::question::{ARCHITECTURES, Machine};
 
-/// musl defines no macro of its own, but only musl has this header. In angle brackets its name would
-/// be an error under `-nostdinc`.
+/// musl defines no macro of its own, and glibc none before a header, but each has a header that only it
+/// has. In angle brackets its name would be an error under `-nostdinc`.
 const PROBE_SOURCE: &str = "__DATE__
 #ifdef __has_include
 #if __has_include(\"bits/alltypes.h\")
-for_musl
+libc_is_musl
+#elif __has_include(\"gnu/libc-version.h\")
+libc_is_glibc
 #endif
 #endif
 ";
+
+fn probe_source() -> String {
+    let branches = ARCHITECTURES.map(|(name, test)| format!("#elif {test}\narch_is_{name}\n"));
+    format!("{PROBE_SOURCE}#if 0\n{}#endif\n", branches.concat())
+}
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Probe {
@@ -41,7 +52,8 @@ pub struct Probe {
     pub library_folders: Vec<String>,
     /// Whether `__DATE__` follows `SOURCE_DATE_EPOCH`.
     pub heeds_epoch: bool,
-    pub is_for_musl: bool,
+    pub arch: String,
+    pub libc: String,
 }
 
 impl Probe {
@@ -60,7 +72,38 @@ pub struct Question<'a> {
     pub options: &'a Options,
 }
 
+pub fn machine_of(compiler: &Compiler, probe: &Probe) -> Machine {
+    let family = compiler.release.split('-').next().unwrap_or_default();
+    Machine { arch: probe.arch.clone(), libc: probe.libc.clone(), compiler: family.to_owned() }
+}
+
 impl Toolchain<'_> {
+    /// Macros change neither the tools nor the search path, and leaving them out lets targets share a probe.
+    pub(super) fn probe_compile(
+        &self,
+        compiler: &Compiler,
+        language: Language,
+        flags: &[String],
+        options: &Options,
+    ) -> Result<Rc<Probe>> {
+        let rules = &*compiler.rules;
+        let language =
+            if language == Language::Assembler { Language::AssemblerWithCpp } else { language };
+        let mut flags = without(
+            flags,
+            rules,
+            &[&rules.flags.r#macro, &rules.flags.forced_include, &rules.flags.untracked_output],
+        );
+        flags.extend_from_slice(&rules.language[&language].flags);
+        self.probe(&Question {
+            compiler,
+            flags: &flags,
+            asking: &rules.probe.compile,
+            helpers: &rules.probe.compile_helpers,
+            options,
+        })
+    }
+
     pub(super) fn probe(&self, question: &Question) -> Result<Rc<Probe>> {
         let Question { compiler, flags, asking, helpers, .. } = question;
         let words = [&compiler.words, *flags, asking].concat();
@@ -87,14 +130,16 @@ impl Toolchain<'_> {
         question: &Question,
         words: &[String],
     ) -> Result<Answer<Probe>> {
-        let workspace = &self.project.workspace;
+        let workspace = self.setup.workspace;
         let files = &self.history.files;
         let compiler = question.compiler;
         let (answer, report) = run(asker, workspace, compiler, words)?
             .map_err(|complaint| self.blame(question, &complaint))?;
+        let told = |start: &str| answer.lines().find_map(|line| line.trim().strip_prefix(start));
         let mut probe = Probe {
             heeds_epoch: answer.contains("1970"),
-            is_for_musl: answer.contains("for_musl"),
+            arch: told("arch_is_").unwrap_or("other").to_owned(),
+            libc: told("libc_is_").unwrap_or("other").to_owned(),
             ..Probe::default()
         };
         let (mut tools, ignored_folders) = read_report(&report, compiler, &mut probe);
@@ -187,7 +232,7 @@ impl Toolchain<'_> {
         let is_several = setting.value.contains(" -");
         let help =
             if is_several { "write each flag as a string of its own" } else { "mend or remove it" };
-        error.at(self.project.manifest.locate(setting.span.clone())).help(help)
+        error.at(self.setup.manifest.locate(setting.span.clone())).help(help)
     }
 }
 
@@ -208,7 +253,7 @@ fn run(
     let mut command = compiler.environment.command(workspace, &words[0]);
     command.args(&words[1..]).env("SOURCE_DATE_EPOCH", "0");
     let Printed { is_success, stdout: answer, stderr: report } =
-        asker.run(&mut command, PROBE_SOURCE)?;
+        asker.run(&mut command, &probe_source())?;
     // Under -###, Clang complains without failing.
     let has_failed = !is_success
         || report.lines().any(|line| !line.starts_with(' ') && line.contains(": error: "));

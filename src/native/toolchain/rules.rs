@@ -26,6 +26,7 @@ pub struct Rules {
     pub probe: Probe,
     pub compile: Compile,
     pub survey: Survey,
+    pub check: Check,
     pub copies: Copies,
     pub char_macros: BTreeMap<String, Vec<String>>,
     pub language: BTreeMap<Language, LanguageRules>,
@@ -84,6 +85,20 @@ pub struct Survey {
     pub preprocess: Vec<String>,
     pub compile: Vec<String>,
     pub classes: Vec<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Check {
+    pub left_out: Patterns,
+    pub always: Vec<String>,
+    pub quiet: Vec<String>,
+    pub strict: Vec<String>,
+    pub strict_link: Vec<String>,
+    pub parse: Vec<String>,
+    pub compile: Vec<String>,
+    pub link: Vec<String>,
+    pub breakdowns: Vec<String>,
 }
 
 #[derive(Deserialize)]

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::Toolchain;
-use super::compiler::{Compiler, Driver, find_program};
+use super::compiler::{Compiler, Driver};
 use super::rules::Rules;
+use super::tools::find_program;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
@@ -13,9 +14,6 @@ use crate::engine::{Piece, Word, stem};
 use crate::ile::Language;
 use crate::manifest::{Optimize, Options, Word as _};
 use crate::native::optimize::{Control, Directive, Effect, store};
-
-/// `out/PROFILE/obj`, without which an object's path is the same in every profile.
-const OBJECT_FOLDERS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Profiling {
@@ -48,6 +46,8 @@ pub struct Profiler {
     pub compiler: String,
     pub is_collecting: bool,
     is_gcov: bool,
+    /// Those of `out/PROFILE/obj`, without which an object's path is the same in every profile.
+    object_folders: usize,
     /// The tool that merges counts: its name, and where it is.
     pub merge_tool: (String, Option<String>),
 }
@@ -62,12 +62,15 @@ impl Profiler {
 
     /// What a module is called in the stored data.
     pub fn module_key(object: &str) -> &str {
-        stem(object, OBJECT_FOLDERS)
+        // It follows `obj`, and starts with a folder `KIND.NAME`.
+        let names: Vec<_> = object.split('/').collect();
+        let ends_folders = |pair: &[&str]| pair[0] == "obj" && pair[1].contains('.');
+        stem(object, names.windows(2).position(ends_folders).map_or(0, |at| at + 1))
     }
 
     pub(super) fn data_argument(&self) -> Word {
         let merged = Piece::Text(Self::MERGED_FILE.to_owned());
-        let name = if self.is_gcov { Piece::Stem(OBJECT_FOLDERS) } else { merged };
+        let name = if self.is_gcov { Piece::Stem(self.object_folders) } else { merged };
         vec![Piece::Text(store::folder_of(&self.compiler) + "/"), name]
     }
 
@@ -94,7 +97,10 @@ impl Toolchain<'_> {
         let rules = &*compiler.rules;
         let mut tuning = Tuning::default();
         let level = options.choices.optimize.unwrap_or(Optimize::O0);
-        if level == Optimize::O0 || language.is_assembler() {
+        if level == Optimize::O0
+            || language.is_assembler()
+            || self.setup.configuration.is_for_generators()
+        {
             return Ok(tuning);
         }
         let mut for_both = Vec::new();
@@ -120,13 +126,13 @@ impl Toolchain<'_> {
             tuning.compile_flags.extend_from_slice(&rules.pgo.collect);
             tuning.link_flags.extend_from_slice(&rules.pgo.collect_link);
         } else if self.profiling == Profiling::Apply
-            && store::has_data(&self.project.workspace, &compiler.release)
+            && store::has_data(self.setup.workspace, &self.counts_name(compiler))
         {
             tuning.is_profiled = true;
             tuning.compile_flags.extend_from_slice(&rules.pgo.apply);
             // In front, so that a control file's limits win.
             for_both.splice(..0, rules.pgo.hot_inlining.iter().cloned());
-            for_both.extend_from_slice(if self.project.pgo.orders_blocks_only {
+            for_both.extend_from_slice(if self.orders_blocks_only {
                 &rules.pgo.block_order
             } else {
                 &rules.pgo.procedure_order
@@ -139,7 +145,7 @@ impl Toolchain<'_> {
 
     pub fn control(&self, path: &str) -> Result<Rc<Control>> {
         self.controls
-            .get_or(&path.to_owned(), || Control::parse(self.project.workspace.read_text(path)?))
+            .get_or(&path.to_owned(), || Control::parse(self.setup.workspace.read_text(path)?))
     }
 
     /// A warning for each directive that the compiler of a language cannot honour.
@@ -156,6 +162,12 @@ impl Toolchain<'_> {
         Ok(control.directives.iter().filter_map(warn).collect())
     }
 
+    /// Each platform has counts of its own.
+    pub(super) fn counts_name(&self, compiler: &Compiler) -> String {
+        let platform = self.setup.configuration.platform();
+        platform.map_or(compiler.release.clone(), |name| format!("{}@{name}", compiler.release))
+    }
+
     pub(super) fn profiler(&self, compiler: &Compiler) -> Profiler {
         let rules = &compiler.rules.pgo;
         let files = &self.history.files;
@@ -168,7 +180,8 @@ impl Toolchain<'_> {
             .iter()
             .find_map(|name| find_program(files, beside.as_slice(), name));
         Profiler {
-            compiler: compiler.release.clone(),
+            compiler: self.counts_name(compiler),
+            object_folders: self.setup.configuration.folder().split('/').count() + 1,
             is_collecting: self.profiling == Profiling::Collect,
             is_gcov: rules.format == "gcov",
             merge_tool: (name, found),

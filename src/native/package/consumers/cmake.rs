@@ -10,7 +10,9 @@ use crate::native::package::folders::way_up;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Linkage {
-    Shared,
+    /// The shared library, or the only one that there is.
+    Usual,
+    /// The archive beside a shared library.
     Static,
 }
 
@@ -38,8 +40,8 @@ pub fn files(
     );
     for library in libraries {
         let packages = script.find_packages(library);
-        script.declare(library, Linkage::Shared, packages.as_deref());
-        if library.has_archive {
+        script.declare(library, Linkage::Usual, packages.as_deref());
+        if has_both(library) {
             script.declare(library, Linkage::Static, packages.as_deref());
         }
     }
@@ -49,6 +51,10 @@ pub fn files(
     ]
 }
 
+fn has_both(library: &Described) -> bool {
+    library.names.is_some() && library.has_archive
+}
+
 /// CMake allows no `#`, `$` or `@` in a target's name, so two services may ask for the same one.
 fn target_names<'a>(
     package: &str,
@@ -56,8 +62,8 @@ fn target_names<'a>(
     listener: &dyn Listener,
 ) -> BTreeMap<(Linkage, &'a str), String> {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || "_.+-:".contains(c);
-    let shared = libraries.iter().map(|library| (Linkage::Shared, library.name.as_str()));
-    let archives = libraries.iter().filter(|library| library.has_archive);
+    let shared = libraries.iter().map(|library| (Linkage::Usual, library.name.as_str()));
+    let archives = libraries.iter().filter(|library| has_both(library));
     let mut wanted: Vec<_> =
         shared.chain(archives.map(|library| (Linkage::Static, &*library.name))).collect();
     // A name that needs no change comes first, and the manifest's order plays no part.
@@ -85,10 +91,10 @@ fn target_names<'a>(
 impl Script<'_> {
     /// Returns the target that stands for the service's pkg-config packages, if clients need any.
     fn find_packages(&mut self, library: &Described) -> Option<String> {
-        if library.packages.is_empty() || !(library.has_headers || library.has_archive) {
+        if !library.packages.iter().any(|it| library.has_archive || library.shows_package(it)) {
             return None;
         }
-        let own = self.targets[&(Linkage::Shared, library.name.as_str())]
+        let own = self.targets[&(Linkage::Usual, library.name.as_str())]
             .replace([':', '.', '+', '-'], "_");
         let modules = library.packages.iter().flat_map(|entry| module_specifications(entry));
         let modules: Vec<String> =
@@ -111,20 +117,23 @@ impl Script<'_> {
             |name: &str| format!("${{_prefix}}/{}/{}", self.about.folders.lib, quoted(name));
         let target_of = |service: &str| {
             let own_kind = self.targets.get(&(linkage, service));
-            own_kind.or(self.targets.get(&(Linkage::Shared, service))).cloned()
+            own_kind.or(self.targets.get(&(Linkage::Usual, service))).cloned()
         };
         let mut links: Vec<String> =
             library.uses.iter().filter_map(|used| target_of(used)).collect();
         let mut properties = Vec::new();
-        let kind = match linkage {
-            Linkage::Shared => {
-                properties.push(("IMPORTED_LOCATION", in_lib(&library.names.file())));
-                properties.push(("IMPORTED_SONAME", quoted(&library.names.soname())));
-                links.extend(packages.filter(|_| library.has_headers).map(String::from));
+        let kind = match (linkage, &library.names) {
+            (Linkage::Usual, Some(names)) => {
+                properties.push(("IMPORTED_LOCATION", in_lib(&names.file())));
+                properties.push(("IMPORTED_SONAME", quoted(&names.soname())));
+                let are_shown = library.packages.iter().any(|it| library.shows_package(it));
+                links.extend(packages.filter(|_| are_shown).map(String::from));
                 "SHARED"
             }
-            Linkage::Static => {
-                properties.push(("IMPORTED_LOCATION", in_lib(&format!("lib{}.a", library.name))));
+            _ => {
+                let archive =
+                    library.has_archive.then(|| in_lib(&format!("lib{}.a", library.name)));
+                properties.extend(archive.map(|path| ("IMPORTED_LOCATION", path)));
                 let items = library.static_items.iter().map(|item| match item {
                     LinkItem::Flag(flag) => quoted(flag),
                     LinkItem::Shipped(path) => in_lib(path),
@@ -132,23 +141,24 @@ impl Script<'_> {
                 // A vendored archive may call the services too.
                 links.splice(0..0, items);
                 links.extend(packages.map(String::from));
-                "STATIC"
+                if library.has_archive { "STATIC" } else { "INTERFACE" }
             }
         };
+        links.extend(library.public.link_flags.iter().map(|flag| quoted(flag)));
         properties.push(("INTERFACE_LINK_LIBRARIES", links.join(";")));
-        let flags: Vec<String> = library.layout_flags.iter().map(|flag| quoted(flag)).collect();
-        properties.push(("INTERFACE_COMPILE_OPTIONS", flags.join(";")));
+        properties.extend(compile_properties(library));
 
         let target = target_of(&library.name).unwrap_or_default();
-        let mut text = format!(
-            "if(NOT TARGET {target})\n  add_library({target} {kind} IMPORTED)\n  set_target_properties({target} PROPERTIES"
-        );
-        for (name, value) in properties.iter().filter(|(_, value)| !value.is_empty()) {
-            let _ = write!(text, "\n    {name} \"{value}\"");
+        let mut text =
+            format!("if(NOT TARGET {target})\n  add_library({target} {kind} IMPORTED)\n");
+        let stated = properties.iter().filter(|(_, value)| !value.is_empty());
+        let lines: String =
+            stated.map(|(name, value)| format!("\n    {name} \"{value}\"")).collect();
+        if !lines.is_empty() {
+            let _ = writeln!(text, "  set_target_properties({target} PROPERTIES{lines})");
         }
-        text += ")\n";
         let include = format!("${{_prefix}}/{}", self.about.folders.include);
-        let own_folder = library.header_folder.iter().map(|name| format!("{include}/{name}"));
+        let own_folder = library.header_folders.iter().map(|name| format!("{include}/{name}"));
         for folder in [include.clone()].into_iter().chain(own_folder) {
             let _ = writeln!(
                 text,
@@ -157,6 +167,29 @@ impl Script<'_> {
         }
         self.text += &(text + "endif()\n");
     }
+}
+
+fn compile_properties(library: &Described) -> [(&'static str, String); 3] {
+    let public = &library.public;
+    let only_for = |language: &str, flags: &[String]| -> Vec<_> {
+        let escaped = flags.iter().map(|flag| quoted(flag).replace('>', "$<ANGLE-R>"));
+        escaped.map(|flag| format!("$<$<COMPILE_LANGUAGE:{language}>:{flag}>")).collect()
+    };
+    let common = library.compile_flags().map(|flag| quoted(flag)).collect();
+    let flags = [common, only_for("C", &public.c_flags), only_for("CXX", &public.cxx_flags)];
+    let defines: Vec<_> = public.defines.iter().map(|define| quoted(define)).collect();
+    let feature = |standard: &String| {
+        let year = standard.trim_start_matches(|c: char| !c.is_ascii_digit());
+        let known: &[&str] = &["90", "98", "99", "11", "14", "17", "20", "23", "26"];
+        let language = if standard.contains("++") { "cxx" } else { "c" };
+        known.contains(&year).then(|| format!("{language}_std_{year}"))
+    };
+    let features: Vec<_> = public.standards.iter().filter_map(feature).collect();
+    [
+        ("INTERFACE_COMPILE_OPTIONS", flags.concat().join(";")),
+        ("INTERFACE_COMPILE_DEFINITIONS", defines.join(";")),
+        ("INTERFACE_COMPILE_FEATURES", features.join(";")),
+    ]
 }
 
 /// pkg-config takes `a >= 1, b`, and CMake wants `a>=1` and `b`.

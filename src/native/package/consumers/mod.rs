@@ -14,14 +14,16 @@ pub struct About<'a> {
     pub folders: &'a Folders,
 }
 
-/// A service, as its clients' build systems need to know it.
+/// A service or a library, as its clients' build systems need to know it.
 pub struct Described {
     pub name: String,
     pub pkg_config_name: String,
-    pub names: LibraryNames,
+    /// `None` if there is no shared library.
+    pub names: Option<LibraryNames>,
     pub has_archive: bool,
     pub has_headers: bool,
-    pub header_folder: Option<String>,
+    pub header_folders: Vec<String>,
+    pub public: Public,
     /// A client must be compiled with these to see the same types.
     pub layout_flags: Vec<String>,
     /// The package's own services that it is bound to.
@@ -30,6 +32,33 @@ pub struct Described {
     pub packages: Vec<String>,
     /// What a static link needs after it, in order.
     pub static_items: Vec<LinkItem>,
+}
+
+/// What its `public` options come to, with those of the targets that it uses.
+pub struct Public {
+    pub defines: Vec<String>,
+    pub flags: Vec<String>,
+    pub c_flags: Vec<String>,
+    pub cxx_flags: Vec<String>,
+    pub standards: Vec<String>,
+    pub link_flags: Vec<String>,
+    pub packages: Vec<String>,
+}
+
+impl Described {
+    /// Its headers may include a package's, and call its functions inline.
+    fn shows_package(&self, package: &String) -> bool {
+        self.has_headers || self.names.is_none() || self.public.packages.contains(package)
+    }
+
+    /// Each flag that a client needs, but for the public macros.
+    fn compile_flags(&self) -> impl Iterator<Item = &String> {
+        let is_repeated = |flag: &&String| {
+            self.public.flags.contains(flag)
+                || self.public.defines.iter().any(|it| flag.strip_prefix("-D") == Some(it))
+        };
+        self.layout_flags.iter().filter(move |flag| !is_repeated(flag)).chain(&self.public.flags)
+    }
 }
 
 #[derive(Clone, PartialEq, Eq)]
