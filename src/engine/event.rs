@@ -51,7 +51,7 @@ pub struct Done {
 }
 
 impl Done {
-    pub(super) fn new(id: ActionId) -> Self {
+    pub fn new(id: ActionId) -> Self {
         Self {
             id,
             outcome: Outcome::UpToDate,

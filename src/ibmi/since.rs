@@ -7,7 +7,7 @@ use super::objects::Objects;
 use crate::abi::compat::Revision;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::manifest::question::Answers;
+use crate::manifest::oracle::Answers;
 use crate::manifest::{Configuration, FILE_NAME, Project};
 
 /// No compiler of this machine can speak for the host's, so each check is false.

@@ -21,6 +21,7 @@ mod expectation;
 mod layers;
 mod modules;
 mod options;
+pub mod oracle;
 mod parse;
 mod path;
 mod project;
@@ -50,7 +51,7 @@ pub use value::Scalar;
 
 use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
-use question::Oracle;
+use oracle::Oracle;
 
 impl Project {
     /// Reads the workspace's manifest, and those of its sub-projects.

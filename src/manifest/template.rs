@@ -23,7 +23,7 @@ impl Entry {
     }
 
     /// CMake takes these strings for false too.
-    fn is_true_to_cmake(&self) -> bool {
+    pub fn is_true_to_cmake(&self) -> bool {
         let text = self.text().to_ascii_uppercase();
         !["", "0", "0.0", "OFF", "NO", "FALSE", "N", "IGNORE"].contains(&text.as_str())
             && !text.ends_with("NOTFOUND")
@@ -89,12 +89,12 @@ fn string_literal(text: &str) -> String {
 }
 
 /// A line like `#  cmakedefine NAME REST`.
-struct Directive<'a> {
+pub struct Directive<'a> {
     /// Up to the word.
     start: &'a str,
-    word: &'a str,
-    name: &'a str,
-    rest: &'a str,
+    pub word: &'a str,
+    pub name: &'a str,
+    pub rest: &'a str,
 }
 
 fn split_name(text: &str) -> (&str, &str) {
@@ -102,7 +102,7 @@ fn split_name(text: &str) -> (&str, &str) {
 }
 
 impl<'a> Directive<'a> {
-    fn of(line: &'a str) -> Option<Self> {
+    pub fn of(line: &'a str) -> Option<Self> {
         let from_word = line.trim_start().strip_prefix('#')?.trim_start();
         let (word, after) = split_name(from_word);
         let (name, rest) = split_name(after.trim_start());
@@ -110,13 +110,13 @@ impl<'a> Directive<'a> {
         (!name.is_empty()).then_some(Self { start, word, name, rest })
     }
 
-    fn is_placeholder(&self) -> bool {
+    pub fn is_placeholder(&self) -> bool {
         ["cmakedefine", "cmakedefine01", "mesondefine"].contains(&self.word)
     }
 }
 
 /// The first `@NAME@` or `${NAME}`: what stands before it, itself, and the name.
-fn next_place(text: &str) -> Option<(&str, &str, &str)> {
+pub fn next_place(text: &str) -> Option<(&str, &str, &str)> {
     text.match_indices(['@', '$']).find_map(|(at, sign)| {
         let (opening, closing) = if sign == "@" { ("@", '@') } else { ("${", '}') };
         let (name, after) = split_name(text[at..].strip_prefix(opening)?);
@@ -126,7 +126,7 @@ fn next_place(text: &str) -> Option<(&str, &str, &str)> {
 }
 
 /// The names that a template asks for. Those of `#undef` and `${NAME}` may be meant as they stand.
-pub fn names_in(template: &str) -> Vec<&str> {
+fn names_in(template: &str) -> Vec<&str> {
     let mut names = Vec::new();
     for mut line in template.lines() {
         let directive = Directive::of(line).filter(|it| it.is_placeholder() || it.word == "undef");

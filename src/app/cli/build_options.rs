@@ -15,12 +15,13 @@ use crate::app::report::{Ending, Reporter};
 use crate::app::request::Request;
 use crate::app::snapshot::{Pass, SnapshotFile};
 use crate::base::diagnostic::{Diagnostic, Failure, Result};
+use crate::base::disk::Workspace;
 use crate::engine::{self, Inherited, Limits, Listener, Summary};
 use crate::manifest::{Configuration, Project, Selected};
 use crate::native::plan::layout::Layout;
 
 /// The options of every subcommand that builds.
-#[derive(Args, Clone)]
+#[derive(Args, Clone, Default)]
 pub struct Options {
     #[command(flatten)]
     pub profile: ProfileChoice,
@@ -80,6 +81,11 @@ impl Options {
         let loaded = build::load(&request, &request.configuration, reporter, &mut None);
         reporter.end_progress();
         Ok(loaded?.project)
+    }
+
+    /// For a build that is made to learn all that fails.
+    pub fn for_trial() -> Self {
+        Self { keep_going: true, offline: true, ..Self::default() }
     }
 
     pub fn keeping_going(&self) -> Self {
@@ -215,9 +221,19 @@ impl Options {
         reporter: &Reporter,
         on_signal: impl FnOnce() + Send + 'static,
     ) -> Result<Request, Failure> {
+        self.request_in(context.project_workspace()?, context, reporter, on_signal)
+    }
+
+    pub fn request_in(
+        &self,
+        workspace: Workspace,
+        context: &Context,
+        reporter: &Reporter,
+        on_signal: impl FnOnce() + Send + 'static,
+    ) -> Result<Request, Failure> {
         let Means { limits, cache, remote } = self.means(context, reporter, on_signal)?;
         Ok(Request {
-            workspace: context.project_workspace()?,
+            workspace,
             configuration: self.configuration(),
             limits,
             trace: self.trace_path(context)?,

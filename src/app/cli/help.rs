@@ -9,7 +9,7 @@ use crate::base::diagnostic::Diagnostic;
 
 const FIRST_STEPS: [&str; 4] = ["init", "build", "watch --test", "package"];
 const EXAMPLES: [(&str, &[&str]); 25] = [
-    ("init", &["", "-C old-project"]),
+    ("init", &["", "-C old-project", "--from cmake -D BUILD_TESTING=OFF"]),
     ("build", &["", "--release -j 8", "service:financial -n", "-D threads=false --platform arm"]),
     ("options", &["", "--platform arm"]),
     ("ninja", &["-C build", "-t compdb"]),

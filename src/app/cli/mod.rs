@@ -41,7 +41,7 @@ use crate::base::diagnostic::{Diagnostic, Failure, Result};
 use crate::base::disk::Workspace;
 use crate::base::text::{Ccsid, TextFormat};
 use crate::engine::{self, CacheSettings, Inherited, Listener, Observer};
-use crate::manifest::question::Answers;
+use crate::manifest::oracle::Answers;
 use crate::manifest::{Configuration, DEFAULT_PROFILE, Destination, Project};
 use crate::native::survey;
 
@@ -84,8 +84,8 @@ impl TextFormatChoice {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Write a build.toml for the sources or the TOBi project in this folder, or a small project if there are none
-    Init,
+    /// Write a build.toml for the CMake, Meson or TOBi project or the sources in this folder, or else a small project
+    Init(init::Arguments),
     /// Compile modules, and bind programs and service programs
     Build(build::Arguments),
     /// Take Ninja's place, with its options, for a project that CMake or Meson generates
@@ -142,7 +142,7 @@ enum Command {
     Schema,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args, Clone, Default)]
 struct ProfileChoice {
     /// Use this profile
     #[arg(long, value_name = "NAME")]
@@ -155,7 +155,7 @@ struct ProfileChoice {
     platform: Option<String>,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args, Clone, Default)]
 struct OptionChoice {
     /// Set one of the project's options, for this command
     #[arg(short = 'D', long = "option", value_name = "NAME=VALUE")]
@@ -307,7 +307,7 @@ fn dispatch(context: &Context, command: Command) -> Exit {
         Command::Signature(arguments) => signature::run(context, &arguments),
         Command::Script(arguments) => script::run(context, &arguments),
         Command::Pgo(arguments) => pgo::run(context, &arguments),
-        Command::Init => init::run(context),
+        Command::Init(arguments) => init::run(context, &arguments),
         Command::Watch(arguments) => watch::run(context, &arguments),
         Command::Package(arguments) => package::run(context, &arguments),
         Command::Verify(arguments) => verify::run(context, &arguments),

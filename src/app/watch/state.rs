@@ -15,7 +15,7 @@ use crate::base::disk::PlanInputs;
 use crate::base::disk::{Status, Workspace};
 use crate::base::path;
 use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
-use crate::manifest::question::Answers;
+use crate::manifest::oracle::Answers;
 use crate::manifest::{FILE_NAME, Project};
 use crate::native::optimize::store;
 use crate::native::plan::Plan;

@@ -10,7 +10,7 @@ mod subprojects;
 pub use part::Part;
 
 use super::configuration::{Configuration, FILE_NAME};
-use super::question::{Answers, Oracle};
+use super::oracle::{Answers, Oracle};
 use super::source::Manifests;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;

@@ -72,11 +72,12 @@ pub fn code_keys() -> Vec<&'static str> {
 }
 
 pub fn keys(kind: &str) -> Vec<&'static str> {
-    match kind {
-        "program" => [&["entry"][..], &code_keys()].concat(),
-        "service" => [&service::KEYS[..], &service::CLIENT_KEYS, &code_keys()].concat(),
-        _ => Options::keys_with(&[&TARGET_KEYS[..], &service::CLIENT_KEYS, &["whole"]].concat()),
-    }
+    let own = match kind {
+        "program" => [&BIND_KEYS[..], &["entry"]].concat(),
+        "service" => [&BIND_KEYS[..], &service::KEYS, &service::CLIENT_KEYS].concat(),
+        _ => [&service::CLIENT_KEYS[..], &["whole"]].concat(),
+    };
+    Options::keys_with(&[&TARGET_KEYS[..], &own].concat())
 }
 
 pub fn read_target(kind: &'static str, table: &Table) -> Result<TargetTable> {

@@ -10,7 +10,7 @@ use crate::base::path;
 use crate::engine::{
     Action, Command, Cost, Environment, Files, Kind, Name, Output, Piece, RunOptions, Work,
 };
-use crate::manifest::question::Setup;
+use crate::manifest::oracle::Setup;
 use crate::manifest::{Member, Selected, TargetId};
 use crate::native::toolchain::binary_utility;
 

@@ -8,7 +8,8 @@ use crate::engine::{
     Action, ActionId, Cost, Files, Graph, History, Kind, Name, Output, Step, StepContext, Work,
 };
 use crate::ile::Language;
-use crate::manifest::question::{Check, Code, Setup};
+use crate::manifest::oracle::Setup;
+use crate::manifest::question::{Check, Code};
 use crate::manifest::{Scalar, existing_or_generated};
 use crate::native::toolchain::{Asking, Toolchain, read_answer};
 

@@ -5,7 +5,7 @@ use crate::base::diagnostic::Result;
 use crate::base::disk::Workspace;
 use crate::base::path::{self, as_argument};
 use crate::manifest;
-use crate::manifest::question::Setup;
+use crate::manifest::oracle::Setup;
 use crate::manifest::{Generated, Manifests, Setting};
 
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]

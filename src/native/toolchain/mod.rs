@@ -46,7 +46,7 @@ pub use tuning::{ControlStyle, Profiler, Profiling};
 
 use crate::base::diagnostic::Result;
 use crate::engine::History;
-use crate::manifest::question::Setup;
+use crate::manifest::oracle::Setup;
 use crate::manifest::{Project, Task};
 use compiler::{Compiler, Driver};
 use rules::Rules;

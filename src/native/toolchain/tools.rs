@@ -5,7 +5,7 @@ use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::path;
 use crate::engine::Files;
-use crate::manifest::question::Setup;
+use crate::manifest::oracle::Setup;
 
 /// `first`, then the folders of `PATH`.
 pub fn program_folders(workspace: &Workspace, first: &[String]) -> Vec<String> {

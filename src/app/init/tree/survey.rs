@@ -5,9 +5,9 @@ use std::path::Path;
 
 use walkdir::{DirEntry, WalkDir};
 
+use crate::app::init::mirror::is_build_output;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::base::disk::glob::OUT;
 use crate::base::path;
 use crate::ile::Language;
 use crate::native::toolchain::scan;
@@ -16,22 +16,70 @@ use crate::native::toolchain::scan;
 const MOST_SOURCES: usize = 5000;
 const HEADER_ENDINGS: [&str; 8] = ["h", "hh", "hpp", "hxx", "h++", "inc", "inl", "def"];
 
+/// In the singular.
+const CLIENT_FOLDERS: [&str; 18] = [
+    "test",
+    "testing",
+    "testsuite",
+    "unittest",
+    "t",
+    "example",
+    "demo",
+    "sample",
+    "tutorial",
+    "bench",
+    "benchmark",
+    "fuzz",
+    "fuzzer",
+    "fuzzing",
+    "ossfuzz",
+    "doc",
+    "plugin",
+    "regress",
+];
+const CLIENT_FILES: [&str; 6] = ["test", "tests", "unittest", "example", "fuzzer", "benchmark"];
+
 pub struct Survey {
-    /// Those nearest to the top first.
+    /// The project's own first, and of those the nearest to the top.
     pub sources: Vec<String>,
     pub include: Vec<String>,
     /// Sources that another one includes.
     pub included: BTreeSet<String>,
 }
 
+/// What a source is for, by its path. The project's own code comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Purpose {
+    Own,
+    /// The project's own code may need it, but else it is no part of that.
+    Auxiliary,
+    /// A test, an example or a plug-in: it uses the project.
+    Client,
+}
+
+impl Purpose {
+    pub fn of(source: &str) -> Self {
+        let source = source.to_lowercase();
+        let (folders, name) = path::split(&source);
+        let is_in = |names: &[&str]| {
+            let mut words = folders.split(['/', '_', '-']);
+            words.any(|word| names.contains(&word.strip_suffix('s').unwrap_or(word)))
+        };
+        let stem = name.split('.').next().unwrap_or_default();
+        let mut ends =
+            [stem.split(['_', '-']).next(), stem.rsplit(['_', '-']).next()].into_iter().flatten();
+        match () {
+            () if is_in(&CLIENT_FOLDERS) || ends.any(|word| CLIENT_FILES.contains(&word)) => {
+                Self::Client
+            }
+            () if is_in(&["contrib", "tool"]) => Self::Auxiliary,
+            () => Self::Own,
+        }
+    }
+}
+
 fn is_others_work(entry: &DirEntry) -> bool {
-    let name = entry.file_name().to_string_lossy();
-    name.starts_with('.')
-        || entry.depth() == 1 && name == OUT
-        || entry.file_type().is_dir()
-            && ["CMakeCache.txt", "CACHEDIR.TAG", "meson-private"]
-                .iter()
-                .any(|mark| entry.path().join(mark).exists())
+    entry.file_name().to_string_lossy().starts_with('.') || is_build_output(entry)
 }
 
 impl Survey {
@@ -58,7 +106,7 @@ impl Survey {
             }
         }
         for paths in [&mut sources, &mut headers] {
-            paths.sort_by_key(|path| (path.matches('/').count(), path.clone()));
+            paths.sort_by_key(|path| (Purpose::of(path), path.matches('/').count(), path.clone()));
         }
         let mut include = Vec::new();
         let mut included = BTreeSet::new();
@@ -90,4 +138,16 @@ fn folder_of(name: &str, is_quoted: bool, headers: &[String]) -> Option<String> 
     folders
         .find(|folder| is_anywhere || [".", "include", "inc", "src"].contains(folder))
         .map(String::from)
+}
+
+#[test]
+fn a_folder_or_an_end_of_the_name_tells_a_client() {
+    for client in ["Tests/a.c", "src/unit_tests/a.c", "docs/plugin/a.c", "test.c", "src/io_test.cc"]
+    {
+        assert_eq!(Purpose::of(client), Purpose::Client, "{client}");
+    }
+    assert_eq!(
+        ["src/latest.c", "contrib/a.c"].map(Purpose::of),
+        [Purpose::Own, Purpose::Auxiliary]
+    );
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::survey::Survey;
+use super::survey::{Purpose, Survey};
 use crate::abi::elf;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
@@ -21,12 +21,21 @@ const USUAL_LIBRARIES: [&str; 14] = [
 /// What a configure script would have found on any Linux.
 const USUAL_MACROS: [&str; 2] = ["HAVE_UNISTD_H", "_GNU_SOURCE"];
 
+#[derive(Default)]
 pub struct Trial {
     pub modules: Vec<Tried>,
     pub libraries: Vec<&'static str>,
     pub macros: Vec<&'static str>,
-    /// Each source that is not among the modules, with the cause.
-    pub left_out: BTreeMap<String, String>,
+    /// Each source that is not among the modules.
+    pub left_out: BTreeMap<String, LeftOut>,
+    /// What the modules import and the system's libraries define, though a test may too.
+    pub from_system: BTreeSet<String>,
+}
+
+pub struct LeftOut {
+    pub cause: String,
+    /// If not, another source does its job.
+    pub is_broken: bool,
 }
 
 pub struct Tried {
@@ -38,6 +47,18 @@ pub struct Tried {
 impl Tried {
     pub fn path(&self) -> &str {
         &self.module.name.source
+    }
+
+    pub fn purpose(&self) -> Purpose {
+        Purpose::of(self.path())
+    }
+
+    pub fn imports(&self) -> impl Iterator<Item = &String> {
+        self.module.imports.iter().map(|import| &import.name)
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.module.definitions.iter().map(|found| &found.symbol.name)
     }
 
     pub fn strong_names(&self) -> impl Iterator<Item = &String> {
@@ -119,8 +140,7 @@ impl Trial {
             results = compile_each(&survey.sources, &macros)?;
         }
 
-        let mut trial =
-            Self { modules: Vec::new(), libraries: Vec::new(), macros, left_out: BTreeMap::new() };
+        let mut trial = Self { macros, ..Self::default() };
         trial.choose_modules(survey, results);
         trial.settle_imports(&tools, scratch.path());
         Ok(trial)
@@ -132,7 +152,7 @@ impl Trial {
         // Of a source and one that includes it, the one with less in it has the first claim.
         results.sort_by_key(|(path, result)| {
             let size = result.as_ref().map_or(0, |tried| tried.strong_names().count());
-            (path.matches('/').count(), size)
+            (Purpose::of(path), path.matches('/').count(), size)
         });
         let mut definers: BTreeMap<String, &String> = BTreeMap::new();
         for (path, result) in results {
@@ -140,59 +160,83 @@ impl Trial {
                 Some(format!("it defines `{name}`, as {} does", definers.get(name)?))
             };
             let cause = result.as_ref().ok().and_then(|tried| tried.shared_names().find_map(clash));
+            let is_broken = result.is_err();
             match cause.map_or(result, Err) {
                 Ok(tried) => {
                     definers.extend(tried.shared_names().map(|name| (name.clone(), path)));
                     self.modules.push(tried);
                 }
                 Err(_) if survey.included.contains(path) => {}
-                Err(cause) => _ = self.left_out.insert(path.clone(), cause),
+                Err(cause) => _ = self.left_out.insert(path.clone(), LeftOut { cause, is_broken }),
             }
         }
         self.modules.sort_by(|one, other| one.path().cmp(other.path()));
     }
 
-    /// Finds the system's libraries, and drops the modules that need what nothing defines.
+    /// Finds the system's libraries, and drops the modules that need what nothing defines. The
+    /// project's own code comes first and alone, since a test may have a stand-in for anything.
     fn settle_imports(&mut self, tools: &Bare, scratch: &Path) {
-        let mut unresolved = self.unresolved(tools, scratch).unwrap_or_default();
+        for last in [Purpose::Own, Purpose::Auxiliary, Purpose::Client] {
+            let mut unresolved = self.add_libraries(tools, scratch, last);
+            let present = || self.modules.iter().filter(|tried| tried.purpose() <= last);
+            let defined: BTreeSet<_> = present().flat_map(Tried::names).collect();
+            let imported = present().flat_map(Tried::imports);
+            let provided =
+                imported.filter(|name| !defined.contains(name) && !unresolved.contains(*name));
+            self.from_system.extend(provided.cloned().collect::<Vec<_>>());
+            if last != Purpose::Own {
+                self.drop_needy(&mut unresolved, last);
+            }
+        }
+    }
+
+    /// Returns what the modules up to that purpose still lack.
+    fn add_libraries(&mut self, tools: &Bare, scratch: &Path, last: Purpose) -> BTreeSet<String> {
+        let mut unresolved = self.unresolved(tools, scratch, last).unwrap_or_default();
         for library in USUAL_LIBRARIES {
-            if unresolved.is_empty() {
-                return;
+            if unresolved.is_empty() || self.libraries.contains(&library) {
+                continue;
             }
             self.libraries.push(library);
-            match self.unresolved(tools, scratch).filter(|left| left.len() < unresolved.len()) {
+            match self.unresolved(tools, scratch, last).filter(|left| left.len() < unresolved.len())
+            {
                 Some(left) => unresolved = left,
                 None => _ = self.libraries.pop(),
             }
         }
+        unresolved
+    }
+
+    fn drop_needy(&mut self, unresolved: &mut BTreeSet<String>, last: Purpose) {
         loop {
-            let lacks = |tried: &Tried| {
-                let mut names = tried.module.imports.iter().map(|import| &import.name);
-                names.find(|&name| unresolved.contains(name)).cloned()
+            let lacks = |(at, tried): (usize, &Tried)| {
+                let name = tried.imports().find(|&name| unresolved.contains(name))?;
+                (tried.purpose() <= last).then(|| (at, name.clone()))
             };
-            let Some((at, name)) =
-                self.modules.iter().enumerate().find_map(|(at, tried)| Some((at, lacks(tried)?)))
-            else {
-                return;
-            };
+            let Some((at, name)) = self.modules.iter().enumerate().find_map(lacks) else { return };
             let tried = self.modules.remove(at);
-            unresolved.extend(tried.shared_names().cloned());
+            let is_gone = |name: &&String| {
+                !self.from_system.contains(*name)
+                    && self.modules.iter().all(|it| it.names().all(|other| other != *name))
+            };
+            unresolved.extend(tried.strong_names().filter(is_gone).cloned());
             let name = demangle::readable(&name);
             let cause =
                 format!("it needs `{name}`, which no other source or usual library defines");
-            self.left_out.insert(tried.path().to_owned(), cause);
+            self.left_out.insert(tried.path().to_owned(), LeftOut { cause, is_broken: true });
         }
     }
 
     /// `None` if the link fails for another cause, such as a library that is not installed.
-    fn unresolved(&self, tools: &Bare, scratch: &Path) -> Option<BTreeSet<String>> {
-        let has_cxx = self.modules.iter().any(|tried| tried.is_cxx);
-        let language = if has_cxx { Language::Cxx } else { Language::C };
+    fn unresolved(&self, tools: &Bare, scratch: &Path, last: Purpose) -> Option<BTreeSet<String>> {
+        let modules = || self.modules.iter().filter(|tried| tried.purpose() <= last);
+        let language =
+            if modules().any(|tried| tried.is_cxx) { Language::Cxx } else { Language::C };
         let mut command = tools.command(language, &["LDFLAGS"]).ok()?;
         let lenient =
             "-Wl,-z,defs,--warn-unresolved-symbols,--allow-multiple-definition,--no-demangle";
         command.args(["-shared", lenient, "-o"]).arg(scratch.join("all.so"));
-        command.args(self.modules.iter().map(|tried| &tried.object));
+        command.args(modules().map(|tried| &tried.object));
         command.args(self.libraries.iter().map(|name| format!("-l{name}")));
         let output = command.output().ok().filter(|output| output.status.success())?;
         let messages = String::from_utf8_lossy(&output.stderr);
