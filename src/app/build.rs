@@ -227,6 +227,10 @@ impl<'a> Session<'a> {
             self.history.prune(graph);
         }
         folder::link_compile_commands(self.workspace);
+        // Each program's loader looks for it, so a task would run again when the first library is made.
+        if self.project.targets.iter().any(|target| !target.is_program()) {
+            self.workspace.create_folder(&self.layout.in_lib("")).map_err(Diagnostic::failed)?;
+        }
         let (done, tally) = self.with_runner(plan, reads_cache, |runner| {
             let run = || runner.run(&self.pending(plan, wanted));
             let done = match &self.request.change_signal {

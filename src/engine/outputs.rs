@@ -1,5 +1,6 @@
 //! An action's outputs on disk: making room for them, and putting finished ones in place.
 
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
@@ -39,7 +40,8 @@ impl Outputs<'_> {
         let options = self.action.command().map(|command| &command.run_options);
         let own_folder = options.and_then(|options| options.own_folder.as_deref());
         if let Some(folder) = own_folder {
-            renew_folder(workspace, folder, &[]).map_err(Diagnostic::io("create", folder))?;
+            renew_folder(workspace, folder, &BTreeMap::new())
+                .map_err(Diagnostic::io("create", folder))?;
         }
         if let Some((folder, programs)) = options.and_then(|options| options.program_links.as_ref())
         {
@@ -209,11 +211,15 @@ impl Outputs<'_> {
 }
 
 /// Leaves the folder with nothing in it but a link to each of the programs.
-fn renew_folder(workspace: &Workspace, folder: &str, programs: &[String]) -> io::Result<()> {
+fn renew_folder(
+    workspace: &Workspace,
+    folder: &str,
+    programs: &BTreeMap<String, String>,
+) -> io::Result<()> {
     workspace.discard_folder(folder);
     fs::create_dir_all(workspace.path(folder))?;
-    for program in programs {
-        symlink(workspace.absolute(program), workspace.path(folder).join(path::split(program).1))?;
+    for (name, program) in programs {
+        symlink(workspace.absolute(program), workspace.path(folder).join(name))?;
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! What a command is made of, and its recipe: the text that stands for it in the history and in
 //! cache keys. A change to that text makes every stored entry miss.
 
+use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
@@ -57,8 +58,8 @@ pub struct RunOptions {
     pub working_folder: Option<String>,
     /// Emptied before each run.
     pub own_folder: Option<String>,
-    /// A folder to fill with links to these programs, so that it finds them and no others.
-    pub program_links: Option<(String, Vec<String>)>,
+    /// A folder to fill with links to these programs, each with its name, so that it finds them and no others.
+    pub program_links: Option<(String, BTreeMap<String, String>)>,
     /// The file that takes its standard output.
     pub stdout: Option<String>,
     /// It may run jobs of its own.

@@ -31,7 +31,7 @@ fn an_empty_folder_becomes_a_working_project_and_nothing_is_overwritten() {
 fn lua_and_zlib_build_without_edits() {
     for (project, folder, export) in [(lua(), "lua", "lua_pushnil"), (zlib(), "zlib", "gzopen")] {
         let tree = tree_of(&project, folder);
-        tree.bindery(&["init"]).succeeds().never_says("warning");
+        tree.bindery(&["init", "--from", "sources"]).succeeds().never_says("warning");
         tree.build().never_says("implicit");
         tree.run("nm", &["-D", "out/dev/lib/libproject.so"]).prints(export);
     }
@@ -110,6 +110,12 @@ fn the_schema_accepts_real_manifests_and_refuses_mistakes() {
         .unwrap();
     validate(include_str!("../../build.toml")).succeeds();
     validate(example).succeeds();
+    let configured = include_str!("../../examples/tally/build.toml");
+    validate(configured).succeeds();
+    validate(&configured.replace("shared = false", "shard = false"))
+        .exits(1)
+        .says("'shard' was unexpected");
+    validate(&configured.replace("sizeof =", "size =")).exits(1).says("'size' was unexpected");
     validate(&example.replace("= 40", "= 2")).exits(1).says("2 is not one of");
     validate(&example.replace("uses", "use")).exits(1).says("'use' was unexpected");
 }

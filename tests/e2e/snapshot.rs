@@ -11,7 +11,7 @@ fn snapshots(project: &Project) -> Vec<(u64, i64)> {
     own.map(|entry| entry.metadata().unwrap()).map(|file| (file.ino(), file.ctime_nsec())).collect()
 }
 
-fn is_believed(project: &Project) -> bool {
+pub fn is_believed(project: &Project) -> bool {
     let before = snapshots(project);
     project.try_build(&[]).status == Some(0) && !before.is_empty() && snapshots(project) == before
 }

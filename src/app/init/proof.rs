@@ -125,7 +125,10 @@ fn mend(draft: &mut Draft, Fault { kind, name, cause, has_only_unresolved }: Fau
     let may_allow = kind == Kind::Service && has_only_unresolved && draft.origin.is_some();
     let table = draft.tables.iter_mut().find(|table| table.kind == kind && table.name == name);
     match table.filter(|table| may_allow && !table.lists.has(Key::Allow, "unresolved")) {
-        Some(table) => table.lists.add(Key::Allow, "unresolved"),
+        Some(table) => {
+            table.lists.add(Key::Allow, "unresolved");
+            draft.lose(format!("service {name} leaves imports to its program; unless it is a plug-in, it lacks a library ({cause})"));
+        }
         None => draft.leave_out(kind, &name, &format!("it does not build ({cause})")),
     }
 }

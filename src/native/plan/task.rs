@@ -1,6 +1,6 @@
 //! Plans tasks and tests.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Planner;
@@ -139,7 +139,12 @@ impl Planner<'_> {
         let passed = |name: &str| Some((name.to_owned(), workspace.variable(name).ok()?));
         let links =
             format!("{}/programs/{}.{}", self.layout.notes, kind.verb(), flat_name(&task.name));
-        let programs = self.programs_on_path(task, kind);
+        // A sub-project knows its program by its own name, though the file may have had to give way.
+        let own_name =
+            |program: &str| program.rsplit(['/', '~']).next().unwrap_or_default().to_owned();
+        let programs = self.programs_on_path(task, kind).into_iter().rev();
+        let programs: BTreeMap<_, _> =
+            programs.map(|program| (own_name(&program), program)).collect();
         let mut path = own_path(task);
         if path.is_empty() {
             path.extend(workspace.variable("PATH"));

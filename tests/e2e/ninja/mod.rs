@@ -13,7 +13,7 @@ use crate::support::{Project, Run, binary};
 
 /// Where `.ci/servers` installs Ninja 1.13, and a current CMake and Meson.
 const REAL_NINJA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/newer/bin/ninja");
-const GENERATORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/generators/bin");
+pub const GENERATORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/target/servers/generators/bin");
 
 /// With these rules, the status line of each edge is its outputs.
 const RULES: &str = "\

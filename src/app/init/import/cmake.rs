@@ -29,13 +29,19 @@ impl Describer for CMake<'_> {
         self.workspace.create_folder(&self.scratch)?;
         let script = path::join(&self.scratch, "clients.cmake");
         self.workspace.write(&script, include_str!("clients.cmake"))?;
-        let [clients, shared] =
-            [format!("CMAKE_PROJECT_INCLUDE={script}"), "BUILD_SHARED_LIBS=ON".to_owned()];
+        let attempt = |clients: &str, shared: &[&str]| {
+            let own = [
+                &format!("CMAKE_PROJECT_INCLUDE={script}"),
+                &format!("BINDERY_CLIENTS={clients}")[..],
+            ];
+            self.configure_afresh(&[&own, shared].concat())
+        };
         // A project may bear neither our clients nor shared libraries.
-        let first = self.configure_afresh(&[&clients, &shared]);
-        first
-            .or_else(|error| self.configure_afresh(&[&shared]).map_err(|_| error))
-            .or_else(|error| self.configure_afresh(&[&clients]).map_err(|_| error))?;
+        let shared = ["BUILD_SHARED_LIBS=ON"];
+        attempt("ON", &shared)
+            .or_else(|_| attempt("OFF", &shared))
+            .or_else(|_| attempt("ON", &[]))
+            .or_else(|_| attempt("OFF", &[]))?;
         let mut trace = Trace::read(self.workspace, &self.trace_path(), self.folders)?;
         let mut model = self.model(&trace)?;
         self.cache = self.workspace.read(&self.cache_path())?;
@@ -78,7 +84,7 @@ impl CMake<'_> {
             && self.settings.iter().all(|setting| setting.split(['=', ':']).next() != Some(name))
     }
 
-    fn configure_afresh(&self, settings: &[&String]) -> Result<()> {
+    fn configure_afresh(&self, settings: &[&str]) -> Result<()> {
         let workspace = self.workspace;
         workspace.discard_folder(&self.folders.build);
         let queries = path::join(&self.folders.build, ".cmake/api/v1/query");
@@ -93,7 +99,8 @@ impl CMake<'_> {
         ];
         let all = fixed
             .into_iter()
-            .chain(settings.iter().copied().chain(self.settings).map(String::as_str));
+            .chain(settings.iter().copied())
+            .chain(self.settings.iter().map(String::as_str));
         self.configure(&all.map(String::from).collect::<Vec<_>>(), true)
     }
 
@@ -114,6 +121,14 @@ impl CMake<'_> {
         let mut model =
             Reply::read(self.workspace, self.folders)?.into_model(&self.scratch, trace)?;
         model.version = model.version.or(trace.version.clone());
+        for target in
+            model.targets.iter().filter(|it| it.form == Form::Shared && it.soname.is_none())
+        {
+            model.losses.push(format!(
+                "CMake did not tell the soname of {}; add its `soversion`",
+                target.name
+            ));
+        }
         Ok(model)
     }
 

@@ -77,7 +77,7 @@ impl Trace {
         match (command, &words[..]) {
             ("option" | "cmake_dependent_option", [name, ..]) => self.add_option(name),
             ("set", [name, rest @ ..]) if rest.contains(&"CACHE") => self.add_option(name),
-            ("set", [name, value])
+            ("set", [name, value, ..])
                 if name.ends_with("VERSION") || name.ends_with("VERSION_STRING") =>
             {
                 let is_dotted = value.split('.').count() > 1

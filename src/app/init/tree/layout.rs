@@ -23,8 +23,7 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Vec<Table> {
     let (mains, others): (Vec<&Tried>, Vec<&Tried>) =
         trial.modules.iter().partition(|it| it.has_main());
     let own = own_modules(&others, &mains, trial);
-    let own_mains: Vec<_> = mains.iter().filter(|main| main.purpose() == Purpose::Own).collect();
-    let is_one_program = mains.len() == 1 && own_mains.len() == 1;
+    let is_one_program = matches!(mains[..], [only] if only.purpose() == Purpose::Own);
     let core = without_callers_of(&mains, own.clone(), trial);
     let has_service = !is_one_program
         && core.iter().any(|tried| tried.module.definitions.iter().any(|found| !found.is_hidden));
@@ -38,8 +37,8 @@ pub fn tables(name: &str, survey: &Survey, trial: &Trial) -> Vec<Table> {
         let is_taken = |name: &str| {
             tables.iter().any(|it: &Table| it.kind == Kind::Program && it.name == name)
         };
-        let is_only = mains.len() == 1 || own_mains.len() == 1 && main.purpose() == Purpose::Own;
-        let program = free_name(&program_name(main.path(), is_only.then_some(name)), is_taken);
+        let program =
+            free_name(&program_name(main.path(), (mains.len() == 1).then_some(name)), is_taken);
         let candidates: Vec<_> = others
             .iter()
             .copied()

@@ -144,7 +144,8 @@ impl Script<'_> {
                 if library.has_archive { "STATIC" } else { "INTERFACE" }
             }
         };
-        links.extend(library.public.link_flags.iter().map(|flag| quoted(flag)));
+        let public = library.public.link_flags.iter().map(|flag| quoted(flag));
+        links.extend(public.filter(|flag| !links.contains(flag)).collect::<Vec<_>>());
         properties.push(("INTERFACE_LINK_LIBRARIES", links.join(";")));
         properties.extend(compile_properties(library));
 
