@@ -91,7 +91,7 @@ fn string_literal(text: &str) -> String {
 /// A line like `#  cmakedefine NAME REST`.
 pub struct Directive<'a> {
     /// Up to the word.
-    start: &'a str,
+    pub start: &'a str,
     pub word: &'a str,
     pub name: &'a str,
     pub rest: &'a str,
@@ -103,7 +103,9 @@ fn split_name(text: &str) -> (&str, &str) {
 
 impl<'a> Directive<'a> {
     pub fn of(line: &'a str) -> Option<Self> {
-        let from_word = line.trim_start().strip_prefix('#')?.trim_start();
+        // CMake finds its own anywhere in a line, even in a comment.
+        let own = line.find("#cmakedefine").map(|at| &line[at + 1..]);
+        let from_word = own.or(line.trim_start().strip_prefix('#'))?.trim_start();
         let (word, after) = split_name(from_word);
         let (name, rest) = split_name(after.trim_start());
         let start = &line[..line.len() - from_word.len()];
@@ -263,6 +265,7 @@ mod tests {
             ("#cmakedefine YES", "#define YES"),
             ("#  cmakedefine SIZE ${SIZE} /* bytes */", "#  define SIZE 8 /* bytes */"),
             ("#cmakedefine NO @UNKNOWN@", "/* #undef NO */"),
+            ("/* #cmakedefine INT @INT@ */", "/* #define INT long */"),
             ("#cmakedefine OTHER 1", "/* #undef OTHER */"),
             ("#cmakedefine01 NO\r\n#cmakedefine01 yes", "#define NO 0\n#define yes 1"),
             ("#mesondefine YES\n#mesondefine NO", "#define YES\n#undef NO"),

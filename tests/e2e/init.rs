@@ -212,3 +212,12 @@ fn a_language_that_only_a_folder_below_turns_on_costs_no_soname() {
         "{manifest}"
     );
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn tests_that_lack_their_submodule_do_not_cost_the_library() {
+    let lists = "cmake_minimum_required(VERSION 3.16)\nproject(p C)\noption(P_BUILD_TESTS \"\" ON)\nadd_library(p p.c)\n\
+        if(P_BUILD_TESTS)\nadd_subdirectory(absent)\nendif()";
+    let project = tree(&[("CMakeLists.txt", lists), ("p.c", "int p;")]);
+    project.bindery(&["init", "--from", "cmake"]).succeeds().says("CMake needed P_BUILD_TESTS=OFF");
+}

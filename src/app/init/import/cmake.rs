@@ -13,6 +13,8 @@ use crate::manifest::Scalar;
 
 const QUERIES: [&str; 3] = ["codemodel-v2", "cache-v2", "cmakeFiles-v1"];
 
+const EXTRAS: [&str; 5] = ["TEST", "BENCH", "EXAMPLE", "DOC", "FUZZ"];
+
 pub struct CMake<'a> {
     pub workspace: &'a Workspace,
     pub folders: &'a Folders,
@@ -26,22 +28,20 @@ pub struct CMake<'a> {
 
 impl Describer for CMake<'_> {
     fn describe(&mut self) -> Result<Model> {
-        self.workspace.create_folder(&self.scratch)?;
-        let script = path::join(&self.scratch, "clients.cmake");
-        self.workspace.write(&script, include_str!("clients.cmake"))?;
-        let attempt = |clients: &str, shared: &[&str]| {
-            let own = [
-                &format!("CMAKE_PROJECT_INCLUDE={script}"),
-                &format!("BINDERY_CLIENTS={clients}")[..],
-            ];
-            self.configure_afresh(&[&own, shared].concat())
-        };
-        // A project may bear neither our clients nor shared libraries.
-        let shared = ["BUILD_SHARED_LIBS=ON"];
-        attempt("ON", &shared)
-            .or_else(|_| attempt("OFF", &shared))
-            .or_else(|_| attempt("ON", &[]))
-            .or_else(|_| attempt("OFF", &[]))?;
+        let mut losses = Vec::new();
+        if let Err(error) = self.configure_somehow(&[]) {
+            // Tests often need what a plain checkout lacks, such as a git submodule.
+            let extras = self.extras();
+            if extras.is_empty() {
+                return Err(error);
+            }
+            self.configure_somehow(&extras).map_err(|_| error.clone())?;
+            losses.push(format!(
+                "CMake needed {} ({})",
+                extras.join(" and "),
+                error.notes.concat()
+            ));
+        }
         let mut trace = Trace::read(self.workspace, &self.trace_path(), self.folders)?;
         let mut model = self.model(&trace)?;
         self.cache = self.workspace.read(&self.cache_path())?;
@@ -56,7 +56,11 @@ impl Describer for CMake<'_> {
             self.cache = self.workspace.read(&self.cache_path())?;
         }
         model.tests = self.tests(&model);
-        Ok(Model { checks: trace.checks, losses: [model.losses, trace.losses].concat(), ..model })
+        Ok(Model {
+            checks: trace.checks,
+            losses: [losses, model.losses, trace.losses].concat(),
+            ..model
+        })
     }
 
     fn describe_with(&mut self, option: &str, value: bool) -> Result<Model> {
@@ -81,7 +85,45 @@ impl CMake<'_> {
         *value == Scalar::Truth(false)
             && endings.iter().any(|ending| upper.ends_with(ending))
             && !["USE_", "LINK_", "CRT", "OVERRIDE"].iter().any(|word| upper.contains(word))
-            && self.settings.iter().all(|setting| setting.split(['=', ':']).next() != Some(name))
+            && !self.is_set_by_user(name)
+    }
+
+    fn is_set_by_user(&self, name: &str) -> bool {
+        self.settings.iter().any(|setting| setting.split(['=', ':']).next() == Some(name))
+    }
+
+    /// The settings that turn off what a library can do without, from the cache of a failed run.
+    fn extras(&self) -> Vec<String> {
+        let cache = self.workspace.read(&self.cache_path()).unwrap_or_default();
+        let cache = String::from_utf8_lossy(&cache);
+        let is_extra = |name: &&str| {
+            let words: Vec<_> = name.split('_').map(str::to_uppercase).collect();
+            words.iter().any(|word| EXTRAS.iter().any(|start| word.starts_with(start)))
+                && !words
+                    .iter()
+                    .any(|word| ["NO", "DISABLE", "WITHOUT", "SKIP"].contains(&word.as_str()))
+                && !self.is_set_by_user(name)
+        };
+        let turned_on = cache.lines().filter_map(|line| line.strip_suffix(":BOOL=ON"));
+        turned_on.filter(is_extra).map(|name| format!("{name}=OFF")).collect()
+    }
+
+    /// A project may bear neither our clients nor shared libraries.
+    fn configure_somehow(&self, further: &[String]) -> Result<()> {
+        let script = path::join(&self.scratch, "clients.cmake");
+        self.workspace.create_folder(&self.scratch)?;
+        self.workspace.write(&script, include_str!("clients.cmake"))?;
+        let attempt = |clients: &str, shared: &[&str]| {
+            let own =
+                [format!("CMAKE_PROJECT_INCLUDE={script}"), format!("BINDERY_CLIENTS={clients}")];
+            let all = own.iter().chain(further).map(String::as_str).chain(shared.iter().copied());
+            self.configure_afresh(&all.collect::<Vec<_>>())
+        };
+        let shared = ["BUILD_SHARED_LIBS=ON"];
+        attempt("ON", &shared)
+            .or_else(|_| attempt("OFF", &shared))
+            .or_else(|_| attempt("ON", &[]))
+            .or_else(|_| attempt("OFF", &[]))
     }
 
     fn configure_afresh(&self, settings: &[&str]) -> Result<()> {

@@ -49,7 +49,10 @@ fn of_line<'a>(line: &'a str, made: &str) -> Option<Vec<(&'a str, Scalar)>> {
         return places(line, made);
     };
     let name = directive.name;
-    let Some(defined) = Directive::of(made).filter(|it| it.word == "define") else {
+    let from_sign = made.get(directive.start.rfind('#').unwrap_or(0)..).unwrap_or_default();
+    let Some(defined) =
+        Directive::of(from_sign).or(Directive::of(made)).filter(|it| it.word == "define")
+    else {
         return Some(vec![(name, Scalar::Truth(false))]);
     };
     Some(match (directive.word, defined.rest.trim()) {
