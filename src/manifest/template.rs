@@ -209,6 +209,8 @@ impl<'a> Template<'a> {
     }
 
     fn filled(&self, mut rest: &str, number: usize) -> Result<String> {
+        let is_comment =
+            ["/*", "* ", "//"].iter().any(|start| rest.trim_start().starts_with(start));
         let mut filled = String::new();
         while let Some((before, place, name)) = next_place(rest) {
             filled += before;
@@ -217,7 +219,7 @@ impl<'a> Template<'a> {
             // A script's `${prefix}` is not the value `PREFIX`.
             match if may_stay { self.values.exactly(name) } else { self.values.get(name) } {
                 Some(entry) => filled += &entry.text(),
-                None if may_stay => filled += place,
+                None if may_stay || is_comment => filled += place,
                 None => return Err(self.unknown(name, number)),
             }
             rest = &rest[before.len() + place.len()..];
@@ -266,6 +268,7 @@ mod tests {
             ("#  cmakedefine SIZE ${SIZE} /* bytes */", "#  define SIZE 8 /* bytes */"),
             ("#cmakedefine NO @UNKNOWN@", "/* #undef NO */"),
             ("/* #cmakedefine INT @INT@ */", "/* #define INT long */"),
+            (" * replaces @var@ in @SIZE@", " * replaces @var@ in 8"),
             ("#cmakedefine OTHER 1", "/* #undef OTHER */"),
             ("#cmakedefine01 NO\r\n#cmakedefine01 yes", "#define NO 0\n#define yes 1"),
             ("#mesondefine YES\n#mesondefine NO", "#define YES\n#undef NO"),
