@@ -28,7 +28,7 @@ pub struct Session<'a> {
     request: &'a Request,
     listener: &'a dyn Listener,
     pub project: Project,
-    for_generators: Option<Project>,
+    pub for_generators: Option<Project>,
     pub checks: Checks,
     /// What became of the checks, until a run has told of it.
     asked: Vec<Done>,

@@ -31,7 +31,7 @@ enum Obstacle {
     Failure,
 }
 
-struct Asker<'a> {
+struct Examiner<'a> {
     request: &'a Request,
     listener: &'a dyn Listener,
     holds_folder: bool,
@@ -53,7 +53,7 @@ pub fn load(
     let workspace = &request.workspace;
     let layout = Layout::new(&configuration.name());
     let history = History::load(workspace, layout.history);
-    let mut asker = Asker {
+    let mut examiner = Examiner {
         request,
         listener,
         holds_folder,
@@ -64,12 +64,11 @@ pub fn load(
         remotes: None,
         obstacle: None,
     };
-    let projects = Project::load(workspace, configuration, &mut asker).and_then(|project| {
-        let has_generators = project.tasks.iter().any(|task| !task.generators.is_empty());
-        let native = configuration.for_generators().filter(|_| has_generators);
-        Ok((project, native.map(|it| Project::load(workspace, &it, &mut asker)).transpose()?))
+    let projects = Project::load(workspace, configuration, &mut examiner).and_then(|project| {
+        let for_generators = load_for_generators(&project, &mut examiner)?;
+        Ok((project, for_generators))
     });
-    let Asker { checks, asked, remotes, obstacle, .. } = asker;
+    let Examiner { checks, asked, remotes, obstacle, .. } = examiner;
     let (project, for_generators) = match (projects, obstacle) {
         (Ok(projects), _) => projects,
         (Err(_), Some(Obstacle::FolderNotHeld)) => return Ok(None),
@@ -80,6 +79,16 @@ pub fn load(
     Ok(Some(Loaded { project, for_generators, history, checks, asked, remotes }))
 }
 
+/// `None` unless the project is for a platform and has generators.
+pub fn load_for_generators(project: &Project, oracle: &mut dyn Oracle) -> Result<Option<Project>> {
+    let has_generators = project.tasks.iter().any(|task| !task.generators.is_empty());
+    let native = project.configuration.for_generators().filter(|_| has_generators);
+    let loaded = native.map(|it| Project::load(&project.workspace, &it, oracle)).transpose();
+    loaded.map_err(|error| {
+        error.note("the manifest is read for this machine too, for its generators")
+    })
+}
+
 pub fn remotes(request: &Request, table: &RemoteTable) -> Result<Remotes> {
     let servers =
         request.remote.as_ref().map(|variables| variables.settings(&request.workspace, table));
@@ -88,7 +97,7 @@ pub fn remotes(request: &Request, table: &RemoteTable) -> Result<Remotes> {
     Ok(Remotes::new(servers))
 }
 
-impl Oracle for Asker<'_> {
+impl Oracle for Examiner<'_> {
     fn machine(&mut self, setup: Setup, options: &Options) -> Result<Machine> {
         Toolchain::for_checks(setup, self.history)?.machine(options)
     }
@@ -108,7 +117,7 @@ impl Oracle for Asker<'_> {
     }
 }
 
-impl Asker<'_> {
+impl Examiner<'_> {
     fn run(&mut self, setup: Setup, pending: &[(engine::ActionId, engine::Pending)]) -> Result<()> {
         let Self { request, listener, history, .. } = *self;
         let unanswered =

@@ -1,5 +1,7 @@
 //! `bindery watch`
 
+mod configuring;
+
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
@@ -427,34 +429,4 @@ fn a_build_folder_follows_cmakes_patterns_until_it_is_removed() {
     std::fs::rename(&project.root, project.outside("moved")).unwrap();
     std::fs::remove_file(project.outside("moved/build.ninja")).unwrap();
     assert_eq!(watch.process.wait().unwrap().code(), Some(2));
-}
-
-#[test]
-fn a_watch_follows_checks_templates_and_subprojects() {
-    let tables = "[defaults]\ninclude = ['inc']\n[checks]\nLATE = { header = 'late.h' }\n[subproject.sub]\npath = 'sub'\n\
-        [configure.'config.h']\ntemplate = 'config.h.in'\n\
-        [program.app]\nsources = ['main.c']\nneeds = ['config.h']\nuses = ['sub/l']\nwhen.LATE.sources = ['late/*.c']";
-    let main = "#include \"config.h\"\nint count;\nint main(void) { return BASE + SUB + count; }";
-    let counter = "#include <late.h>\nextern int count; __attribute__((constructor)) static void add(void) { count++; }";
-    let sub = "[project]\nname = 'sub'\n[library.l]\npublic.define = ['SUB=0']";
-    let files = [
-        ("main.c", main),
-        ("inc/x", ""),
-        ("config.h.in", "#define BASE 0\n"),
-        ("late/a.c", counter),
-        ("sub/build.toml", sub),
-    ];
-    let project = Project::new(tables, &files);
-    let watch = Watch::start(&project, &[]);
-    save(&project, "inc/late.h", "\n");
-    watch.leads_to(&project, 1);
-    save(&project, "late/b.c", counter);
-    watch.leads_to(&project, 2);
-    save(&project, "config.h.in", "#define BASE 10\n");
-    watch.leads_to(&project, 12);
-    save(&project, "sub/build.toml", sub.replace("=0", "=20"));
-    watch.leads_to(&project, 32);
-    // Compiles read it too, but it is the check that decides whether there are any.
-    save(&project, "inc/late.h", "#error gone\n");
-    watch.leads_to(&project, 30);
 }

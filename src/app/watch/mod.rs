@@ -9,6 +9,7 @@
 
 mod events;
 mod program;
+mod project_digest;
 mod state;
 
 use std::collections::BTreeSet;

@@ -5,19 +5,16 @@ use std::collections::BTreeSet;
 use bindery_cache::Digest;
 use rustc_hash::FxHashMap;
 
+use super::project_digest::{ProjectDigest, digest_of_trial};
 use super::{Watched, paths_of};
-use crate::abi::compat::Lockfile;
 use crate::app::build::Session;
 use crate::app::report::{Ending, Reporter};
 use crate::app::request::Request;
-use crate::base::diagnostic::{Diagnostic, Failure};
-use crate::base::disk::PlanInputs;
-use crate::base::disk::{Status, Workspace};
+use crate::base::diagnostic::Failure;
+use crate::base::disk::Status;
 use crate::base::path;
 use crate::engine::{ActionId, Change, Files, Kind, Name, Readers, Summary};
-use crate::manifest::oracle::Answers;
-use crate::manifest::{FILE_NAME, Project};
-use crate::native::optimize::store;
+use crate::manifest::FILE_NAME;
 use crate::native::plan::Plan;
 
 /// Names and facts pile up in a session that is kept, so it starts afresh now and then.
@@ -41,47 +38,13 @@ pub struct WatchState<'a> {
     history: Option<Status>,
     rounds: usize,
     project_digest: ProjectDigest,
+    /// Set while no session can be opened.
+    refusal: Option<Digest>,
     /// The actions that were not up to date at the last full look.
     leftover: Vec<ActionId>,
     readers: Readers,
     /// The names of each file, by its inode: links and `..` give it several.
     aliases: FxHashMap<u64, Vec<Name>>,
-}
-
-/// Stands for the manifest with what its patterns match, or else its error; the lock; and whose
-/// profile data there is. A new file that no pattern matches changes `plan_inputs`, but not the digest.
-struct ProjectDigest {
-    digest: Digest,
-    plan_inputs: PlanInputs,
-    answers: Answers,
-    /// `plan_inputs` does not vouch for it.
-    is_in_doubt: bool,
-}
-
-impl ProjectDigest {
-    /// It asks no check: a change to what one has read shows among the session's files.
-    fn of(request: &Request, mut answers: Answers) -> Self {
-        let Request { workspace, configuration, .. } = request;
-        let mut plan_inputs = PlanInputs::default();
-        let project = workspace
-            .record(&mut plan_inputs, || Project::load(workspace, configuration, &mut answers));
-        let digest = workspace.record(&mut plan_inputs, || digest(workspace, project.as_ref()));
-        Self { digest, plan_inputs, answers, is_in_doubt: project.is_err() }
-    }
-
-    /// For a project whose checks have just been answered. The next look finds its `plan_inputs`.
-    fn of_loaded(project: &Project) -> Self {
-        let digest = digest(&project.workspace, Ok(project));
-        let answers = project.answers.clone();
-        Self { digest, plan_inputs: PlanInputs::default(), answers, is_in_doubt: true }
-    }
-}
-
-fn digest(workspace: &Workspace, project: Result<&Project, &Diagnostic>) -> Digest {
-    let compilers = store::compilers(workspace);
-    let lock = Lockfile::text(workspace);
-    // `Debug` serves here because the digest is compared only within this process, and never stored.
-    Digest::of(format!("{project:?}{compilers:?}{lock:?}").as_bytes())
 }
 
 impl<'a> WatchState<'a> {
@@ -94,7 +57,8 @@ impl<'a> WatchState<'a> {
             plan: None,
             history: None,
             rounds: 0,
-            project_digest: ProjectDigest::of(request, Answers::default()),
+            project_digest: ProjectDigest::of(request, Default::default()),
+            refusal: None,
             leftover: Vec::new(),
             readers: Readers::default(),
             aliases: FxHashMap::default(),
@@ -114,9 +78,11 @@ impl<'a> WatchState<'a> {
             self.session = None;
             self.plan = None;
             self.rounds = 0;
-            let session = self.session.insert(Session::open(self.request, self.reporter)?);
-            if session.project.answers != Answers::default() {
-                self.project_digest = ProjectDigest::of_loaded(&session.project);
+            let opened = Session::open(self.request, self.reporter);
+            self.refusal = opened.is_err().then(|| digest_of_trial(self.request, self.reporter));
+            let session = self.session.insert(opened?);
+            if let Some(answered) = ProjectDigest::of_answered(session) {
+                self.project_digest = answered;
             }
             let named = session.project.named_paths().chain([FILE_NAME]);
             named.for_each(|path| _ = session.files().status(session.files().name(path)));
@@ -188,15 +154,11 @@ impl Watched for WatchState<'_> {
 
     /// Drops the plan unless it is sure to stand.
     fn look_again(&mut self) -> Option<Vec<String>> {
-        let mut has_new_project = false;
-        if self.project_digest.is_in_doubt
-            || !self.request.workspace.still_holds(&self.project_digest.plan_inputs)
-        {
-            let now = ProjectDigest::of(self.request, self.project_digest.answers.clone());
-            has_new_project = now.digest != self.project_digest.digest;
-            self.project_digest = now;
-        }
-        let Some(session) = &mut self.session else { return has_new_project.then(Vec::new) };
+        let has_new_project = self.project_digest.renew(self.request);
+        let Some(session) = &mut self.session else {
+            let has_moved = |before| before != digest_of_trial(self.request, self.reporter);
+            return (has_new_project || self.refusal.is_some_and(has_moved)).then(Vec::new);
+        };
         session.suspects = None;
         let changes = session.files().look_again();
         let readers = self.plan.as_ref().map(|plan| Readers::new(&plan.graph, &session.history));

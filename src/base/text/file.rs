@@ -19,13 +19,20 @@ pub const MAX_BYTES: u64 = 16 << 20;
 /// A longer line is shown only around the place in question.
 const SHOWN_BYTES: usize = 400;
 
-#[derive(Debug)]
 pub struct Text {
     pub name: String,
     pub content: String,
     saved: Saved,
     had_prefixes: bool,
     line_starts: OnceLock<Vec<usize>>,
+}
+
+/// Without `line_starts`, so that the same file looks the same whether or not a line was asked for.
+impl std::fmt::Debug for Text {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let Self { name, content, saved, had_prefixes, .. } = self;
+        (name, content, saved, had_prefixes).fmt(formatter)
+    }
 }
 
 impl Text {
