@@ -79,10 +79,22 @@ pub fn freeze(
         receipts.push(receipt);
     }
     let frozen = session.lockfile.services.keys();
-    let gone: Vec<_> =
-        frozen.filter(|name| is_chosen(name) && session.project.service(name).is_err()).collect();
+    let (left_out, gone): (Vec<_>, Vec<_>) = frozen
+        .filter(|name| is_chosen(name) && session.project.service(name).is_err())
+        .partition(|name| session.project.conditional_services.contains(name));
+    left_out.iter().for_each(|name| listener.diagnostic(&warn_of_left_out(name)));
     lockfile.remove(&gone, version).iter().for_each(|warning| listener.diagnostic(warning));
     Ok(Some((receipts, lockfile)))
+}
+
+/// For a frozen service that only other configurations build as one.
+pub fn warn_of_left_out(service: &str) -> Diagnostic {
+    let message = format!(
+        "{service} is no service in this configuration, so its frozen interface is passed over"
+    );
+    Diagnostic::warning(message)
+        .code("nothing-frozen")
+        .help("run this with the options that build it too")
 }
 
 /// The same for libraries that are built already. `None` if one of them breaks its released clients.

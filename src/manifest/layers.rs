@@ -33,15 +33,17 @@ impl Layers {
             choices.optimize = Some(if is_release { Optimize::O2 } else { Optimize::O0 });
             choices.debug = Some(!is_release);
         });
-        let mut base = self.with_profile(built_in.overlaid(&self.defaults), selection);
-        if let Some(top) = top {
-            let Choices { optimize, debug, ipa, .. } = top.defaults.choices;
-            let carried = Choices { optimize, debug, ipa, ..Choices::default() };
-            base = top.with_profile(base.with(|own| *own = own.overlaid(carried)), selection);
-        }
-        let platforms = top.unwrap_or(self).platforms.iter();
+        let own = self.with_selected(built_in.overlaid(&self.defaults), selection);
+        let Some(top) = top else { return own };
+        let Choices { optimize, debug, ipa, .. } = top.defaults.choices;
+        let carried = Choices { optimize, debug, ipa, ..Choices::default() };
+        top.with_selected(own.with(|choices| *choices = choices.overlaid(carried)), selection)
+    }
+
+    fn with_selected(&self, start: Options, selection: Selection) -> Options {
+        let platforms = self.platforms.iter();
         let chosen = platforms.filter(|(name, _)| Some(name.as_str()) == selection.platform);
-        chosen.fold(base, |all, (_, options)| all.overlaid(options))
+        chosen.fold(self.with_profile(start, selection), |all, (_, options)| all.overlaid(options))
     }
 
     fn with_profile(&self, start: Options, selection: Selection) -> Options {

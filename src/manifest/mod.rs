@@ -45,7 +45,8 @@ pub use reader::Setting;
 pub use resolve::existing_or_generated;
 pub use source::Manifests;
 pub use target::{
-    Candidate, Exports, Listed, Member, Membership, ModuleId, Need, Role, Service, Target, TargetId,
+    Candidate, Exports, Listed, Member, Membership, ModuleId, Need, Role, Service, Target,
+    TargetId, TaskId,
 };
 pub use value::Scalar;
 

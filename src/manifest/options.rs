@@ -58,6 +58,8 @@ impl List {
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
+    /// Where no `std` is stated, these count if the compiler's own default is older.
+    pub least_standards: Vec<String>,
     pub choices: Choices,
     pub(super) lists: BTreeMap<List, Vec<Setting>>,
     pub(super) record_length: Option<usize>,
@@ -112,6 +114,7 @@ impl Options {
         let mut merged = self.clone();
         merged.choices = self.choices.overlaid(later.choices);
         merged.record_length = later.record_length.or(self.record_length);
+        merged.least_standards.extend_from_slice(&later.least_standards);
         merged.for_modules.extend_from_slice(&later.for_modules);
         merged.for_binds.extend_from_slice(&later.for_binds);
         for (&list, items) in &later.lists {
@@ -228,6 +231,13 @@ impl Options {
             .rfind(|standard| language_of_standard(&standard.value) == language)
     }
 
+    /// The newest of `least_standards`, with its year, unless a standard is stated.
+    pub fn least_standard(&self, language: Language) -> Option<(u32, &str)> {
+        let wanted = self.least_standards.iter().filter(|it| language_of_standard(it) == language);
+        let newest = wanted.map(|it| (year_of_standard(it), it.as_str())).max();
+        newest.filter(|_| self.standard(language).is_none())
+    }
+
     /// The settings that only modules of one language heed.
     pub fn language_bound(&self) -> impl Iterator<Item = (Language, &Setting)> {
         let standards = self.written(List::Std).map(|it| (language_of_standard(&it.value), it));
@@ -256,4 +266,26 @@ fn a_later_layer_replaces_a_macro_of_the_same_name() {
     let merged = layer(["A=1", "F(x)=x"]).overlaid(&layer(["B", "A=2"]));
     let defines: Vec<_> = merged.defines().map(|define| &define.value).collect();
     assert_eq!(defines, ["F(x)=x", "B", "A=2"]);
+}
+
+/// `c99` is 1999 and `c++2a` 2020. A later letter is a later draft.
+pub fn year_of_standard(standard: &str) -> u32 {
+    let ending: Vec<_> = standard.chars().rev().take(2).collect();
+    let digit = |at: usize| ending.get(at).and_then(|c| c.to_digit(36)).unwrap_or(0);
+    let units = match ending.first() {
+        Some('a') => 0,
+        Some('x') if digit(1) == 0 || digit(1) == 1 => 1,
+        Some('b' | 'x') => 3,
+        Some('y') if digit(1) == 1 => 4,
+        Some('z') => 7,
+        _ => digit(0).min(9),
+    };
+    let short = 10 * digit(1) + units;
+    if short >= 80 { 1900 + short } else { 2000 + short }
+}
+
+#[test]
+fn standards_are_ordered_by_their_years() {
+    let years = ["c89", "gnu99", "c11", "c++1z", "gnu++2a", "c2x", "c++26"].map(year_of_standard);
+    assert_eq!(years, [1989, 1999, 2011, 2017, 2020, 2023, 2026]);
 }

@@ -55,6 +55,8 @@ pub struct Target {
     pub directories: Vec<usize>,
     pub allow: Allow,
     pub needs: Vec<(Need, Span)>,
+    /// Those among `needs` that only its `uses` has brought.
+    pub inherited_needs: Vec<Need>,
     /// All that its modules start from: its project's, the public ones that reach it, and its own.
     pub options: Options,
     /// Those that its table holds.
@@ -250,6 +252,10 @@ impl Target {
 
     pub fn is_program(&self) -> bool {
         matches!(self.role, Role::Program { .. })
+    }
+
+    pub fn is_whole(&self) -> bool {
+        matches!(self.role, Role::Library { is_whole: true, .. })
     }
 
     pub fn is_library(&self) -> bool {

@@ -7,6 +7,7 @@ use super::library_options::TypeChoice;
 use super::verdict::{Format, FormatChoice};
 use super::{Context, Exit, TextFormatChoice, build_options};
 use crate::abi::compat::{LOCK_FILE, check_against};
+use crate::app::freeze::warn_of_left_out;
 use crate::app::libraries::lock::Locked;
 use crate::app::report::sarif::{self, Paths};
 use crate::app::report::{Reporter, print, print_json};
@@ -122,6 +123,13 @@ impl Subjects {
                 reporter.diagnostic(&warning.help(
                     "run `bindery freeze` at each release, or use `bindery check --against GIT_REV`",
                 ));
+            }
+            let project = &session.project;
+            for name in session.lockfile.services.keys() {
+                if project.conditional_services.contains(name) && project.service(name).is_err() {
+                    reporter.diagnostic(&warn_of_left_out(name));
+                    frozen -= 1;
+                }
             }
             let plan = session.plan()?;
             // A step shows its warnings only when it runs.

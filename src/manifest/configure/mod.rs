@@ -15,7 +15,7 @@ use super::source::Manifests;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use part::{Configurer, Place};
-use subprojects::Subprojects;
+use subprojects::{Next, Subprojects};
 
 /// Manifests that are ready to be resolved.
 pub struct Configured {
@@ -38,8 +38,8 @@ pub fn configure(
     while let Some(place) = subprojects.place(parts.len()) {
         let wishes = subprojects.wishes_for(&place);
         parts.push(configurer.part(&subprojects.manifests, &place, parts.first(), wishes)?);
-        // A shared sub-project may be configured before all that use it have had their say.
-        if !subprojects.add_those_of_last(&mut parts)? {
+        if subprojects.add_those_of_last(&mut parts, configuration.platform())? == Next::StartAgain
+        {
             parts.clear();
             subprojects.start_again();
         }

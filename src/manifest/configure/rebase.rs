@@ -14,6 +14,17 @@ use crate::manifest::reader::Setting;
 const PATH_FLAGS: [&str; 10] =
     ["-I", "-L", "-B", "-T", "-isystem", "-iquote", "-idirafter", "-include", "-imacros", "@"];
 
+/// These take a folder too, as the next word or after a `=`.
+const FOLDER_FLAGS: [&str; 7] = [
+    "--sysroot",
+    "-isysroot",
+    "-rpath",
+    "-rpath-link",
+    "--library-path",
+    "-fprofile-use",
+    "-fprofile-dir",
+];
+
 pub struct Rebaser<'a> {
     pub workspace: &'a Workspace,
     pub folder: &'a str,
@@ -39,7 +50,8 @@ impl Rebaser<'_> {
                 self.path(file)
             }
             Subject::Flag(words) | Subject::LinkFlag(words) => {
-                words.iter_mut().for_each(|word| *word = self.flag(word))
+                let mut before = String::new();
+                words.iter_mut().for_each(|word| *word = self.flag(word, &mut before))
             }
             _ => {}
         }
@@ -92,6 +104,7 @@ impl Rebaser<'_> {
     fn options(&self, options: &mut Options) {
         let written = options.clone();
         for (list, items) in &mut options.lists {
+            let mut before = String::new();
             for item in items {
                 let is_on_host = written.is_effect(item) && item.value.starts_with('/');
                 match list {
@@ -105,7 +118,7 @@ impl Rebaser<'_> {
                     | List::CFlags
                     | List::CxxFlags
                     | List::CobolFlags
-                    | List::LinkFlags => item.value = self.flag(&item.value),
+                    | List::LinkFlags => item.value = self.flag(&item.value, &mut before),
                     _ => {}
                 }
             }
@@ -127,31 +140,35 @@ impl Rebaser<'_> {
         !file.is_empty() && self.workspace.exists(&path::join(self.folder, file))
     }
 
-    /// Only its being there tells a path from other text.
-    fn flag(&self, flag: &str) -> String {
+    /// `before` is the word before it, and becomes its own last one.
+    fn flag(&self, flag: &str, before: &mut String) -> String {
         if flag.starts_with("-D") || flag.starts_with("-U") {
+            before.clear();
             return flag.to_owned();
         }
-        let rebase = |piece: &str| {
-            let joined = PATH_FLAGS.iter().find(|start| piece.starts_with(**start));
-            let start = match joined {
-                Some(start) if !piece[start.len()..].starts_with('=') => start.len(),
-                _ if piece.starts_with('-') => piece.find('=').map_or(piece.len(), |at| at + 1),
-                _ => 0,
-            };
-            let (head, file) = piece.split_at(start);
-            if self.has(file) {
-                head.to_owned() + &path::join(self.folder, file)
-            } else {
-                piece.to_owned()
-            }
+        let pieces = flag.split(',').map(|piece| match piece {
+            "-Wl" | "-Wp" | "-Wa" | "-Xlinker" => piece.to_owned(),
+            _ => self.word(piece, &std::mem::replace(before, piece.to_owned())),
+        });
+        pieces.collect::<Vec<_>>().join(",")
+    }
+
+    /// Only its being there tells a file from other text. A folder may be called `malloc` or
+    /// `address`, so it counts only after a flag that takes one.
+    fn word(&self, word: &str, before: &str) -> String {
+        let start = match PATH_FLAGS.iter().find(|start| word.starts_with(**start)) {
+            Some(start) if !word[start.len()..].starts_with('=') => start.len(),
+            _ if word.starts_with('-') => word.find('=').map_or(word.len(), |at| at + 1),
+            _ => 0,
         };
-        // These take names, and a folder may be called `address` or `thread`.
-        let takes_names = ["-fsanitize=", "-fno-sanitize=", "-std=", "-m", "-Werror="];
-        match takes_names.iter().any(|start| flag.starts_with(start)) {
-            true => flag.to_owned(),
-            false => flag.split(',').map(rebase).collect::<Vec<_>>().join(","),
-        }
+        let (head, file) = word.split_at(start);
+        let flag = if head.is_empty() { before } else { head.trim_end_matches('=') };
+        let rebased = path::join(self.folder, file);
+        let is_path = match PATH_FLAGS.contains(&flag) || FOLDER_FLAGS.contains(&flag) {
+            true => self.has(file),
+            false => self.workspace.is_file(&rebased),
+        };
+        if is_path { head.to_owned() + &rebased } else { word.to_owned() }
     }
 }
 

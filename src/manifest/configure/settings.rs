@@ -3,8 +3,10 @@
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::wording;
 use crate::manifest::configuration::Configuration;
+use crate::manifest::layers::Selection;
 use crate::manifest::parse::Head;
 use crate::manifest::parse::settings::{Assignment, OptionTable};
+use crate::manifest::parse::subproject::SubprojectTable;
 use crate::manifest::source::Manifests;
 use crate::manifest::value::Scalar;
 
@@ -35,7 +37,7 @@ struct Values<'a> {
 }
 
 impl Sources<'_> {
-    /// In the order of the options. Later wins: the default, the own profile, those that use the
+    /// In the order of the options. Later wins: the default, the own profile and platform, those that use the
     /// sub-project, the top project's profile, its platform, and `-D`.
     pub fn settle(&self) -> Result<Vec<Scalar>> {
         let options = &self.own.options;
@@ -59,18 +61,9 @@ impl Sources<'_> {
 
     /// Checks the `options` of all of a manifest's profiles and platforms, and applies the chosen ones.
     fn apply(&self, values: &mut Values, head: &Head, label: Option<&str>) -> Result<()> {
-        let is_top = self.within.is_none() || label.is_some();
-        let platform = self.configuration.platform().filter(|_| is_top);
-        let mut profiles: Vec<_> = (head.profiles.iter())
-            .map(|it| {
-                (self.lineage.iter().rev().position(|name| *name == it.name), &it.assignments)
-            })
-            .collect();
-        profiles.sort_by_key(|&(rank, _)| rank);
-        let profiles = profiles.into_iter().map(|(rank, list)| (rank.is_some(), list));
-        let platforms = (head.platforms.iter())
-            .map(|it| (Some(it.platform.name.value.as_str()) == platform, &it.assignments));
-        for (is_chosen, list) in profiles.chain(platforms) {
+        let selection =
+            Selection { lineage: self.lineage, platform: self.configuration.platform() };
+        for (is_chosen, list) in assignments(head, selection) {
             for assignment in list {
                 let Some(name) = within(&assignment.name, label) else { continue };
                 let (at, value) = self.accept(values, name, assignment)?;
@@ -134,6 +127,30 @@ impl Values<'_> {
             Diagnostic::error(message).help(wording::suggestion(name, "options", names))
         })
     }
+}
+
+/// Those of each profile and platform, the weakest first, and whether they count in this build.
+fn assignments<'a>(head: &'a Head, selection: Selection) -> Vec<(bool, &'a [Assignment])> {
+    let rank = |name: &String| selection.lineage.iter().rev().position(|it| it == name);
+    let mut profiles: Vec<_> = head.profiles.iter().collect();
+    profiles.sort_by_key(|it| rank(&it.name));
+    let profiles = profiles.into_iter().map(|it| (rank(&it.name).is_some(), &it.assignments[..]));
+    let platforms = (head.platforms.iter())
+        .map(|it| (Some(&*it.platform.name.value) == selection.platform, &it.assignments[..]));
+    profiles.chain(platforms).collect()
+}
+
+/// What a sub-project asks of one of its own: the table's `options`, then its profile's and platform's.
+pub fn asked_of(table: &SubprojectTable, head: &Head, selection: Selection) -> Vec<Assignment> {
+    let mut asked = table.assignments.clone();
+    let chosen = assignments(head, selection).into_iter().filter(|(is_chosen, _)| *is_chosen);
+    for stated in chosen.flat_map(|(_, list)| list) {
+        if let Some(name) = within(&stated.name, Some(&table.name.value)) {
+            asked.retain(|earlier| earlier.name != name);
+            asked.push(Assignment { name: name.to_owned(), ..stated.clone() });
+        }
+    }
+    asked
 }
 
 fn split_setting(written: &str) -> (&str, Option<&str>) {

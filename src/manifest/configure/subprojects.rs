@@ -4,16 +4,24 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::part::{Part, Place};
-use super::settings::Wish;
+use super::settings::{Wish, asked_of};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::{Workspace, glob};
 use crate::base::path;
 use crate::manifest::configuration::{FILE_NAME, flat_name};
+use crate::manifest::layers::Selection;
 use crate::manifest::parse::Root;
 use crate::manifest::parse::subproject::SubprojectTable;
 use crate::manifest::path::ProjectPath;
 use crate::manifest::reader::{Document, Setting};
 use crate::manifest::source::Manifests;
+
+#[derive(PartialEq)]
+pub enum Next {
+    GoOn,
+    /// A shared sub-project that is configured already has been given a further option.
+    StartAgain,
+}
 
 pub struct Subprojects<'a> {
     workspace: &'a Workspace,
@@ -53,23 +61,34 @@ impl<'a> Subprojects<'a> {
         self.warnings.clear();
     }
 
-    /// Returns false if one that is configured already has been given a further option.
-    pub fn add_those_of_last(&mut self, parts: &mut [Part]) -> Result<bool> {
+    pub fn add_those_of_last(
+        &mut self,
+        parts: &mut [Part],
+        platform: Option<&str>,
+    ) -> Result<Next> {
         let user = parts.len() - 1;
-        let mut is_settled = true;
+        let mut next = Next::GoOn;
         for table in parts[user].manifest.subprojects.clone() {
             let at = self.find_or_add(&table, user)?;
             self.refuse_cycle(parts, at, &table)?;
+            let Part { head, lineage, .. } = &parts[user];
+            // The top project's profile and platform reach every sub-project by themselves.
+            let asked = match user {
+                0 => table.assignments,
+                _ => asked_of(&table, head, Selection { lineage, platform }),
+            };
             parts[user].children.push((table.name.value, at));
             let wishes = self.wishes.entry(self.places[at].real_folder.clone()).or_default();
-            for assignment in table.assignments {
+            for assignment in asked {
                 if wishes.iter().all(|known| known.assignment.span != assignment.span) {
                     wishes.push(Wish { assignment, is_from_top: user == 0 });
-                    is_settled &= at > user;
+                    if at <= user {
+                        next = Next::StartAgain;
+                    }
                 }
             }
         }
-        Ok(is_settled)
+        Ok(next)
     }
 
     fn find_or_add(&mut self, table: &SubprojectTable, user: usize) -> Result<usize> {

@@ -107,7 +107,7 @@ impl<'a> Root<'a> {
             version: about.text("version")?,
             rules: about.strings("rules")?,
             library_list: about.strings("library-list")?,
-            options: self.each("option", settings::read_option)?,
+            options: settings::read_options(&root.named_tables("option")?)?,
             platforms: self.each("platform", |value| platform::read_head(value, &profile_names))?,
             remote: root.or_default("cache", RemoteTable::read)?,
             profiles,

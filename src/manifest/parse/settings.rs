@@ -1,9 +1,12 @@
 //! The `[option.*]` tables, and the `options` by which other tables set them.
 
+use std::collections::BTreeMap;
+
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::text::Span;
 use crate::base::wording;
 use crate::manifest::reader::{Table, Value};
+use crate::manifest::template::macro_name;
 use crate::manifest::value::Scalar;
 
 pub const KEYS: [&str; 3] = ["default", "choices", "help"];
@@ -34,9 +37,12 @@ impl OptionTable {
             return Ok(value);
         }
         let choices: Vec<_> = self.choices.iter().map(Scalar::for_c).collect();
-        let choices = choices.iter().map(String::as_str);
-        let help = wording::suggestion(&value.for_c(), "choices", choices);
-        Err(self.refuse(&value.to_string()).help(help))
+        let all = format!("the choices are {}", wording::full_list(&choices));
+        let error = self.refuse(&value.to_string());
+        Err(match wording::nearest(&value.for_c(), choices.iter().map(String::as_str)) {
+            Some(near) => error.note(all).help(format!("did you mean `{near}`?")),
+            None => error.help(all),
+        })
     }
 
     pub fn refuse(&self, written: &str) -> Diagnostic {
@@ -58,7 +64,20 @@ pub fn require_free_name(value: &Value, kind: &str, signs: &str) -> Result<()> {
     Err(value.key_error(format!("`{name}` cannot be the name of {kind}")).help(help))
 }
 
-pub fn read_option(value: &Value) -> Result<OptionTable> {
+pub fn read_options(tables: &[Value]) -> Result<Vec<OptionTable>> {
+    let mut macros = BTreeMap::new();
+    for table in tables {
+        let name = macro_name(table.key);
+        if let Some(other) = macros.insert(name.clone(), table.key) {
+            let message =
+                format!("the options `{other}` and `{}` would both be {name} in C", table.key);
+            return Err(table.key_error(message).help("rename one"));
+        }
+    }
+    tables.iter().map(read_option).collect()
+}
+
+fn read_option(value: &Value) -> Result<OptionTable> {
     require_free_name(value, "an option", "_-")?;
     let table = value.table(&KEYS)?;
     let default = table.require("default", "`default = true`, or a number or a string")?;

@@ -120,7 +120,7 @@ fn find_folders(
     text: &Manifests,
 ) -> Result<Layers> {
     let mut layers = part.layers.clone();
-    let platform = configuration.platform().filter(|_| part.place.label.is_none());
+    let platform = configuration.platform();
     layers.platforms.retain(|(name, _)| Some(name.as_str()) == platform);
     for layer in layers.iter_mut() {
         *layer = options::resolve(workspace, layer, text)?;

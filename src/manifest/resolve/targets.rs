@@ -121,6 +121,7 @@ impl<'a> Resolver<'a> {
             }
         };
         Ok(Target {
+            inherited_needs: Vec::new(),
             name,
             label,
             span: table.name.span.clone(),

@@ -48,9 +48,16 @@ fn generator(scope: &Scope, table: &TaskTable, need: &Setting) -> Option<String>
 
 /// A generator need not be enabled for the platform.
 fn label_of_program(scope: &Scope, name: &str) -> Option<String> {
+    let is_left_out = || match scope.disabled_kind(name) {
+        Some("subproject") => {
+            name.contains('/')
+                && !scope.workspace.is_file(&path::join(&scope.part.place.folder, name))
+        }
+        kind => kind == Some("program"),
+    };
     match scope.get("program", name) {
         Some(at) => Some(scope.names.targets[at].label.clone()),
-        None if scope.disabled_kind(name) != Some("program") => None,
+        None if !is_left_out() => None,
         None if name.contains('/') => Some(name.to_owned()),
         None => Some(scope.part.place.qualified(name)),
     }

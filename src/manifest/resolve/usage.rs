@@ -1,7 +1,7 @@
 //! What reaches a target through its `uses`: public options, libraries, and the services of those.
 
 use crate::base::text::Span;
-use crate::manifest::options::{List, Options, language_of_standard};
+use crate::manifest::options::{List, Options, language_of_standard, year_of_standard};
 use crate::manifest::target::{Candidate, Need, Target, TargetId};
 
 /// Until this, a target's `options` are only those that its project starts from.
@@ -54,7 +54,9 @@ impl Inherited {
         let passed_on = rest(&self.options).overlaid(public);
         target.clients.options = passed_on.overlaid(&folders[2]);
 
+        let own_needs = target.needs.len();
         add_new(&mut target.needs, &self.needs);
+        target.inherited_needs = target.needs[own_needs..].iter().map(|&(need, _)| need).collect();
         add_new(&mut target.clients.needs, &self.needs);
         let is_used = |id| self.services.iter().any(|&(used, _)| used == id);
         target
@@ -76,32 +78,13 @@ fn add_new<T: Copy + PartialEq>(all: &mut Vec<(T, Span)>, further: &[(T, Span)])
 /// A library's public `std` is the least that its headers need.
 fn with_newest_standards(mut options: Options, inherited: &Options) -> Options {
     for wanted in inherited.list(List::Std) {
-        let present = options.standard(language_of_standard(&wanted.value));
-        if present.is_none_or(|present| year(&present.value) < year(&wanted.value)) {
-            options.lists.entry(List::Std).or_default().push(wanted.clone());
+        match options.standard(language_of_standard(&wanted.value)) {
+            None => options.least_standards.push(wanted.value.clone()),
+            Some(present) if year_of_standard(&present.value) < year_of_standard(&wanted.value) => {
+                options.lists.entry(List::Std).or_default().push(wanted.clone())
+            }
+            Some(_) => {}
         }
     }
     options
-}
-
-/// `c99` is 1999 and `c++2a` 2020. A later letter is a later draft.
-fn year(standard: &str) -> u32 {
-    let ending: Vec<_> = standard.chars().rev().take(2).collect();
-    let digit = |at: usize| ending.get(at).and_then(|c| c.to_digit(36)).unwrap_or(0);
-    let units = match ending.first() {
-        Some('a') => 0,
-        Some('x') if digit(1) == 0 || digit(1) == 1 => 1,
-        Some('b' | 'x') => 3,
-        Some('y') if digit(1) == 1 => 4,
-        Some('z') => 7,
-        _ => digit(0).min(9),
-    };
-    let short = 10 * digit(1) + units;
-    if short >= 80 { 1900 + short } else { 2000 + short }
-}
-
-#[test]
-fn standards_are_ordered_by_their_years() {
-    let years = ["c89", "gnu99", "c11", "c++1z", "gnu++2a", "c2x", "c++26"].map(year);
-    assert_eq!(years, [1989, 1999, 2011, 2017, 2020, 2023, 2026]);
 }

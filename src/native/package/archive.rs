@@ -104,7 +104,9 @@ pub fn write(
     if !workspace.exists(PACKAGES) {
         save(workspace, PACKAGES_MARK, b"")?;
     }
-    files.iter().map(|(name, bytes)| save(workspace, name, bytes)).collect()
+    // Two platforms may have the same processor.
+    let folder = project.configuration.platform().map_or(String::new(), |name| format!("{name}/"));
+    files.iter().map(|(name, bytes)| save(workspace, &format!("{folder}{name}"), bytes)).collect()
 }
 
 impl Packing {

@@ -94,6 +94,7 @@ pub fn assemble(
         let object = (!target.is_library()).then(|| assembly.add_object(id)).transpose()?;
         if !target.is_program() {
             assembly.add_headers(id)?;
+            assembly.add_headers_of_subprojects(id)?;
             libraries.push(assembly.add_for_clients(id, object.as_ref(), &shipped)?);
         }
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use super::File;
 use super::assemble::Assembly;
-use super::consumers::{Described, LinkItem, Public};
+use super::consumers::{Described, LinkItem};
 use super::inventory::Object;
 use super::objects::vendored_library;
 use crate::base::diagnostic::{Diagnostic, Result};
@@ -37,19 +37,22 @@ impl Assembly<'_> {
             Some(object) => object.uses.iter().map(|used| used.service.clone()).collect(),
             None => target.services().map(|id| project.target(id).name.clone()).collect(),
         };
-        let mut static_items = self.archives_of_libraries(id, shipped)?;
+        let is_whole = target.is_whole() && target.has_archive();
+        let own = is_whole.then(|| LinkItem::Whole(format!("lib{}.a", target.name)));
+        let mut static_items = Vec::from_iter(own);
+        static_items.extend(self.archives_of_libraries(id, shipped)?);
         static_items.extend(self.static_items(id, object)?);
         Ok(Described {
             name: target.name.clone(),
             pkg_config_name: target.clients.pkg_config_name.clone(),
             names: target.service().map(|service| service.names.clone()),
-            has_archive: target.has_archive(),
+            has_archive: target.has_archive() && !is_whole,
             has_headers: !target.clients.headers.is_empty(),
             header_folders: distinct(
                 with_libraries().filter_map(|it| it.clients.header_folder.as_ref()),
             ),
             layout_flags: self.built.plan.layout_flags[&id].clone(),
-            public: public(&target.clients.options),
+            public: self.public(id),
             uses,
             packages: distinct(
                 with_libraries().flat_map(|it| values(&it.options, List::PkgConfig)),
@@ -71,10 +74,15 @@ impl Assembly<'_> {
         for id in user.libraries.iter().filter(|_| user.is_library() || user.has_archive()) {
             let library = project.target(*id);
             let archive = self.built.layout.archive(library);
-            items.extend(match shipped.contains(id) {
-                _ if !library.has_archive() => None,
-                true => Some(LinkItem::Shipped(path::split(&archive).1.to_owned())),
-                false => Some(self.add_vendored_archive(&user.name, &archive)?),
+            let place = match shipped.contains(id) {
+                _ if !library.has_archive() => continue,
+                true => path::split(&archive).1.to_owned(),
+                false => self.add_vendored_archive(&user.name, &archive)?,
+            };
+            items.push(if library.is_whole() {
+                LinkItem::Whole(place)
+            } else {
+                LinkItem::Shipped(place)
             });
         }
         Ok(items)
@@ -97,7 +105,7 @@ impl Assembly<'_> {
                 Lib::Archive(path) | Lib::Object(path)
                     if target.has_archive() || target.is_library() =>
                 {
-                    Some(self.add_vendored_archive(&target.name, path)?)
+                    Some(LinkItem::Shipped(self.add_vendored_archive(&target.name, path)?))
                 }
                 Lib::Archive(_) | Lib::Object(_) => None,
             });
@@ -105,6 +113,9 @@ impl Assembly<'_> {
         let is_vendored = |name: &str| libs.contains(&Lib::Archive(name.to_owned()));
         let flags = self.built.plan.link_needs[&id].client_flags.iter();
         let flags = flags.filter(|flag| !self.found_in_project(id, flag).is_some_and(is_vendored));
+        let is_own_folder =
+            |flag: &&String| flag.strip_prefix("-L").is_some_and(|it| !it.starts_with('/'));
+        let flags = flags.filter(|flag| !is_own_folder(flag));
         let (folders, flags): (Vec<_>, Vec<_>) =
             flags.cloned().partition(|flag| flag.starts_with("-L"));
         items.splice(0..0, folders.into_iter().map(LinkItem::Flag));
@@ -162,7 +173,8 @@ impl Assembly<'_> {
         })
     }
 
-    fn add_vendored_archive(&mut self, service: &str, path: &str) -> Result<LinkItem> {
+    /// Returns its place below the folder of libraries.
+    fn add_vendored_archive(&mut self, service: &str, path: &str) -> Result<String> {
         let bytes = self.built.project.workspace.read(path)?;
         if bytes.starts_with(&object::archive::THIN_MAGIC) {
             return Err(Diagnostic::error(format!(
@@ -175,40 +187,17 @@ impl Assembly<'_> {
             path::split(path).1.replace(|c: char| !c.is_alphanumeric() && !"._+-".contains(c), "_");
         let place = format!("{}/{service}/{name}", self.inventory.name);
         self.add(&path::join(&self.folders.lib, &place), File::data(bytes))?;
-        Ok(LinkItem::Shipped(place))
+        Ok(place)
     }
 }
 
-fn values(options: &Options, list: List) -> impl Iterator<Item = &String> {
+pub fn values(options: &Options, list: List) -> impl Iterator<Item = &String> {
     options.list(list).iter().map(|item| &item.value)
 }
 
-fn distinct<'a>(items: impl Iterator<Item = &'a String>) -> Vec<String> {
+pub fn distinct<'a>(items: impl Iterator<Item = &'a String>) -> Vec<String> {
     let mut seen = BTreeSet::new();
     items.filter(|item| seen.insert(*item)).cloned().collect()
-}
-
-/// The project's own folders and library files are left out: the package has them in its own places.
-fn public(options: &Options) -> Public {
-    let folders = values(options, List::Include).filter(|folder| folder.starts_with('/'));
-    let flags =
-        folders.map(|folder| format!("-I{folder}")).chain(values(options, List::Flags).cloned());
-    let libs = values(options, List::Libs).filter(|entry| !path::is_library_file(entry));
-    let link_flags =
-        values(options, List::LinkFlags).cloned().chain(libs.map(|name| format!("-l{name}")));
-    let threads = values(options, List::Flags).filter(|flag| *flag == "-pthread").cloned();
-    Public {
-        defines: options.defines().map(|define| define.value.clone()).collect(),
-        flags: flags.collect(),
-        c_flags: values(options, List::CFlags).cloned().collect(),
-        cxx_flags: values(options, List::CxxFlags).cloned().collect(),
-        standards: [Language::C, Language::Cxx]
-            .iter()
-            .filter_map(|&it| Some(options.standard(it)?.value.clone()))
-            .collect(),
-        link_flags: threads.chain(link_flags).collect(),
-        packages: distinct(values(options, List::PkgConfig)),
-    }
 }
 
 /// What the compiler added by itself, such as the C++ library, and a C client's would not.

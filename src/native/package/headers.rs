@@ -31,6 +31,29 @@ impl Assembly<'_> {
         Ok(())
     }
 
+    /// A library's headers may include those of the libraries that it uses, which no package of their own ships.
+    pub fn add_headers_of_subprojects(&mut self, id: TargetId) -> Result<()> {
+        let project = self.built.project;
+        let user = project.target(id);
+        if !user.is_library() || user.clients.headers.is_empty() {
+            return Ok(());
+        }
+        let mut used = user.libraries.iter().filter(|id| project.target(**id).is_of_subproject);
+        used.try_for_each(|&id| self.add_headers(id))
+    }
+
+    /// The name by which a client finds one of the public headers of a target or of those that it uses.
+    pub fn installed_name(&self, id: TargetId, header: &str) -> Option<String> {
+        let project = self.built.project;
+        let user = project.target(id);
+        let all = [id].into_iter().chain(user.libraries.clone()).chain(user.services());
+        let has_it = |target: &&Target| {
+            target.clients.headers.iter().any(|it| path::normalize(it) == path::normalize(header))
+        };
+        let owner = all.map(|id| project.target(id)).find(has_it)?;
+        Some(included_as(header, owner, &self.built.layout.root))
+    }
+
     pub fn warn_of_private_headers(&self, id: TargetId) {
         let Some(spec) = self.built.plan.specs.get(&id) else { return };
         let survey = spec.read_survey(&self.built.project.workspace).ok().flatten();

@@ -11,6 +11,7 @@ mod headers;
 mod install;
 mod inventory;
 mod objects;
+mod public;
 mod read;
 mod sbom;
 mod tarball;

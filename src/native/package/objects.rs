@@ -81,7 +81,7 @@ impl Assembly<'_> {
             bytes.ok_or_else(|| {
                 Diagnostic::error(format!("{objcopy} cannot split {product}"))
                     .note(String::from_utf8_lossy(&output.stderr).trim())
-                    .help("for another machine's programs, build for a [platform], or name its objcopy in OBJCOPY")
+                    .help("for another machine's programs, give a [platform] its `prefix` or `objcopy`, or set OBJCOPY")
             })
         };
         if let Some((folder, name)) = build_id.split_at_checked(2) {

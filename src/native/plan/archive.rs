@@ -28,7 +28,7 @@ impl Planner<'_> {
         let owner = Owner {
             folder: Some(&folder),
             options: &options,
-            needs: &target.needs,
+            target: Some(target),
             entry: None,
             has_printouts: false,
             exports: target.exports(),

@@ -43,7 +43,7 @@ impl Planner<'_> {
         let owner = Owner {
             folder: Some(&folder_name(target.kind(), &target.name)),
             options: &target.options,
-            needs: &target.needs,
+            target: Some(target),
             entry: self.cobol_entry(target, &target.options),
             has_printouts: true,
             exports: target.exports(),

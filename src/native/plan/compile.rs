@@ -11,11 +11,11 @@ use super::Planner;
 use super::layout::folder_name;
 use super::task::Generated;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::text::Span;
+
 use crate::engine;
 use crate::engine::{Action, ActionId, Command, Cost, Kind, Name, Output, Work};
 use crate::ile::Language;
-use crate::manifest::{Exports, List, Member, ModuleId, Need, Options, Selected, cl_options};
+use crate::manifest::{Exports, List, Member, ModuleId, Options, Selected, Target, cl_options};
 use crate::native::toolchain::{Compile, CompileContext, ENTRY_MACRO, Emit};
 
 /// Rough guesses for the first build.
@@ -61,7 +61,7 @@ pub struct Owner<'a> {
     /// `None` for a named module that no target binds.
     pub folder: Option<&'a str>,
     pub options: &'a Options,
-    pub needs: &'a [(Need, Span)],
+    pub target: Option<&'a Target>,
     pub entry: Option<CobolEntry>,
     pub has_printouts: bool,
     /// Those of a service.
@@ -100,13 +100,13 @@ impl Planner<'_> {
         members: &[Member],
     ) -> Result<Vec<PlannedModule>> {
         let project = self.project;
-        let of_owner = self.generated(owner.needs);
+        let of_owner = self.generated_for(owner.target, &[]);
         let mut shared = SharedCompiles::default();
         let mut planned = Vec::new();
         for (at, member) in members.iter().enumerate() {
             let options = project.options_of(owner.options, member);
             let named = member.module.map(|id| project.module(id));
-            let own = named.map(|module| self.generated(&[owner.needs, &module.needs].concat()));
+            let own = named.map(|module| self.generated_for(owner.target, &module.needs));
             let unit = Unit {
                 source: self.files.name(&member.source.value),
                 language: project.language_of(member, &options)?,
@@ -232,7 +232,7 @@ impl Planner<'_> {
                         Owner {
                             folder: None,
                             options,
-                            needs: &[],
+                            target: None,
                             entry: None,
                             has_printouts: true,
                             exports: None,

@@ -11,7 +11,7 @@ use super::layout::folder_name;
 use super::spec::{BindSpec, ModuleFiles};
 use crate::base::diagnostic::Result;
 use crate::ile::binder::Provider;
-use crate::manifest::{Exports, List, Options, Role, Selected, Target, TargetId};
+use crate::manifest::{Exports, List, Options, Selected, Target, TargetId};
 
 /// The options of a library that count where it is linked.
 const FOR_THE_LINK: [List; 3] = [List::Libs, List::LinkFlags, List::PkgConfig];
@@ -67,7 +67,7 @@ impl<'a> Planner<'a> {
         let owner = Owner {
             folder: Some(&folder_name(if has_ipa { "ipa" } else { "library" }, &target.name)),
             options: &options,
-            needs: &target.needs,
+            target: Some(target),
             entry: None,
             has_printouts: true,
             exports: self.exports_of_users(id),
@@ -111,7 +111,7 @@ impl<'a> Planner<'a> {
             for files in library.files.iter().filter(|it| known.insert(it.object.clone())) {
                 let provider = Provider::Module(spec.modules.len());
                 spec.modules.push(files.clone());
-                if matches!(target.role, Role::Library { is_whole: true }) {
+                if target.is_whole() {
                     let listed = &mut spec.order.listed;
                     listed.insert(
                         listed.partition_point(|it| matches!(it, Provider::Module(_))),

@@ -194,7 +194,7 @@ impl<'a> Planner<'a> {
                     let task = &project.tasks[id.0];
                     let action = match &task.runner {
                         Runner::Configure { template, values } => {
-                            self.add_configure(task, template.as_deref(), values)
+                            self.add_configure(id, template.as_deref(), values)
                         }
                         _ => self.add_task(Kind::Task, task, None),
                     };

@@ -12,7 +12,7 @@ use crate::engine::{
     Action, ActionId, Command, Cost, Environment, JobClients, Kind, Name, Output, Piece, Reuse,
     RunOptions, Step, StepContext, Work,
 };
-use crate::manifest::{Expectation, Need, Runner, Selected, Task, flat_name};
+use crate::manifest::{Expectation, List, Need, Runner, Selected, Target, Task, flat_name};
 use crate::native::toolchain::find_program;
 
 /// Passed on without being in the key.
@@ -40,6 +40,29 @@ impl Planner<'_> {
             }
         }
         generated
+    }
+
+    /// For a module of `target` that has `further` needs. A library's `config.h` must not hide the
+    /// target's own, so the target's `include` folders come before those that reach it.
+    pub(super) fn generated_for(
+        &self,
+        target: Option<&Target>,
+        further: &[(Need, Span)],
+    ) -> Generated {
+        let Some(target) = target else { return self.generated(further) };
+        let (inherited, own): (Vec<_>, Vec<_>) = target
+            .needs
+            .iter()
+            .cloned()
+            .partition(|(need, _)| target.inherited_needs.contains(need));
+        let own = [&own[..], further].concat();
+        let place = self.generated(&own).folders.len();
+        let mut all = self.generated(&[own, inherited].concat());
+        if all.folders.len() > place {
+            let folders = target.own_options.list(List::Include).iter();
+            all.folders.splice(place..place, folders.map(|folder| folder.value.clone()));
+        }
+        all
     }
 
     /// The outputs of needed tasks, and needed targets with all that they load or need in turn.
@@ -190,6 +213,7 @@ impl Planner<'_> {
             depfile: task.depfile.clone(),
             working_folder: task.working_folder.as_ref().map_or(".".into(), |it| it.path.clone()),
             expectation: (kind == Kind::Test).then(|| task.expectation.clone()),
+            runner: self.project.runner().map(|words| path::split(&words[0].value).1.to_owned()),
             reuse: if task.runs_always { Reuse::Never } else { Reuse::Anywhere },
         };
         Command::new(self.files, words, environment, &[], run_options, adapter)

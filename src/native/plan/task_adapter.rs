@@ -53,7 +53,17 @@ pub struct TaskAdapter {
     pub working_folder: String,
     /// Only a test has one.
     pub expectation: Option<Expectation>,
+    /// The file name of the platform's runner.
+    pub runner: Option<String>,
     pub reuse: Reuse,
+}
+
+impl TaskAdapter {
+    /// A shell and the loader tell it by their status, and an emulator in a line with its name.
+    fn never_started(&self, code: Option<i32>, printed: &str) -> bool {
+        let complains = |name: &String| printed.starts_with(&format!("{name}: "));
+        matches!(code, Some(126 | 127)) || self.runner.as_ref().is_some_and(complains)
+    }
 }
 
 impl Adapter for TaskAdapter {
@@ -70,6 +80,9 @@ impl Adapter for TaskAdapter {
             _ if code != Some(0) && !is_failure => None,
             (_, Some(pattern)) if !pattern.is_match(&printed()) => {
                 refuse(format!("printed nothing that matches `{pattern}`"))
+            }
+            (_, None) if *is_failure && self.never_started(code, &printed()) => {
+                refuse("could not be started, which is not the expected failure".to_owned())
             }
             _ => Some(Judgement::Passed),
         })

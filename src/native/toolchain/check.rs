@@ -67,6 +67,8 @@ impl Toolchain<'_> {
         flags.extend(option_flags(language, &check.options, rules));
         flags.extend(self.package_flags("--cflags", &check.options)?);
         flags.extend(self.manifest_flags(List::Flags, &check.options, rules)?);
+        // Again, to outweigh the check's own flags.
+        flags.extend_from_slice(&rules.check.always);
         flags.extend(subject_flags(&check.subject, rules));
         flags.extend_from_slice(&rules.language[&language].flags);
 

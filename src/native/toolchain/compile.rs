@@ -123,9 +123,15 @@ impl Toolchain<'_> {
         }
         let mut always = rules.compile.always.clone();
         always.retain(|flag| !(context.is_interposable && rules.flags.binds_by_copy.matches(flag)));
+        let mut flags = [always, option_flags(language, options, rules), raw.clone()].concat();
+        if let Some((year, standard)) = options.least_standard(language)
+            && self.probe_compile(&compiler, language, &flags, options)?.standard_year < Some(year)
+        {
+            flags.extend(rules.list_item(List::Std.key(), standard));
+        }
         let variant = Variant {
             language,
-            flags: [always, option_flags(language, options, rules), raw.clone()].concat(),
+            flags,
             context: CompileContext {
                 records_types: context.records_types && !language.is_assembler(),
                 ..context.clone()

@@ -74,7 +74,7 @@ impl Toolchain<'_> {
         let mut environment = self.pkg_config_environment();
         if let Some(platform) = setup.platform {
             let root = platform.sysroot.as_ref().map(|it| it.value.trim_end_matches('/'));
-            let is_redirected = root.is_some() || own.is_none() && platform.prefix.is_some();
+            let is_redirected = root.is_some() || own.is_none() && triple_of(platform).is_some();
             let folders = is_redirected.then(|| package_folders(platform, root).join(":"));
             let settings = [
                 ("PKG_CONFIG_LIBDIR", folders),
@@ -111,9 +111,25 @@ impl Toolchain<'_> {
     }
 }
 
+/// From the prefix, or else from the C compiler's `--target` or its name.
+fn triple_of(platform: &Platform) -> Option<&str> {
+    if let Some(prefix) = &platform.prefix {
+        return Some(path::split(&prefix.value).1.trim_end_matches('-'));
+    }
+    let words: Vec<_> = platform.tools.get("cc")?.iter().map(|word| word.value.as_str()).collect();
+    let joined = words.iter().find_map(|word| word.strip_prefix("--target="));
+    let apart = words.windows(2).find(|pair| pair[0] == "-target").map(|pair| pair[1]);
+    let in_name = words.iter().filter(|word| !word.starts_with('-')).find_map(|word| {
+        let name = path::split(word).1;
+        let (triple, _) = ["-gcc", "-clang", "-cc"].iter().find_map(|it| name.split_once(it))?;
+        triple.contains('-').then_some(triple)
+    });
+    joined.or(apart).or(in_name)
+}
+
 /// In the sysroot, or else where Debian keeps the packages of other processors.
 fn package_folders(platform: &Platform, sysroot: Option<&str>) -> Vec<String> {
-    let triple = platform.prefix.as_ref().map(|it| path::split(&it.value).1.trim_end_matches('-'));
+    let triple = triple_of(platform);
     let mut folders: Vec<_> =
         triple.map(|triple| format!("usr/lib/{triple}")).into_iter().collect();
     match sysroot {

@@ -35,7 +35,9 @@ libc_is_glibc
 
 fn probe_source() -> String {
     let branches = ARCHITECTURES.map(|(name, test)| format!("#elif {test}\narch_is_{name}\n"));
-    format!("{PROBE_SOURCE}#if 0\n{}#endif\n", branches.concat())
+    let standard =
+        "#ifdef __cplusplus\nstandard_is __cplusplus\n#else\nstandard_is __STDC_VERSION__\n#endif";
+    format!("{PROBE_SOURCE}#if 0\n{}#endif\n{standard}\n", branches.concat())
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -54,6 +56,8 @@ pub struct Probe {
     pub heeds_epoch: bool,
     pub arch: String,
     pub libc: String,
+    /// That of the language's standard. C89 does not tell it.
+    pub standard_year: Option<u32>,
 }
 
 impl Probe {
@@ -140,6 +144,7 @@ impl Toolchain<'_> {
             heeds_epoch: answer.contains("1970"),
             arch: told("arch_is_").unwrap_or("other").to_owned(),
             libc: told("libc_is_").unwrap_or("other").to_owned(),
+            standard_year: told("standard_is ").and_then(|date| date.get(..4)?.parse().ok()),
             ..Probe::default()
         };
         let (mut tools, ignored_folders) = read_report(&report, compiler, &mut probe);

@@ -199,3 +199,33 @@ fn a_package_that_appears_is_noticed_by_the_snapshot() {
         assert_eq!(project.app_output(), printed);
     }
 }
+
+#[test]
+fn neither_link_time_optimization_nor_silenced_warnings_change_an_answer() {
+    let tables = "[defaults]\nflags = ['-w']\n[checks]\nSIZE = { sizeof = 'char', flags = ['-flto'] }\n\
+        OTHER = { flag = '-fno-rtti' }\n[program.app]\nsources = ['main.c']";
+    let project = Project::new(tables, &[("main.c", "int main(void) { return 0; }")]);
+    project.bindery(&["options"]).prints("SIZE = 1").prints("OTHER = false");
+}
+
+#[test]
+fn a_file_that_hides_a_configured_one_draws_a_warning() {
+    let tables =
+        "[configure.'config.h']\n[program.app]\nsources = ['src/main.c']\nneeds = ['config.h']";
+    let project = Project::new(tables, &[("src/main.c", "int main(void) { return 0; }")]);
+    project.bindery(&["build"]).succeeds().never_says("warning");
+    project.write("src/config.h", "");
+    project.bindery(&["build"]).succeeds().says("src/config.h hides this configured file");
+}
+
+#[test]
+fn a_configured_script_can_be_run_and_options_have_distinct_macros() {
+    let tables = "[configure.hello]\ntemplate = 'hello.in'\nvalues.WHO = 'you'";
+    let project = Project::new(tables, &[]);
+    project.script("hello.in", "echo hello @WHO@");
+    project.bindery(&["build"]).succeeds();
+    project.run("out/dev/configure/hello/hello", &[]).prints("hello you");
+    let twins = "[option.a-b]\ndefault = 1\n[option.a_b]\ndefault = 2";
+    project.manifest(twins);
+    project.bindery(&["build"]).exits(2).says("would both be A_B");
+}

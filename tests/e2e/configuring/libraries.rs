@@ -162,3 +162,81 @@ fn a_package_may_hold_only_headers() {
 fn a_script_for_ibm_i_refuses_a_library_with_code() {
     layered("").bindery(&["script", "--library", "L"]).exits(1).says("no static libraries");
 }
+
+#[test]
+fn a_public_standard_raises_the_compilers_default_and_never_lowers_it() {
+    let tables = |standard: &str| {
+        format!(
+            "[library.h]\npublic.std = '{standard}'\n[program.app]\nsources = ['main.cc']\nuses = ['h']"
+        )
+    };
+    let main = printing("#define VALUE __cplusplus / 100");
+    let project = Project::new("[program.app]\nsources = ['main.cc']", &[("main.cc", &main)]);
+    let default = project.app_output();
+    project.manifest(&tables("c++11"));
+    assert_eq!(project.app_output(), default);
+    project.manifest(&tables("c++20"));
+    assert_eq!(project.app_output(), "2020");
+}
+
+#[test]
+fn a_configuration_without_a_service_keeps_its_frozen_interface() {
+    let tables = "[option.shared]\ndefault = true\n\
+        [service.g]\nsources = ['g.c']\nexports = 'visible'\nwhen.'not(shared)'.shared = false";
+    let project = Project::new(tables, &[("g.c", "int g(void) { return 1; }")]);
+    project.bindery(&["freeze"]).succeeds();
+    let lock = project.read("interfaces.lock");
+    project.bindery(&["freeze", "-D", "shared=false"]).succeeds().says("passed over");
+    assert_eq!(project.read("interfaces.lock"), lock);
+    let checked = project.bindery(&["check", "-D", "shared=false"]).succeeds().says("passed over");
+    assert!(!checked.stdout.contains("compatible"));
+}
+
+#[test]
+fn a_librarys_configured_header_does_not_hide_its_users_own() {
+    let tables = "[configure.'config.h']\nvalues.VALUE = 1\n[library.l]\npublic.needs = ['config.h']\n\
+        [program.app]\nsources = ['main.c']\ninclude = ['inc']\nuses = ['l']";
+    let main = printing("#include \"config.h\"");
+    let project = Project::new(tables, &[("main.c", &main), ("inc/config.h", "#define VALUE 2")]);
+    assert_eq!(project.app_output(), "2");
+    project.remove("inc/config.h");
+    assert_eq!(project.app_output(), "1");
+}
+
+#[test]
+#[ignore = "needs pkg-config and CMake"]
+fn clients_get_whole_archives_forced_headers_and_those_of_subprojects() {
+    let tables = "version = '1'\n[subproject.sub]\npath = 'sub'\n\
+        [library.u]\nsources = ['u.c']\nwhole = true\nheaders = ['inc/u.h']\nuses = ['sub/s']\n\
+        public.flags = ['-include', 'inc/u.h', '-Iinc']\npublic.link-flags = ['-Linc']";
+    let sub =
+        "[project]\nname = 'sub'\n[library.s]\nheaders = ['inc/sub/s.h']\npublic.include = ['inc']";
+    let files = [
+        (
+            "u.c",
+            "#include <stdio.h>\n__attribute__((constructor)) static void hello(void) { printf(\"hello \"); }",
+        ),
+        ("inc/u.h", "#include <sub/s.h>"),
+        ("sub/build.toml", sub),
+        ("sub/inc/sub/s.h", "#define VALUE 7"),
+        ("client/main.c", &printing("")),
+        (
+            "client/CMakeLists.txt",
+            "cmake_minimum_required(VERSION 3.16)\nproject(c C)\n\
+          find_package(test REQUIRED)\nadd_executable(c main.c)\ntarget_link_libraries(c test::u)",
+        ),
+    ];
+    let project = Project::new(tables, &files);
+    let prefix = project.outside("prefix").display().to_string();
+    project.bindery(&["install", "--prefix", &prefix]).succeeds();
+    let client = project.with("PKG_CONFIG_PATH", &format!("{prefix}/lib/pkgconfig"));
+    let flags = client.run("pkg-config", &["--cflags", "--libs", "u"]).succeeds().stdout;
+    assert!(!flags.contains("-Iinc") && !flags.contains("-Linc"), "{flags}");
+    client
+        .run("sh", &["-c", &format!("cd client && gcc main.c {} && ./a.out", flags.trim())])
+        .prints("hello 7");
+    let build = format!(
+        "cd client && cmake -B b -DCMAKE_PREFIX_PATH={prefix} >&2 && cmake --build b >&2 && b/c"
+    );
+    client.run("sh", &["-c", &build]).succeeds().prints("hello 7");
+}

@@ -131,3 +131,53 @@ fn compilers_of_different_c_libraries_are_refused() {
     let refused = project.with("CC", "musl-gcc").with("CXX", "g++").bindery(&["build"]).exits(2);
     refused.says("different C libraries").says("musl-gcc compiles for musl");
 }
+
+#[test]
+fn a_runner_that_cannot_start_a_program_is_not_the_expected_failure() {
+    let tables = "[platform.box]\nrunner = ['tools/run']\n[program.app]\nsources = ['main.c']\n\
+        [test.t]\nrun = ['app']\nexpect-failure = true";
+    let project = Project::new(tables, &[("main.c", "int main(void) { return -1; }")]);
+    for broken in ["echo 'run: no loader' >&2; exit 255", "exit 127"] {
+        project.script("tools/run", broken);
+        project.bindery(&["test", "--platform", "box"]).exits(1).says("could not be started");
+    }
+    project.script("tools/run", "exec \"$@\"");
+    project.bindery(&["test", "--platform", "box"]).succeeds();
+}
+
+#[test]
+fn a_generator_may_lie_in_a_subproject_that_the_platform_leaves_out() {
+    let tables = "version = '1'\n[platform.box]\nrunner = ['env']\n[subproject.s]\npath = 's'\nwhen.platform.enabled = false\n\
+        [task.a]\nrun = ['s/gen']\nstdout = 'a.h'\n[program.app]\nsources = ['main.c']\nneeds = ['a']";
+    let files = [
+        ("main.c", &*printing("int a =\n#include \"a.h\"\n;\n#define VALUE a")),
+        ("s/build.toml", "[project]\nname = 's'\n[program.gen]\nsources = ['gen.c']"),
+        ("s/gen.c", &printing("#define VALUE 5")),
+    ];
+    assert_eq!(output_with(&Project::new(tables, &files), &["--platform", "box"]), "5");
+}
+
+#[test]
+fn each_platforms_packages_have_their_own_folder() {
+    let tables =
+        "version = '0'\n[platform.box]\nrunner = ['env']\n[program.app]\nsources = ['main.c']";
+    let project = Project::new(tables, &[("main.c", MAIN)]);
+    project.bindery(&["package", "--platform", "box"]).succeeds();
+    let name = format!("test-0-{}.tar.gz", std::env::consts::ARCH);
+    assert!(
+        project.has(&format!("out/package/box/{name}"))
+            && !project.has(&format!("out/package/{name}"))
+    );
+}
+
+#[test]
+#[ignore = "needs pkg-config, zlib's development files, Clang and the AArch64 cross compiler"]
+fn a_cross_compiler_without_a_prefix_does_not_get_this_machines_packages() {
+    let tables = "[checks]\nZ = { pkg-config = 'zlib' }\n[platform.a]\ncc = 'aarch64-linux-gnu-gcc'\n\
+        [platform.b]\ncc = ['clang', '--target=aarch64-linux-gnu']\n[program.app]\nsources = ['main.c']";
+    let project = Project::new(tables, &[("main.c", MAIN)]);
+    project.bindery(&["options"]).prints("Z = true");
+    for platform in ["a", "b"] {
+        project.bindery(&["options", "--platform", platform]).prints("Z = false");
+    }
+}

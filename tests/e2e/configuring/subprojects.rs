@@ -155,3 +155,32 @@ fn the_tops_profile_holds_for_its_subprojects() {
         4
     );
 }
+
+#[test]
+fn a_subprojects_own_profile_and_platform_count_for_it_and_for_those_below() {
+    let project = diamond();
+    append(
+        &project,
+        "left/build.toml",
+        "options = { size = 2 }\n[profile.dev]\noptions = { 'common/size' = 3 }\n",
+    );
+    assert_eq!(project.app_output(), "6");
+    let project = diamond();
+    append(&project, "build.toml", "[platform.box]\nrunner = ['env']\n");
+    append(
+        &project,
+        "common/build.toml",
+        "[platform.box]\noptions = { size = 4 }\ndefine = ['OF_COMMON=10']\n",
+    );
+    assert_eq!(output_with(&project, &["--platform", "box"]), "80");
+}
+
+#[test]
+fn a_folder_is_taken_for_a_path_only_after_a_flag_that_takes_one() {
+    let sub = "[project]\nname = 's'\n[program.p]\nsources = ['p.c']\nflags = ['-I', 'abs']\n\
+        link-flags = ['-Wl,--wrap=abs', '-Wl,--wrap,labs']";
+    let source = "#include <a.h>\nint __real_abs(int); long __real_labs(long);\n\
+        int main(void) { return __real_abs(0) + __real_labs(0); }";
+    let files = [("s/build.toml", sub), ("s/p.c", source), ("s/abs/a.h", ""), ("s/labs/x", "")];
+    Project::new("[subproject.s]\npath = 's'", &files).bindery(&["run", "s/p"]).succeeds();
+}

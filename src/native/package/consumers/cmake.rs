@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use super::{About, Described, LinkItem};
+use super::{About, Described, LinkItem, bound_whole};
 use crate::base::diagnostic::Diagnostic;
 use crate::engine::Listener;
 use crate::native::package::folders::way_up;
@@ -137,6 +137,7 @@ impl Script<'_> {
                 let items = library.static_items.iter().map(|item| match item {
                     LinkItem::Flag(flag) => quoted(flag),
                     LinkItem::Shipped(path) => in_lib(path),
+                    LinkItem::Whole(path) => bound_whole(&in_lib(path)),
                 });
                 // A vendored archive may call the services too.
                 links.splice(0..0, items);

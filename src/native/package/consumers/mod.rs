@@ -20,6 +20,7 @@ pub struct Described {
     pub pkg_config_name: String,
     /// `None` if there is no shared library.
     pub names: Option<LibraryNames>,
+    /// One that is bound whole is among `static_items` instead.
     pub has_archive: bool,
     pub has_headers: bool,
     pub header_folders: Vec<String>,
@@ -67,6 +68,13 @@ pub enum LinkItem {
     Flag(String),
     /// A file of the package, by its path below the folder of libraries.
     Shipped(String),
+    /// The same, for an archive whose every module is bound.
+    Whole(String),
+}
+
+/// As one word, which no tool takes apart.
+fn bound_whole(archive: &str) -> String {
+    format!("-Wl,--whole-archive,{archive},--no-whole-archive")
 }
 
 /// Each file's place and text.

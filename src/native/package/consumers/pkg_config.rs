@@ -1,6 +1,6 @@
 //! The `.pc` file of a service or a library.
 
-use super::{About, Described, LinkItem};
+use super::{About, Described, LinkItem, bound_whole};
 use crate::native::package::folders::way_up;
 
 /// Its place and text. `all` are the package's services.
@@ -53,6 +53,7 @@ fn link_flags(about: &About, library: &Described) -> (Vec<String>, Vec<String>) 
     }
     let items = library.static_items.iter().map(|item| match item {
         LinkItem::Flag(flag) => word(flag),
+        LinkItem::Whole(path) => bound_whole(&format!("${{libdir}}/{}", word(path))),
         LinkItem::Shipped(path) => format!("${{libdir}}/{}", word(path)),
     });
     let mut for_static: Vec<_> = items.collect();
