@@ -221,3 +221,29 @@ fn tests_that_lack_their_submodule_do_not_cost_the_library() {
     let project = tree(&[("CMakeLists.txt", lists), ("p.c", "int p;")]);
     project.bindery(&["init", "--from", "cmake"]).succeeds().says("CMake needed P_BUILD_TESTS=OFF");
 }
+
+fn cmake_tree(lists: &str, files: &[(&str, &str)]) -> Project {
+    let project = tree(files);
+    let head = "cmake_minimum_required(VERSION 3.16)\nproject(p C)\nenable_testing()\n";
+    project.write("CMakeLists.txt", &format!("{head}{lists}"));
+    project
+}
+
+#[test]
+#[ignore = "needs CMake"]
+fn a_version_may_have_a_suffix_and_lost_tests_are_named() {
+    let lists = "add_library(f SHARED f.c)\nset_target_properties(f PROPERTIES VERSION 1.2.3-dev SOVERSION 1)\n\
+        add_executable(app app.c)\ntarget_link_libraries(app f)\n\
+        add_executable(broken broken.c)\nadd_test(NAME smoke COMMAND broken)";
+    let project = cmake_tree(
+        lists,
+        &[
+            ("f.c", "int f(void) { return 0; }"),
+            ("app.c", "int f(void); int main(void) { return f(); }"),
+            ("broken.c", "#error unfit"),
+        ],
+    );
+    project.bindery(&["init"]).succeeds().says("tests are left out with program broken: `smoke`");
+    assert!(project.read("build.toml").contains("uses = [\"f\"]"));
+    project.bindery(&["run", "app"]).succeeds();
+}

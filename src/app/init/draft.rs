@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::base::wording;
 use crate::manifest::Scalar;
 use crate::manifest::template::Entry;
 
@@ -240,10 +241,23 @@ impl Draft {
         };
         let table = self.tables.remove(at);
         self.lose(format!("{} {name} is left out: {cause}", kind.name()));
-        self.tests.retain(|test| kind != Kind::Program || test.run[0] != name);
+        if kind == Kind::Program {
+            self.leave_out_tests_of(name);
+        }
         let users = self.tables.iter().filter(|user| table.is_used_by(user));
         for (kind, user) in users.map(|user| (user.kind, user.name.clone())).collect::<Vec<_>>() {
             self.leave_out(kind, &user, &format!("it uses {name}"));
+        }
+    }
+
+    fn leave_out_tests_of(&mut self, program: &str) {
+        let lost = self.tests.extract_if(.., |test| test.run[0] == program);
+        let names: Vec<_> = lost.map(|test| test.name).collect();
+        if !names.is_empty() {
+            self.lose(format!(
+                "these tests are left out with program {program}: {}",
+                wording::list(names)
+            ));
         }
     }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::cmake_trace::Trace;
 use super::model::{Folders, Form, Group, Model, ProjectOption, Target, Usage};
-use super::tool::{Lenient, files_below, read_json};
+use super::tool::{Lenient, files_below, link_word, read_json};
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
 use crate::base::{path, wording};
@@ -171,10 +171,7 @@ impl<'a> Reply<'a> {
         let own = path::join(&self.folders.build, target["paths"]["build"].text());
         let is_make = self.index["cmake"]["generator"]["name"].text().contains("Makefiles");
         let start = if is_make { &own } else { &self.folders.build };
-        let absolute = |word: String| match word.starts_with('-') || !path::is_library_file(&word) {
-            true => word,
-            false => path::normalize(&path::join(start, &word)),
-        };
+        let absolute = |word| link_word(start, word);
         fragments(&target["link"]["commandFragments"]).into_iter().map(absolute).collect()
     }
 

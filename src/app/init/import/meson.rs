@@ -110,10 +110,7 @@ impl Meson<'_> {
             .iter()
             .filter(|_| form != Form::Static)
             .flat_map(|part| part["parameters"].texts());
-        let absolute = |word: String| match word.starts_with('-') || !path::is_library_file(&word) {
-            true => word,
-            false => path::normalize(&path::join(&self.folders.build, &word)),
-        };
+        let absolute = |word| tool::link_word(&self.folders.build, word);
         let link_words: Vec<_> = words.map(absolute).collect();
         let files = described["filename"].texts();
         Some(Target {

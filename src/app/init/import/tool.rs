@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
+use crate::base::path;
 use crate::base::wording;
 use crate::engine::caught_signal;
 
@@ -64,4 +65,11 @@ pub fn files_below(folder: &str) -> Vec<String> {
     files
         .filter_map(|entry| Some(entry.path().strip_prefix(folder).ok()?.to_str()?.to_owned()))
         .collect()
+}
+
+/// With an absolute path if the word names a file, which is then found from `folder`.
+pub fn link_word(folder: &str, word: String) -> String {
+    // A library's version may be any text, as in libz.so.1.3-motley.
+    let is_file = !word.starts_with('-') && (path::is_library_file(&word) || word.contains(".so."));
+    if is_file { path::normalize(&path::join(folder, &word)) } else { word }
 }
