@@ -247,3 +247,22 @@ fn a_version_may_have_a_suffix_and_lost_tests_are_named() {
     assert!(project.read("build.toml").contains("uses = [\"f\"]"));
     project.bindery(&["run", "app"]).succeeds();
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn a_checked_in_namesake_of_an_installed_configured_header_is_named() {
+    let lists = "configure_file(conf.h.in conf.h)\nadd_library(f f.c)\ntarget_include_directories(f PUBLIC ${CMAKE_BINARY_DIR})\n\
+        install(TARGETS f)\ninstall(FILES ${CMAKE_BINARY_DIR}/conf.h DESTINATION include)";
+    let project = cmake_tree(
+        lists,
+        &[
+            ("f.c", "#include <conf.h>\nint f;"),
+            ("conf.h.in", "#define NAME \"@PROJECT_NAME@\"\n"),
+            ("conf.h", "#define NAME \"stale\"\n"),
+        ],
+    );
+    project.bindery(&["init"]).succeeds().says("delete conf.h");
+    project.run("rm", &["conf.h"]).succeeds();
+    project.bindery(&["install", "--prefix", "../prefix"]).succeeds();
+    assert!(project.read("../prefix/include/conf.h").contains("\"p\""));
+}

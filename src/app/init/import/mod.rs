@@ -7,6 +7,7 @@ mod generated;
 mod headers;
 mod meson;
 mod model;
+mod needs;
 mod packages;
 mod switches;
 mod targets;
@@ -153,6 +154,7 @@ pub fn draft(
         |option: &str, value| Some(translate(&describer.describe_with(option, value).ok()?).0);
     switches::add_options(&mut draft, &model.options, redraft);
     switches::add_checks(&mut draft, &model);
+    needs::warn_of_namesakes(&mut draft, project);
     for (kind, name, source) in unmade {
         let cause =
             format!("its source {source} comes from a command, for which it needs a [task]");
