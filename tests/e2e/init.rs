@@ -266,3 +266,30 @@ fn a_checked_in_namesake_of_an_installed_configured_header_is_named() {
     project.bindery(&["install", "--prefix", "../prefix"]).succeeds();
     assert!(project.read("../prefix/include/conf.h").contains("\"p\""));
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn a_configured_header_is_public_only_if_a_public_header_includes_it() {
+    let lists = "configure_file(config.h.in config.h)\nconfigure_file(version.h.in version.h)\nadd_library(f f.c)\n\
+        target_include_directories(f PUBLIC . ${CMAKE_BINARY_DIR})\ninstall(TARGETS f)\ninstall(FILES f.h g.h DESTINATION include)\n\
+        foreach(name client insider)\nadd_executable(${name} ${name}.c)\ntarget_link_libraries(${name} f)\nendforeach()";
+    let project = cmake_tree(
+        lists,
+        &[
+            ("config.h.in", "#define NAME \"@PROJECT_NAME@\"\n"),
+            ("version.h.in", "#define TITLE \"@PROJECT_NAME@\"\n"),
+            ("f.h", "#include \"version.h\"\n"),
+            ("g.h", ""),
+            ("src/private.h", "#include \"config.h\"\n"),
+            ("f.c", "#include \"src/private.h\"\nint f;"),
+            ("client.c", "#include <f.h>\nint main(void) { return !*TITLE; }"),
+            ("insider.c", "#include \"src/private.h\"\nint main(void) { return !*NAME; }"),
+        ],
+    );
+    project.bindery(&["init"]).succeeds().never_says("left out");
+    let manifest = project.read("build.toml");
+    assert!(manifest.contains("public.needs = [\"version.h\"]"), "{manifest}");
+    assert_eq!(manifest.matches("\nneeds = [\"config.h\"]").count(), 2, "{manifest}");
+    project.bindery(&["install", "--prefix", "../prefix"]).succeeds();
+    assert!(!project.has("../prefix/include/config.h"));
+}

@@ -7,9 +7,18 @@ use crate::base::path;
 
 /// A wildcard for each folder that gives most of its files, so that new ones are found too.
 pub fn of(files: &[String], workspace: &Workspace) -> Vec<String> {
+    avoiding(&[], files, workspace)
+}
+
+/// The same, with no wildcard that would find one of the files that the build makes.
+pub fn avoiding(made: &[&String], files: &[String], workspace: &Workspace) -> Vec<String> {
     let mut groups: Vec<(Wildcard, Vec<&str>)> = Vec::new();
     for file in files {
-        let wildcard = Wildcard::for_file(file, workspace);
+        let mut wildcard = Wildcard::for_file(file, workspace);
+        let folder = wildcard.folder;
+        wildcard.extension.take_if(|ending| {
+            made.iter().any(|it| path::split(it).0 == folder && it.ends_with(*ending))
+        });
         match groups.iter_mut().find(|(known, _)| *known == wildcard) {
             Some((_, chosen)) => chosen.push(file),
             None => groups.push((wildcard, vec![file])),

@@ -159,8 +159,11 @@ impl Writer<'_> {
 
     fn lists(&self, lists: &Lists) -> String {
         let line = |(key, items): (Key, &[String])| match (key, items) {
-            (Key::Sources | Key::Headers, _) => {
-                list(key.name(), &patterns::of(items, self.workspace))
+            (Key::Sources, _) => list(key.name(), &patterns::of(items, self.workspace)),
+            (Key::Headers, _) => {
+                let made = self.draft.configured.iter().map(|file| &file.name);
+                let private: Vec<_> = made.filter(|name| !items.contains(name)).collect();
+                list(key.name(), &patterns::avoiding(&private, items, self.workspace))
             }
             (Key::Std, [only]) => settings(&[("std", only.as_str().into())]),
             (Key::Warnings, _) if items == ["all"] => settings(&[("warnings", "all".into())]),

@@ -38,7 +38,7 @@ pub struct Generated<'a> {
 /// What the real project holds.
 #[derive(Default)]
 pub struct Survey {
-    files: Vec<String>,
+    pub files: Vec<String>,
     /// All that its C and C++ files include, as they spell it.
     included: BTreeSet<String>,
     export_macros: BTreeSet<String>,

@@ -194,6 +194,7 @@ fn translate(mut translator: Translator, model: &Model) -> (Draft, Vec<(Kind, St
         headers::guess_public(&mut translator.draft);
     }
     headers::add_installed(&mut translator, model);
+    needs::keep_private(&mut translator);
     test_commands::add_all(&mut translator, model, &names);
     let Translator { mut draft, project, generated, .. } = translator;
     for at in 0..draft.tables.len() {
