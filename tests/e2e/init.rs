@@ -293,3 +293,24 @@ fn a_configured_header_is_public_only_if_a_public_header_includes_it() {
     project.bindery(&["install", "--prefix", "../prefix"]).succeeds();
     assert!(!project.has("../prefix/include/config.h"));
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn lost_test_properties_and_installed_files_are_named() {
+    let lists = "add_executable(app app.c)\nforeach(name strict odd usual)\nadd_test(NAME ${name} COMMAND app)\nendforeach()\n\
+        set_tests_properties(strict PROPERTIES FAIL_REGULAR_EXPRESSION bad SKIP_REGULAR_EXPRESSION absent)\n\
+        set_tests_properties(odd PROPERTIES SKIP_RETURN_CODE 4)\nset_tests_properties(usual PROPERTIES SKIP_RETURN_CODE 77)\n\
+        install(TARGETS app)\ninstall(FILES app.c p.pc p-config.cmake DESTINATION share/p)\ninstall(DIRECTORY data DESTINATION share)";
+    let project = cmake_tree(
+        lists,
+        &[("app.c", MAIN), ("p.pc", ""), ("p-config.cmake", ""), ("data/a.txt", "")],
+    );
+    project
+        .bindery(&["init"])
+        .succeeds()
+        .says("without FAIL_REGULAR_EXPRESSION, so their verdicts may differ: `strict`")
+        .says("without SKIP_REGULAR_EXPRESSION")
+        .says("without SKIP_RETURN_CODE, so their verdicts may differ: `odd`\n")
+        .says("not installed: `share/data`, `share/p/app.c`\n");
+    assert!(project.read("build.toml").contains("# - these tests run without FAIL_REGULAR"));
+}

@@ -15,6 +15,22 @@ const QUERIES: [&str; 3] = ["codemodel-v2", "cache-v2", "cmakeFiles-v1"];
 
 const EXTRAS: [&str; 5] = ["TEST", "BENCH", "EXAMPLE", "DOC", "FUZZ"];
 
+/// The properties of a test that bear on its verdict, and are not carried over.
+const LOST_PROPERTIES: [&str; 12] = [
+    "FAIL_REGULAR_EXPRESSION",
+    "SKIP_REGULAR_EXPRESSION",
+    "SKIP_RETURN_CODE",
+    "TIMEOUT",
+    "TIMEOUT_AFTER_MATCH",
+    "REQUIRED_FILES",
+    "ENVIRONMENT_MODIFICATION",
+    "DEPENDS",
+    "FIXTURES_REQUIRED",
+    "FIXTURES_CLEANUP",
+    "RESOURCE_LOCK",
+    "RUN_SERIAL",
+];
+
 pub struct CMake<'a> {
     pub workspace: &'a Workspace,
     pub folders: &'a Folders,
@@ -200,6 +216,10 @@ fn read_test(listed: &Value) -> Option<Test> {
     let variables =
         property("ENVIRONMENT").items().iter().filter_map(|it| it.text().split_once('='));
     let patterns = property("PASS_REGULAR_EXPRESSION").texts();
+    let is_lost = |name: &&str| match *name {
+        "SKIP_RETURN_CODE" if *property(name) == 77 => false,
+        _ => !property(name).is_null(),
+    };
     (*property("DISABLED") != true).then(|| Test {
         name: listed["name"].text().to_owned(),
         words: listed["command"].texts(),
@@ -207,5 +227,6 @@ fn read_test(listed: &Value) -> Option<Test> {
         variables: variables.map(|(name, value)| (name.to_owned(), value.to_owned())).collect(),
         is_failure: *property("WILL_FAIL") == true,
         pattern: (!patterns.is_empty()).then(|| patterns.join("|")),
+        lost_properties: LOST_PROPERTIES.into_iter().filter(is_lost).map(String::from).collect(),
     })
 }

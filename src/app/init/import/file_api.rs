@@ -1,6 +1,7 @@
 //! Reads the reply of CMake's File API.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use serde_json::Value;
 
@@ -187,9 +188,9 @@ impl<'a> Reply<'a> {
         for entry in installer["paths"].items() {
             let from = self.source(if entry.is_string() { entry } else { &entry["from"] });
             let to = entry["to"].as_str().unwrap_or(path::split(&from).1);
-            let place = path::join(&destination, to);
+            let place = path::normalize(&path::join(&destination, to));
             let files = match installer["type"].text() {
-                "file" | "fileSet" => vec![(from.clone(), place)],
+                "file" | "fileSet" => vec![(from.clone(), place.clone())],
                 "directory" => {
                     let headers = files_below(&from).into_iter().filter(|file| is_header(file));
                     headers
@@ -198,8 +199,10 @@ impl<'a> Reply<'a> {
                 }
                 _ => continue,
             };
+            if !Path::new(&place).starts_with("include") {
+                model.add_installed(&place);
+            }
             for (file, place) in files {
-                model.packages.extend(path::split(&place).1.strip_suffix(".pc").map(String::from));
                 let below = path::normalize(&place).strip_prefix("include/").map(String::from);
                 model.installed_headers.extend(below.map(|below| (file, below)));
             }

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::model::Model;
 use super::words::Translator;
 use crate::app::init::draft::{Draft, Key, Kind, Lists, Table};
-use crate::base::path;
+use crate::base::{path, wording};
 
 fn is_library(table: &Table) -> bool {
     matches!(table.kind, Kind::Service | Kind::Library)
@@ -51,6 +51,10 @@ pub fn add_installed(translator: &mut Translator, model: &Model) {
         }
     }
     name_packages(&mut translator.draft, &model.packages);
+    if !model.other_installed.is_empty() {
+        let places = wording::list(&model.other_installed);
+        translator.draft.lose(format!("these files are not installed: {places}"));
+    }
 }
 
 /// A greater one is likelier to own the header.

@@ -133,11 +133,14 @@ impl Meson<'_> {
 
     fn add_installed(&self, model: &mut Model) -> Result<()> {
         let plan = self.introspect("install_plan")?;
-        let sections = plan.as_object().into_iter().flat_map(|sections| sections.values());
+        let sections = plan.as_object().into_iter().flat_map(|sections| sections.iter());
+        let sections = sections.filter(|(name, _)| *name != "targets").map(|(_, files)| files);
         for (from, entry) in sections.filter_map(Value::as_object).flatten() {
             let place = entry["destination"].text().replace("{prefix}/include", "{includedir}");
-            model.packages.extend(path::split(&place).1.strip_suffix(".pc").map(String::from));
-            let Some(below) = place.strip_prefix("{includedir}") else { continue };
+            let Some(below) = place.strip_prefix("{includedir}") else {
+                model.add_installed(&place);
+                continue;
+            };
             let below = below.trim_start_matches('/');
             if self.workspace.is_folder(from) {
                 let headers = files_below(from).into_iter().filter(|file| is_header(file));
@@ -188,6 +191,9 @@ fn read_test(listed: &Value) -> Test {
         words: listed["cmd"].texts(),
         folder: listed["workdir"].as_str().map(String::from),
         variables: variables.map(|(name, value)| (name.clone(), value.text().to_owned())).collect(),
+        lost_properties: Vec::from_iter(
+            (listed["protocol"] == "tap").then(|| "the TAP protocol".to_owned()),
+        ),
         ..Test::default()
     }
 }

@@ -1,6 +1,6 @@
 //! What a generator tells of a project. Its paths are absolute.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::app::init::draft::Settings;
 use crate::base::diagnostic::Result;
@@ -26,6 +26,8 @@ pub struct Model {
     pub installed_headers: BTreeMap<String, String>,
     /// The names of the `.pc` files that it installs.
     pub packages: Vec<String>,
+    /// The places of all else that it installs, but for targets and CMake's package files.
+    pub other_installed: BTreeSet<String>,
     /// The files that the generator has read, among which the templates are.
     pub inputs: Vec<String>,
     pub options: Vec<ProjectOption>,
@@ -33,6 +35,17 @@ pub struct Model {
     pub checks: BTreeMap<String, Settings>,
     pub tests: Vec<Test>,
     pub losses: Vec<String>,
+}
+
+impl Model {
+    /// For a file or a folder that is installed outside `include`.
+    pub fn add_installed(&mut self, place: &str) {
+        match path::split(place).1.strip_suffix(".pc") {
+            Some(package) => self.packages.push(package.to_owned()),
+            None if place.ends_with(".cmake") => {}
+            None => _ = self.other_installed.insert(place.to_owned()),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +102,8 @@ pub struct Test {
     pub variables: Vec<(String, String)>,
     pub is_failure: bool,
     pub pattern: Option<String>,
+    /// Its properties that bear on the verdict, and that a manifest does not get.
+    pub lost_properties: Vec<String>,
 }
 
 /// The folders that a generator has worked with.

@@ -1,5 +1,7 @@
 //! Carries over the tests that run one of the project's programs.
 
+use std::collections::BTreeMap;
+
 use super::model::{self, Form, Model, Whereabouts};
 use super::targets::Names;
 use super::words::Translator;
@@ -9,6 +11,7 @@ use crate::manifest::Expectation;
 
 pub fn add_all(translator: &mut Translator, model: &Model, names: &Names) {
     let mut lost = Vec::new();
+    let mut lacking: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for test in &model.tests {
         let Some(mut carried) = carry(translator, model, names, test) else {
             lost.push(&test.name);
@@ -18,6 +21,15 @@ pub fn add_all(translator: &mut Translator, model: &Model, names: &Names) {
         carried.name =
             free_name(&carried.name, |name| tests.iter().any(|known| known.name == name));
         tests.push(carried);
+        for property in &test.lost_properties {
+            lacking.entry(property).or_default().push(&test.name);
+        }
+    }
+    for (property, tests) in lacking {
+        translator.draft.lose(format!(
+            "these tests run without {property}, so their verdicts may differ: {}",
+            wording::list(tests)
+        ));
     }
     if !lost.is_empty() {
         let cause = "they run no program of the project, or use the build folder";
