@@ -314,3 +314,18 @@ fn lost_test_properties_and_installed_files_are_named() {
         .says("not installed: `share/data`, `share/p/app.c`\n");
     assert!(project.read("build.toml").contains("# - these tests run without FAIL_REGULAR"));
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn a_value_that_an_option_switches_is_not_called_fixed() {
+    let lists = "option(P_DTD \"\" ON)\nset(XML_DTD ${P_DTD})\nset(WIDTH 8)\nconfigure_file(config.h.in config.h)\n\
+        add_library(f f.c)\ntarget_include_directories(f PRIVATE ${CMAKE_BINARY_DIR})";
+    let project = cmake_tree(
+        lists,
+        &[
+            ("config.h.in", "#cmakedefine XML_DTD\n#define WIDTH @WIDTH@\n"),
+            ("f.c", "#include \"config.h\"\nint f;"),
+        ],
+    );
+    project.bindery(&["init"]).succeeds().says("on this machine: `WIDTH`").never_says("XML_DTD");
+}

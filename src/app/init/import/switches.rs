@@ -156,6 +156,7 @@ pub fn add_checks(draft: &mut Draft, model: &Model) {
                 checks.push(Check { name: name.clone(), keys: keys.clone(), expected })
             }
             None if is_told || fixed.contains(name) || name.contains("VERSION") => {}
+            None if is_switched(draft, name) => {}
             None => {
                 fixed.extend((*entry != Entry::Plain(Scalar::Truth(false))).then(|| name.clone()))
             }
@@ -168,6 +169,11 @@ pub fn add_checks(draft: &mut Draft, model: &Model) {
             wording::full_list(&fixed)
         ));
     }
+}
+
+fn is_switched(draft: &Draft, name: &str) -> bool {
+    let branches = draft.configured.iter().flat_map(|file| &file.branches);
+    branches.flat_map(|(_, values)| values).any(|(switched, _)| switched == name)
 }
 
 /// What a check must answer to give this value.
