@@ -329,3 +329,16 @@ fn a_value_that_an_option_switches_is_not_called_fixed() {
     );
     project.bindery(&["init"]).succeeds().says("on this machine: `WIDTH`").never_says("XML_DTD");
 }
+
+#[test]
+#[ignore = "needs CMake"]
+fn a_check_that_chooses_sources_is_named() {
+    let lists = "include(CheckIncludeFile)\ncheck_include_file(unistd.h HAVE_UNISTD_H)\ncheck_include_file(stdio.h HAVE_STDIO_H)\n\
+        add_library(f f.c)\nif(HAVE_UNISTD_H)\ntarget_sources(f PRIVATE posix.c)\nendif()";
+    let project = cmake_tree(lists, &[("f.c", "int f;"), ("posix.c", "int posix;")]);
+    project
+        .bindery(&["init"])
+        .succeeds()
+        .says("`when` table: `HAVE_UNISTD_H`")
+        .never_says("HAVE_STDIO_H");
+}

@@ -1,6 +1,6 @@
 //! Finds a project's checks and options in the trace of CMake's commands.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader};
 
 use serde::Deserialize;
@@ -9,7 +9,7 @@ use super::model::Folders;
 use crate::app::init::draft::Settings;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::disk::Workspace;
-use crate::base::path;
+use crate::base::{path, wording};
 
 const BIG_ENDIAN: &str = "typedef char big[__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 1 : -1];";
 const EXTRA_HEADERS: &str = "CMAKE_EXTRA_INCLUDE_FILES";
@@ -29,6 +29,8 @@ pub struct Trace {
     pub options: Vec<String>,
     pub version: Option<String>,
     pub losses: Vec<String>,
+    /// The checks whose answers an `if` has tested.
+    tested: BTreeSet<String>,
     /// The variables that checks heed, as they stand.
     variables: BTreeMap<String, Vec<String>>,
 }
@@ -50,7 +52,18 @@ impl Trace {
                 trace.add(&command, &call.args);
             }
         }
+        trace.warn_of_tested();
         Ok(trace)
+    }
+
+    fn warn_of_tested(&mut self) {
+        if !self.tested.is_empty() {
+            self.losses.push(format!(
+                "what an `if` chose by these checks, such as sources or flags, is fixed as on this machine, \
+                 and belongs in a `when` table: {}",
+                wording::full_list(&Vec::from_iter(&self.tested))
+            ));
+        }
     }
 
     fn follow_variables(&mut self, command: &str, words: &[String]) {
@@ -84,6 +97,10 @@ impl Trace {
                     && value.split('.').all(|it| it.parse::<u32>().is_ok());
                 let is_own = is_dotted && !name.starts_with("CMAKE_") && !name.contains("SO");
                 self.version = self.version.take().or(is_own.then(|| value.to_string()));
+            }
+            ("if" | "elseif", _) => {
+                let checks = words.iter().filter(|word| self.checks.contains_key(**word));
+                self.tested.extend(checks.map(|name| name.to_string()));
             }
             ("test_big_endian", [name]) => {
                 self.add_check(name, vec![("compiles", BIG_ENDIAN.into())], "C")
