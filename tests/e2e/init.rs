@@ -225,7 +225,7 @@ fn tests_that_lack_their_submodule_do_not_cost_the_library() {
 fn cmake_tree(lists: &str, files: &[(&str, &str)]) -> Project {
     let project = tree(files);
     let head = "cmake_minimum_required(VERSION 3.16)\nproject(p C)\nenable_testing()\n";
-    project.write("CMakeLists.txt", &format!("{head}{lists}"));
+    project.write("CMakeLists.txt", format!("{head}{lists}"));
     project
 }
 
