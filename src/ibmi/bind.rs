@@ -25,6 +25,8 @@ pub(super) struct Bind {
     pub command: Command,
     /// The command compiles the one module too.
     pub is_from_source: bool,
+    /// CRTPGM makes it, though it may be meant for the default activation group.
+    pub leaves_default_group_unasked: bool,
     /// The names of what is bound by copy, and by reference.
     pub modules: Vec<String>,
     pub services: Vec<String>,
@@ -86,13 +88,11 @@ impl Inputs<'_> {
         let interface = self.interface(source.as_ref(), &binding)?;
 
         let in_source = self.program_parameters(&mut texts)?;
-        let mut command = checked(self.command(in_source)?, &self.what())?;
-        let whole_program = modules
-            .iter()
-            .find(|module| module.language == Language::Rpg && !module.scan.for_program.is_empty());
-        if let Some(module) = whole_program {
-            self.check_crtbndrpg(module, modules.len(), warnings)?;
-            command = checked(module.as_program(&command), &self.what())?;
+        let mut command = checked(self.command(&in_source)?, &self.what())?;
+        let in_one_step = self.in_one_step(&command, &in_source, &modules, warnings)?;
+        let is_from_source = in_one_step.is_some();
+        if let Some(direct) = in_one_step {
+            command = checked(direct, &self.what())?;
         } else {
             let models = modules.iter().map(|module| (&*module.name, &*module.storage_model));
             let commands = services.iter().map(|service| (&*service.name, &service.command));
@@ -102,8 +102,9 @@ impl Inputs<'_> {
         Ok(Bind {
             kind: self.target.kind(),
             name: self.name.clone(),
+            leaves_default_group_unasked: self.leaves_default_group_unasked(&command),
             command,
-            is_from_source: whole_program.is_some(),
+            is_from_source,
             modules: modules.iter().map(|module| module.name.clone()).collect(),
             services: services.iter().map(|service| service.name.clone()).collect(),
             candidates: self.modules.iter().map(|module| module.name.clone()).collect(),
@@ -116,11 +117,11 @@ impl Inputs<'_> {
         })
     }
 
-    fn what(&self) -> String {
+    pub fn what(&self) -> String {
         format!("{} {}", self.target.kind(), self.name)
     }
 
-    fn at_target(&self, error: Diagnostic) -> Diagnostic {
+    pub fn at_target(&self, error: Diagnostic) -> Diagnostic {
         error.at(self.context.project.manifest.locate_word(&self.target.name))
     }
 
@@ -196,7 +197,7 @@ impl Inputs<'_> {
     }
 
     /// All entries of its binding directories, those that are created after it too.
-    fn in_directories(&self) -> impl Iterator<Item = Candidate> {
+    pub fn in_directories(&self) -> impl Iterator<Item = Candidate> {
         let directories = &self.context.project.directories;
         self.target.directories.iter().flat_map(|&at| directories[at].candidates())
     }
@@ -212,52 +213,20 @@ impl Inputs<'_> {
         self.in_directories().filter_map(later).collect()
     }
 
-    /// Whether CRTBNDRPG, which `module` asks for, can make this target.
-    fn check_crtbndrpg(
-        &self,
-        module: &HostModule,
-        bound_modules: usize,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Result<()> {
-        let project = self.context.project;
-        let what = self.what();
-        let refuse = |obstacle: String| {
-            let keyword = &module.scan.for_program[0].keyword;
-            let cause = format!(
-                "module {} has the keyword {keyword}, which only CRTBNDRPG accepts",
-                module.name
-            );
-            let help = "put the keyword between /IF DEFINED(*CRTBNDRPG) and /ENDIF";
-            Err(self.at_target(Diagnostic::error(cause)).note(obstacle).help(help))
-        };
-        if self.target.exports().is_some() || bound_modules > 1 {
-            return refuse(format!("CRTBNDRPG makes a program of one module, which {what} is not"));
-        }
-        let is_listed = |id| self.in_directories().any(|entry| entry == Candidate::Service(id));
-        if let Some(&(id, _)) = self.target.uses.iter().find(|(id, _)| !is_listed(*id)) {
-            let name = &project.target(id).name;
-            return refuse(format!(
-                "CRTBNDRPG has no BNDSRVPGM for `uses`, and no binding directory of {what} lists {name}"
-            ));
-        }
-        for cl_options::SpannedParameter { parameter, span } in &self.options.for_binds {
-            if parameter.keyword == "OPTION" || !TABLES.accepts("CRTBNDRPG", parameter) {
-                let message =
-                    format!("{what} is made by CRTBNDRPG, which does not take {parameter}");
-                let place = project.manifest.locate(span.clone());
-                warnings.push(Diagnostic::warning(message).code("no-effect").at(place));
-            }
-        }
-        Ok(())
-    }
-
-    fn command(&self, in_source: Vec<Parameter>) -> Result<Command> {
+    fn command(&self, in_source: &[Parameter]) -> Result<Command> {
         let Self { context, target, options, .. } = self;
         let mut command = self.bare_command()?;
+        // What a source or `bind-cl` names stays as it is written there.
+        let is_unstated = |keyword: &str, item: &Item| {
+            let stated = in_source.iter().chain(options.for_binds.iter().map(|it| &it.parameter));
+            let mut items = stated.filter(|it| it.keyword == keyword).flat_map(|it| &it.items);
+            items.all(|other| other.object() != item.object())
+        };
         let services = target.uses.iter().map(|&(id, _)| Item::List(vec![context.service(id)]));
-        command.set("BNDSRVPGM", services);
+        command.set("BNDSRVPGM", services.filter(|item| is_unstated("BNDSRVPGM", item)));
         let directories = target.directories.iter().map(|&at| &context.project.directories[at]);
-        command.set("BNDDIR", directories.map(|one| context.qualified(&one.name.to_uppercase())));
+        let directories = directories.map(|one| context.qualified(&one.name.to_uppercase()));
+        command.set("BNDDIR", directories.filter(|item| is_unstated("BNDDIR", item)));
         let allowed = [
             target.allow.duplicate_procedures.then_some("*DUPPROC"),
             target.allow.duplicate_variables.then_some("*DUPVAR"),
@@ -271,9 +240,11 @@ impl Inputs<'_> {
         }
         // A later parameter wins: the source's, then those of `cl`, then those of `bind-cl`.
         let for_modules = options.for_modules.iter().map(|stated| stated.parameter.clone());
+        let is_cl = self.modules[0].language == Language::Cl;
+        let is_carried = |keyword: &str| CARRIED.contains(&keyword) || is_cl && keyword == "ACTGRP";
         let carried =
-            for_modules.filter(|one| CARRIED.contains(&&*one.keyword) && one.first() != "*INHERIT");
-        in_source.into_iter().chain(carried).for_each(|one| apply(one, &mut command));
+            for_modules.filter(|one| is_carried(&one.keyword) && one.first() != "*INHERIT");
+        in_source.iter().cloned().chain(carried).for_each(|one| apply(one, &mut command));
         cl_options::apply(&options.for_binds, &mut command);
         for own in &target.own_options.for_binds {
             let locate =

@@ -4,6 +4,7 @@ mod bind;
 mod context;
 mod module;
 mod objects;
+mod one_step;
 mod since;
 mod storage;
 pub mod tobi;

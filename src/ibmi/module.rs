@@ -1,11 +1,11 @@
 //! The command that creates a module on IBM i.
 
-use super::context::{Context, checked};
+use super::context::{Context, apply, checked};
 use super::storage;
 use crate::base::diagnostic::{Diagnostic, Result};
 use crate::base::path;
 use crate::ile::Language;
-use crate::ile::cl::{Command, Item, MODULE_COMMANDS, TABLES, parse_parameters};
+use crate::ile::cl::{Command, Item, MODULE_COMMANDS, Parameter, TABLES, parse_parameters};
 use crate::ile::scanner::{self, SourceScan};
 use crate::manifest::cl_options::{self, SpannedParameter};
 use crate::manifest::{INSTRUMENTED, List, Member, Optimize, Options, Word};
@@ -18,8 +18,9 @@ pub(super) struct HostModule {
     pub storage_model: String,
     /// The command before SQL's precompiler is put in front of it.
     plain: Command,
-    /// For a source with embedded SQL: what `cl` says.
-    sql: Option<Vec<SpannedParameter>>,
+    /// What `cl` says.
+    pub stated: Vec<SpannedParameter>,
+    has_sql: bool,
 }
 
 /// The description in a name like `RATE-Daily_rates.rpgle`.
@@ -29,7 +30,7 @@ pub(super) fn description(path: &str) -> Option<Item> {
 }
 
 impl HostModule {
-    pub fn new(context: Context, member: &Member, outer: &Options) -> Result<Self> {
+    pub fn new(context: Context, name: &str, member: &Member, outer: &Options) -> Result<Self> {
         let project = context.project;
         let path = &member.source.value;
         let options = project.options_of(outer, member);
@@ -40,7 +41,7 @@ impl HostModule {
                 .at(location())
                 .help("leave it out of the project that is for the host"));
         };
-        let name = context.name("module", &project.host_name(member), Some(location()))?;
+        let name = context.name("module", name, Some(location()))?;
         let mut command = Command::new(verb);
         command.set("MODULE", [context.qualified(&name)]);
         let is_stream_file = context.name_source(&mut command, path, member.membership.as_ref())?;
@@ -61,19 +62,26 @@ impl HostModule {
         let scan = scanner::of(context.disk, &options.unit(path, language, &project.libraries))?;
         let storage_model = storage::of_module(&command, scan.storage_model.as_deref())
             .map_err(|error| error.at(location()))?;
-        let sql = path.to_lowercase().ends_with(".sqlrpgle").then(|| options.for_modules.clone());
+        let has_sql = scan.has_sql || path.to_lowercase().ends_with(".sqlrpgle");
+        let stated = options.for_modules.clone();
         let plain = checked(command, path)?;
-        let command = checked(precompiled(plain.clone(), sql.as_deref(), "*MODULE"), path)?;
-        Ok(Self { name, language, command, scan, storage_model, plain, sql })
+        let sql = has_sql.then_some(&stated[..]);
+        let command = checked(precompiled(plain.clone(), sql, "*MODULE"), path)?;
+        Ok(Self { name, language, command, scan, storage_model, plain, stated, has_sql })
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
         self.command == other.command && self.scan.texts == other.scan.texts
     }
 
-    /// The command that makes a program straight from an RPG source, with what it takes of `bind`.
-    pub fn as_program(&self, bind: &Command) -> Command {
-        let mut command = Command::new("CRTBNDRPG");
+    /// The command `verb`, which makes a program straight from the source, with what it takes of `bind`.
+    pub fn as_program(
+        &self,
+        verb: &str,
+        bind: &Command,
+        default_group: Option<&Parameter>,
+    ) -> Command {
+        let mut command = Command::new(verb);
         let all = bind.get("PGM").into_iter().chain(&self.plain.parameters).chain(&bind.parameters);
         for parameter in all.filter(|parameter| parameter.keyword != "OPTION") {
             if TABLES.accepts(&command.name, parameter) {
@@ -83,10 +91,14 @@ impl HostModule {
         // A bind's OPTION means something else than a compiler's.
         let options = self.plain.get("OPTION").map(|option| option.items.clone());
         command.set("OPTION", options.unwrap_or_default());
+        let group = self.stated.iter().rfind(|it| it.parameter.keyword == "ACTGRP");
+        group.into_iter().for_each(|it| apply(it.parameter.clone(), &mut command));
+        // The default activation group has no name, and allows no bound calls.
         if command.get("ACTGRP").or(command.get("BNDDIR")).is_some() {
-            command.set_word("DFTACTGRP", "*NO");
+            apply(Parameter::new("DFTACTGRP", [Item::word("*NO")]), &mut command);
         }
-        precompiled(command, self.sql.as_deref(), "*PGM")
+        default_group.into_iter().for_each(|it| apply(it.clone(), &mut command));
+        precompiled(command, self.has_sql.then_some(&self.stated), "*PGM")
     }
 }
 

@@ -6,8 +6,9 @@ use super::Line;
 use super::bind::{Bind, Inputs};
 use super::context::{Context, Settings};
 use super::module::HostModule;
+use super::one_step;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::ile::cl::{Command, Item};
+use crate::ile::cl::{Command, Item, is_name};
 use crate::ile::member::PlainDisk;
 use crate::manifest::{Member, ModuleId, Options, Project, Target};
 
@@ -41,7 +42,8 @@ impl Objects {
         let bound = project.bound_modules();
         for id in (0..project.modules.len()).map(ModuleId).filter(|id| !bound.contains(id)) {
             let module = project.module(id);
-            objects.add_module(context, &module.as_member(id), &module.base)?;
+            let member = module.as_member(id);
+            objects.add_module(context, &project.host_name(&member), &member, &module.base)?;
         }
         for directory in &project.directories {
             let mut entries = Vec::new();
@@ -52,6 +54,8 @@ impl Objects {
                 .directories
                 .insert(context.name("binding directory", &directory.name, None)?, entries);
         }
+        let undecided = objects.binds.iter().filter(|bind| bind.leaves_default_group_unasked);
+        objects.warnings.extend(one_step::advice(undecided.map(|bind| &bind.name).collect()));
         Ok(objects)
     }
 
@@ -62,7 +66,14 @@ impl Objects {
         for (at, member) in context.project.candidate_modules(target).iter().enumerate() {
             // A binding directory's module is one object for all who search it.
             let outer = if at < target.members.len() { &options } else { &context.project.base };
-            names.push(self.add_module(context, member, outer)?);
+            let own_name = context.project.host_name(member);
+            // A program's only source may have any file name.
+            let is_only = at == 0
+                && target.members.len() == 1
+                && target.is_program()
+                && member.module.is_none();
+            let module_name = if is_only && !is_name(&own_name) { &name } else { &own_name };
+            names.push(self.add_module(context, module_name, member, outer)?);
         }
         let modules = names.iter().map(|name| &self.modules[name]).collect();
         let services =
@@ -88,8 +99,14 @@ impl Objects {
     }
 
     /// Returns its name. A library holds one module of each.
-    fn add_module(&mut self, context: Context, member: &Member, outer: &Options) -> Result<String> {
-        let mut module = HostModule::new(context, member, outer)?;
+    fn add_module(
+        &mut self,
+        context: Context,
+        name: &str,
+        member: &Member,
+        outer: &Options,
+    ) -> Result<String> {
+        let mut module = HostModule::new(context, name, member, outer)?;
         let name = module.name.clone();
         match self.modules.get(&name) {
             None => {
@@ -138,7 +155,7 @@ impl Objects {
         let mut commands = Vec::new();
         for bind in &self.binds {
             for (at, name) in bind.candidates.iter().enumerate() {
-                // CRTBNDRPG compiles its first module itself.
+                // CRTBNDRPG and its kin compile the first module themselves.
                 if waiting.remove(name) && !(at == 0 && bind.is_from_source) {
                     commands.push(self.modules[name].command.clone());
                 }

@@ -25,7 +25,7 @@ const HOST_LANGUAGES: [(Language, &[&str], &[&str]); 5] = [
     (Language::C, &["c"], &["QCSRC"]),
     (Language::Cxx, &["cc", "cpp", "cxx", "c++", "cp"], &["QCPPSRC", "QCSRC"]),
     (Language::Cobol, &["cbl", "cob", "cblle"], &["QCBLLESRC", "QCBLSRC", "QLBLSRC"]),
-    (Language::Rpg, &["rpgle", "sqlrpgle"], &["QRPGLESRC"]),
+    (Language::Rpg, &["rpgle", "sqlrpgle", "rpgmod", "sqlrpgmod"], &["QRPGLESRC"]),
     (Language::Cl, &["clle", "clp"], &["QCLSRC", "QCLLESRC"]),
 ];
 

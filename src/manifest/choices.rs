@@ -103,6 +103,7 @@ choices! {
     dialect: Dialect = "dialect",
     ccsid: Ccsid = "ccsid",
     host: bool = "host",
+    one_step: bool = "one-step",
     listing: bool = "listing",
     preprocessed: bool = "preprocessed",
     depfile: bool = "depfile",

@@ -164,7 +164,10 @@ impl Options {
         let frees = |flag: &Setting| ["-free", "--free", "-F"].contains(&flag.value.as_str());
         let is_free_form = self.list(List::CobolFlags).iter().any(frees);
         let search = self.search(libraries);
-        Unit { path: path.to_owned(), language, search, defines, is_free_form }
+        let target_release = self.for_modules.iter().rfind(|it| it.parameter.keyword == "TGTRLS");
+        let release = target_release.map(|it| it.parameter.first().to_owned());
+        let release = release.filter(|name| !name.starts_with('*'));
+        Unit { path: path.to_owned(), language, search, defines, is_free_form, release }
     }
 
     /// Those that still count for C which a tool has written.

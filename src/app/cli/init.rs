@@ -6,7 +6,7 @@ use serde_json::json;
 use super::{Context, Exit, build_options};
 use crate::app::init::{Generator, Init, Origin};
 use crate::app::report::{Reporter, print, print_json};
-use crate::ibmi::tobi::PROJECT_FILE;
+use crate::ibmi::tobi::is_for_host;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum From {
@@ -52,7 +52,7 @@ pub fn run(context: &Context, arguments: &Arguments) -> Exit {
     if context.is_json {
         print_json(&json!({"event": "initialized", "files": written}));
     } else {
-        let next = if workspace.exists(PROJECT_FILE) { "check" } else { "build" };
+        let next = if is_for_host(&workspace) { "check" } else { "build" };
         print(&format!("wrote {}\nnext: bindery {next}\n", written.join(", ")));
     }
     Ok(0)

@@ -65,16 +65,15 @@ impl Init<'_> {
         let name = plain_name(&workspace.root().file_name().unwrap_or_default().to_string_lossy());
         let head = format!("[project]\nname = \"{name}\"\nversion = \"{FIRST_VERSION}\"\n\n");
         let blank = Draft { name, version: FIRST_VERSION.to_owned(), ..Draft::default() };
-        let files =
-            if self.origin == Origin::WhateverIsThere && workspace.has_entry(tobi::PROJECT_FILE) {
-                let tables = tobi::tables(workspace, self.listener).map_err(Diagnostic::usage)?;
-                vec![(FILE_NAME.to_owned(), (head + &tables).into())]
-            } else {
-                match self.draft(blank)? {
-                    Some(draft) => self.finish(draft)?,
-                    None => starter(workspace, head),
-                }
-            };
+        let files = if self.origin == Origin::WhateverIsThere && tobi::is_for_host(workspace) {
+            let tables = tobi::tables(workspace, self.listener).map_err(Diagnostic::usage)?;
+            vec![(FILE_NAME.to_owned(), (head + &tables).into())]
+        } else {
+            match self.draft(blank)? {
+                Some(draft) => self.finish(draft)?,
+                None => starter(workspace, head),
+            }
+        };
         write(workspace, &files).map_err(Diagnostic::usage)?;
         Ok(files.into_iter().map(|(path, _)| path).collect())
     }

@@ -1,5 +1,6 @@
 //! The tables of a build.toml for a TOBi project: its ILE objects. All others stay TOBi's.
 
+mod guess;
 mod rules_mk;
 mod table;
 
@@ -11,7 +12,7 @@ use serde_json::Value;
 use self::rules_mk::{Rule, Rules};
 use self::table::Table;
 use crate::base::diagnostic::{Diagnostic, Result};
-use crate::base::disk::Workspace;
+use crate::base::disk::{Workspace, glob};
 use crate::base::{path, wording};
 use crate::engine::Listener;
 use crate::ile::Language;
@@ -19,7 +20,9 @@ use crate::ile::cl::{self, Command, Item, MODULE_COMMANDS, Parameter, TABLES};
 use crate::ile::member::{PlainDisk, Search};
 use crate::ile::scanner::{self, Unit};
 
-pub const PROJECT_FILE: &str = "iproj.json";
+pub use guess::is_for_host;
+
+const PROJECT_FILE: &str = "iproj.json";
 const FOLDER_FILE: &str = ".ibmi.json";
 /// What TOBi passes to the C compilers, where that is not their default.
 const C_DEFAULTS: &str = "TERASPACE(*YES *NOTSIFC) STGMDL(*INHERIT) SYSIFCOPT(*IFS64IO)";
@@ -48,14 +51,20 @@ const TOLD_BY_KEYS: [&str; 10] = [
 struct Importer<'a> {
     search: Search,
     disk: PlainDisk,
+    /// With no Rules.mk, nothing tells how its C is compiled, so none of it is tried here.
+    has_rules: bool,
     listener: &'a dyn Listener,
 }
 
 pub fn tables(workspace: &Workspace, listener: &dyn Listener) -> Result<String> {
-    let settings = read_json(workspace, PROJECT_FILE)?;
-    let rules = Rules::read(workspace)?;
-    rules.warnings.iter().for_each(|warning| listener.diagnostic(warning));
+    let has_settings = workspace.has_entry(PROJECT_FILE);
+    let settings = if has_settings { read_json(workspace, PROJECT_FILE)? } else { Value::Null };
     let include = include_folders(workspace, &settings, listener);
+    let has_rules = Rules::are_in(workspace);
+    let rules =
+        if has_rules { Rules::read(workspace)? } else { guess::rules(workspace, &include)? };
+    let fate = if has_rules { "left to TOBi" } else { "left out" };
+    rules.warnings.iter().for_each(|warning| listener.diagnostic(warning));
     for folder in &rules.folders {
         let path = path::join(folder, FOLDER_FILE);
         if workspace.is_file(&path) && read_json(workspace, &path)?["build"]["objlib"].is_string() {
@@ -64,7 +73,7 @@ pub fn tables(workspace: &Workspace, listener: &dyn Listener) -> Result<String> 
         }
     }
     let search = Search { include, libraries: rules.folders.clone(), ..Search::default() };
-    let importer = Importer { search, disk: PlainDisk::new(workspace), listener };
+    let importer = Importer { search, disk: PlainDisk::new(workspace), has_rules, listener };
 
     let mut imported = BTreeMap::new();
     let mut left = BTreeMap::new();
@@ -79,17 +88,17 @@ pub fn tables(workspace: &Workspace, listener: &dyn Listener) -> Result<String> 
         left.insert(target, format!("it needs {name}, which is not imported"));
     }
     for (&target, cause) in &left {
-        let warning = left_to_tobi(format!("{target} is left to TOBi: {cause}"));
+        let warning = left_to_tobi(format!("{target} is {fate}: {cause}"));
         listener.diagnostic(&warning.details(serde_json::json!({"object": target})));
     }
     if imported.is_empty() {
-        let cause = "the Rules.mk files have no module, program or service program to import";
+        let cause = "there is no module, program or service program to import";
         return Err(
             Diagnostic::error(cause).help("each needs a rule like `NAME.MODULE: NAME.rpgle`")
         );
     }
     let mut text = write_tables(importer.search.include, &imported);
-    text.extend((!left.is_empty()).then_some("\n# Left to TOBi:\n"));
+    text.extend((!left.is_empty()).then(|| format!("\n# These are {fate}:\n")));
     for target in left.keys() {
         text += &format!("#   {}\n", target.replace(char::is_control, "?"));
     }
@@ -108,7 +117,7 @@ fn include_folders(
     let folders =
         settings["includePath"].as_array().into_iter().flatten().filter_map(Value::as_str);
     let (present, absent): (Vec<_>, Vec<_>) = folders
-        .map(|folder| path::tidy(folder).to_owned())
+        .map(|folder| as_spelled_here(workspace, path::tidy(folder)))
         .partition(|folder| !folder.starts_with('/') && workspace.is_folder(folder));
     for folder in absent {
         let message =
@@ -117,6 +126,12 @@ fn include_folders(
         listener.diagnostic(&left_to_tobi(message).help(help));
     }
     present
+}
+
+/// IBM i's file system does not tell capitals from small letters.
+fn as_spelled_here(workspace: &Workspace, folder: &str) -> String {
+    let near = glob::respell(workspace, folder);
+    near.filter(|near| near.eq_ignore_ascii_case(folder)).unwrap_or(folder.to_owned())
 }
 
 /// An object and a module that it lacks. Only a whole list of modules can be bound.
@@ -131,7 +146,7 @@ fn first_incomplete<'a>(imported: &BTreeMap<&'a str, Table>) -> Option<(&'a str,
 }
 
 fn write_tables(include: Vec<String>, imported: &BTreeMap<&str, Table>) -> String {
-    let mut text = String::from("[defaults]\ndialect = \"ile\"\n");
+    let mut text = String::from("[defaults]\ndialect = \"ile\"\none-step = true\n");
     if !include.is_empty() {
         text += &format!("include = {}\n", toml::Value::from(include));
     }
@@ -179,7 +194,8 @@ impl Importer<'_> {
         let ending = |path: &str| path.rsplit('.').next().unwrap_or_default().to_lowercase();
         let with_ending =
             |endings: &[&str]| files.iter().find(|path| endings.contains(&ending(path).as_str()));
-        let source = files.first().filter(|path| ending(path) != "clp").and_then(|path| {
+        let is_opm = |path: &str| ending(path) == "clp" || kind == "PGM" && ending(path) == "cbl";
+        let source = files.first().filter(|path| !is_opm(path)).and_then(|path| {
             Some((path, Language::of_member(path).filter(|_| ending(path) != "mbr")?))
         });
         let mut verbs = match kind {
@@ -231,7 +247,7 @@ impl Importer<'_> {
             let upper = word.to_uppercase();
             let Some((name, ending)) = upper.rsplit_once('.') else { continue };
             if ["MODULE", "SRVPGM", "BNDDIR"].contains(&ending) && upper != target {
-                table.name(&Item::word(name), ending);
+                table.name(&object_at(name), ending);
             } else if let Some(path) = self.find(rule, word) {
                 files.push(path);
             } else if ending == "BND" || files.is_empty() && Language::of_member(word).is_some() {
@@ -251,13 +267,7 @@ impl Importer<'_> {
         let workspace = &self.disk.workspace;
         if language.is_c_family() {
             table.keys.extend(path.ends_with(".C").then(|| ("language", "c".into())));
-            let unit = Unit {
-                path: path.to_owned(),
-                language,
-                search: self.search.clone(),
-                defines: Vec::new(),
-                is_free_form: false,
-            };
+            let unit = Unit::plain(path, language, self.search.clone());
             let foreign = scanner::of(&self.disk, &unit)
                 .map(|scan| scan.foreign_includes)
                 .unwrap_or_default();
@@ -268,8 +278,13 @@ impl Importer<'_> {
                 };
                 TABLES.host_headers.iter().any(fits) || name.to_uppercase().contains("QSYSINC")
             };
-            table.keys.extend(foreign.iter().any(is_hosts).then(|| ("host", true.into())));
+            let needs_host =
+                !self.has_rules || language == Language::Cxx || foreign.iter().any(is_hosts);
+            table.keys.extend(needs_host.then(|| ("host", true.into())));
             table.for_modules.extend(cl::parse_parameters(C_DEFAULTS).into_iter().flatten());
+        } else if language == Language::Cobol {
+            // IBM's COBOL has much that GnuCOBOL lacks, such as COPY DDS.
+            table.keys.push(("host", true.into()));
         } else if path.to_lowercase().ends_with(".sqlrpgle") {
             table.for_modules.push(Parameter::new("COMMIT", [Item::word("*NONE")]));
         }
@@ -401,6 +416,15 @@ impl Importer<'_> {
                 }
             }
         }
+    }
+}
+
+/// `/QSYS.LIB/VENDOR.LIB/NAME` is `VENDOR/NAME`.
+fn object_at(path: &str) -> Item {
+    let (folder, name) = path::split(path);
+    match path::split(folder).1.strip_suffix(".LIB") {
+        Some(library) => Item::word(format!("{library}/{name}")),
+        None => Item::word(path),
     }
 }
 

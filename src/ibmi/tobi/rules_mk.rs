@@ -37,6 +37,11 @@ pub struct Rules {
 }
 
 impl Rules {
+    pub fn are_in(workspace: &Workspace) -> bool {
+        let names = PlainDisk::new(workspace).namesakes(".", "RULES");
+        names.iter().any(|name| name.eq_ignore_ascii_case(FILE_NAME))
+    }
+
     pub fn read(workspace: &Workspace) -> Result<Self> {
         let mut rules = Self::default();
         rules.read_folder(workspace, ".", 0)?;

@@ -42,6 +42,8 @@ impl Table {
             keys.extend((!own.is_empty()).then(|| (key, own.into())));
             for_bind.set(keyword, foreign);
         }
+        let allowed = take_allowed(&mut for_bind);
+        keys.extend((!allowed.is_empty()).then(|| ("allow", allowed.into())));
         for (key, parameters) in [("cl", &self.for_modules), ("bind-cl", &for_bind.parameters)] {
             let written: Vec<_> = parameters.iter().map(Parameter::to_string).collect();
             keys.extend((!written.is_empty()).then(|| (key, written.join(" ").into())));
@@ -60,6 +62,21 @@ impl Table {
         let entry = module.object().replace("*PGM", program).replace("*ONLY", "only");
         self.keys.extend((!is_told && entry != "*FIRST").then(|| ("entry", entry.into())));
     }
+}
+
+/// Moves the values of OPTION that `check` must know of to the key `allow`.
+fn take_allowed(bind: &mut Command) -> Vec<&'static str> {
+    let mut options = bind.get("OPTION").map(|it| it.items.clone()).unwrap_or_default();
+    let words = [
+        ("*DUPPROC", "duplicate-procedures"),
+        ("*DUPVAR", "duplicate-variables"),
+        ("*UNRSLVREF", "unresolved"),
+    ];
+    let stated = words.into_iter().filter(|(value, _)| options.contains(&Item::word(*value)));
+    let allowed = stated.map(|(_, word)| word).collect();
+    options.retain(|item| words.iter().all(|(value, _)| item.text() != *value));
+    bind.set("OPTION", options);
+    allowed
 }
 
 #[cfg(test)]

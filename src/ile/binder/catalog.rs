@@ -247,7 +247,7 @@ fn objection(entry: &Entry) -> Option<Diagnostic> {
         )
     } else if *strength == Strength::Weak && !symbol.is_procedure() {
         ("is weak data", "define it without the weak attribute")
-    } else if symbol.name.contains(['@', '"']) {
+    } else if symbol.name.contains(['@', '"']) && !module.is_for_host {
         ("has a name that an ELF symbol version cannot hold", "rename it without `@` and `\"`")
     } else {
         return None;

@@ -100,6 +100,8 @@ pub struct Module {
     pub local_procedures: Vec<String>,
     /// The mangled types of the classes whose virtual tables it holds, and that have a pure function.
     pub abstract_classes: Vec<String>,
+    /// Only IBM i compiles it, so its names never become ELF symbols.
+    pub is_for_host: bool,
 }
 
 impl Symbol {

@@ -17,7 +17,7 @@ pub const MODULE_COMMANDS: [(Language, &[&str]); 5] = [
     (Language::Cxx, &["CRTCPPMOD", "CRTBNDC"]),
     (Language::Cobol, &["CRTCBLMOD"]),
     (Language::Rpg, &["CRTRPGMOD", "CRTBNDRPG", "CRTSQLRPGI"]),
-    (Language::Cl, &["CRTCLMOD"]),
+    (Language::Cl, &["CRTCLMOD", "CRTBNDCL"]),
 ];
 const LONGEST_NAME: usize = 10;
 const LONGEST_PATH: usize = 5000;

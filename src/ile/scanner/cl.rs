@@ -18,8 +18,8 @@ pub(super) fn read(reader: &mut Reader) -> Result<()> {
                 "INCLUDE" => named.extend(included(&command)),
                 "DCLPRCOPT" => {
                     scan.binding_directories.extend(objects("BNDDIR").map(String::from));
-                    let stated =
-                        ["ACTGRP", "USRPRF", "BNDSRVPGM"].map(|keyword| command.get(keyword));
+                    let stated = ["DFTACTGRP", "ACTGRP", "USRPRF", "BNDSRVPGM", "BNDDIR"]
+                        .map(|keyword| command.get(keyword));
                     scan.for_program.extend(stated.into_iter().flatten().cloned());
                     scan.storage_model = objects("STGMDL").next().map(String::from);
                 }

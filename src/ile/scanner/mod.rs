@@ -31,6 +31,16 @@ pub struct Unit {
     pub defines: Vec<String>,
     /// COBOL that does not keep to the columns.
     pub is_free_form: bool,
+    /// What TGTRLS names, such as `V7R4M0`. `None` stands for the newest.
+    pub release: Option<String>,
+}
+
+impl Unit {
+    /// With no options.
+    pub fn plain(path: &str, language: Language, search: Search) -> Self {
+        let path = path.to_owned();
+        Self { path, language, search, defines: Vec::new(), is_free_form: false, release: None }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +60,14 @@ pub struct SourceScan {
     pub exports: BTreeMap<String, Exported>,
     /// It has a main procedure, which takes the module's name.
     pub exports_own_name: bool,
+    /// RPG with NOMAIN, which cannot start a program.
+    pub has_no_entry: bool,
     /// Rather too many than too few.
     pub imports: BTreeSet<String>,
     pub binding_directories: Vec<String>,
     pub storage_model: Option<String>,
+    /// RPG that must pass SQL's precompiler.
+    pub has_sql: bool,
     /// What the source says of its program, such as ACTGRP.
     pub for_program: Vec<Parameter>,
     pub warnings: Vec<Diagnostic>,
@@ -87,6 +101,7 @@ impl SourceScan {
         Module {
             definitions: exports.map(definition).collect(),
             imports: self.imports.iter().map(import).collect(),
+            is_for_host: true,
             ..Module::default()
         }
     }
@@ -167,13 +182,7 @@ mod tests {
     }
 
     pub fn scan(language: Language, source: &str) -> SourceScan {
-        let unit = Unit {
-            path: "x".into(),
-            language,
-            search: Search::default(),
-            defines: Vec::new(),
-            is_free_form: false,
-        };
+        let unit = Unit::plain("x", language, Search::default());
         of(&One(source.to_owned()), &unit).unwrap()
     }
 
@@ -193,7 +202,7 @@ mod tests {
             ]), 0..40),
         ) {
             for language in [Language::C, Language::Cobol, Language::Rpg, Language::Cl] {
-                let unit = Unit { path: "x".into(), language, search: Search::default(), defines: Vec::new(), is_free_form: false };
+                let unit = Unit::plain("x", language, Search::default());
                 assert_eq!(of(&One(words.concat()), &unit).map(|scan| scan.texts.len()), Ok(1));
             }
         }

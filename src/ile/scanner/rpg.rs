@@ -107,7 +107,8 @@ impl<'a> Declarations<'a> {
     }
 
     fn add_options(&self, scan: &mut SourceScan) {
-        scan.exports_own_name = self.main_procedure().is_none() && self.option("NOMAIN").is_none();
+        scan.has_no_entry = self.option("NOMAIN").is_some();
+        scan.exports_own_name = self.main_procedure().is_none() && !scan.has_no_entry;
         scan.storage_model = self.option("STGMDL").and_then(|mut values| values.next());
         for keyword in PROGRAM_KEYWORDS {
             let values = self.option(keyword);

@@ -30,6 +30,7 @@ struct Statements {
     long_name: String,
     is_fixed: bool,
     defined: BTreeSet<String>,
+    release: Option<String>,
     copies: usize,
 }
 
@@ -37,11 +38,20 @@ pub(super) fn read(reader: &mut Reader) -> Result<Vec<String>> {
     let given = reader.unit.defines.iter().map(|name| name.to_uppercase());
     let mut defined: BTreeSet<_> = given.chain(["*ILERPG".to_owned()]).collect();
     defined.extend((!defined.contains("*CRTBNDRPG")).then(|| "*CRTRPGMOD".to_owned()));
-    let mut statements = Statements { defined, ..Statements::default() };
+    let release = reader.unit.release.clone();
+    let mut statements = Statements { defined, release, ..Statements::default() };
     let text = reader.open(&reader.unit.path)?;
     statements.read_file(reader, &text, 0)?;
     statements.end();
+    reader.scan.has_sql |= statements.done.iter().any(|statement| is_sql(statement));
     Ok(statements.done)
+}
+
+fn is_sql(statement: &str) -> bool {
+    let mut words = statement.split_whitespace();
+    ["EXEC", "SQL"]
+        .iter()
+        .all(|wanted| words.next().is_some_and(|it| it.eq_ignore_ascii_case(wanted)))
 }
 
 fn columns(line: &str, first: usize, last: usize) -> &str {
@@ -108,6 +118,7 @@ impl Statements {
                     kind => self.add_fixed(kind, line),
                 },
             }
+            reader.scan.has_sql |= self.done.last().is_some_and(|last| is_sql(last));
             if let Some(name) = self.take_sql_include() {
                 self.copy(reader, text, number, &name, depth)?;
             }
@@ -119,8 +130,10 @@ impl Statements {
         let upper = directive.to_uppercase();
         let (test, rest) = upper.split_once('(').unwrap_or_default();
         let name = rest.split(')').next().unwrap_or_default().trim();
-        // The script is for a current release.
-        let is_defined = self.defined.contains(name) || name.starts_with("*V");
+        // `*VxRyMz` is defined from that release on. Each number has one digit, so they sort as text.
+        let is_reached = name.starts_with("*V")
+            && self.release.as_deref().is_none_or(|release| &name[1..] <= release);
+        let is_defined = self.defined.contains(name) || is_reached;
         if is_defined != test.split_whitespace().any(|word| word == "NOT") {
             Branch::Taken
         } else {

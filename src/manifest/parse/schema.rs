@@ -154,6 +154,9 @@ fn key(section: &str, name: &str) -> Value {
         "dialect" => (choice(), "Whose C this is"),
         "ccsid" => (choice(), "The encoding of sources, headers and binder source"),
         "record-length" => (json!({"type": "integer", "minimum": 1}), "Of files with no line ends"),
+        "one-step" => {
+            (choice(), "On IBM i, a program of one source is made by CRTBNDRPG or its kin")
+        }
         "host" => (choice(), "Only IBM i can compile it"),
         "cl" => (text(), "Parameters of the CRTxxxMOD commands"),
         "ixlc" => (text(), "Options of ixlc"),

@@ -3,6 +3,7 @@
 mod configured_file;
 mod files;
 mod members;
+mod named_in_cl;
 mod names;
 mod options;
 mod order;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::members::is_module_source;
+use super::named_in_cl::NamedInCl;
 use super::names::{DIRECTORY, TargetName};
 use super::scope::Scope;
 use super::{options, service};
@@ -12,8 +13,6 @@ use crate::base::diagnostic::Result;
 use crate::base::text::Span;
 use crate::base::{path, wording};
 use crate::ile::binder::{Entry, ModuleName};
-use crate::ile::member::PlainDisk;
-use crate::ile::{Language, scanner};
 use crate::manifest::options::Options;
 use crate::manifest::parse::targets::{
     CodeKeys, DirectoryEntry, DirectoryTable, ModuleSource, ModuleTable, RoleKeys, TargetTable,
@@ -86,10 +85,18 @@ impl<'a> Resolver<'a> {
         let prebuilt = members.extract_if(.., |member| path::is_prebuilt(&member.source.value));
         let prebuilt: Vec<_> = prebuilt.map(|member| member.source.value).collect();
         let used = scope.references("service", &code.uses)?.into_iter().map(TargetId);
-        let used: Vec<_> = used.zip(code.uses.iter().map(|used| used.span.clone())).collect();
+        let mut used: Vec<_> = used.zip(code.uses.iter().map(|used| used.span.clone())).collect();
         let own_options = options::resolve(scope.workspace, &code.options.0, scope.text)?;
         let mut directories = scope.references(DIRECTORY, &code.directories)?;
-        self.add_named_in_rpg(&members, &own_options, &mut directories);
+        if kind != "library" {
+            let options = self.base.overlaid(&own_options);
+            let named = NamedInCl::of(scope, &members, self.modules, &options);
+            named.add_directories(self.directories, &mut directories);
+            // Services that name each other would be a cycle here, though the host can bind them.
+            if kind == "program" {
+                named.add_services(scope, &table.name.span, &mut used);
+            }
+        }
 
         let modules = members.iter().filter_map(|member| member.module).map(Candidate::Module);
         let services = used.iter().map(|&(id, _)| id).chain([id]);
@@ -156,36 +163,6 @@ impl<'a> Resolver<'a> {
             searched.extend(new.map(|entry| (entry, directory.name.clone())));
         }
         searched
-    }
-
-    /// IBM's binder also searches the directories in a module's BNDDIR keyword. One that is not the
-    /// project's is the host's own. What is wrong with a source is for its scan to tell.
-    fn add_named_in_rpg(&self, members: &[Member], own: &Options, directories: &mut Vec<usize>) {
-        if self.directories.is_empty() {
-            return;
-        }
-        let outer = self.base.overlaid(own);
-        let disk = PlainDisk::new(self.scope.workspace);
-        for member in members {
-            let options = member.module.map(|id| outer.overlaid(&self.modules[id.0].options));
-            let options = options.as_ref().unwrap_or(&outer);
-            if options.language_of(member) != Some(Language::Rpg) {
-                continue;
-            }
-            let unit =
-                options.unit(&member.source.value, Language::Rpg, &self.scope.members.libraries);
-            let stated =
-                options.for_modules.iter().filter(|stated| stated.parameter.keyword == "BNDDIR");
-            let stated = stated
-                .flat_map(|stated| &stated.parameter.items)
-                .map(|item| item.object().to_owned());
-            let scanned = scanner::of(&disk, &unit).into_iter();
-            for name in scanned.flat_map(|scan| scan.binding_directories).chain(stated) {
-                let is_named = |known: &Directory| known.name.eq_ignore_ascii_case(&name);
-                let place = self.directories.iter().position(is_named);
-                directories.extend(place.filter(|at| !directories.contains(at)));
-            }
-        }
     }
 
     /// A module is named by its table, by its source, or by its file's name without the extension.

@@ -236,6 +236,7 @@ impl BindSpec {
             None => read_types(&bytes, split.as_deref(), ownership),
         };
         let (mut module, machine) = elf::read_module(&files.name, &bytes)?;
+        module.is_for_host = self.is_for_host;
         if let Some(list) = &files.required {
             let list = String::from_utf8_lossy(&workspace.read(list)?).into_owned();
             let required: FxHashSet<&str> = list.lines().collect();

@@ -3,7 +3,9 @@
 mod cobol;
 mod dialects;
 mod encodings;
+mod importing;
 mod members;
+mod one_step;
 mod parameters;
 mod rpg;
 mod script;

@@ -68,7 +68,10 @@ fn names_limits_and_storage_models_are_checked() {
             "[program.elevenchars]\nsources = [\"m.c\"]".to_owned(),
             "`ELEVENCHARS` cannot be the name of a program",
         ),
-        ("[program.p]\nsources = [\"1st.c\"]".to_owned(), "`1ST` cannot be the name of a module"),
+        (
+            "[program.p]\nsources = [\"m.c\", \"1st.c\"]".to_owned(),
+            "`1ST` cannot be the name of a module",
+        ),
         (
             "[program.p]\nsources = [\"m.c\", \"other/m.c\"]".to_owned(),
             "two different modules are both M",

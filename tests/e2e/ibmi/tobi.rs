@@ -51,7 +51,7 @@ fn a_copybook_edit_gives_exactly_the_commands_that_it_reaches() {
     project.edit("QPROTOSRC/tax.rpgleinc", "19", "21");
     assert_eq!(
         heads(&script(&project, &["--since", "HEAD"])),
-        ["CRTRPGMOD TAX$", "CRTSRVPGM PRICING", "CRTRPGMOD ORDERS", "CRTPGM ORDERS"]
+        ["CRTRPGMOD TAX$", "CRTSRVPGM PRICING", "CRTBNDRPG ORDERS"]
     );
 }
 
@@ -62,7 +62,7 @@ fn the_shell_script_passes_each_command_on_intact_and_stops_at_a_failure() {
     assert_eq!(
         heads(&commands).join(", "),
         "CRTBNDDIR SHOP, ADDBNDDIRE SHOP, CRTCMOD LUHN, CRTSRVPGM DIGITS, CRTRPGMOD PRICE, CRTRPGMOD TAX$, CRTSRVPGM PRICING, \
-         CRTRPGMOD ORDERS, CRTPGM ORDERS, CRTRPGMOD QUOTE, CRTPGM QUOTE, CRTCLMOD SHOWCHK, CRTPGM SHOWCHK"
+         CRTBNDRPG ORDERS, CRTBNDRPG QUOTE, CRTCLMOD SHOWCHK, CRTPGM SHOWCHK"
     );
     assert_eq!(
         commands[1],
@@ -74,9 +74,10 @@ fn the_shell_script_passes_each_command_on_intact_and_stops_at_a_failure() {
         commands[5].starts_with("CRTRPGMOD MODULE(SHOP$/TAX$) SRCSTMF('QRPGLESRC/TAX$.rpgle')")
             && commands[5].ends_with("TEXT('Today''s tax, in $')")
     );
-    assert_eq!(
-        commands[8],
-        "CRTPGM PGM(SHOP$/ORDERS) MODULE(SHOP$/ORDERS) BNDDIR(SHOP$/SHOP) ACTGRP(SHOP)"
+    assert!(
+        commands[7].ends_with("BNDDIR(SHOP$/SHOP) ACTGRP(SHOP) DFTACTGRP(*NO)"),
+        "{}",
+        commands[7]
     );
 
     project.write("make.sh", script(&project, &["--format", "sh"]).join("\n"));
@@ -150,7 +151,7 @@ fn make_s_operators_count_and_a_missing_source_is_not_guessed() {
         .says("Rules.mk:8:");
     let commands = script(&project, &[]);
     assert!(commands[0].ends_with("DEFINE(A B) TGTRLS(V7R4M0)"), "{commands:?}");
-    assert_eq!(commands[1], "CRTPGM PGM(SHOP$/P) MODULE(SHOP$/P) TGTRLS(V7R4M0)");
+    assert_eq!(heads(&commands), ["CRTBNDRPG P"]);
 }
 
 #[test]
